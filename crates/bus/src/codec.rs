@@ -1,0 +1,149 @@
+//! Messages on pvtherm's topics: `PVTB`, a version byte, a kind byte, an XXH3 checksum, and an Arrow IPC stream.
+
+use std::sync::Arc;
+
+use arrow_array::cast::AsArray;
+use arrow_array::types::{Float64Type, Int64Type, UInt32Type, UInt64Type};
+use arrow_array::{ArrayRef, ArrowPrimitiveType, Float64Array, Int64Array, RecordBatch, UInt32Array, UInt64Array};
+use arrow_ipc::reader::StreamReader;
+use arrow_ipc::writer::{IpcWriteOptions, StreamWriter};
+use arrow_schema::ArrowError;
+use base64::Engine;
+use pvtherm_model::tables::cell::Cell;
+use pvtherm_model::tables::readings::read_streams;
+use pvtherm_model::tables::{Reject, Table};
+use pvtherm_model::time::PLAUSIBLE;
+use pvtherm_model::{Channel, Columns, Flags, Readings, Status, Time};
+use xxhash_rust::xxh3::xxh3_64;
+
+const MAGIC: &[u8] = b"PVTB";
+const VERSION: u8 = 1;
+const HEADER_BYTES: usize = 14;
+const READINGS: u8 = 0;
+const ROWS: u8 = 1;
+/// Below the broker's usual limit of 1 MiB, even before compression.
+const MOST_BYTES: usize = 900_000;
+
+#[derive(Debug, thiserror::Error)]
+pub enum CodecError {
+    #[error("a message has format version {0}, newer than this pvtherm's {VERSION}; upgrade pvtherm")]
+    Newer(u8),
+    #[error("not a pvtherm batch: {0}")]
+    Damaged(String),
+}
+
+impl From<ArrowError> for CodecError {
+    fn from(error: ArrowError) -> Self {
+        Self::Damaged(error.to_string())
+    }
+}
+
+pub enum Message {
+    /// Normalised readings on their way to the processor.
+    Readings(Box<Readings>),
+    /// Rows of the topic's table. On the readings topic, these are rejects.
+    Rows(RecordBatch),
+}
+
+/// One message, or several if the batch is too large for one.
+fn encode(kind: u8, batch: &RecordBatch, messages: &mut Vec<Vec<u8>>) -> Result<(), ArrowError> {
+    let header = [MAGIC, &[VERSION, kind], &[0; 8]].concat();
+    let options = IpcWriteOptions::try_new(8, false, arrow_ipc::MetadataVersion::V5)?;
+    let mut writer = StreamWriter::try_new_with_options(header, batch.schema_ref(), options)?;
+    writer.write(batch)?;
+    let mut bytes = writer.into_inner()?;
+    let (rows, half) = (batch.num_rows(), batch.num_rows() / 2);
+    if bytes.len() > MOST_BYTES && half > 0 {
+        encode(kind, &batch.slice(0, half), messages)?;
+        return encode(kind, &batch.slice(half, rows - half), messages);
+    }
+    let checksum = xxh3_64(&bytes[HEADER_BYTES..]);
+    bytes[HEADER_BYTES - 8..HEADER_BYTES].copy_from_slice(&checksum.to_le_bytes());
+    messages.push(bytes);
+    Ok(())
+}
+
+/// Columns that are null throughout are left out; [`Table::conform`] puts them back.
+pub fn encode_rows(batch: &RecordBatch) -> Result<Vec<Vec<u8>>, ArrowError> {
+    let filled: Vec<usize> =
+        (0..batch.num_columns()).filter(|&at| batch.column(at).null_count() < batch.num_rows()).collect();
+    let mut messages = Vec::new();
+    encode(ROWS, &batch.project(&filled)?, &mut messages)?;
+    Ok(messages)
+}
+
+/// Encodes the given rows, in that order.
+pub fn encode_readings(readings: &Readings, rows: &[u32]) -> Result<Vec<Vec<u8>>, ArrowError> {
+    let columns = readings.columns.take(rows);
+    let stream = || columns.stream.iter().map(|&stream| &readings.streams[stream as usize]);
+    let sent = Flags(columns.flags.iter().fold(0, |all, flags| all | flags));
+    let mut arrays: Vec<(&str, ArrayRef)> = vec![
+        ("plant", Cell::to_array(stream().map(|stream| stream.plant))),
+        ("array", Cell::to_array(stream().map(|stream| stream.array))),
+        ("source", Cell::to_array(stream().map(|stream| stream.source))),
+        ("time", Arc::new(Int64Array::from(columns.time))),
+        ("interval", Arc::new(UInt32Array::from(columns.interval))),
+        ("flags", Arc::new(UInt64Array::from(columns.flags))),
+    ];
+    for (channel, values) in Channel::ALL.into_iter().zip(columns.values) {
+        if sent.status(channel) != Status::NotSent {
+            arrays.push((channel.name(), Arc::new(Float64Array::from(values))));
+        }
+    }
+    let mut messages = Vec::new();
+    encode(READINGS, &RecordBatch::try_from_iter(arrays)?, &mut messages)?;
+    Ok(messages)
+}
+
+pub fn decode(table: Table, bytes: &[u8]) -> Result<Message, CodecError> {
+    let damaged = |cause: &str| CodecError::Damaged(cause.to_owned());
+    let (kind, rest) = match bytes.strip_prefix(MAGIC) {
+        Some(&[version, ..]) if version > VERSION => return Err(CodecError::Newer(version)),
+        Some([_, kind, rest @ ..]) => (*kind, rest),
+        _ => return Err(damaged("the header is missing")),
+    };
+    // The checksum keeps damaged lengths from ever reaching Arrow's allocator.
+    let checked = rest.split_first_chunk().filter(|(checksum, body)| u64::from_le_bytes(**checksum) == xxh3_64(body));
+    let (_, body) = checked.ok_or_else(|| damaged("the checksum is wrong"))?;
+    let batch = StreamReader::try_new(body, None)?.next().ok_or_else(|| damaged("it is empty"))??;
+    match kind {
+        READINGS => Ok(Message::Readings(Box::new(to_readings(&batch)?))),
+        ROWS => Ok(Message::Rows(table.conform(&batch)?)),
+        _ => Err(damaged("its kind is unknown")),
+    }
+}
+
+fn to_readings(batch: &RecordBatch) -> Result<Readings, CodecError> {
+    fn values<T: ArrowPrimitiveType>(batch: &RecordBatch, name: &str) -> Result<Vec<T::Native>, CodecError> {
+        let column = batch.column_by_name(name).and_then(|column| column.as_primitive_opt::<T>());
+        column
+            .map(|column| column.values().to_vec())
+            .ok_or_else(|| CodecError::Damaged(format!("it has no valid {name}")))
+    }
+    let (streams, stream) = read_streams(batch)?;
+    let (time, flags) = (values::<Int64Type>(batch, "time")?, values::<UInt64Type>(batch, "flags")?);
+    if !time.iter().all(|time| PLAUSIBLE.contains(time)) {
+        return Err(CodecError::Damaged("a time is outside the years 1900 to 2199".to_owned()));
+    }
+    let sent = Flags(flags.iter().fold(0, |all, flags| all | flags));
+    let mut columns =
+        Columns { stream, time, flags, interval: values::<UInt32Type>(batch, "interval")?, ..Columns::default() };
+    for channel in Channel::ALL.into_iter().filter(|channel| sent.status(*channel) != Status::NotSent) {
+        columns.values[channel as usize] = values::<Float64Type>(batch, channel.name())?;
+    }
+    Ok(Readings { streams, columns })
+}
+
+/// Keeps an undecodable message whole, as rejects with consecutive parts of its Base64.
+pub fn set_aside(origin: &str, offset: i64, received: i64, bytes: &[u8], cause: &str) -> Vec<Reject> {
+    let parts: Vec<&[u8]> = if bytes.is_empty() { vec![bytes] } else { bytes.chunks(300_000).collect() };
+    let reject = |(part, bytes): (usize, &&[u8])| Reject {
+        source: "kafka".into(),
+        line: offset,
+        raw: base64::engine::general_purpose::STANDARD.encode(bytes),
+        reason: format!("{cause} (raw is Base64, part {} of {})", part + 1, parts.len()),
+        origin: origin.to_owned(),
+        received: Time(received),
+    };
+    parts.iter().enumerate().map(reject).collect()
+}

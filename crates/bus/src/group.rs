@@ -1,0 +1,214 @@
+//! A member of a consumer group that sees rebalances as events, in order with its messages.
+//!
+//! Everything happens on the thread that polls. So after [`Event::Revoked`] has been handled, no work for those
+//! partitions can reach a commit, which matters because the group checks membership and not ownership.
+
+use std::collections::VecDeque;
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use rdkafka::consumer::{BaseConsumer, Consumer, ConsumerContext, ConsumerGroupMetadata};
+use rdkafka::error::{KafkaError, RDKafkaErrorCode};
+use rdkafka::message::BorrowedMessage;
+use rdkafka::types::RDKafkaRespErr;
+use rdkafka::{ClientContext, Offset, TopicPartitionList};
+
+use crate::BusError;
+use crate::kafka::Kafka;
+
+/// A topic and a partition of it.
+pub type Place = (String, i32);
+
+/// Small queues cost less CPU than librdkafka's defaults, and bound memory.
+pub const FETCHING: [(&str, &str); 6] = [
+    ("fetch.queue.backoff.ms", "10"),
+    ("fetch.wait.max.ms", "100"),
+    ("queued.min.messages", "10000"),
+    ("queued.max.messages.kbytes", "8192"),
+    ("fetch.max.bytes", "4194304"),
+    ("max.partition.fetch.bytes", "262144"),
+];
+
+pub enum Event<'a> {
+    /// Answer with [`Member::start`] before polling again.
+    Assigned(Vec<Place>),
+    Revoked(Vec<Place>),
+    Message(BorrowedMessage<'a>),
+    /// This partition has been read to its end. Only a member of one topic can tell which it is.
+    CaughtUp(i32),
+    /// The connection failed, so silence says nothing about the senders.
+    Interrupted,
+    Nothing,
+}
+
+#[derive(Default)]
+pub struct Rebalances {
+    /// Whether each is an assignment, and its partitions.
+    changes: Mutex<VecDeque<(bool, Vec<Place>)>>,
+    is_leaving: AtomicBool,
+}
+
+impl ClientContext for Rebalances {
+    fn error(&self, _: KafkaError, _: &str) {} // Each also comes out of `poll`.
+}
+
+impl ConsumerContext for Rebalances {
+    fn rebalance(&self, consumer: &BaseConsumer<Self>, code: RDKafkaRespErr, list: &mut TopicPartitionList) {
+        let is_assignment = code == RDKafkaRespErr::RD_KAFKA_RESP_ERR__ASSIGN_PARTITIONS;
+        let outcome = match is_assignment {
+            false => consumer.incremental_unassign(list),
+            true if self.is_leaving.load(Ordering::Relaxed) => consumer.incremental_assign(list),
+            true => Ok(()), // The owner first finds out where to start.
+        };
+        if let Err(error) = outcome {
+            tracing::warn!(%error, "a rebalance step failed");
+        }
+        let places = list.elements().iter().map(|element| (element.topic().to_owned(), element.partition())).collect();
+        if let Ok(mut changes) = self.changes.lock() {
+            changes.push_back((is_assignment, places));
+        }
+    }
+}
+
+pub struct Member {
+    pub consumer: BaseConsumer<Rebalances>,
+}
+
+pub fn offset_list<'a>(
+    offsets: impl IntoIterator<Item = (&'a str, i32, Offset)>,
+) -> Result<TopicPartitionList, BusError> {
+    let mut list = TopicPartitionList::new();
+    for (topic, partition, offset) in offsets {
+        list.add_partition_offset(topic, partition, offset)?;
+    }
+    Ok(list)
+}
+
+/// Where each partition's log begins or ends, in one request. For a read_committed client, an open transaction is the end.
+pub fn log_offsets<'a, C: ConsumerContext>(
+    consumer: &BaseConsumer<C>,
+    places: impl Iterator<Item = (&'a str, i32)> + Clone,
+    which: Offset,
+) -> Result<Vec<i64>, BusError> {
+    let asked = offset_list(places.clone().map(|(topic, partition)| (topic, partition, which)))?;
+    if asked.count() == 0 {
+        return Ok(Vec::new());
+    }
+    let answer = consumer.offsets_for_times(asked, Duration::from_secs(3))?;
+    let read = |(topic, partition)| match answer
+        .find_partition(topic, partition)
+        .map(|element| (element.error(), element.offset()))
+    {
+        Some((Ok(()), Offset::Offset(offset))) => Ok(offset),
+        _ => Err(BusError::Unavailable(format!("{topic}/{partition} has no leader"))),
+    };
+    places.map(read).collect()
+}
+
+impl Member {
+    pub fn join(kafka: &Kafka, service: &str, topics: &[String]) -> Result<Self, BusError> {
+        let session = kafka.config.session_timeout.duration().as_millis();
+        let (heartbeat, session) = ((session / 6).clamp(1, 1000).to_string(), session.to_string());
+        let defaults =
+            [&FETCHING[..], &[("session.timeout.ms", &session), ("heartbeat.interval.ms", &heartbeat)]].concat();
+        let fixed = [
+            ("group.id", &*kafka.group(service)),
+            ("group.protocol", "classic"),
+            ("partition.assignment.strategy", "cooperative-sticky"),
+            ("enable.auto.commit", "false"),
+            ("auto.offset.reset", "error"),
+            ("isolation.level", "read_committed"),
+            ("enable.partition.eof", if topics.len() == 1 { "true" } else { "false" }),
+        ];
+        let consumer: BaseConsumer<Rebalances> = kafka.client(Rebalances::default(), &defaults, &fixed)?;
+        consumer.subscribe(&topics.iter().map(String::as_str).collect::<Vec<_>>())?;
+        Ok(Self { consumer })
+    }
+
+    pub fn poll(&self, timeout: Duration) -> Result<Event<'_>, BusError> {
+        // A poll that ran the rebalance callback returns nothing else.
+        match self.consumer.poll(timeout) {
+            Some(Ok(message)) => Ok(Event::Message(message)),
+            Some(Err(KafkaError::PartitionEOF(partition))) => Ok(Event::CaughtUp(partition)),
+            Some(Err(error)) => Self::judge(error),
+            None => Ok(match self.consumer.context().changes.lock().ok().and_then(|mut changes| changes.pop_front()) {
+                Some((true, places)) => Event::Assigned(places),
+                Some((false, places)) => Event::Revoked(places),
+                None => Event::Nothing,
+            }),
+        }
+    }
+
+    fn judge(error: KafkaError) -> Result<Event<'static>, BusError> {
+        match error {
+            KafkaError::MessageConsumption(RDKafkaErrorCode::AutoOffsetReset | RDKafkaErrorCode::OffsetOutOfRange) => {
+                Err(BusError::Fatal(lost_data("a partition's next offset is not in its log")))
+            }
+            KafkaError::MessageConsumptionFatal(code) => {
+                Err(BusError::Fatal(format!("the Kafka consumer has failed: {code}")))
+            }
+            error => {
+                tracing::warn!(%error, "Kafka is not answering");
+                Ok(Event::Interrupted)
+            }
+        }
+    }
+
+    /// Completes an assignment.
+    pub fn start(&self, offsets: &TopicPartitionList) -> Result<(), BusError> {
+        Ok(self.consumer.incremental_assign(offsets)?)
+    }
+
+    /// The group's offset and metadata for each place. It waits for offsets that an open transaction holds.
+    pub fn committed(&self, places: &[Place]) -> Result<Vec<Option<(i64, String)>>, BusError> {
+        if places.is_empty() {
+            return Ok(Vec::new());
+        }
+        let asked = offset_list(places.iter().map(|(topic, partition)| (topic.as_str(), *partition, Offset::Invalid)))?;
+        let answer = self.consumer.committed_offsets(asked, Duration::from_secs(5))?;
+        let read = |(topic, partition): &Place| {
+            let element = answer
+                .find_partition(topic, *partition)
+                .ok_or_else(|| BusError::Unavailable("no offset came".to_owned()))?;
+            element.error()?;
+            Ok(if let Offset::Offset(offset) = element.offset() {
+                Some((offset, element.metadata().to_owned()))
+            } else {
+                None
+            })
+        };
+        places.iter().map(read).collect()
+    }
+
+    /// The offset after the last message or transaction marker that was polled, where there has been one.
+    pub fn positions(&self) -> Result<Vec<(Place, i64)>, BusError> {
+        let list = self.consumer.position()?;
+        let known = list.elements().into_iter().filter_map(|element| match element.offset() {
+            Offset::Offset(offset) => Some(((element.topic().to_owned(), element.partition()), offset)),
+            _ => None,
+        });
+        Ok(known.collect())
+    }
+
+    pub fn ends<'a>(&self, places: impl Iterator<Item = (&'a str, i32)> + Clone) -> Result<Vec<i64>, BusError> {
+        log_offsets(&self.consumer, places, Offset::End)
+    }
+
+    pub fn identity(&self) -> Result<ConsumerGroupMetadata, BusError> {
+        self.consumer.group_metadata().ok_or_else(|| BusError::Unavailable("not in the group".to_owned()))
+    }
+
+    /// Leaves the group, so that the partitions move at once. It gives up on a broker that does not answer.
+    pub fn leave(self) {
+        self.consumer.context().is_leaving.store(true, Ordering::Relaxed);
+        let (done, left) = std::sync::mpsc::channel::<()>();
+        std::thread::spawn(move || drop((self, done)));
+        let _ = left.recv_timeout(Duration::from_secs(5));
+    }
+}
+
+/// The message for a topic that no longer holds what is needed.
+pub fn lost_data(what: &str) -> String {
+    format!("{what}: retention has removed unread data, or the topic was recreated (docs/operations.md, \"Recovery\")")
+}

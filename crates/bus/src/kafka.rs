@@ -1,0 +1,148 @@
+//! Client settings, topic names, and which partition a plant lives on.
+
+use std::time::Duration;
+
+use pvtherm_model::config::KafkaConfig;
+use pvtherm_model::tables::Table;
+use rdkafka::ClientConfig;
+use rdkafka::admin::{AdminClient, AdminOptions, NewTopic, TopicReplication};
+use rdkafka::client::DefaultClientContext;
+use rdkafka::config::FromClientConfigAndContext;
+use rdkafka::error::{KafkaError, RDKafkaErrorCode};
+
+use crate::BusError;
+use crate::secret::reveal;
+
+/// How long one request to the broker may take.
+pub const PATIENCE: Duration = Duration::from_secs(10);
+
+#[derive(Clone)]
+pub struct Kafka {
+    pub config: KafkaConfig,
+    properties: Vec<(String, String)>,
+}
+
+impl Kafka {
+    pub fn new(config: &KafkaConfig) -> Result<Self, BusError> {
+        let properties = config.properties.iter().map(|(name, secret)| Ok((name.clone(), reveal(secret)?)));
+        Ok(Self { config: config.clone(), properties: properties.collect::<Result<_, BusError>>()? })
+    }
+
+    pub fn readings_topic(&self) -> String {
+        format!("{}.readings", self.config.prefix)
+    }
+
+    pub fn state_topic(&self) -> String {
+        format!("{}.state", self.config.prefix)
+    }
+
+    pub fn table_topic(&self, table: Table) -> String {
+        format!("{}.table.{}", self.config.prefix, table.name())
+    }
+
+    pub fn group(&self, service: &str) -> String {
+        format!("{}.{service}", self.config.prefix)
+    }
+
+    /// The partition that Kafka's Java client gives this key.
+    pub fn partition_of(&self, key: &str) -> i32 {
+        (murmur2(key.as_bytes()) & 0x7fff_ffff) as i32 % self.config.partitions
+    }
+
+    /// The user's properties go over `defaults`, and `fixed`, on which delivery depends, goes over both.
+    pub fn client<C: rdkafka::ClientContext, T: FromClientConfigAndContext<C>>(
+        &self,
+        context: C,
+        defaults: &[(&str, &str)],
+        fixed: &[(&str, &str)],
+    ) -> Result<T, BusError> {
+        let mut config = ClientConfig::new();
+        config.set("bootstrap.servers", &self.config.brokers).set("client.id", "pvtherm");
+        config.set("reconnect.backoff.max.ms", "1000").set("enable.metrics.push", "false");
+        let users = self.properties.iter().map(|(name, value)| (name.as_str(), value.as_str()));
+        for (name, value) in defaults.iter().copied().chain(users).chain(fixed.iter().copied()) {
+            config.set(name, value);
+        }
+        config.create_with_context(context).map_err(|error| match error {
+            // rdkafka's own message quotes the value, which may be a secret.
+            KafkaError::ClientConfig(_, cause, name, value) => {
+                let cause = if value.len() > 2 { cause.replace(&value, "<hidden>") } else { cause };
+                BusError::Setting(format!("the Kafka property {name:?} was refused: {cause}"))
+            }
+            other => BusError::Setting(format!("the Kafka settings were refused: {other}")),
+        })
+    }
+
+    /// Creates missing topics, and refuses to go on if one has another number of partitions.
+    pub fn ensure_topics(&self) -> Result<(), BusError> {
+        let admin: AdminClient<DefaultClientContext> = self.client(DefaultClientContext, &[], &[])?;
+        let (state, wanted) = (self.state_topic(), self.config.partitions);
+        let names: Vec<String> = Table::ALL
+            .map(|table| self.table_topic(table))
+            .into_iter()
+            .chain([self.readings_topic(), state.clone()])
+            .collect();
+        let metadata = admin.inner().fetch_metadata(None, Duration::from_secs(3))?;
+        let mut missing = Vec::new();
+        for name in &names {
+            match metadata
+                .topics()
+                .iter()
+                .find(|topic| topic.name() == name)
+                .map(|topic| topic.partitions().len() as i32)
+            {
+                Some(found) if found == wanted => {}
+                Some(0) => return Err(BusError::Unavailable(format!("topic {name} is not ready"))),
+                Some(found) => {
+                    return Err(BusError::Fatal(format!(
+                        "topic {name} has {found} partitions, but [kafka] partitions is {wanted}. Plants would move away \
+                         from their state. Set it to {found}, or drain the services and start under a new [kafka] prefix \
+                         (docs/operations.md, \"Changing the number of partitions\")"
+                    )));
+                }
+                None => {
+                    missing.push(NewTopic::new(name, wanted, TopicReplication::Fixed(self.config.replication_factor)))
+                }
+            }
+        }
+        if missing.is_empty() {
+            return Ok(());
+        }
+        if let Some(topic) = missing.iter_mut().find(|topic| topic.name == state) {
+            // Only closed segments are compacted, so small ones keep a restore short.
+            topic.config.extend([
+                ("cleanup.policy", "compact"),
+                ("segment.bytes", "16777216"),
+                ("segment.ms", "600000"),
+            ]);
+        }
+        let runtime = tokio::runtime::Builder::new_current_thread()
+            .build()
+            .map_err(|error| BusError::Fatal(error.to_string()))?;
+        let options = AdminOptions::new().request_timeout(Some(PATIENCE)).operation_timeout(Some(PATIENCE));
+        for outcome in runtime.block_on(admin.create_topics(&missing, &options))? {
+            if let Err((name, code)) = outcome
+                && code != RDKafkaErrorCode::TopicAlreadyExists
+            {
+                return Err(BusError::Unavailable(format!("cannot create topic {name}: {code}")));
+            }
+        }
+        std::thread::sleep(Duration::from_millis(100));
+        self.ensure_topics()
+    }
+}
+
+/// Austin Appleby's MurmurHash2, with Kafka's seed.
+fn murmur2(bytes: &[u8]) -> u32 {
+    const MULTIPLIER: u32 = 0x5bd1_e995;
+    let (words, tail) = bytes.as_chunks::<4>();
+    let mut hash = words.iter().fold(0x9747_b28c ^ bytes.len() as u32, |hash: u32, word| {
+        let mixed = u32::from_le_bytes(*word).wrapping_mul(MULTIPLIER);
+        hash.wrapping_mul(MULTIPLIER) ^ (mixed ^ mixed >> 24).wrapping_mul(MULTIPLIER)
+    });
+    if !tail.is_empty() {
+        hash = (hash ^ tail.iter().rev().fold(0, |word, byte| word << 8 | u32::from(*byte))).wrapping_mul(MULTIPLIER);
+    }
+    hash = (hash ^ hash >> 13).wrapping_mul(MULTIPLIER);
+    hash ^ hash >> 15
+}

@@ -1,0 +1,74 @@
+//! The `pvtherm` binary: arguments and wiring.
+
+mod analyse;
+mod arguments;
+mod connect;
+mod engine;
+mod files;
+mod fleet;
+mod reprocess;
+mod run;
+mod services;
+mod simulate;
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{CommandFactory, Parser};
+use pvtherm_bus::BusError;
+use pvtherm_model::config::ConfigError;
+
+use crate::arguments::{Arguments, Command};
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// An error in how pvtherm was called or configured, which exits with 2.
+fn usage(message: impl Into<String>) -> anyhow::Error {
+    ConfigError(message.into()).into()
+}
+
+/// Writes to standard output. A reader that has left, as `head` does, is no error.
+fn print(text: impl AsRef<[u8]>) -> Result<()> {
+    match std::io::stdout().write_all(text.as_ref()) {
+        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => Err(error.into()),
+        _ => Ok(()),
+    }
+}
+
+fn dispatch(Arguments { files, command }: Arguments) -> Result<()> {
+    match command {
+        Command::Run(arguments) => run::run(&files.load()?, &arguments),
+        Command::Ingest(arguments) => services::ingest(files, &arguments),
+        Command::Process(arguments) => services::process(files, &arguments),
+        Command::Sink(arguments) => services::sink(files, &arguments),
+        Command::Fit(arguments) => analyse::fit(&files, &arguments),
+        Command::Evaluate(arguments) => analyse::evaluate(&files, &arguments),
+        Command::Report(arguments) => analyse::report(&files, &arguments),
+        Command::Reprocess(arguments) => reprocess::reprocess(&files.load()?, &arguments),
+        Command::Compact(arguments) => reprocess::compact(&files, &arguments),
+        Command::Init { samples, out } => connect::init(&samples, out.as_deref()),
+        Command::Check { inputs, rows } => connect::check(&files.load()?, &inputs, rows),
+        Command::Simulate(arguments) => simulate::simulate(&arguments),
+        Command::Schemas { out } => {
+            for (name, text) in pvtherm_ingest::schema::files().into_iter().chain(pvtherm_sink::warehouse::files()) {
+                files::write_whole(&out.join(name), text.as_bytes())?;
+            }
+            Ok(())
+        }
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "pvtherm", &mut script);
+            print(script)
+        }
+    }
+}
+
+fn main() -> ExitCode {
+    let Err(error) = dispatch(Arguments::parse()) else { return ExitCode::SUCCESS };
+    // Typed errors already quote their cause, so a chain would repeat it.
+    eprintln!("error: {error}");
+    let is_usage = error.is::<ConfigError>() || matches!(error.downcast_ref(), Some(BusError::Setting(_)));
+    ExitCode::from(if is_usage { 2 } else { 1 })
+}

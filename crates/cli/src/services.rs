@@ -1,0 +1,186 @@
+//! Starts and stops `pvtherm ingest`, `process` and `sink`.
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Result, anyhow};
+use pvtherm_bus::http::{self, Server};
+use pvtherm_bus::kafka::Kafka;
+use pvtherm_bus::{BusError, Service};
+use pvtherm_ingest::live::topic::TopicInput;
+use pvtherm_ingest::live::watch::Watcher;
+use pvtherm_ingest::live::{self, Outlet};
+use pvtherm_ingest::{Context, Spool};
+use pvtherm_model::fleet::CANONICAL;
+use pvtherm_sink::Store;
+
+use crate::arguments::{self, LogFormat};
+use crate::fleet::FleetFiles;
+use crate::{files, usage};
+
+/// How long a one-off `ingest FILE` waits for a broker before it gives up.
+const ONE_OFF_PATIENCE: Duration = Duration::from_secs(30);
+
+type Task<'a> = Box<dyn FnOnce() -> Result<()> + Send + 'a>;
+
+fn start(files: &FleetFiles, arguments: &arguments::Service) -> Result<(Arc<Service>, Kafka)> {
+    let logs = tracing_subscriber::fmt().with_max_level(arguments.log_level).with_writer(std::io::stderr);
+    if arguments.log_format == LogFormat::Json {
+        logs.json().flatten_event(true).init()
+    } else {
+        logs.init()
+    }
+    let fleet = files.load()?;
+    let mut config = fleet.settings.kafka.clone();
+    config.brokers = arguments.brokers.clone().unwrap_or(config.brokers);
+    tracing::info!(
+        version = env!("CARGO_PKG_VERSION"),
+        brokers = config.brokers,
+        plants = fleet.plants.len(),
+        "starting"
+    );
+    Ok((Service::new(fleet)?, Kafka::new(&config)?))
+}
+
+fn address(arguments: &arguments::Service, usual_port: u16) -> SocketAddr {
+    arguments.listen.unwrap_or((Ipv4Addr::LOCALHOST, usual_port).into())
+}
+
+/// Runs the tasks until one of them ends or a signal comes, and waits for the others to drain.
+fn supervise(service: &Service, server: Server, tasks: Vec<Task<'_>>) -> Result<()> {
+    struct StopOnDrop<'a>(&'a Service);
+    impl Drop for StopOnDrop<'_> {
+        fn drop(&mut self) {
+            self.0.stop();
+        }
+    }
+    let outcomes: Vec<Result<()>> = std::thread::scope(|scope| {
+        let spawn = |task: Task<'_>| {
+            let _stop = StopOnDrop(service);
+            task()
+        };
+        let threads: Vec<_> = tasks.into_iter().map(|task| scope.spawn(move || spawn(task))).collect();
+        threads
+            .into_iter()
+            .map(|thread| thread.join().unwrap_or_else(|_| Err(anyhow!("a thread has panicked"))))
+            .collect()
+    });
+    server.drain();
+    let outcome = outcomes.into_iter().collect();
+    match &outcome {
+        Ok(()) => tracing::info!("drained and stopped"),
+        Err(error) => tracing::error!(%error, "stopped"),
+    }
+    outcome
+}
+
+/// A service whose HTTP is only health and metrics.
+fn serve(
+    files: &FleetFiles,
+    service: &Arc<Service>,
+    address: SocketAddr,
+    work: impl FnOnce() -> Result<(), BusError> + Send,
+) -> Result<()> {
+    let server =
+        Server::start(address, service.routes(), None, service.fleet.get().settings.http.read_timeout.duration())?;
+    supervise(service, server, vec![Box::new(|| Ok(work()?)), Box::new(|| files.follow(service, false))])
+}
+
+pub fn process(files: FleetFiles, arguments: &arguments::Service) -> Result<()> {
+    let (service, kafka) = start(&files, arguments)?;
+    serve(&files, &service, address(arguments, 9101), || pvtherm_processor::service::run(&service, &kafka))
+}
+
+pub fn sink(files: FleetFiles, arguments: &arguments::Sink) -> Result<()> {
+    let (service, kafka) = start(&files, &arguments.service)?;
+    let store = Store::open(&arguments.out, &service.fleet.get().settings.sink, true)?;
+    serve(&files, &service, address(&arguments.service, 9102), || pvtherm_sink::service::run(&service, &kafka, &store))
+}
+
+fn send_files(service: &Service, outlet: &Outlet, paths: &[std::path::PathBuf]) -> Result<()> {
+    let (fleet, now) = (service.fleet.get(), pvtherm_bus::now());
+    let inputs = files::inputs(&fleet, paths)?;
+    let deadline = std::time::Instant::now() + ONE_OFF_PATIENCE;
+    let connect = || match outlet.kafka.ensure_topics() {
+        Err(error) if std::time::Instant::now() > deadline => {
+            Err(BusError::Fatal(format!("cannot reach Kafka at {}: {error}", outlet.kafka.config.brokers)))
+        }
+        outcome => outcome,
+    };
+    service.retry("reach Kafka", connect)?.ok_or_else(|| anyhow!("stopped before anything was sent"))?;
+    let context = Context { received: Context::for_files(&fleet, now).received, ..Context::live(&fleet, now) };
+    let spool = Spool::new(&std::env::temp_dir())?;
+    let keep_rejects = |rejects: Vec<_>| Ok(outlet.deliver(service, "file", &Default::default(), &rejects)?);
+    let account = files::spool_inputs(
+        &inputs,
+        &context,
+        &spool,
+        |plant| outlet.kafka.partition_of(plant.as_str()) as usize,
+        keep_rejects,
+    )?;
+    outlet.deliver_spool(service, &spool)?;
+    tracing::info!(rows = account.rows, rejected = account.rejected, "Kafka has the files");
+    account.verdict()
+}
+
+/// What is unacknowledged when the service stops is sent again by its source, so that is no failure.
+fn until_stopped(outcome: Result<(), BusError>) -> Result<()> {
+    Ok(outcome.or_else(|error| if error.is_transient() { Ok(()) } else { Err(error) })?)
+}
+
+pub fn ingest(files: FleetFiles, arguments: &arguments::Ingest) -> Result<()> {
+    let (service, kafka) = start(&files, &arguments.service)?;
+    let (fleet, outlet) = (service.fleet.get(), Arc::new(Outlet::new(&service, kafka)?));
+    let (service, outlet, settings) = (&service, &outlet, &fleet.settings);
+    if !arguments.inputs.is_empty() {
+        send_files(service, outlet, &arguments.inputs)?;
+        if arguments.topic.is_empty() && arguments.watch.is_none() {
+            return Ok(());
+        }
+    }
+    let address = address(&arguments.service, 8080);
+    let needs_token = !address.ip().is_loopback() && !arguments.allow_anonymous;
+    if needs_token && settings.token.is_empty() {
+        return Err(usage(format!(
+            "anyone who reaches {address} could write readings; add a [[token]] to the fleet file, or give --allow-anonymous"
+        )));
+    }
+    let lag = &service.lag_gauge()?;
+    let mut inputs: Vec<Box<dyn FnOnce() -> Result<(), BusError> + Send>> = Vec::new();
+    for topic in &arguments.topic {
+        let (topic, source) = topic.split_once('=').unwrap_or((topic, CANONICAL));
+        fleet.require_source(source).map_err(usage)?;
+        inputs.push(Box::new(move || TopicInput { service, outlet, lag, topic, source }.run()));
+    }
+    if let Some(folder) = &arguments.watch {
+        let mut watcher = Watcher::new(service, outlet, folder, arguments.watch_state.as_deref())?;
+        inputs.push(Box::new(move || watcher.run()));
+    }
+    if let Some(config) = &settings.mqtt {
+        inputs.push(Box::new(|| live::mqtt::run(service, outlet, config)));
+    }
+    let routes = service.routes().merge(live::http::routes(service, outlet, needs_token)?);
+    let server = Server::start(address, routes, http::tls(&settings.http)?, settings.http.read_timeout.duration())?;
+
+    let watch_broker = || {
+        service.retry("reach Kafka", || outlet.kafka.ensure_topics())?;
+        while !service.is_stopping() {
+            service.retry("reach Kafka", || outlet.probe())?;
+            service.report(true);
+            service.pause(Duration::from_secs(1));
+        }
+        Ok(())
+    };
+    let mut tasks: Vec<Task<'_>> = vec![Box::new(watch_broker), Box::new(|| files.follow(service, true))];
+    for input in inputs {
+        tasks.push(Box::new(move || {
+            // Nothing may be produced before the topics exist, or a broker could create them with other settings.
+            while !service.is_ready() && !service.is_stopping() {
+                service.pause(Duration::from_millis(50));
+            }
+            until_stopped(input())
+        }));
+    }
+    supervise(service, server, tasks)
+}

@@ -1,0 +1,132 @@
+//! Which channel and unit a column's heading suggests.
+
+use pvtherm_model::Channel;
+use pvtherm_model::units::recognise;
+
+type Clues = (Channel, &'static [(&'static str, u32)], &'static str);
+
+/// For each channel: words that suggest it with their weight, and words that rule it out. A word that ends in `.`
+/// must be a whole word of the heading; the others may be part of one.
+const CLUES: [Clues; 10] = [
+    (
+        Channel::PoaGlobal,
+        &[
+            ("poa", 9),
+            ("planeofarray", 9),
+            ("gti.", 8),
+            ("gt.", 8),
+            ("tilt", 6),
+            ("gii.", 6),
+            ("intsolirr", 8),
+            ("irradiance", 4),
+            ("einstrahlung", 4),
+            ("irradiancia", 4),
+            ("irr.", 4),
+            ("sun.", 3),
+        ],
+        "ghi horiz diffuse direct dni rear back temp angle",
+    ),
+    (Channel::Dni, &[("dni.", 9), ("directnormal", 9), ("bn.", 7), ("direct.", 6), ("dii.", 5)], "top mid temp"),
+    (
+        Channel::TempAir,
+        &[
+            ("amb", 9),
+            ("air.", 8),
+            ("airt", 8),
+            ("ai.", 6),
+            ("outdoor", 6),
+            ("umgebung", 8),
+            ("luft", 6),
+            ("ta.", 6),
+            ("tempc", 3),
+            ("tempf", 3),
+            ("temperature.", 2),
+            ("temp.", 1),
+        ],
+        "mass press humid mod panel cell logger cr1000 inv cmp chp cm22 das back cgr ptemp sink pirgeo pv.",
+    ),
+    (
+        Channel::WindSpeed,
+        &[("windspeed", 9), ("ws.", 8), ("windvel", 8), ("windgeschw", 8), ("vvien", 7), ("wind.", 5)],
+        "dir deg",
+    ),
+    (
+        Channel::TempModule,
+        &[
+            ("modtemp", 9),
+            ("moduletemp", 9),
+            ("tempmod", 9),
+            ("backofmodule", 9),
+            ("tmpmdul", 9),
+            ("modultemp", 9),
+            ("temppv", 8),
+            ("pvtemp", 8),
+            ("tmod", 8),
+            ("bom.", 7),
+            ("tempmid", 5),
+            ("temp1.", 3),
+        ],
+        "year month ref",
+    ),
+    (Channel::TempHeatsink, &[("heatsink", 9), ("backplane", 8), ("backplate", 8)], "inv"),
+    (Channel::TempCell, &[("celltemp", 7), ("tempcell", 7), ("tcell", 7)], "ref"),
+    (Channel::Voc, &[("voc.", 9), ("uoc.", 9)], "mpp"),
+    (Channel::Aod550, &[("aod550", 9)], ""),
+    (
+        Channel::Power,
+        &[
+            ("meterpower", 9),
+            ("acpower", 8),
+            ("pmpp", 8),
+            ("pmax.", 8),
+            ("pac.", 7),
+            ("wac", 7),
+            ("power", 5),
+            ("leistung", 5),
+            ("pmp.", 4),
+        ],
+        "factor reactive apparent",
+    ),
+];
+/// Statistics other than the mean.
+const NEVER: &str = "std stdev max. min. peak gust mv.";
+
+/// Lower-case words, split at marks, at capitals and around digits.
+fn words(heading: &str) -> Vec<String> {
+    let mut spaced = String::new();
+    let mut before = ' ';
+    for letter in heading.chars() {
+        if letter.is_uppercase() && before.is_lowercase() || letter.is_alphabetic() && before.is_ascii_digit() {
+            spaced.push(' ');
+        }
+        spaced.extend(if letter.is_alphanumeric() { letter } else { ' ' }.to_lowercase());
+        before = letter;
+    }
+    spaced.split_whitespace().map(str::to_owned).collect()
+}
+
+/// How strongly the heading suggests the channel; 0 for not at all.
+pub(super) fn likeness(channel: Channel, heading: &str) -> u32 {
+    if heading.trim().eq_ignore_ascii_case(channel.name()) {
+        return 100;
+    }
+    // In `Device (with POA), Wind`, the device's name says nothing about the column.
+    let words = words(heading.rsplit(", ").next().unwrap_or(heading));
+    let joined = words.concat();
+    let has = |clue: &str| {
+        clue.strip_suffix('.').map_or_else(|| joined.contains(clue), |whole| words.iter().any(|word| word == whole))
+    };
+    let Some((_, clues, against)) = CLUES.iter().find(|clues| clues.0 == channel) else { return 0 };
+    if against.split_whitespace().chain(NEVER.split(' ')).any(has) {
+        return 0;
+    }
+    let weight = clues.iter().filter(|clue| has(clue.0)).map(|clue| 2 * clue.1).max().unwrap_or(0);
+    if has("refcell") || has("estimated") { weight.saturating_sub(1) } else { weight }
+}
+
+/// The unit that a column's header cells state: a cell of its own, in brackets, or as a word of the name.
+pub(super) fn unit<'a>(channel: Channel, cells: impl Iterator<Item = &'a str> + Clone) -> Option<&'static str> {
+    let bracketed = cells.clone().flat_map(|cell| cell.split(['(', ')', '[', ']']).skip(1));
+    let words = cells.clone().flat_map(|cell| cell.split(['_', ' ']).skip(1));
+    cells.chain(bracketed).chain(words).find_map(|text| recognise(channel, text.trim())).map(|unit| unit.0)
+}

@@ -1,0 +1,149 @@
+//! Another producer's topic of JSON or line protocol. Its offsets commit in the transaction that writes the readings.
+
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+
+use prometheus::IntGaugeVec;
+use pvtherm_bus::group::{Event, Member, offset_list};
+use pvtherm_bus::producer::Transactions;
+use pvtherm_bus::{BusError, Service, now};
+use rdkafka::{Message, Offset};
+
+use super::Outlet;
+use crate::keyed::KeyedReader;
+use crate::line_protocol::read_message;
+use crate::mapping::Mapping;
+use crate::row::RowReader;
+use crate::{Context, Parsed};
+
+const COMMIT_INTERVAL: Duration = Duration::from_millis(300);
+const MOST_BYTES: usize = 8 << 20;
+
+/// A partition's messages since the last commit, unparsed so that a revoked partition's are easily dropped.
+#[derive(Default)]
+struct Pending {
+    bytes: Vec<u8>,
+    /// Offset, and where the message ends in `bytes`.
+    messages: Vec<(i64, usize)>,
+    next_offset: i64,
+}
+
+pub struct TopicInput<'a> {
+    pub service: &'a Service,
+    pub outlet: &'a Outlet,
+    pub lag: &'a IntGaugeVec,
+    pub topic: &'a str,
+    pub source: &'a str,
+}
+
+impl TopicInput<'_> {
+    /// Runs until the service stops. It holds no state, so after a failed transaction it simply joins again.
+    pub fn run(&self) -> Result<(), BusError> {
+        let (kafka, name) = (&self.outlet.kafka, format!("ingest.{}", self.topic));
+        let id = Transactions::unique_id(kafka, &name);
+        let attempt = || {
+            let transactions = Transactions::new(kafka, &id)?;
+            let member = Member::join(kafka, &name, &[self.topic.to_owned()])?;
+            let mut owned = BTreeMap::new();
+            let outcome = self.consume(&member, &transactions, &mut owned);
+            owned.keys().for_each(|partition| self.forget_lag(*partition));
+            member.leave();
+            outcome
+        };
+        self.service.retry("read the topic", attempt).map(drop)
+    }
+
+    fn forget_lag(&self, partition: i32) {
+        let _ = self.lag.remove_label_values(&[self.topic, &partition.to_string()]); // It may never have been measured.
+    }
+
+    fn consume(
+        &self,
+        member: &Member,
+        transactions: &Transactions,
+        owned: &mut BTreeMap<i32, Pending>,
+    ) -> Result<(), BusError> {
+        let (mut committed_at, mut measured_at, mut bytes) = (Instant::now(), Instant::now(), 0);
+        while !self.service.is_stopping() {
+            match member.poll(Duration::from_millis(50))? {
+                Event::Message(message) => {
+                    if let Some(pending) = owned.get_mut(&message.partition()) {
+                        // A message without a value only deletes a key.
+                        if let Some(payload) = message.payload() {
+                            pending.bytes.extend_from_slice(payload);
+                            pending.messages.push((message.offset(), pending.bytes.len()));
+                        }
+                        pending.next_offset = message.offset() + 1;
+                        bytes += message.payload_len() + 16;
+                    }
+                }
+                Event::Assigned(places) => {
+                    let found = self.service.retry("find the topic's offsets", || member.committed(&places))?;
+                    let starts: Vec<Option<i64>> =
+                        found.into_iter().flatten().map(|found| found.map(|found| found.0)).collect();
+                    owned.extend(places.iter().zip(&starts).map(|(place, start)| {
+                        (place.1, Pending { next_offset: start.unwrap_or(0), ..Pending::default() })
+                    }));
+                    let offsets = places
+                        .iter()
+                        .zip(starts)
+                        .map(|(place, start)| (self.topic, place.1, start.map_or(Offset::Beginning, Offset::Offset)));
+                    member.start(&offset_list(offsets)?)?;
+                }
+                Event::Revoked(places) => {
+                    for (_, partition) in places {
+                        owned.remove(&partition);
+                        self.forget_lag(partition);
+                    }
+                }
+                Event::CaughtUp(_) | Event::Interrupted | Event::Nothing => {}
+            }
+            if bytes >= MOST_BYTES || committed_at.elapsed() >= COMMIT_INTERVAL {
+                self.commit(member, transactions, owned)?;
+                (committed_at, bytes) = (Instant::now(), 0);
+                if measured_at.elapsed() >= Duration::from_secs(1) {
+                    measured_at = committed_at;
+                    let ends = member.ends(owned.keys().map(|partition| (self.topic, *partition))).unwrap_or_default();
+                    for ((partition, pending), end) in owned.iter().zip(ends) {
+                        self.lag
+                            .with_label_values(&[self.topic, &partition.to_string()])
+                            .set((end - pending.next_offset).max(0));
+                    }
+                }
+            }
+        }
+        self.commit(member, transactions, owned)
+    }
+
+    fn commit(
+        &self,
+        member: &Member,
+        transactions: &Transactions,
+        owned: &mut BTreeMap<i32, Pending>,
+    ) -> Result<(), BusError> {
+        let fleet = self.service.fleet.get();
+        let mapping = Mapping::new(fleet.require_source(self.source).map_err(BusError::Setting)?);
+        let context = Context::live(&fleet, now());
+        let (mut parts, mut offsets) = (Vec::new(), Vec::new());
+        for (partition, pending) in owned.iter_mut().filter(|(_, pending)| !pending.messages.is_empty()) {
+            let origin = format!("{}/{partition}", self.topic);
+            let (mut reader, mut start) = (KeyedReader::new(RowReader::new(&mapping, &context, &origin)), 0);
+            for (offset, end) in pending.messages.drain(..) {
+                read_message(&mut reader, offset, &pending.bytes[std::mem::replace(&mut start, end)..end]);
+            }
+            pending.bytes.clear();
+            parts.push(reader.rows.parsed.finish(&mapping));
+            offsets.push((self.topic, *partition, Offset::Offset(pending.next_offset)));
+        }
+        if !offsets.is_empty() {
+            let parsed = Parsed::concat(parts);
+            transactions.commit(
+                &self.outlet.records(&parsed.readings, &parsed.rejects)?,
+                &offset_list(offsets)?,
+                &member.identity()?,
+            )?;
+            self.outlet.count("topic", parsed.readings.len(), parsed.rejects.len());
+        }
+        Ok(())
+    }
+}

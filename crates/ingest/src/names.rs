@@ -1,0 +1,19 @@
+//! Column names as people and programs spell them.
+
+/// Lower case, with single spaces and without the marks that editors leave.
+pub(crate) fn normalise(name: &str) -> String {
+    let visible = name.trim_start_matches('#').replace(['\u{feff}', '\u{200b}'], "").to_lowercase();
+    visible.split_whitespace().collect::<Vec<_>>().join(" ")
+}
+
+/// Only the ASCII letters and digits, for names whose `°` or `²` went through another code page.
+pub(crate) fn skeleton(name: &str) -> String {
+    name.chars().filter(char::is_ascii_alphanumeric).map(|letter| letter.to_ascii_lowercase()).collect()
+}
+
+/// User text for a message: quoted, and cut if long.
+pub(crate) fn quote(bytes: &[u8]) -> String {
+    let text = crate::text::lossless(&bytes[..bytes.len().min(240)]);
+    let shown: String = text.chars().take(60).collect();
+    format!("{shown:?}{}", if shown.len() < text.len() { "…" } else { "" })
+}

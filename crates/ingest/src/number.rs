@@ -1,0 +1,69 @@
+//! Numbers with either decimal mark, and with or without thousands separators.
+
+use pvtherm_model::Status;
+
+use crate::text::lossless;
+
+/// The value of a cell, or why it has none. `mark` settles only what the cell itself leaves open, such as `1.008`.
+#[inline]
+pub(crate) fn parse(cell: &[u8], mark: u8) -> Result<f64, Status> {
+    if cell.is_empty() {
+        return Err(Status::Empty);
+    }
+    let plain = if mark == b'.' { fast_float2::parse::<f64, _>(cell).ok() } else { None };
+    let value = plain.map_or_else(|| parse_spelled(cell, mark), Ok)?;
+    if value.is_finite() { Ok(value) } else { Err(Status::NotANumber) }
+}
+
+fn without_spacing(cell: &[u8]) -> String {
+    let text = lossless(cell);
+    let text = text.trim().trim_start_matches(['=', '\'']).trim_matches('"').replace(['−', '–'], "-");
+    let groups: Vec<&str> = text.split([' ', '\u{a0}', '\u{202f}', '\'', '’']).collect();
+    let is_grouped = groups[1..].iter().all(|group| group.bytes().take_while(u8::is_ascii_digit).count() == 3);
+    if is_grouped { groups.concat() } else { text }
+}
+
+#[cold]
+fn parse_spelled(cell: &[u8], mark: u8) -> Result<f64, Status> {
+    let text = without_spacing(cell);
+    if text.is_empty() || text.eq_ignore_ascii_case("null") {
+        return Err(Status::Empty);
+    }
+    let mark = char::from(shown_mark(&text).unwrap_or(mark));
+    let (whole, fraction) = text.split_once(mark).unwrap_or((&text, ""));
+    let separator = if mark == '.' { ',' } else { '.' };
+    if whole.split(separator).skip(1).any(|group| group.len() != 3) {
+        return Err(Status::NotANumber);
+    }
+    let point = if text.contains(mark) { "." } else { "" };
+    fast_float2::parse(format!("{}{point}{fraction}", whole.replace(separator, ""))).map_err(|_| Status::NotANumber)
+}
+
+/// The decimal mark that this number can only be written with.
+fn shown_mark(text: &str) -> Option<u8> {
+    let at = text.rfind(['.', ','])?;
+    let (last, whole, rest) = (text.as_bytes()[at], text[..at].trim_start_matches(['+', '-']), &text[at + 1..]);
+    if whole.contains(char::from(last)) {
+        return Some(if last == b'.' { b',' } else { b'.' });
+    }
+    let could_group = rest.len() == 3
+        && rest.bytes().all(|byte| byte.is_ascii_digit())
+        && (1..=3).contains(&whole.len())
+        && !whole.starts_with('0');
+    (!could_group).then_some(last)
+}
+
+pub(crate) enum MarkEvidence {
+    Shows(u8),
+    /// The cell is a different number under each mark; this is the one that it holds.
+    Open(u8),
+}
+
+pub(crate) fn evidence(cell: &[u8]) -> Option<MarkEvidence> {
+    let held = cell[memchr::memrchr2(b'.', b',', cell)?];
+    // `e0` marks a workbook's number cell, which says nothing about its text cells.
+    if cell.ends_with(b"e0") || parse(cell, b'.').is_err() {
+        return None;
+    }
+    Some(shown_mark(&without_spacing(cell)).map_or(MarkEvidence::Open(held), MarkEvidence::Shows))
+}

@@ -1,0 +1,316 @@
+//! One row of any format to a reading or a reject.
+
+use foldhash::HashMap;
+use pvtherm_model::fleet::{ChannelMapping, matches_pattern};
+use pvtherm_model::readings::Reading;
+use pvtherm_model::statistics::median;
+use pvtherm_model::tables::Reject;
+use pvtherm_model::time::{DAY, PLAUSIBLE, SECOND, Zone};
+use pvtherm_model::{Channel, Plant, Status, Stream, Time};
+
+use crate::fold::{Folded, Instant, to_utc};
+use crate::mapping::{Mapping, label};
+use crate::names::{normalise, quote};
+use crate::read::{Context, Parsed};
+use crate::stamp::Stamp;
+use crate::text::lossless;
+use crate::{aeronet, number};
+
+/// More of a row than this is not kept in `rejects`.
+const MOST_RAW_BYTES: usize = 256 << 10;
+/// Looking for the nearest name is slow in a large fleet, so only the first unknown plants get it.
+const MOST_SUGGESTIONS: usize = 10;
+
+/// A plant as this input spells it, with the stream of each of its arrays met so far.
+struct KnownPlant<'a> {
+    plant: Result<&'a Plant, String>,
+    arrays: Vec<(Vec<u8>, u32)>,
+}
+
+pub(crate) struct RowReader<'a> {
+    pub mapping: &'a Mapping<'a>,
+    pub context: &'a Context<'a>,
+    origin: &'a str,
+    pub parsed: Parsed,
+    plants: HashMap<Vec<u8>, KnownPlant<'a>>,
+    unknown_plants: usize,
+    time_text: Vec<u8>,
+    /// Rows in time order repeat their stamp, once for each plant.
+    last_stamp: (Vec<u8>, Result<Stamp, &'static str>),
+    last_time: Option<i64>,
+    values: Vec<f64>,
+}
+
+impl<'a> RowReader<'a> {
+    pub fn new(mapping: &'a Mapping<'a>, context: &'a Context<'a>, origin: &'a str) -> Self {
+        let (parsed, plants, time_text, values) = Default::default();
+        let (last_stamp, last_time) = ((Vec::new(), Err("is empty")), None);
+        Self { mapping, context, origin, parsed, plants, unknown_plants: 0, time_text, last_stamp, last_time, values }
+    }
+
+    fn rejection(&self, line: i64, raw: &[u8], mut reason: String) -> Reject {
+        if raw.len() > MOST_RAW_BYTES {
+            reason.push_str("; only the start of the text is kept");
+        }
+        let raw = lossless(&raw[..raw.len().min(MOST_RAW_BYTES)]).into_owned();
+        Reject {
+            source: self.mapping.source.id,
+            line,
+            raw,
+            reason,
+            origin: self.origin.to_owned(),
+            received: Time(self.context.received),
+        }
+    }
+
+    /// Counts and keeps a row that its format could not take apart.
+    pub fn reject(&mut self, line: i64, raw: &[u8], reason: String) {
+        if line > self.context.lines_done {
+            self.parsed.rows += 1;
+            if self.parsed.rejects.len() <= self.context.most_rejects {
+                self.parsed.rejects.push(self.rejection(line, raw, reason));
+            }
+        }
+    }
+
+    /// `cell` gives a slot's text, or `None` if the row does not have that key.
+    #[inline]
+    pub fn read<'c>(&mut self, line: i64, raw: &[u8], cell: impl Fn(usize) -> Option<&'c [u8]> + Copy) {
+        if line <= self.context.lines_done {
+            return;
+        }
+        let is_excluded =
+            |&(slot, pattern): &(usize, &str)| !matches_pattern(pattern, &lossless(cell(slot).unwrap_or_default()));
+        let series = match &self.mapping.long {
+            None => Some(0),
+            Some(long) => {
+                let tag = normalise(&lossless(cell(long.tag).unwrap_or_default()));
+                long.tags.iter().position(|known| known.0 == tag)
+            }
+        };
+        match series
+            .filter(|_| !self.mapping.only.iter().any(is_excluded))
+            .map(|series| self.accept(line, raw, series, cell))
+        {
+            None => self.parsed.ignored += 1,
+            Some(Ok(())) => self.parsed.rows += 1,
+            Some(Err(reason)) => self.reject(line, raw, reason),
+        }
+    }
+
+    #[inline]
+    fn accept<'c>(
+        &mut self,
+        line: i64,
+        raw: &[u8],
+        series: usize,
+        cell: impl Fn(usize) -> Option<&'c [u8]> + Copy,
+    ) -> Result<(), String> {
+        let (mapping, source) = (self.mapping, self.mapping.source);
+        let name = |slot: Option<usize>, fixed: &'a Option<String>| {
+            slot.and_then(cell).ok_or(fixed.as_deref().unwrap_or("").as_bytes())
+        };
+        let (plant, array) = (name(mapping.plant, &source.plant), name(mapping.array, &source.array));
+        let (stream, plant) = self.stream(plant.unwrap_or_else(|fixed| fixed), array.unwrap_or_else(|fixed| fixed))?;
+        let instant = self.instant(cell, source.zone.as_ref().unwrap_or(&plant.zone))?;
+        let (Instant::Once(stamp) | Instant::Twice(stamp, _)) = instant;
+        let mut reading = Reading::new(stream, stamp + source.to_midpoint, source.interval);
+        if reading.time > self.context.latest_time {
+            return Err(format!(
+                "time {} is more than an hour ahead of the clock; check the logger's clock and zone",
+                Time(stamp)
+            ));
+        }
+        if let Some(text) = mapping.interval.and_then(cell).filter(|text| !text.is_empty()) {
+            let seconds = number::parse(text, mapping.decimal)
+                .ok()
+                .filter(|seconds| (0.0..=(31 * DAY / SECOND) as f64).contains(seconds));
+            reading.interval = (seconds
+                .ok_or_else(|| format!("interval {} is not a number of seconds up to 31 days", quote(text)))?
+                * 1e3)
+                .round() as u32;
+        }
+        self.fill_channels(&mut reading, series, cell);
+        if reading.flags.0 == 0 {
+            let wanted: Vec<String> =
+                mapping.value_slots().take(4).map(|slot| label(&mapping.slots[slot].column)).collect();
+            return Err(format!("it has no channel; expected keys such as {}", wanted.join(", ")));
+        }
+        self.parsed.ends_in_fold = matches!(instant, Instant::Twice(..));
+        if let Instant::Twice(_, later) = instant {
+            let reason = format!(
+                "time {} is ambiguous: that hour comes twice as the clocks go back, and the order of the rows does not settle it",
+                quote(&self.last_stamp.0)
+            );
+            let (stream, reject) = (self.parsed.readings.streams[stream as usize], self.rejection(line, raw, reason));
+            self.parsed.folded.push(Folded { stream, series, reading, later: later + source.to_midpoint, reject });
+        } else {
+            self.parsed.trend +=
+                self.last_time.replace(reading.time).map_or(0, |before| (reading.time - before).signum());
+            self.parsed.readings.columns.push(&reading);
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn stream(&mut self, plant: &[u8], array: &[u8]) -> Result<(u32, &'a Plant), String> {
+        if let Some(KnownPlant { plant: Ok(known), arrays }) = self.plants.get(plant)
+            && let Some((_, stream)) = arrays.iter().find(|known| known.0 == array)
+        {
+            return Ok((*stream, known));
+        }
+        self.new_stream(plant, array)
+    }
+
+    #[cold]
+    fn new_stream(&mut self, name: &[u8], array_name: &[u8]) -> Result<(u32, &'a Plant), String> {
+        let (context, text) = (self.context, lossless(name));
+        let id = text.trim();
+        let known = self.plants.entry(name.to_vec()).or_insert_with(|| {
+            let plant = match context.fleet.plant(id) {
+                _ if id.is_empty() => Err("it names no plant".to_owned()),
+                _ if context
+                    .allowed
+                    .is_some_and(|patterns| !patterns.iter().any(|pattern| matches_pattern(pattern, id))) =>
+                {
+                    self.parsed.forbidden = Some(quote(name));
+                    Err("the token does not cover this plant".to_owned())
+                }
+                Some(plant) => Ok(&**plant),
+                // A suggestion could show a token's holder the names of other plants.
+                None if context.allowed.is_some() || self.unknown_plants >= MOST_SUGGESTIONS || id.len() > 200 => {
+                    Err(format!("unknown plant {}", quote(name)))
+                }
+                None => context.fleet.require_plant(id).map(|plant| &**plant),
+            };
+            self.unknown_plants += usize::from(plant.is_err());
+            KnownPlant { plant, arrays: Vec::new() }
+        });
+        let plant = known.plant.clone()?;
+        let array = match lossless(&array_name[..array_name.len().min(240)]).trim() {
+            "" => Default::default(),
+            id => plant.arrays[plant.require_array(id)?].id,
+        };
+        let streams = &mut self.parsed.readings.streams;
+        streams.push(Stream { plant: plant.id, array, source: self.mapping.source.id });
+        known.arrays.push((array_name.to_vec(), streams.len() as u32 - 1));
+        Ok((streams.len() as u32 - 1, plant))
+    }
+
+    #[inline]
+    fn instant<'c>(&mut self, cell: impl Fn(usize) -> Option<&'c [u8]> + Copy, zone: &Zone) -> Result<Instant, String> {
+        let mapping = self.mapping;
+        let Some(first) = cell(mapping.time.start) else {
+            let missing = || format!("it has no {:?}", label(&mapping.slots[mapping.time.start].column));
+            return self.context.default_time.map(Instant::Once).ok_or_else(missing);
+        };
+        if mapping.time.len() > 1 {
+            mapping.join_time(cell, &mut self.time_text);
+        }
+        let text = if mapping.time.len() > 1 { &self.time_text } else { first };
+        if text != self.last_stamp.0 {
+            self.last_stamp.1 = mapping.stamps.parse(text);
+            text.clone_into(&mut self.last_stamp.0);
+        }
+        let instant = match &self.last_stamp.1 {
+            Ok(Stamp::Utc(time) | Stamp::Local(time, _))
+                if !(PLAUSIBLE.start + 32 * DAY..PLAUSIBLE.end - 32 * DAY).contains(time) =>
+            {
+                Err("is outside the years 1900 to 2199".to_owned())
+            }
+            Ok(Stamp::Utc(time)) => Ok(Instant::Once(*time)),
+            Ok(Stamp::Local(clock, word)) => to_utc(*clock, word, zone),
+            Err(cause) => Err((*cause).to_owned()),
+        };
+        instant.map_err(|cause| format!("time {} {cause}", quote(text)))
+    }
+
+    /// Sentinels come before scaling, and the range after the unit.
+    #[inline]
+    fn convert(&self, channel: &ChannelMapping, text: &[u8]) -> Result<f64, Status> {
+        let number = number::parse(text, self.mapping.decimal)?;
+        if channel.missing.contains(&number) {
+            return Err(Status::Sentinel);
+        }
+        let value = (number * channel.scale + channel.conversion.shift) * channel.conversion.factor;
+        let [low, high] = self.context.fleet.ranges[channel.channel as usize];
+        if (low..=high).contains(&value) || self.mapping.is_aeronet { Ok(value) } else { Err(Status::OutOfRange) }
+    }
+
+    #[inline]
+    fn fill_channels<'c>(
+        &mut self,
+        reading: &mut Reading,
+        series: usize,
+        cell: impl Fn(usize) -> Option<&'c [u8]> + Copy,
+    ) {
+        let mut set = |channel: Channel, value: Result<f64, Status>| match value {
+            Ok(value) => reading.set(channel, value, Status::Good),
+            Err(status) => reading.flags.set(channel, status),
+        };
+        let mapping = self.mapping;
+        if let Some(long) = &mapping.long {
+            let channel = mapping.channels[long.tags[series].1].0;
+            let is_good =
+                long.status.and_then(cell).is_none_or(|status| long.good.contains(&normalise(&lossless(status))));
+            let value = if is_good {
+                self.convert(channel, cell(long.value).unwrap_or_default())
+            } else {
+                Err(Status::BadStatus)
+            };
+            return set(channel.channel, value);
+        }
+        for (channel, slots) in &mapping.channels {
+            if slots.len() > 1 {
+                set(channel.channel, self.combine(channel, slots.clone().map(cell)));
+            } else if let Some(text) = cell(slots.start) {
+                set(channel.channel, self.convert(channel, text));
+            }
+        }
+    }
+
+    /// The median of the usable cells, or the cause of the first that is not merely empty.
+    fn combine<'c>(
+        &mut self,
+        channel: &ChannelMapping,
+        cells: impl Iterator<Item = Option<&'c [u8]>>,
+    ) -> Result<f64, Status> {
+        let (mut values, mut cause) = (std::mem::take(&mut self.values), Status::NotSent);
+        values.clear();
+        for text in cells {
+            let value = text.map_or(Err(Status::NotSent), |text| self.convert(channel, text));
+            values.push(value.unwrap_or(f64::NAN));
+            if let (Err(status), Status::NotSent | Status::Empty, Some(_)) = (value, cause, text) {
+                cause = status;
+            }
+        }
+        let combined = if self.mapping.is_aeronet {
+            aeronet::aod550(&values)
+        } else {
+            values.retain(|value| !value.is_nan());
+            median(&mut values)
+        };
+        self.values = values;
+        if combined.is_finite() { Ok(combined) } else { Err(cause) }
+    }
+}
+
+/// Gives every row of a long table the median of its channel's tags at that time. The repeats then drop out.
+pub(crate) fn take_tag_medians(parsed: &mut Parsed, mapping: &Mapping<'_>) {
+    for (channel, _) in mapping.channels.iter().filter(|(channel, _)| channel.columns.len() > 1) {
+        let (channel, readings) = (channel.channel, &mut parsed.readings);
+        let mut points: HashMap<_, Vec<usize>> = HashMap::default();
+        for row in (0..readings.len()).filter(|&row| readings.columns.status(channel, row) != Status::NotSent) {
+            points.entry((readings.stream_of(row), readings.columns.time[row])).or_default().push(row);
+        }
+        for rows in points.into_values() {
+            let middle =
+                pvtherm_model::statistics::median_of(rows.iter().map(|&row| readings.columns.value(channel, row)));
+            for row in rows.into_iter().filter(|_| !middle.is_nan()) {
+                let mut flags = pvtherm_model::Flags::default();
+                flags.set(channel, Status::Good);
+                (readings.columns.values[channel as usize][row], readings.columns.flags[row]) = (middle, flags.0);
+            }
+        }
+    }
+}

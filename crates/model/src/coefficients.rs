@@ -1,0 +1,141 @@
+//! The coefficients file that `pvtherm fit` writes and the other commands load.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::{Deserialize, Serialize};
+
+use crate::config::{ConfigError, parse_toml};
+use crate::fit::network::Network;
+use crate::ids::SetId;
+use crate::{Array, Fleet, PlantId};
+
+pub const FORMAT_VERSION: u32 = 1;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct CoefficientsFile {
+    pub version: u32,
+    #[serde(default)]
+    pub fit: Vec<Fit>,
+}
+
+/// One model's result for one array, or for every array of a module type.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Fit {
+    pub plant: Option<String>,
+    pub array: Option<String>,
+    pub module: Option<String>,
+    pub model: String,
+    /// The first and last date of the data.
+    pub span: Vec<String>,
+    /// Points that the coefficients were fitted to.
+    pub points: usize,
+    /// Points left out as spikes.
+    pub outliers: usize,
+    /// What could not be fitted, and why.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub notes: Vec<String>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub coefficients: BTreeMap<String, f64>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub standard_errors: BTreeMap<String, f64>,
+    pub held_out: Option<HeldOut>,
+    pub network: Option<Network>,
+}
+
+/// The score on days that the fit never saw.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct HeldOut {
+    pub days: String,
+    pub points: u64,
+    pub bias: f64,
+    pub mae: f64,
+    pub rmse: f64,
+}
+
+impl CoefficientsFile {
+    pub fn parse(name: &str, text: &str) -> Result<Self, ConfigError> {
+        #[derive(Deserialize)]
+        struct Versioned {
+            version: u32,
+        }
+        let Versioned { version } = parse_toml(name, text)?;
+        if version > FORMAT_VERSION {
+            let known = FORMAT_VERSION;
+            return Err(ConfigError(format!(
+                "{name} has format version {version}, newer than {known}; upgrade pvtherm"
+            )));
+        }
+        parse_toml(name, text)
+    }
+
+    pub fn to_toml(&self) -> Result<String, ConfigError> {
+        let body = toml::to_string(self).map_err(|error| ConfigError(error.to_string()))?;
+        Ok(format!("# Written by `pvtherm fit`. Load it with --coefficients.\n{body}"))
+    }
+
+    /// The fits that apply to an array, in order: its own come last, and so go before its module type's.
+    pub fn fits_for<'a>(&'a self, plant: PlantId, array: &'a Array) -> impl Iterator<Item = &'a Fit> {
+        let pooled = self.fit.iter().filter(|fit| fit.module.as_ref() == Some(&array.module));
+        let is_own = move |fit: &&Fit| {
+            (fit.plant.as_deref(), fit.array.as_deref()) == (Some(plant.as_str()), Some(array.id.as_str()))
+        };
+        pooled.chain(self.fit.iter().filter(is_own))
+    }
+
+    /// Puts the fits in place of the fleet file's coefficients. Returns a warning for each subject that it lacks.
+    pub fn apply(&self, fleet: &mut Fleet) -> Result<Vec<String>, ConfigError> {
+        let origin = format!(", coefficients file {:016x}", SetId::of(&self.to_toml()?).0);
+        let mut unused: BTreeSet<String> = self.fit.iter().map(Fit::subject).collect();
+        // Each plant looks only through its own and the pooled fits, as a fleet may have thousands.
+        let mut by_plant: BTreeMap<Option<&str>, Vec<Fit>> = BTreeMap::new();
+        self.fit.iter().for_each(|fit| {
+            by_plant.entry(fit.plant.as_deref().filter(|_| fit.module.is_none())).or_default().push(fit.clone())
+        });
+        for plant in fleet.plants.iter_mut().map(std::sync::Arc::make_mut) {
+            let fit =
+                [None, Some(plant.id.as_str())].iter().filter_map(|key| by_plant.get(key)).flatten().cloned().collect();
+            let own = Self { version: self.version, fit };
+            for array in &mut plant.arrays {
+                let configured = array.clone();
+                for fit in own.fits_for(plant.id, &configured) {
+                    fit.apply(array)
+                        .map_err(|cause| ConfigError(format!("the {} fit of {}: {cause}", fit.model, fit.subject())))?;
+                    array.origin = configured.origin.clone() + &origin;
+                    unused.remove(&fit.subject());
+                }
+            }
+        }
+        Ok(unused
+            .into_iter()
+            .map(|subject| format!("the coefficients of {subject} are not used: the fleet has no such array"))
+            .collect())
+    }
+}
+
+impl Fit {
+    /// `plant/array` or the module type.
+    pub fn subject(&self) -> String {
+        match &self.module {
+            Some(module) => format!("module {module}"),
+            None => format!("{}/{}", self.plant.as_deref().unwrap_or(""), self.array.as_deref().unwrap_or("")),
+        }
+    }
+
+    pub fn apply(&self, array: &mut Array) -> Result<(), String> {
+        if self.coefficients.contains_key("noct") {
+            array.parameters.noct_2p_noct = array.parameters.noct_for_2p();
+        }
+        self.coefficients.iter().try_for_each(|(name, value)| array.parameters.set(name, *value))?;
+        if let Some(network) = &self.network {
+            match network.checked_inputs() {
+                Some(3) => array.network = Some(network.clone()),
+                Some(2) => array.surface_network = Some(network.clone()),
+                _ => return Err("the network's weights do not match its inputs and hidden units".to_owned()),
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,116 @@
+//! The fleet file as it is written. [`crate::fleet`] checks it and resolves presets and references.
+
+mod plant;
+mod services;
+mod source;
+mod values;
+
+use std::collections::BTreeMap;
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+
+pub use self::plant::*;
+pub use self::services::*;
+pub use self::source::*;
+pub use self::values::{Either, Period, Several};
+use crate::Channel;
+use crate::ids::nearest;
+
+/// A mistake in a fleet or coefficients file.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct ConfigError(pub String);
+
+/// A pvtherm fleet file.
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct FleetFile {
+    /// Further files with plants, modules, sources and mappings, relative to this one. A file name may hold `*`.
+    pub include: Vec<String>,
+    pub plant: Vec<PlantConfig>,
+    /// Module types: array keys that arrays take over with `module = "id"`.
+    pub module: Vec<ArrayConfig>,
+    pub source: Vec<SourceConfig>,
+    /// Source keys that sources take over with `mapping = "id"`.
+    pub mapping: Vec<SourceConfig>,
+    /// The lowest and highest value accepted for a channel.
+    pub ranges: BTreeMap<Channel, [f64; 2]>,
+    pub samples: SamplesConfig,
+    pub hourly: HourlyConfig,
+    pub daily: DailyConfig,
+    pub calibration: CalibrationConfig,
+    pub stream: StreamConfig,
+    pub kafka: KafkaConfig,
+    pub sink: SinkConfig,
+    pub http: HttpConfig,
+    pub token: Vec<TokenConfig>,
+    pub mqtt: Option<MqttConfig>,
+}
+
+/// What an included file may hold.
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Included {
+    plant: Vec<PlantConfig>,
+    module: Vec<ArrayConfig>,
+    source: Vec<SourceConfig>,
+    mapping: Vec<SourceConfig>,
+    token: Vec<TokenConfig>,
+}
+
+impl FleetFile {
+    /// `name` is the file's name, for messages.
+    pub fn parse(name: &str, text: &str) -> Result<Self, ConfigError> {
+        parse_toml(name, text)
+    }
+
+    pub fn include(&mut self, name: &str, text: &str) -> Result<(), ConfigError> {
+        let included: Included = parse_toml(name, text)?;
+        self.plant.extend(included.plant);
+        self.module.extend(included.module);
+        self.source.extend(included.source);
+        self.mapping.extend(included.mapping);
+        self.token.extend(included.token);
+        Ok(())
+    }
+}
+
+/// Names the line and, for an unknown key, the nearest valid one. It never quotes the line, which may hold a secret.
+pub(crate) fn parse_toml<T: DeserializeOwned>(name: &str, text: &str) -> Result<T, ConfigError> {
+    toml::from_str(text).map_err(|error| {
+        let before = error.span().map_or(0, |span| span.start.min(text.len()));
+        let line = 1 + text.as_bytes()[..before].iter().filter(|&&byte| byte == b'\n').count();
+        let message = error.message();
+        let mut quoted = message.split('`').skip(1).step_by(2);
+        if message.starts_with("unknown ")
+            && let Some(unknown) = quoted.next()
+            && let Some(valid) = nearest(unknown, quoted)
+        {
+            let what = if message.starts_with("unknown field") { "key" } else { "name" };
+            return ConfigError(format!("{name}, line {line}: unknown {what} `{unknown}`; did you mean `{valid}`?"));
+        }
+        ConfigError(format!("{name}, line {line}: {message}"))
+    })
+}
+
+/// Declares a table whose optional keys can be taken over from a template of the same shape.
+macro_rules! inheriting {
+    ($(#[$meta:meta])* $name:ident { $($(#[$field_meta:meta])* $field:ident: $type:ty,)* }) => {
+        $(#[$meta])*
+        #[derive(Clone, Debug, Deserialize, JsonSchema)]
+        #[serde(deny_unknown_fields)]
+        pub struct $name {
+            pub id: String,
+            $($(#[$field_meta])* pub $field: Option<$type>,)*
+        }
+
+        impl $name {
+            pub(crate) fn over(self, template: &Self) -> Self {
+                Self { id: self.id, $($field: self.$field.or_else(|| template.$field.clone()),)* }
+            }
+        }
+    };
+}
+use inheriting;

@@ -1,0 +1,166 @@
+//! Plants, arrays and the rules that turn their readings into results.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{Either, Period, inheriting};
+use crate::time::{DAY, MINUTE, Zone};
+
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct PlantConfig {
+    pub id: String,
+    /// A fixed offset such as "-07:00", or an IANA name.
+    #[schemars(with = "String")]
+    pub timezone: Zone,
+    /// Degrees north. Air mass needs the coordinates.
+    pub latitude: Option<f64>,
+    /// Degrees east.
+    pub longitude: Option<f64>,
+    /// Metres above sea level; 0 by default.
+    pub altitude: Option<f64>,
+    /// Aerosol optical depth to use when none was sent for 36 hours.
+    pub aod550: Option<f64>,
+    /// Height of the anemometer (m).
+    pub wind_height: Option<f64>,
+    pub array: Vec<ArrayConfig>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Kind {
+    FlatPlate,
+    Hcpv,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Noct2pConfig {
+    pub b: f64,
+    /// °C·s/m.
+    pub c: f64,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct LayerConfig {
+    /// Metres.
+    pub thickness: f64,
+    /// W/m·K.
+    pub conductivity: f64,
+}
+
+inheriting!(ArrayConfig {
+    /// "flat_plate" or "hcpv".
+    kind: Kind,
+    /// The `[[module]]` whose keys apply where this array has none.
+    module: String,
+    /// Number of modules that `rated_power` is multiplied by; 1 by default.
+    modules: u32,
+    /// Power of one module (W) at 1000 W/m² and 25 °C.
+    rated_power: f64,
+    /// Wind height (m) that the coefficients are for. Wind is converted if the plant has a `wind_height` too.
+    wind_height: f64,
+    /// Dates on which the operator accepts the array's open findings as a real change, such as ["2024-06-30"].
+    accept: Vec<String>,
+    /// Flat plate: nominal operating cell temperature (°C).
+    noct: f64,
+    /// Flat plate: hourly b and c, or the preset "a-si".
+    noct_2p: Either<String, Noct2pConfig>,
+    /// Flat plate: per-sample b and c.
+    noct_2p_sample: Noct2pConfig,
+    /// Flat plate: power change per kelvin, such as -0.004.
+    gamma: f64,
+    /// HCPV: "jaen-500x" or "jaen-700x". Any coefficient can be set beside it.
+    preset: String,
+    /// HCPV: thermal resistance from cell to heat sink (°C·m²/W).
+    rho: f64,
+    /// HCPV: the layers between cell and heat sink, from which `rho` follows.
+    layers: Vec<LayerConfig>,
+    /// HCPV: geometric concentration, for `layers`.
+    concentration: f64,
+    /// HCPV: optical efficiency from 0 to 1, for `layers`.
+    optical_efficiency: f64,
+    /// HCPV: Voc change per kelvin (V/K).
+    beta: f64,
+    /// HCPV: Voc (V) at 1000 W/m² and 25 °C.
+    voc_ref: f64,
+    /// HCPV: diode ideality factor.
+    n: f64,
+    /// HCPV: cells in series.
+    cells: f64,
+    /// HCPV: irradiance coefficient of the linear method (°C·m²/W).
+    a: f64,
+    /// HCPV: wind coefficient of the linear method (°C·s/m).
+    b: f64,
+    /// HCPV: power loss per kelvin, positive.
+    delta: f64,
+    /// HCPV: power loss per unit of air mass over `airmass_threshold`.
+    epsilon: f64,
+    /// HCPV: air mass from which power falls.
+    airmass_threshold: f64,
+    /// HCPV: power loss per unit of optical depth over `aod_threshold`.
+    phi: f64,
+    /// HCPV: aerosol optical depth from which power falls.
+    aod_threshold: f64,
+    /// Fast switching: Voc change of the whole series string per kelvin (V/K).
+    alpha: f64,
+});
+
+/// Declares a section in which every key has a default.
+macro_rules! section {
+    ($name:ident { $($(#[$meta:meta])* $field:ident: $type:ty = $default:expr,)* }) => {
+        #[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+        #[serde(default, deny_unknown_fields)]
+        pub struct $name { $($(#[$meta])* pub $field: $type,)* }
+
+        impl Default for $name {
+            fn default() -> Self {
+                Self { $($field: $default,)* }
+            }
+        }
+    };
+}
+pub(super) use section;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Filters {
+    Coverage,
+    Published,
+}
+
+section!(SamplesConfig {
+    /// How far from a sample another channel's point may lie; "5m" by default.
+    join_tolerance: Period = Period(5 * MINUTE),
+    /// Multiply the computed air mass by the altitude's pressure ratio; false by default.
+    pressure_corrected_airmass: bool = false,
+});
+
+section!(HourlyConfig {
+    /// "coverage" (default), or "published" to add the NOCT-2p paper's two sample filters.
+    filters: Filters = Filters::Coverage,
+});
+
+section!(DailyConfig {
+    /// The temperature (°C) that the corrected performance ratio refers to; 25 by default.
+    reference_temperature: f64 = 25.0,
+});
+
+section!(CalibrationConfig {
+    /// Learn from each array's sensor; true by default.
+    enabled: bool = true,
+    /// When a lasting offset or clock shift is accepted as real; "30d" by default. A detached sensor takes twice that.
+    accept_after: Period = Period(30 * DAY),
+});
+
+section!(StreamConfig {
+    /// How far out of order readings may arrive; "10m" by default.
+    lateness: Period = Period(10 * MINUTE),
+    /// How long a silent source holds its plant back; "30m" by default.
+    source_timeout: Period = Period(30 * MINUTE),
+    /// How often the processor commits; "500ms" by default.
+    commit_interval: Period = Period(500_000),
+    /// The longest time between two snapshots of a busy plant, and so what a successor replays; "2m" by default.
+    snapshot_interval: Period = Period(2 * MINUTE),
+});

@@ -1,0 +1,105 @@
+//! How one logger's or portal's data maps to plants and channels.
+
+use std::collections::BTreeMap;
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::{Either, Period, Several, inheriting};
+use crate::Channel;
+use crate::time::Zone;
+
+/// A column's name, or its position from 1.
+#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+#[serde(untagged, expecting = "a column's name or position")]
+pub enum ColumnRef {
+    Position(std::num::NonZeroUsize),
+    Name(String),
+}
+
+/// Which moment of its interval a stamp names.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum TimeLabel {
+    Instant,
+    Start,
+    #[serde(alias = "center", alias = "centre")]
+    Middle,
+    End,
+}
+
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct TimeConfig {
+    /// The time column, or several that are joined with spaces; "time" by default.
+    pub column: Option<Several<ColumnRef>>,
+    /// A strftime format, or "epoch_s", "epoch_ms", "epoch_us" or "epoch_ns". Without it the rows must settle it.
+    pub format: Option<String>,
+    /// "instant" (default), "start", "middle" or "end".
+    pub label: Option<TimeLabel>,
+    /// The length of the interval that values are means of.
+    pub interval: Option<Period>,
+    /// The zone of stamps without an offset, if it is not the plant's.
+    #[schemars(with = "Option<String>")]
+    pub timezone: Option<Zone>,
+}
+
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct ChannelConfig {
+    /// Several columns give their median.
+    pub column: Several<ColumnRef>,
+    /// Such as "F", "K", "km/h", "mph", "kW/m2", "kW" or "mV".
+    pub unit: Option<String>,
+    /// Multiplies the value before the unit is converted.
+    pub scale: Option<f64>,
+    /// Numbers that mean missing in this channel, before scaling.
+    pub missing: Option<Vec<f64>>,
+}
+
+/// One value a row, with a tag that says what it is. `channels` then names tags.
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct LongConfig {
+    pub tag: ColumnRef,
+    pub value: ColumnRef,
+    /// A column with the value's quality.
+    pub status: Option<ColumnRef>,
+    /// The qualities that can be used; "good", "ok", "192" and empty by default.
+    pub good: Option<Vec<String>>,
+}
+
+inheriting!(SourceConfig {
+    /// The `[[mapping]]` whose keys apply where this source has none.
+    mapping: String,
+    /// File names that this source reads, with `*` and `?`. A pattern with `/` matches the end of the path.
+    files: Several<String>,
+    /// MQTT topic pattern. `{plant}`, `{array}` and `{channel}` each stand for one level.
+    topic: String,
+    /// The plant that every row belongs to.
+    plant: String,
+    /// The array that every row belongs to; without it, channels serve the whole plant.
+    array: String,
+    /// The column that names each row's plant; "plant" when `plant` is not set.
+    plant_column: ColumnRef,
+    /// The column that names each row's array.
+    array_column: ColumnRef,
+    time: TimeConfig,
+    /// Each channel's column or columns; the canonical names by default.
+    channels: BTreeMap<Channel, Either<Several<ColumnRef>, ChannelConfig>>,
+    long: LongConfig,
+    /// Read only rows whose columns match these patterns, such as `{ measurement = "weather" }`.
+    only: BTreeMap<String, String>,
+    /// Numbers that mean missing, before scaling. The default is -7999, -9999, -999, -6999, -32768 and 65535.
+    missing: Vec<f64>,
+    /// The character between cells; detected by default.
+    delimiter: char,
+    /// The decimal mark, "." or ","; detected by default.
+    decimal: char,
+    /// A code page such as "windows-1251". UTF-8, UTF-16 and Windows-1252 need no setting.
+    encoding: String,
+    /// The xlsx sheet to read; by default every sheet that has the columns.
+    sheet: String,
+    /// The part of a file with `#` headed blocks to read, as a pattern for the block's title.
+    device: String,
+});

@@ -1,0 +1,180 @@
+//! A source with its defaults filled in.
+
+use wildmatch::WildMatch;
+
+use super::check_id;
+use crate::config::{ChannelConfig, ColumnRef, Either, LongConfig, Several, SourceConfig, TimeLabel};
+use crate::ids::suggest;
+use crate::time::{DAY, Zone};
+use crate::units::{Conversion, conversion};
+use crate::{Channel, SourceId};
+
+/// The id of the built-in source that reads the canonical names.
+pub const CANONICAL: &str = "canonical";
+const SENTINELS: [f64; 6] = [-7999.0, -9999.0, -999.0, -6999.0, -32_768.0, 65_535.0];
+
+#[derive(Clone, Debug)]
+pub struct ChannelMapping {
+    pub channel: Channel,
+    pub columns: Vec<ColumnRef>,
+    pub scale: f64,
+    pub conversion: Conversion,
+    pub missing: Vec<f64>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Source {
+    pub id: SourceId,
+    files: Vec<(usize, WildMatch)>,
+    pub topic: Option<String>,
+    pub plant: Option<String>,
+    pub array: Option<String>,
+    pub plant_column: Option<ColumnRef>,
+    pub array_column: Option<ColumnRef>,
+    pub time_columns: Vec<ColumnRef>,
+    pub time_format: Option<String>,
+    pub zone: Option<Zone>,
+    /// Microseconds from a stamp to the middle of its interval.
+    pub to_midpoint: i64,
+    /// Milliseconds; 0 for instants.
+    pub interval: u32,
+    pub channels: Vec<ChannelMapping>,
+    /// Whether the channels are the canonical ones, of which the data may hold any part.
+    pub canonical_channels: bool,
+    pub long: Option<LongConfig>,
+    pub only: Vec<(String, String)>,
+    pub delimiter: Option<u8>,
+    pub decimal: Option<u8>,
+    pub encoding: Option<String>,
+    pub sheet: Option<String>,
+    pub device: Option<String>,
+}
+
+/// Matches with `*` and `?`, and exact letter case.
+pub fn matches_pattern(pattern: &str, text: &str) -> bool {
+    WildMatch::new(pattern).matches(text)
+}
+
+fn named(name: &str) -> ColumnRef {
+    ColumnRef::Name(name.to_owned())
+}
+
+impl ChannelMapping {
+    fn plain(channel: Channel, columns: Vec<ColumnRef>, missing: Option<&[f64]>) -> Self {
+        // A plant does produce 65535 W and draw 999 W, so unscaled power has only the loggers' own marks.
+        let usual = if channel == Channel::Power { &SENTINELS[..2] } else { &SENTINELS };
+        let missing = missing.unwrap_or(usual).to_vec();
+        Self { channel, columns, scale: 1.0, conversion: Conversion { shift: 0.0, factor: 1.0 }, missing }
+    }
+
+    fn detailed(channel: Channel, config: ChannelConfig, missing: Option<&[f64]>) -> Result<Self, String> {
+        let missing = config.missing.as_deref().or(missing).or(config.scale.map(|_| &SENTINELS[..]));
+        let mut mapping = Self::plain(channel, config.column.as_slice().to_vec(), missing);
+        mapping.scale = config.scale.unwrap_or(1.0);
+        if !mapping.scale.is_normal() {
+            return Err(format!("the `scale` of {} must be a number other than 0", channel.name()));
+        }
+        if let Some(unit) = &config.unit {
+            mapping.conversion = conversion(channel, unit)?;
+        }
+        Ok(mapping)
+    }
+}
+
+fn canonical_channels(missing: Option<&[f64]>) -> Vec<ChannelMapping> {
+    Channel::ALL.map(|channel| ChannelMapping::plain(channel, vec![named(channel.name())], missing)).into()
+}
+
+impl Source {
+    pub(super) fn canonical() -> Self {
+        Self {
+            id: CANONICAL.into(),
+            plant_column: Some(named("plant")),
+            array_column: Some(named("array")),
+            time_columns: vec![named("time")],
+            channels: canonical_channels(None),
+            canonical_channels: true,
+            ..Self::default()
+        }
+    }
+
+    pub(super) fn resolve(mut config: SourceConfig, mappings: &[SourceConfig]) -> Result<Self, String> {
+        check_id(&config.id)?;
+        if let Some(id) = &config.mapping {
+            let unknown = || format!("unknown mapping {id:?}{}", suggest(id, mappings.iter().map(|m| m.id.as_str())));
+            let template = mappings.iter().find(|mapping| mapping.id == *id).ok_or_else(unknown)?;
+            config = config.over(template);
+        }
+        if config.plant.is_some() && config.plant_column.is_some()
+            || config.array.is_some() && config.array_column.is_some()
+        {
+            return Err("give `plant` or `plant_column`, and `array` or `array_column`, but not both".to_owned());
+        }
+        let time = config.time.unwrap_or_default();
+        let interval = time.interval.map_or(0, |period| period.0);
+        let to_midpoint = match (time.label, interval) {
+            (_, long) if long > 31 * DAY => return Err("`interval` is at most \"31d\"".to_owned()),
+            (None | Some(TimeLabel::Instant), 0) | (Some(TimeLabel::Middle), 1..) => 0,
+            (Some(TimeLabel::Start), 1..) => interval / 2,
+            (Some(TimeLabel::End), 1..) => -interval / 2,
+            (_, 0) => return Err("a time `label` needs its `interval`, such as \"15m\"".to_owned()),
+            _ => return Err(r#"a time `interval` needs its `label`: "start", "middle" or "end""#.to_owned()),
+        };
+        let missing = config.missing.as_deref();
+        let is_canonical = config.channels.is_none();
+        let names_array = is_canonical || config.topic.as_ref().is_some_and(|topic| topic.contains("{array}"));
+        let mapping = |(channel, written): (Channel, Either<Several<ColumnRef>, ChannelConfig>)| match written {
+            Either::Short(columns) => Ok(ChannelMapping::plain(channel, columns.as_slice().to_vec(), missing)),
+            Either::Full(details) => ChannelMapping::detailed(channel, details, missing),
+        };
+        let channels = match config.channels {
+            Some(channels) if channels.is_empty() => return Err("`channels` is empty".to_owned()),
+            Some(channels) => channels.into_iter().map(mapping).collect::<Result<_, _>>()?,
+            None => canonical_channels(missing),
+        };
+        if config.decimal.is_some_and(|mark| mark != '.' && mark != ',') {
+            return Err(r#"`decimal` is "." or ",""#.to_owned());
+        }
+        if config.delimiter.is_some_and(|mark| !mark.is_ascii() || "\"\r\n".contains(mark)) {
+            return Err("`delimiter` is one ASCII character, and not a quote or a line end".to_owned());
+        }
+        let pattern = |text: &String| (text.split('/').count(), WildMatch::new_case_insensitive(text));
+        Ok(Self {
+            id: config.id.as_str().into(),
+            files: config.files.iter().flat_map(Several::as_slice).map(pattern).collect(),
+            topic: config.topic,
+            plant_column: config.plant_column.or_else(|| config.plant.is_none().then(|| named("plant"))),
+            array_column: config
+                .array_column
+                .or_else(|| (config.array.is_none() && names_array).then(|| named("array"))),
+            plant: config.plant,
+            array: config.array,
+            time_columns: time.column.map_or_else(|| vec![named("time")], |columns| columns.as_slice().to_vec()),
+            time_format: time.format,
+            zone: time.timezone,
+            to_midpoint,
+            interval: (interval / 1000) as u32,
+            channels,
+            canonical_channels: is_canonical,
+            long: config.long,
+            only: config.only.into_iter().flatten().collect(),
+            delimiter: config.delimiter.map(|mark| mark as u8),
+            decimal: config.decimal.map(|mark| mark as u8),
+            encoding: config.encoding,
+            sheet: config.sheet,
+            device: config.device,
+        })
+    }
+
+    /// Whether a pattern matches the end of `path`, with or without a `.gz` after it.
+    pub fn reads(&self, path: &str) -> bool {
+        self.files.iter().any(|(levels, pattern)| {
+            let tail = path.rmatch_indices('/').nth(levels - 1).map_or(path, |(slash, _)| &path[slash + 1..]);
+            pattern.matches(tail) || tail.strip_suffix(".gz").is_some_and(|plain| pattern.matches(plain))
+        })
+    }
+
+    pub(super) fn carries_only_aerosols(&self) -> bool {
+        self.channels.iter().all(|mapping| mapping.channel == Channel::Aod550)
+    }
+}

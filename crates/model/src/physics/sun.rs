@@ -1,0 +1,94 @@
+//! The sun's zenith and the air mass.
+//!
+//! NREL's SPA gives declination and hour angle at each UTC midnight. Both change slowly, so interpolating between
+//! midnights stays within 0.003° of the SPA at a small fraction of its cost.
+
+use serde::{Deserialize, Serialize};
+use solar_positioning::time::JulianDate;
+use solar_positioning::{Location, SolarPositions};
+
+use crate::time::{DAY, Day};
+
+/// Terrestrial minus universal time (s). A minute's error here moves the sun by less than 0.001°.
+const DELTA_T: f64 = 67.0;
+const PARALLAX: f64 = 8.794 / 3600.0;
+/// The true elevation (°) at which the sun's upper edge appears to set.
+const SUNSET: f64 = -0.83337;
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Site {
+    pub latitude: f64,
+    pub longitude: f64,
+    /// Metres above sea level.
+    pub altitude: f64,
+}
+
+impl Site {
+    /// The standard atmosphere's pressure at this altitude, over that at sea level.
+    pub fn pressure_ratio(self) -> f64 {
+        ((44_331.514 - self.altitude) / 11_880.516).powf(1.0 / 0.190_263_2) / 1013.25
+    }
+}
+
+/// The sun's course over one site, for times that mostly follow one another.
+#[derive(Clone, Debug)]
+pub struct Sun {
+    site: Site,
+    refraction_scale: f64,
+    day: Option<Day>,
+    /// At this midnight and the next: the constant and the cosine term of sin(elevation), and the hour angle (rad).
+    terms: [[f64; 3]; 2],
+}
+
+impl Sun {
+    pub fn new(site: Site) -> Self {
+        // Refraction at 12 °C and the altitude's standard pressure.
+        let refraction_scale = site.pressure_ratio() * 1013.25 / 1010.0 * 283.0 / 285.0 * 1.02 / 60.0;
+        Self { site, refraction_scale, day: None, terms: [[f64::NAN; 3]; 2] }
+    }
+
+    fn terms_at(&self, day: Day) -> Option<[f64; 3]> {
+        let julian = JulianDate::new(2_440_587.5 + f64::from(day.0), DELTA_T).ok()?;
+        let prepared = SolarPositions::new().for_time_from_julian(julian).ok()?;
+        // Seen from the pole, the azimuth is the Greenwich hour angle plus 180°, and near 0° at midnight.
+        let azimuth = prepared.at(Location { latitude: 90.0, longitude: 0.0 }, 0.0, None).ok()?.azimuth();
+        let hour_angle = (azimuth + 180.0).rem_euclid(360.0) + self.site.longitude;
+        let (declination, latitude) = (prepared.declination().to_radians(), self.site.latitude.to_radians());
+        Some([latitude.sin() * declination.sin(), latitude.cos() * declination.cos(), hour_angle.to_radians()])
+    }
+
+    fn sine_of_elevation(&mut self, time: i64) -> f64 {
+        let day = Day::of(time);
+        if self.day != Some(day) {
+            self.day = Some(day);
+            self.terms = [day, Day(day.0 + 1)].map(|midnight| self.terms_at(midnight).unwrap_or([f64::NAN; 3]));
+        }
+        let part = (time - day.start()) as f64 / DAY as f64;
+        let term = |index: usize| self.terms[0][index] + part * (self.terms[1][index] - self.terms[0][index]);
+        (term(0) + term(1) * (term(2) + part * std::f64::consts::TAU).cos()).clamp(-1.0, 1.0)
+    }
+
+    fn zenith_from(&self, sine: f64) -> f64 {
+        let elevation = sine.asin().to_degrees() - PARALLAX * (1.0 - sine * sine).sqrt();
+        if elevation < SUNSET {
+            return 90.0 - elevation;
+        }
+        90.0 - elevation - self.refraction_scale / (elevation + 10.3 / (elevation + 5.11)).to_radians().tan()
+    }
+
+    /// Degrees, with refraction.
+    pub fn apparent_zenith(&mut self, time: i64) -> f64 {
+        let sine = self.sine_of_elevation(time);
+        self.zenith_from(sine)
+    }
+
+    /// Kasten and Young's 1989 relative air mass; missing with the sun below the horizon.
+    pub fn airmass(&mut self, time: i64) -> f64 {
+        let sine = self.sine_of_elevation(time);
+        let zenith = if sine < -0.02 { 180.0 } else { self.zenith_from(sine) };
+        if zenith > 90.0 {
+            return f64::NAN;
+        }
+        1.0 / (zenith.to_radians().cos() + 0.50572 * (96.07995 - zenith).powf(-1.6364))
+    }
+}

@@ -1,0 +1,170 @@
+//! How each type of a row's field is stored in Arrow.
+
+use std::sync::Arc;
+
+use arrow_array::cast::AsArray;
+use arrow_array::types::{Date32Type, Float64Type, Int64Type, TimestampMicrosecondType};
+use arrow_array::{
+    Array, ArrayRef, BooleanArray, Date32Array, Float64Array, Int64Array, StringArray, TimestampMicrosecondArray,
+};
+use arrow_buffer::{BooleanBuffer, NullBuffer, NullBufferBuilder, OffsetBufferBuilder};
+use arrow_schema::{DataType, TimeUnit};
+
+use crate::ids::{Label, SetId};
+use crate::time::Day;
+use crate::{ArrayId, Flags, PlantId, SourceId, Time};
+
+pub trait Cell: Sized {
+    const NULLABLE: bool;
+
+    fn data_type() -> DataType;
+
+    fn to_array(values: impl ExactSizeIterator<Item = Self>) -> ArrayRef;
+
+    /// `None` if the array has another type.
+    fn from_array(array: &dyn Array) -> Option<Vec<Self>>;
+
+    /// The value of a column that an older file does not have yet.
+    fn missing() -> Self;
+
+    /// Whether both are stored alike.
+    fn same(&self, other: &Self) -> bool;
+}
+
+/// Infinities and NaN become null.
+pub fn doubles(values: Vec<f64>) -> ArrayRef {
+    let present = NullBuffer::new(BooleanBuffer::collect_bool(values.len(), |row| values[row].is_finite()));
+    Arc::new(Float64Array::new(values.into(), Some(present).filter(|present| present.null_count() > 0)))
+}
+
+impl Cell for f64 {
+    const NULLABLE: bool = true;
+
+    fn data_type() -> DataType {
+        DataType::Float64
+    }
+
+    fn to_array(values: impl ExactSizeIterator<Item = Self>) -> ArrayRef {
+        doubles(values.collect())
+    }
+
+    fn from_array(array: &dyn Array) -> Option<Vec<Self>> {
+        Some(array.as_primitive_opt::<Float64Type>()?.iter().map(|value| value.unwrap_or(Self::NAN)).collect())
+    }
+
+    fn missing() -> Self {
+        Self::NAN
+    }
+
+    fn same(&self, other: &Self) -> bool {
+        self == other || !self.is_finite() && !other.is_finite()
+    }
+}
+
+macro_rules! cell {
+    ($type:ty, $nullable:expr, $data_type:expr, |$values:ident| $to:expr, |$array:ident| $from:expr) => {
+        impl Cell for $type {
+            const NULLABLE: bool = $nullable;
+
+            fn data_type() -> DataType {
+                $data_type
+            }
+
+            fn to_array($values: impl ExactSizeIterator<Item = Self>) -> ArrayRef {
+                Arc::new($to)
+            }
+
+            fn from_array($array: &dyn Array) -> Option<Vec<Self>> {
+                Some($from)
+            }
+
+            fn missing() -> Self {
+                Self::default()
+            }
+
+            fn same(&self, other: &Self) -> bool {
+                self == other
+            }
+        }
+    };
+}
+
+fn instant() -> DataType {
+    DataType::Timestamp(TimeUnit::Microsecond, Some("UTC".into()))
+}
+
+cell!(i64, false, DataType::Int64, |values| Int64Array::from_iter_values(values), |array| {
+    array.as_primitive_opt::<Int64Type>()?.values().to_vec()
+});
+cell!(bool, false, DataType::Boolean, |values| BooleanArray::new(values.collect(), None), |array| {
+    array.as_boolean_opt()?.values().iter().collect()
+});
+cell!(Day, false, DataType::Date32, |values| Date32Array::from_iter_values(values.map(|day| day.0)), |array| {
+    array.as_primitive_opt::<Date32Type>()?.values().iter().map(|&day| Day(day)).collect()
+});
+cell!(
+    Time,
+    false,
+    instant(),
+    |values| TimestampMicrosecondArray::from_iter_values(values.map(|time| time.0)).with_timezone("UTC"),
+    |array| array.as_primitive_opt::<TimestampMicrosecondType>()?.values().iter().map(|&time| Time(time)).collect()
+);
+cell!(
+    Option<Time>,
+    true,
+    instant(),
+    |values| values.map(|time| time.map(|time| time.0)).collect::<TimestampMicrosecondArray>().with_timezone("UTC"),
+    |array| array.as_primitive_opt::<TimestampMicrosecondType>()?.iter().map(|time| time.map(Time)).collect()
+);
+
+/// Text columns come in long runs of one value, so each run is spelled once.
+fn write_runs<T: PartialEq>(
+    values: impl ExactSizeIterator<Item = T>,
+    nullable: bool,
+    spell: fn(&T) -> String,
+) -> StringArray {
+    let mut offsets = OffsetBufferBuilder::new(values.len());
+    let mut present = NullBufferBuilder::new(values.len());
+    let mut bytes = Vec::new();
+    let mut values = values.peekable();
+    while let Some(value) = values.next() {
+        let (text, mut run) = (spell(&value), 1);
+        while values.next_if_eq(&value).is_some() {
+            run += 1;
+        }
+        bytes.extend_from_slice(&text.as_bytes().repeat(run));
+        (0..run).for_each(|_| offsets.push_length(text.len()));
+        if nullable && text.is_empty() { present.append_n_nulls(run) } else { present.append_n_non_nulls(run) }
+    }
+    StringArray::new(offsets.finish(), bytes.into(), present.finish())
+}
+
+fn read_runs<T: Clone>(array: &StringArray, parse: fn(&str) -> T) -> Vec<T> {
+    let mut last = ("", parse(""));
+    let read = |text: Option<_>| {
+        let text = text.unwrap_or("");
+        if text != last.0 {
+            last = (text, parse(text));
+        }
+        last.1.clone()
+    };
+    array.iter().map(read).collect()
+}
+
+macro_rules! text_cell {
+    ($type:ty, $nullable:expr, $spell:expr, $parse:expr) => {
+        cell!($type, $nullable, DataType::Utf8, |values| write_runs(values, $nullable, $spell), |array| {
+            read_runs(array.as_string_opt()?, $parse)
+        });
+    };
+}
+
+text_cell!(PlantId, false, PlantId::to_string, |text| text.into());
+text_cell!(ArrayId, false, ArrayId::to_string, |text| text.into());
+text_cell!(SourceId, false, SourceId::to_string, |text| text.into());
+text_cell!(Label, true, Label::to_string, |text| text.into());
+text_cell!(String, false, String::clone, str::to_owned);
+text_cell!(Flags, true, |flags| flags.text(), Flags::parse);
+text_cell!(SetId, true, |id| if id.0 == 0 { String::new() } else { format!("{:016x}", id.0) }, |text| {
+    SetId(u64::from_str_radix(text, 16).unwrap_or(0))
+});

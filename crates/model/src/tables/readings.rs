@@ -1,0 +1,127 @@
+//! The `readings` table.
+
+use arrow_array::{RecordBatch, new_null_array};
+use arrow_schema::{ArrowError, DataType};
+
+use super::cell::{Cell, doubles};
+use super::{Column, Table, read_column, require_column};
+use crate::readings::StreamIndex;
+use crate::{ArrayId, Channel, Columns, Flags, PlantId, Readings, SourceId, Status, Stream, Time};
+
+pub(super) fn columns() -> Vec<Column> {
+    let mut columns = vec![
+        Column::of::<PlantId>("plant", "", "Plant id"),
+        Column::of::<ArrayId>("array", "", "Array id; empty for a plant-wide reading"),
+        Column::of::<Time>("time", "", "The instant, or the midpoint of an interval mean"),
+        Column::of::<SourceId>("source", "", "Source id, or canonical"),
+        Column::of::<bool>("late", "", "Arrived behind the watermark; only reprocess uses it, and it may repeat a row"),
+    ];
+    columns.extend(Channel::ALL.map(|channel| Column::of::<f64>(channel.name(), channel.unit(), channel.meaning())));
+    columns.extend([
+        Column::of::<f64>("interval_seconds", "s", "Length of the interval that the values are means of"),
+        Column::of::<Flags>("flags", "", "Why values are missing or were replaced, as channel:cause"),
+        Column::of::<i64>("sent", "", "Which channels were sent: bit 0 is poa_global, in column order"),
+        Column::of::<Option<Time>>("received", "", "When a late reading arrived"),
+    ]);
+    columns
+}
+
+/// Readings with what storage adds to them.
+#[derive(Clone, Debug, Default)]
+pub struct StoredReadings {
+    pub readings: Readings,
+    /// Row and time of arrival of each late reading, by row.
+    pub late: Vec<(usize, i64)>,
+}
+
+impl StoredReadings {
+    pub fn len(&self) -> usize {
+        self.readings.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.readings.is_empty()
+    }
+
+    /// Appends rows whose `stream` column refers to `streams`. They are late if `received` is given.
+    pub fn append(&mut self, streams: impl Iterator<Item = Stream>, columns: &Columns, received: Option<i64>) {
+        let first_row = self.len();
+        self.readings.extend(streams, columns);
+        if let Some(received) = received {
+            self.late.extend((first_row..self.len()).map(|row| (row, received)));
+        }
+    }
+
+    pub fn into_batch(self) -> Result<RecordBatch, ArrowError> {
+        let Readings { streams, columns } = self.readings;
+        let rows = columns.len();
+        let stream = || columns.stream.iter().map(|&stream| &streams[stream as usize]);
+        let mut received = vec![None; rows];
+        self.late.iter().for_each(|&(row, time)| received[row] = Some(Time(time)));
+        let mut arrays = vec![
+            Cell::to_array(stream().map(|stream| stream.plant)),
+            Cell::to_array(stream().map(|stream| stream.array)),
+            Cell::to_array(columns.time.iter().map(|&time| Time(time))),
+            Cell::to_array(stream().map(|stream| stream.source)),
+            Cell::to_array(received.iter().map(Option::is_some)),
+        ];
+        let absent = new_null_array(&DataType::Float64, rows);
+        arrays.extend(columns.values.map(|values| if values.is_empty() { absent.clone() } else { doubles(values) }));
+        let mut last = (0, 0);
+        let sent = columns.flags.iter().map(|&flags| {
+            if flags != last.0 {
+                last = (flags, i64::from(Flags(flags).sent()));
+            }
+            last.1
+        });
+        arrays.extend([
+            Cell::to_array(columns.interval.iter().map(|&ms| if ms == 0 { f64::NAN } else { f64::from(ms) / 1e3 })),
+            Cell::to_array(columns.flags.iter().map(|&flags| Flags(flags))),
+            Cell::to_array(sent),
+            Cell::to_array(received.into_iter()),
+        ]);
+        RecordBatch::try_new(Table::Readings.schema(), arrays)
+    }
+
+    pub fn from_batch(batch: &RecordBatch) -> Result<Self, ArrowError> {
+        let (streams, stream) = read_streams(batch)?;
+        let seconds = require_column::<f64>(batch, "interval_seconds")?;
+        let mut columns = Columns {
+            stream,
+            time: require_column::<Time>(batch, "time")?.into_iter().map(|time| time.0).collect(),
+            interval: seconds.into_iter().map(|seconds| (seconds * 1e3).round() as u32).collect(),
+            ..Columns::default()
+        };
+        let mut flags = require_column::<Flags>(batch, "flags")?;
+        for channel in Channel::ALL {
+            let values = read_column::<f64>(batch, channel.name())?.unwrap_or_default();
+            for (flags, value) in flags.iter_mut().zip(&values) {
+                if !value.is_nan() && flags.status(channel) == Status::NotSent {
+                    flags.set(channel, Status::Good);
+                }
+            }
+            if flags.iter().any(|flags| flags.status(channel) != Status::NotSent) {
+                columns.values[channel as usize] = values;
+            }
+        }
+        columns.flags = flags.into_iter().map(|flags| flags.0).collect();
+        let received = require_column::<Option<Time>>(batch, "received")?;
+        let late = received.into_iter().enumerate().filter_map(|(row, time)| Some((row, time?.0))).collect();
+        Ok(Self { readings: Readings { streams, columns }, late })
+    }
+}
+
+/// The `plant`, `array` and `source` columns as a list of streams and each row's place in it.
+pub fn read_streams(batch: &RecordBatch) -> Result<(Vec<Stream>, Vec<u32>), ArrowError> {
+    let names = require_column(batch, "plant")?.into_iter().zip(require_column(batch, "array")?);
+    let mut index = StreamIndex::default();
+    let mut last = None;
+    let mut numbers = Vec::with_capacity(batch.num_rows());
+    for ((plant, array), source) in names.zip(require_column(batch, "source")?) {
+        let stream = Stream { plant, array, source };
+        let known = last.filter(|(before, _)| *before == stream).unwrap_or_else(|| (stream, index.number(stream)));
+        numbers.push(known.1);
+        last = Some(known);
+    }
+    Ok((index.streams, numbers))
+}

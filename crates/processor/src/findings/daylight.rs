@@ -1,0 +1,105 @@
+//! A clock that has moved against the sun: light comes at hours that have lately had none.
+
+use pvtherm_model::Channel;
+use pvtherm_model::physics::sun::{Site, Sun};
+use pvtherm_model::time::{DAWN, DAY, HOUR};
+use serde::{Deserialize, Serialize};
+
+use super::{Kind, Symptom, is_sunny};
+use crate::calibration::Hour;
+
+const REMEMBERED_DAYS: usize = 12;
+const FEWEST_DAYS: usize = 3;
+
+/// Irradiance by hour of the UTC day.
+type Profile = [f32; 24];
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Daylight {
+    sunny_days: Vec<Profile>,
+    remembered_at: i64,
+    /// The hours of the latest shift seen, and when it was first seen.
+    shift: (i32, Option<i64>),
+    /// Cleared once a disagreement with the plant's coordinates has been accepted.
+    trusts_site: bool,
+}
+
+impl Default for Daylight {
+    fn default() -> Self {
+        Self { sunny_days: Vec::new(), remembered_at: DAWN, shift: (0, None), trusts_site: true }
+    }
+}
+
+fn profile(hours: &[Hour]) -> Profile {
+    let mut profile = [0.0; 24];
+    hours.iter().for_each(|hour| profile[(hour.time() / HOUR).rem_euclid(24) as usize] = hour.irradiance as f32);
+    profile
+}
+
+impl Daylight {
+    pub fn remember(&mut self, hours: &[Hour]) {
+        self.shift = (0, None);
+        if is_sunny(hours) {
+            self.sunny_days.push(profile(hours));
+            self.sunny_days.drain(..self.sunny_days.len().saturating_sub(REMEMBERED_DAYS));
+            self.remembered_at = hours[0].time();
+        }
+    }
+
+    /// Takes the shifted clock as the right one, and returns the shift in hours.
+    pub fn accept(&mut self) -> f64 {
+        let hours = self.shift.0;
+        *self = Self { trusts_site: self.trusts_site && hours != 0, ..Self::default() };
+        f64::from(hours)
+    }
+
+    pub fn examine(&mut self, hours: &[Hour], channel: Channel, site: Option<Site>) -> Option<Symptom> {
+        let today = hours.first()?.time();
+        if today - self.remembered_at > 30 * DAY {
+            self.sunny_days.clear(); // The season has moved on.
+        }
+        let evidence = if let Some(shift) = self.shift_against_recent_days(hours) {
+            self.shift.0 = shift;
+            let way = if shift > 0 { "later" } else { "earlier" };
+            format!("Daylight comes about {} h {way} by this clock than on recent sunny days.", shift.abs())
+        } else {
+            let lit = light_at_night(hours, site.filter(|_| self.trusts_site)?)?;
+            format!(
+                "{} reads {lit:.0} W/m² while the sun is below the horizon; check the clock and time zone.",
+                channel.name()
+            )
+        };
+        Some(Symptom { kind: Kind::ClockShift, channel, start: *self.shift.1.get_or_insert(today), evidence })
+    }
+
+    /// Clouds only take light away, so light above the recent envelope that a shift explains is a shift.
+    fn shift_against_recent_days(&self, hours: &[Hour]) -> Option<i32> {
+        if self.sunny_days.len() < FEWEST_DAYS {
+            return None;
+        }
+        let today = profile(hours);
+        let envelope: Profile =
+            std::array::from_fn(|hour| self.sunny_days.iter().map(|day| day[hour]).fold(0.0, f32::max));
+        let excess = |shift: i32| -> f32 {
+            (0..24)
+                .map(|hour| {
+                    (today[(hour + shift).rem_euclid(24) as usize] - 1.08 * envelope[hour as usize] - 20.0).max(0.0)
+                })
+                .sum()
+        };
+        let unshifted = excess(0);
+        if unshifted < 80.0f32.max(0.015 * today.iter().sum::<f32>()) {
+            return None;
+        }
+        (1..=12).flat_map(|size| [size, -size]).find(|&shift| excess(shift) < 0.2 * unshifted)
+    }
+}
+
+/// The irradiance of the first or last lit hour, if the sun is well down for all of it.
+fn light_at_night(hours: &[Hour], site: Site) -> Option<f64> {
+    let mut sun = Sun::new(site);
+    let mut lit = hours.iter().filter(|hour| hour.irradiance > 40.0);
+    let mut ends = [lit.next(), lit.next_back()].into_iter().flatten();
+    ends.find(|hour| [0, HOUR].iter().all(|part| sun.apparent_zenith(hour.time() + part) > 92.0))
+        .map(|hour| hour.irradiance)
+}

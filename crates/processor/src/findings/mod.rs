@@ -1,0 +1,289 @@
+//! Which sensor is wrong. Each day is reviewed when it ends, and only hours that pass reach calibration.
+
+mod activity;
+mod daylight;
+mod departure;
+
+use pvtherm_model::tables::Event;
+use pvtherm_model::time::{DAY, Day, LocalDay};
+use pvtherm_model::{Array, Channel, Columns, Plant, Time};
+use serde::{Deserialize, Serialize};
+
+use self::activity::Activities;
+use self::daylight::Daylight;
+use self::departure::Departures;
+use crate::calibration::{Calibrator, Hour};
+
+/// Sunny days in a row that open a finding, or end it.
+const CONFIRMING_DAYS: u8 = 2;
+/// Suspect hours that no sunny day settles are let through once there are this many.
+const MOST_HELD: usize = 6 * 24;
+/// A whole logger's clock shift does not spoil the temperatures, so it is accepted sooner.
+const CLOCK_PATIENCE: i64 = 5 * DAY;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) enum Kind {
+    Detached,
+    Stuck,
+    Offset,
+    Unit,
+    ClockShift,
+    Silent,
+}
+
+impl Kind {
+    pub fn name(self) -> &'static str {
+        ["detached", "stuck", "offset", "unit", "clock_shift", "silent"][self as usize]
+    }
+
+    /// Whether it is found by comparing values with what is expected of them, not from the values alone.
+    fn is_departure(self) -> bool {
+        !matches!(self, Self::Stuck | Self::Silent)
+    }
+}
+
+/// A fault as one check sees it.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Symptom {
+    pub kind: Kind,
+    pub channel: Channel,
+    start: i64,
+    evidence: String,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Finding {
+    pub symptom: Symptom,
+    detected: i64,
+}
+
+impl Finding {
+    fn event(&self, phase: &str, end: Option<i64>) -> Event {
+        let Symptom { kind, channel, start, evidence } = &self.symptom;
+        Event {
+            time: Time(end.unwrap_or(self.detected)),
+            kind: kind.name().into(),
+            channel: channel.name().into(),
+            phase: phase.into(),
+            start: Time(*start),
+            detected: Time(self.detected),
+            end: end.map(Time),
+            evidence: evidence.clone(),
+            ..Event::default()
+        }
+    }
+}
+
+/// The day under review, and the events that it gives.
+pub(crate) struct Review<'a> {
+    pub plant: &'a Plant,
+    pub array: &'a Array,
+    pub sensor: Channel,
+    pub day: LocalDay,
+    /// The plant's latest reading.
+    pub now: i64,
+    pub events: Vec<Event>,
+}
+
+pub(crate) struct Verdict {
+    pub sensor_is_healthy: bool,
+    /// Hours to learn from, earlier days that were held back included.
+    pub trusted: Vec<Hour>,
+}
+
+/// Counts sunny days in a row that disagree with the present state, open or not.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+struct Streak(u8);
+
+impl Streak {
+    fn confirms(&mut self, disagrees: bool) -> bool {
+        self.0 = if disagrees { self.0 + 1 } else { 0 };
+        let confirmed = self.0 >= CONFIRMING_DAYS;
+        self.0 %= CONFIRMING_DAYS;
+        confirmed
+    }
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Findings {
+    open: Vec<Finding>,
+    activities: Activities,
+    daylight: Daylight,
+    departures: Departures,
+    clock_streak: Streak,
+    sensor_streak: Streak,
+    /// Hours that wait for a later day to clear or condemn them.
+    held: Vec<Hour>,
+    /// The operator's latest acceptance that was applied.
+    accepted: Option<Day>,
+}
+
+fn is_sunny(hours: &[Hour]) -> bool {
+    hours.iter().filter(|hour| hour.irradiance >= 300.0).count() >= 3
+}
+
+impl Findings {
+    /// Whether values may be wrong; a silent channel has none.
+    pub fn has_open(&self) -> bool {
+        self.is_open(|symptom| symptom.kind != Kind::Silent)
+    }
+
+    pub fn open(&self) -> &[Finding] {
+        &self.open
+    }
+
+    pub fn observe(&mut self, samples: &Columns) {
+        self.activities.observe(samples);
+    }
+
+    fn is_open(&self, test: impl Fn(&Symptom) -> bool) -> bool {
+        self.open.iter().any(|finding| test(&finding.symptom))
+    }
+
+    fn begin(&mut self, symptom: Symptom, detected: i64) -> Option<Event> {
+        if self.is_open(|open| (open.kind, open.channel) == (symptom.kind, symptom.channel)) {
+            return None;
+        }
+        self.open.push(Finding { symptom, detected });
+        self.open.last().map(|finding| finding.event("opened", None))
+    }
+
+    fn end(&mut self, review: &mut Review<'_>, phase: &str, test: impl Fn(&Finding) -> bool) -> Vec<Finding> {
+        let ended: Vec<Finding> = self.open.extract_if(.., |finding| test(finding)).collect();
+        review.events.extend(ended.iter().map(|finding| finding.event(phase, Some(review.day.end))));
+        ended
+    }
+
+    /// Opens `silent` if the array has had no irradiance for long before `now`.
+    pub fn note_outage(&mut self, irradiance: Channel, now: i64) -> Option<Event> {
+        self.begin(self.activities.silence(irradiance, now)?, now)
+    }
+
+    pub fn review(&mut self, review: &mut Review<'_>, calibrator: &mut Calibrator) -> Verdict {
+        let (sensor, irradiance) = (review.sensor, review.array.irradiance());
+        let mut hours = calibrator.take_day();
+        let symptoms = self.activities.symptoms(irradiance, review.now);
+        let persists = |open: &Symptom| symptoms.iter().any(|s| (s.kind, s.channel) == (open.kind, open.channel));
+        let recovered =
+            self.end(review, "recovered", |open| !open.symptom.kind.is_departure() && !persists(&open.symptom));
+        for symptom in symptoms {
+            review.events.extend(self.begin(symptom, review.day.end));
+        }
+        self.accept(review, calibrator);
+
+        // The day on which a stuck channel recovers still holds some of its values.
+        let was_stuck = |channel| {
+            let mut findings = self.open.iter().chain(&recovered);
+            findings.any(|finding| (finding.symptom.kind, finding.symptom.channel) == (Kind::Stuck, channel))
+        };
+        let used_stuck_wind =
+            !calibrator.distrusts_wind && (was_stuck(Channel::WindSpeed) || self.activities.wind_is_doubtful());
+        let (sensor_stuck, weather_stuck) = (was_stuck(sensor), was_stuck(irradiance) || was_stuck(Channel::TempAir));
+        calibrator.distrusts_wind = self.is_open(|open| (open.kind, open.channel) == (Kind::Stuck, Channel::WindSpeed));
+
+        let clock_is_sound = weather_stuck || self.review_clock(review, &hours);
+        hours.retain(|hour| !hour.sensor.is_nan());
+        let is_usable = !(sensor_stuck || weather_stuck || used_stuck_wind);
+        let is_suspect = is_usable && self.review_sensor(review, &hours);
+        let has_finding = self.is_open(|open| open.channel == sensor && open.kind != Kind::Silent);
+        let sensor_is_healthy = !(sensor_stuck || is_suspect || has_finding);
+        if !is_usable || has_finding || self.is_open(|open| open.kind == Kind::ClockShift) {
+            self.held.clear();
+            calibrator.discard_evidence();
+            return Verdict { sensor_is_healthy, trusted: Vec::new() };
+        }
+        self.held.extend(hours);
+        let must_wait = (is_suspect || self.sensor_streak.0 > 0 || !clock_is_sound) && self.held.len() < MOST_HELD;
+        let trusted = if must_wait { Vec::new() } else { std::mem::take(&mut self.held) };
+        if review.plant.rules.calibrate {
+            self.departures.remember(&trusted);
+        }
+        Verdict { sensor_is_healthy, trusted }
+    }
+
+    /// Tells whether the day's light came when it should.
+    fn review_clock(&mut self, review: &mut Review<'_>, hours: &[Hour]) -> bool {
+        let channel = review.array.irradiance();
+        let is_shift = |symptom: &Symptom| (symptom.kind, symptom.channel) == (Kind::ClockShift, channel);
+        let was_open = self.is_open(is_shift);
+        let symptom = self.daylight.examine(hours, channel, review.plant.site);
+        if is_sunny(hours) && self.clock_streak.confirms(symptom.is_some() != was_open) {
+            match symptom.clone() {
+                Some(symptom) => review.events.extend(self.begin(symptom, review.day.end)),
+                None => drop(self.end(review, "recovered", |open| is_shift(&open.symptom))),
+            }
+        }
+        let is_sound = symptom.is_none() && self.clock_streak.0 == 0 && !self.is_open(is_shift);
+        if is_sound {
+            self.daylight.remember(hours);
+        }
+        is_sound
+    }
+
+    /// Tells whether the sensor departed from the estimate today.
+    fn review_sensor(&mut self, review: &mut Review<'_>, hours: &[Hour]) -> bool {
+        let channel = review.sensor;
+        let is_fault = |symptom: &Symptom| symptom.kind.is_departure() && symptom.channel != review.array.irradiance();
+        let was_open = self.is_open(is_fault);
+        self.departures.note_night(hours);
+        let today = self.departures.examine(hours, channel, Departures::SUSPECT);
+        if !is_sunny(hours) {
+            return today.is_some();
+        }
+        if was_open {
+            if self.sensor_streak.confirms(today.is_none()) {
+                let irradiance = review.array.irradiance();
+                self.end(review, "recovered", |open| {
+                    open.symptom.kind.is_departure() && open.symptom.channel != irradiance
+                });
+            }
+        } else if self.sensor_streak.confirms(today.is_some()) {
+            // The suspect days together name the fault better than either. The first may be only partly faulty.
+            let together: Vec<Hour> = self.held.iter().chain(hours).copied().collect();
+            let named = self.departures.examine(
+                &together[together.len().saturating_sub(2 * hours.len())..],
+                channel,
+                Departures::CERTAIN,
+            );
+            let named = today.clone().filter(|today| today.kind == Kind::Unit).or(named);
+            match named {
+                Some(symptom) => {
+                    review.events.extend(self.begin(Symptom { start: together[0].time(), ..symptom }, review.day.end))
+                }
+                None => self.sensor_streak = Streak(CONFIRMING_DAYS - 1),
+            }
+        }
+        today.is_some()
+    }
+
+    /// Ends findings that have lasted, or that the operator vouches for, and lets calibration follow the change.
+    fn accept(&mut self, review: &mut Review<'_>, calibrator: &mut Calibrator) {
+        let (irradiance, now) = (review.array.irradiance(), review.day.end);
+        let patience = review.plant.rules.accept_after;
+        let mut accepted = self.end(review, "accepted_by_time", |open| match open.symptom.kind {
+            Kind::ClockShift if open.symptom.channel == irradiance => {
+                now - open.detected >= patience.min(CLOCK_PATIENCE)
+            }
+            Kind::Offset | Kind::ClockShift => now - open.detected >= patience,
+            Kind::Detached => now - open.detected >= 2 * patience,
+            Kind::Stuck | Kind::Unit | Kind::Silent => false,
+        });
+        let order = review.array.accept.iter().copied().filter(|date| *date <= review.day.day).max();
+        if let Some(date) = order.filter(|_| order > self.accepted) {
+            self.accepted = order;
+            let until = review.plant.zone.start_of(Day(date.0 + 1));
+            accepted.extend(self.end(review, "accepted_by_operator", |open| {
+                open.symptom.kind.is_departure() && open.symptom.start < until
+            }));
+        }
+        for finding in accepted {
+            if finding.symptom.channel == irradiance {
+                calibrator.shift_clock(self.daylight.accept());
+                self.clock_streak = Streak::default();
+            } else {
+                calibrator.forget();
+                (self.departures, self.sensor_streak) = (Departures::after_acceptance(), Streak::default());
+            }
+        }
+    }
+}

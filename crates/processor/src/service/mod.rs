@@ -1,0 +1,256 @@
+//! `pvtherm process`: the stream core inside Kafka transactions.
+//!
+//! Rows, state and offsets of all owned partitions commit together. A transaction is never open while the consumer
+//! polls, so a revoked partition's uncommitted work is simply dropped, and its next owner does it again. After any
+//! failed or unknown outcome there is one recovery: drop memory, make a new producer, and restore.
+
+mod metrics;
+mod restore;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use pvtherm_bus::codec::encode_rows;
+use pvtherm_bus::group::{Event, Member, Place, offset_list};
+use pvtherm_bus::kafka::{Kafka, PATIENCE};
+use pvtherm_bus::producer::{Record, Transactions};
+use pvtherm_bus::{BusError, Service, now};
+use pvtherm_model::Fleet;
+use pvtherm_model::time::SECOND;
+use rdkafka::consumer::Consumer;
+use rdkafka::{Message, Offset};
+
+use self::metrics::Metrics;
+use self::restore::{receive, restore};
+use crate::stream::{Partition, StateError, StateRecord};
+
+/// A transaction is cut short at this much input, which bounds memory and its duration.
+const MOST_INPUT_BYTES: usize = 12 << 20;
+const ROWS_A_MESSAGE: usize = 3000;
+
+impl From<StateError> for BusError {
+    fn from(error: StateError) -> Self {
+        Self::Fatal(error.to_string())
+    }
+}
+
+struct Owned {
+    partition: Partition,
+    /// When the partition was last known to be read to its end.
+    caught_up_at: i64,
+    /// Whether the consumer has moved since it was last put at the committed offset.
+    has_moved: bool,
+}
+
+struct Processor<'a> {
+    service: &'a Service,
+    kafka: &'a Kafka,
+    member: &'a Member,
+    topic: String,
+    transactional_id: String,
+    transactions: Transactions,
+    fleet: Arc<Fleet>,
+    owned: BTreeMap<i32, Owned>,
+    metrics: Metrics,
+    input_bytes: usize,
+    has_joined: bool,
+}
+
+/// Runs until the service is asked to stop, and then commits with a snapshot of every plant.
+pub fn run(service: &Service, kafka: &Kafka) -> Result<(), BusError> {
+    let metrics = Metrics::register(service)?;
+    let transactional_id = Transactions::unique_id(kafka, "process");
+    let connect = || kafka.ensure_topics().and_then(|()| Transactions::new(kafka, &transactional_id));
+    let Some(transactions) = service.retry("reach Kafka", connect)? else { return Ok(()) };
+    let topic = kafka.readings_topic();
+    let member = Member::join(kafka, "process", std::slice::from_ref(&topic))?;
+    let (fleet, owned) = (service.fleet.get(), BTreeMap::new());
+    let mut processor = Processor {
+        service,
+        kafka,
+        member: &member,
+        topic,
+        transactional_id,
+        transactions,
+        fleet,
+        owned,
+        metrics,
+        input_bytes: 0,
+        has_joined: false,
+    };
+    let outcome = processor.work();
+    drop(processor);
+    member.leave();
+    outcome
+}
+
+impl Processor<'_> {
+    fn work(&mut self) -> Result<(), BusError> {
+        let (mut committed_at, mut checked_at) = (now(), 0);
+        while !self.service.is_stopping() {
+            self.poll()?;
+            let (now, stream) = (now(), &self.fleet.settings.stream);
+            if now - committed_at < stream.commit_interval.0 && self.input_bytes < MOST_INPUT_BYTES {
+                continue;
+            }
+            let snapshot_interval = stream.snapshot_interval.0;
+            if now - checked_at >= SECOND {
+                self.check_timers();
+                checked_at = pvtherm_bus::now();
+            }
+            committed_at = now;
+            match self.commit(snapshot_interval) {
+                Err(error) if error.is_transient() => self.recover(&error)?,
+                outcome => outcome?,
+            }
+        }
+        match self.commit(0) {
+            Err(error) if error.is_transient() => {
+                tracing::warn!(%error, "the last commit failed; the next owner repeats its work")
+            }
+            outcome => outcome?,
+        }
+        Ok(())
+    }
+
+    fn poll(&mut self) -> Result<(), BusError> {
+        match self.member.poll(Duration::from_millis(50))? {
+            Event::Message(message) => {
+                if let Some(owned) = self.owned.get_mut(&message.partition()) {
+                    owned.has_moved = true;
+                    if message.offset() >= owned.partition.next_offset() {
+                        self.input_bytes += message.payload_len();
+                        let is_undecodable = receive(&mut owned.partition, &message)?;
+                        self.metrics.undecodable.inc_by(is_undecodable.into());
+                    }
+                }
+            }
+            Event::CaughtUp(number) => {
+                self.owned.get_mut(&number).into_iter().for_each(|owned| owned.caught_up_at = now())
+            }
+            Event::Assigned(places) => {
+                self.restore(&places)?;
+                let start = |(_, number): &Place| {
+                    self.owned.get(number).map_or(Offset::End, |owned| Offset::Offset(owned.partition.next_offset()))
+                };
+                self.member
+                    .start(&offset_list(places.iter().map(|place| (self.topic.as_str(), place.1, start(place))))?)?;
+                self.has_joined = true;
+                tracing::info!(partitions = ?self.owned.keys().collect::<Vec<_>>(), "assigned");
+            }
+            Event::Revoked(places) => {
+                for (_, number) in places {
+                    self.owned.remove(&number);
+                    self.metrics.forget(&self.topic, number);
+                }
+                tracing::info!(partitions = ?self.owned.keys().collect::<Vec<_>>(), "revoked; these remain");
+            }
+            Event::Interrupted => self.restart_timers(),
+            Event::Nothing => {}
+        }
+        Ok(())
+    }
+
+    fn restart_timers(&mut self) {
+        self.owned.values_mut().for_each(|owned| owned.partition.restart_timers(now()));
+    }
+
+    fn restore(&mut self, places: &[Place]) -> Result<(), BusError> {
+        let restored =
+            self.service.retry("restore state", || restore(self.service, self.kafka, self.member, places))?;
+        for (number, mut partition) in restored.into_iter().flatten() {
+            partition.adopt(self.fleet.clone(), now());
+            self.owned.insert(number, Owned { partition, caught_up_at: 0, has_moved: false });
+        }
+        Ok(())
+    }
+
+    /// Takes a new fleet file, measures lag, and lets silent loggers go in partitions that are caught up.
+    fn check_timers(&mut self) {
+        let fleet = self.service.fleet.get();
+        if !Arc::ptr_eq(&fleet, &self.fleet) {
+            self.owned.values_mut().for_each(|owned| owned.partition.adopt(fleet.clone(), now()));
+            self.fleet = fleet;
+        }
+        let numbers = self.owned.keys().map(|number| (self.topic.as_str(), *number));
+        let (Ok(positions), Ok(ends)) = (self.member.positions(), self.member.ends(numbers)) else {
+            self.service.report(false);
+            return self.restart_timers();
+        };
+        let now = now();
+        for ((number, owned), end) in self.owned.iter_mut().zip(ends) {
+            // Only once it has polled is the consumer's position sure to be from after the last restore.
+            if let Some((_, position)) =
+                positions.iter().find(|(place, _)| place.1 == *number && (owned.has_moved || owned.caught_up_at > 0))
+            {
+                owned.partition.skip_to(*position);
+            }
+            let lag = (end - owned.partition.next_offset()).max(0);
+            self.metrics.lag.with_label_values(&[&self.topic, &number.to_string()]).set(lag);
+            let known_at = if lag == 0 { now } else { owned.caught_up_at };
+            owned.partition.expire(known_at - self.fleet.settings.stream.source_timeout.0, now);
+        }
+        self.service.report(self.has_joined);
+    }
+
+    fn commit(&mut self, snapshot_interval: i64) -> Result<(), BusError> {
+        self.input_bytes = 0;
+        let (mut records, mut commits) = (Vec::new(), Vec::new());
+        for (&partition, owned) in &mut self.owned {
+            let mut commit = owned.partition.take_commit(now(), snapshot_interval)?;
+            let mut rows = Vec::new();
+            for (table, batch) in commit.tables.drain(ROWS_A_MESSAGE)? {
+                let record =
+                    |value| Record { topic: self.kafka.table_topic(table), partition, key: None, value: Some(value) };
+                records.extend(encode_rows(&batch)?.into_iter().map(record));
+                rows.push((table, batch.num_rows()));
+            }
+            let record = |StateRecord { key, value }| Record {
+                topic: self.kafka.state_topic(),
+                partition,
+                key: Some(key),
+                value,
+            };
+            records.extend(commit.state.drain(..).map(record));
+            commit.tables = Default::default();
+            commits.push((partition, commit, rows));
+        }
+        if !records.is_empty() {
+            let offsets = commits
+                .iter()
+                .map(|(number, commit, _)| (self.topic.as_str(), *number, Offset::Offset(commit.next_offset)));
+            self.transactions.commit(&records, &offset_list(offsets)?, &self.member.identity()?)?;
+            self.metrics.transactions.with_label_values(&["committed"]).inc();
+        }
+        commits.into_iter().for_each(|(number, commit, rows)| self.metrics.record(number, commit, &rows));
+        Ok(())
+    }
+
+    fn recover(&mut self, cause: &BusError) -> Result<(), BusError> {
+        tracing::warn!(%cause, "a transaction failed; restoring from Kafka");
+        self.metrics.transactions.with_label_values(&["failed"]).inc();
+        let places: Vec<Place> =
+            std::mem::take(&mut self.owned).into_keys().map(|number| (self.topic.clone(), number)).collect();
+        places.iter().for_each(|(topic, number)| self.metrics.forget(topic, *number));
+        let connect = || Transactions::new(self.kafka, &self.transactional_id);
+        let Some(transactions) = self.service.retry("start a producer", connect)? else { return Ok(()) };
+        self.transactions = transactions;
+        if self.member.consumer.assignment_lost() {
+            return Ok(()); // The next poll revokes everything.
+        }
+        self.restore(&places)?;
+        for (&number, owned) in &self.owned {
+            let rewind = || {
+                Ok(self.member.consumer.seek(
+                    &self.topic,
+                    number,
+                    Offset::Offset(owned.partition.next_offset()),
+                    PATIENCE,
+                )?)
+            };
+            self.service.retry("rewind", rewind)?;
+        }
+        Ok(())
+    }
+}

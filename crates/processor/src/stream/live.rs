@@ -1,0 +1,180 @@
+//! One plant in the stream. This is all that a snapshot holds.
+
+use std::collections::VecDeque;
+use std::hash::Hasher;
+use std::sync::Arc;
+
+use pvtherm_model::tables::Tables;
+use pvtherm_model::time::{DAWN, DAY, DOOM};
+use pvtherm_model::{Channel, Plant, Readings, for_each_derived};
+use serde::{Deserialize, Serialize};
+
+use super::provisional::reconcile;
+use super::recent::{Recent, Summary};
+use super::watermark::Watermark;
+use crate::{Counts, PlantProcessor};
+
+/// How many of its latest uploads a plant can resend without their being stored as late.
+const REMEMBERED_UPLOADS: usize = 256;
+/// The most readings that a plant may have waiting for its watermark.
+pub(super) const MOST_PENDING: usize = 200_000;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct LivePlant {
+    core: PlantProcessor,
+    pub watermark: Watermark,
+    uploads: VecDeque<u64>,
+    shown: Tables,
+    recent: Recent,
+    /// The first offset of the readings topic that is not in this state.
+    pub next_offset: i64,
+}
+
+/// Stores rows as late, for `reprocess`.
+pub(super) fn set_aside(readings: &Readings, rows: &[u32], received: i64, tables: &mut Tables) -> Counts {
+    tables.readings.append(readings.streams.iter().copied(), &readings.columns.take(rows), Some(received));
+    Counts { accepted: rows.len() as u64, late: rows.len() as u64, ..Counts::default() }
+}
+
+/// Remembers a digest among the latest, and tells whether it was there already.
+pub(super) fn is_resent(digests: &mut VecDeque<u64>, digest: u64) -> bool {
+    let is_known = digests.contains(&digest);
+    if !is_known {
+        digests.push_back(digest);
+        digests.drain(..digests.len().saturating_sub(REMEMBERED_UPLOADS));
+    }
+    is_known
+}
+
+fn digest(readings: &Readings, rows: &[u32]) -> u64 {
+    let columns = &readings.columns;
+    let mut hasher = xxhash_rust::xxh3::Xxh3Default::new();
+    let mut last_stream = u32::MAX;
+    let mut words = Vec::with_capacity(64 * rows.len());
+    for row in rows.iter().map(|&row| row as usize) {
+        if std::mem::replace(&mut last_stream, columns.stream[row]) != columns.stream[row] {
+            let stream = readings.stream_of(row);
+            words.extend([stream.array.as_str(), "\0", stream.source.as_str()].iter().flat_map(|name| name.bytes()));
+        }
+        words.extend(columns.time[row].to_le_bytes());
+        words.extend(columns.flags[row].to_le_bytes());
+        for value in columns.values.iter().filter_map(|values| values.get(row)).filter(|value| !value.is_nan()) {
+            words.extend(value.to_le_bytes());
+        }
+    }
+    hasher.update(&words);
+    hasher.finish()
+}
+
+impl LivePlant {
+    pub fn new(plant: Arc<Plant>) -> Self {
+        let (watermark, uploads, shown, recent) = Default::default();
+        Self { core: PlantProcessor::new(plant), watermark, uploads, shown, recent, next_offset: 0 }
+    }
+
+    pub fn plant(&self) -> &Arc<Plant> {
+        self.core.plant()
+    }
+
+    pub fn adopt(&mut self, plant: Arc<Plant>) {
+        self.core.adopt(plant);
+    }
+
+    /// Takes this plant's rows of one message. `received` is the message's time and `now` the clock's.
+    pub fn receive(
+        &mut self,
+        readings: &Readings,
+        rows: &[u32],
+        received: i64,
+        now: i64,
+        tables: &mut Tables,
+    ) -> Counts {
+        let (plant, columns) = (self.plant().clone(), &readings.columns);
+        let is_resent = is_resent(&mut self.uploads, digest(readings, rows));
+        let mut counts = Counts::default();
+        if self.core.pending_rows() >= MOST_PENDING {
+            counts += self.settle(now, tables);
+            if self.core.pending_rows() >= MOST_PENDING {
+                self.watermark.force(&plant);
+                counts += self.settle(now, tables);
+            }
+        }
+        let has_room = self.core.pending_rows() < MOST_PENDING;
+        let is_on_time = |row: &u32| has_room && columns.time[*row as usize] >= self.watermark.time;
+        let (on_time, late): (Vec<u32>, Vec<u32>) = rows.iter().partition(|row| is_on_time(row));
+        // A resent row that is still on time goes in again, as it may be restoring a value that was corrected.
+        self.core.push(&readings.streams, columns, &on_time);
+        if is_resent {
+            counts.duplicates += late.len() as u64;
+        } else if !late.is_empty() {
+            counts += set_aside(readings, &late, received, tables);
+            for row in late.iter().map(|&row| row as usize) {
+                self.core.remember_aerosol(
+                    readings.stream_of(row).array,
+                    columns.time[row],
+                    columns.value(Channel::Aod550, row),
+                );
+            }
+        }
+        self.watermark.hear(&plant, &readings.streams, columns, rows, now);
+        counts
+    }
+
+    /// Whether a late aerosol value is among the rows. What it changes depends on how far the plant has settled.
+    pub fn needs_settling_for(&self, readings: &Readings, rows: &[u32]) -> bool {
+        let is_late_aerosol = |&row: &u32| {
+            readings.columns.time[row as usize] < self.watermark.time
+                && !readings.columns.value(Channel::Aod550, row as usize).is_nan()
+        };
+        rows.iter().any(is_late_aerosol)
+    }
+
+    /// Writes all that the watermark has passed.
+    pub fn settle(&mut self, now: i64, tables: &mut Tables) -> Counts {
+        if self.shown.rows() == 0 {
+            let (hours, samples) = (tables.hourly.len(), tables.hcpv_samples.len());
+            let counts = self.core.advance(self.watermark.time, tables);
+            self.recent.add(&tables.hourly[hours..], &tables.hcpv_samples[samples..]);
+            return counts;
+        }
+        let mut fresh = Tables { readings: std::mem::take(&mut tables.readings), ..Tables::default() };
+        let counts = self.core.advance(self.watermark.time, &mut fresh);
+        tables.readings = std::mem::take(&mut fresh.readings);
+        self.recent.add(&fresh.hourly, &fresh.hcpv_samples);
+        self.publish(fresh, true, self.watermark.time - 3 * DAY, now, tables);
+        counts
+    }
+
+    /// The rows that would be written if the data ended here.
+    fn remainder(&self) -> Tables {
+        let mut remainder = Tables::default();
+        self.core.clone().finish(&mut remainder);
+        remainder
+    }
+
+    /// Writes an idle plant's open hour and day.
+    pub fn show_remainder(&mut self, now: i64, tables: &mut Tables) {
+        self.publish(self.remainder(), false, DOOM, now, tables);
+    }
+
+    fn publish(&mut self, mut fresh: Tables, is_final: bool, complete_until: i64, now: i64, tables: &mut Tables) {
+        for_each_derived!(rows in fresh, shown in self.shown, all in tables => {
+            reconcile(rows, shown, is_final, complete_until, now / 1000);
+            all.append(rows);
+        });
+    }
+
+    pub fn summary(&self) -> Summary {
+        let scores = if self.watermark.is_idle {
+            let (mut recent, remainder) = (self.recent.clone(), self.remainder());
+            recent.add(&remainder.hourly, &remainder.hcpv_samples);
+            recent.scores()
+        } else {
+            self.recent.scores()
+        };
+        let mut findings: Vec<_> =
+            self.core.open_findings().map(|open| (open.symptom.kind.name(), open.symptom.channel.name())).collect();
+        findings.sort_unstable();
+        Summary { scores, findings, last_reading: Some(self.watermark.latest()).filter(|time| *time > DAWN) }
+    }
+}

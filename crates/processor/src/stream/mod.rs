@@ -1,0 +1,15 @@
+//! The processor for data that keeps coming: watermarks, idle plants, recent scores and snapshots. Time is passed in.
+
+mod live;
+mod partition;
+mod provisional;
+mod recent;
+mod snapshot;
+mod watermark;
+
+#[cfg(test)]
+mod tests;
+
+pub use self::partition::{Commit, Input, Partition};
+pub use self::recent::Summary;
+pub use self::snapshot::{StateError, StateRecord};

@@ -1,0 +1,265 @@
+//! The plants of one Kafka partition, and what each transaction must hold for a successor to go on exactly.
+//!
+//! A plant's snapshot is large and its messages are small, so a busy plant is snapshotted only now and then. A
+//! successor replays the messages since, and discards the rows that they give, which are committed already. That is
+//! exact as long as nothing but messages has touched the plant, so a timer or a changed fleet file forces a snapshot.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+use pvtherm_model::readings::rows_by_plant;
+use pvtherm_model::tables::{Reject, Tables};
+use pvtherm_model::time::{DAY, SECOND};
+use pvtherm_model::{Fleet, PlantId, Readings};
+
+use super::live::{LivePlant, is_resent, set_aside};
+use super::recent::Summary;
+use super::snapshot::{self, POSITION_KEY, Position, StateError, StateRecord};
+use crate::Counts;
+
+/// A plant is snapshotted early after this many rows, which bounds a replay during a backfill.
+const MOST_ROWS_TO_REPLAY: usize = 20_000;
+/// How stale a busy plant's metrics may be between two of its hours.
+const SUMMARY_INTERVAL: i64 = 15 * SECOND;
+
+/// One message of the readings topic.
+pub enum Input {
+    Readings(Box<Readings>),
+    /// What ingest could not read. It passes through here so that a resent upload's rejects are dropped too.
+    Rejects(Vec<Reject>),
+}
+
+/// What one transaction writes for a partition.
+#[derive(Default)]
+pub struct Commit {
+    pub tables: Tables,
+    pub state: Vec<StateRecord>,
+    pub next_offset: i64,
+    pub counts: Counts,
+    /// Metrics to show once the transaction has committed; `None` removes a plant's.
+    pub summaries: Vec<(PlantId, Option<Summary>)>,
+}
+
+struct Unsaved {
+    offset: i64,
+    since: i64,
+    rows: usize,
+}
+
+struct Slot {
+    live: LivePlant,
+    unsaved: Option<Unsaved>,
+    must_save: bool,
+    is_unsettled: bool,
+    /// How many pieces the last snapshot had.
+    pieces: usize,
+    summarised_at: Option<i64>,
+    has_news: bool,
+}
+
+impl Slot {
+    fn new(live: LivePlant, pieces: usize) -> Self {
+        Self {
+            live,
+            unsaved: None,
+            must_save: pieces == 0,
+            is_unsettled: false,
+            pieces,
+            summarised_at: None,
+            has_news: true,
+        }
+    }
+
+    fn save(&mut self, state: &mut Vec<StateRecord>) -> Result<(), StateError> {
+        let id = self.live.plant().id;
+        let pieces = snapshot::encode(id.as_str(), &self.live)?;
+        let before = std::mem::replace(&mut self.pieces, pieces.len());
+        let values = pieces.into_iter().map(Some).chain(std::iter::repeat(None)).take(before.max(self.pieces));
+        state.extend(
+            values.enumerate().map(|(piece, value)| StateRecord { key: snapshot::plant_key(id, piece), value }),
+        );
+        (self.unsaved, self.must_save) = (None, false);
+        Ok(())
+    }
+}
+
+#[derive(Default)]
+pub struct Partition {
+    slots: HashMap<PlantId, Slot>,
+    position: Position,
+    saved_position: Position,
+    /// `None` until the replay is over.
+    fleet: Option<Arc<Fleet>>,
+    tables: Tables,
+    counts: Counts,
+}
+
+impl Partition {
+    /// Reads the latest value of each key. Then pass the messages of [`Self::replay_range`] to [`Self::receive`],
+    /// and call [`Self::adopt`].
+    pub fn restore(records: BTreeMap<String, Vec<u8>>, now: i64) -> Result<Self, StateError> {
+        let mut partition = Self::default();
+        let mut plants: BTreeMap<String, Vec<Vec<u8>>> = BTreeMap::new();
+        for (key, value) in records {
+            match snapshot::plant_of(&key) {
+                Some(plant) => plants.entry(plant.to_owned()).or_default().push(value),
+                None if key == POSITION_KEY => partition.position = snapshot::decode(&key, &[value])?,
+                None => {}
+            }
+        }
+        for (plant, pieces) in plants {
+            let mut live: LivePlant = snapshot::decode(&plant, &pieces)?;
+            live.watermark.restart_timers(now);
+            partition.slots.insert(live.plant().id, Slot::new(live, pieces.len()));
+        }
+        partition.saved_position = partition.position.clone();
+        Ok(partition)
+    }
+
+    pub fn replay_range(&self) -> std::ops::Range<i64> {
+        self.saved_position.replay_from..self.saved_position.next_offset
+    }
+
+    pub fn next_offset(&self) -> i64 {
+        self.position.next_offset
+    }
+
+    /// Rows waiting for the next commit.
+    pub fn buffered_rows(&self) -> usize {
+        self.tables.rows()
+    }
+
+    /// Ends the replay, or takes a changed fleet file.
+    pub fn adopt(&mut self, fleet: Arc<Fleet>, now: i64) {
+        self.settle(now);
+        if self.fleet.is_none() {
+            (self.tables, self.counts) = Default::default();
+        }
+        for (id, slot) in &mut self.slots {
+            slot.has_news = true;
+            if let Some(plant) = fleet.plant(id.as_str()) {
+                slot.must_save |= plant.digest() != slot.live.plant().digest();
+                if slot.must_save {
+                    slot.live.adopt(plant.clone());
+                }
+            } else {
+                // What follows for a removed plant is set aside, so no replay may reach it.
+                slot.must_save |= slot.unsaved.is_some();
+            }
+        }
+        self.fleet = Some(fleet);
+    }
+
+    /// `received` is the message's own time and `now` the clock's.
+    pub fn receive(&mut self, offset: i64, input: Input, received: i64, now: i64) {
+        self.skip_to(offset + 1);
+        match input {
+            Input::Readings(readings) => {
+                for (plant, rows) in rows_by_plant(&readings.streams, &readings.columns) {
+                    self.receive_rows(plant, &readings, &rows, [offset, received, now]);
+                }
+            }
+            Input::Rejects(_) if self.fleet.is_none() => {}
+            Input::Rejects(rejects) => {
+                let describe = |row: &Reject| {
+                    format!("{} {} {} {}", row.received.0.div_euclid(DAY), row.origin, row.line, row.raw)
+                };
+                let digest = xxhash_rust::xxh3::xxh3_64(rejects.iter().map(describe).collect::<String>().as_bytes());
+                if !is_resent(&mut self.position.rejects, digest) {
+                    self.tables.rejects.extend(rejects);
+                }
+            }
+        }
+    }
+
+    fn receive_rows(&mut self, id: PlantId, readings: &Readings, rows: &[u32], [offset, received, now]: [i64; 3]) {
+        if let Some(fleet) = &self.fleet {
+            // Ingest has accepted these rows, so its fleet file may just be newer than this one.
+            let Some(plant) = fleet.plant(id.as_str()) else {
+                self.counts += set_aside(readings, rows, received, &mut self.tables);
+                if let Some(slot) = self.slots.get_mut(&id) {
+                    (slot.live.next_offset, slot.must_save) = (offset + 1, true);
+                }
+                return;
+            };
+            self.slots.entry(id).or_insert_with(|| Slot::new(LivePlant::new(plant.clone()), 0));
+        }
+        let Some(slot) = self.slots.get_mut(&id).filter(|slot| offset >= slot.live.next_offset) else { return };
+        if slot.live.needs_settling_for(readings, rows) {
+            self.counts += slot.live.settle(now, &mut self.tables);
+        }
+        self.counts += slot.live.receive(readings, rows, received, now, &mut self.tables);
+        slot.live.next_offset = offset + 1;
+        slot.unsaved.get_or_insert(Unsaved { offset, since: now, rows: 0 }).rows += rows.len();
+        slot.is_unsettled = true;
+    }
+
+    /// Moves past offsets that hold no readings, such as transaction markers.
+    pub fn skip_to(&mut self, offset: i64) {
+        self.position.next_offset = self.position.next_offset.max(offset);
+    }
+
+    fn settle(&mut self, now: i64) {
+        for slot in self.slots.values_mut().filter(|slot| slot.is_unsettled) {
+            let hours = self.tables.hourly.len() + self.tables.daily.len();
+            self.counts += slot.live.settle(now, &mut self.tables);
+            if hours != self.tables.hourly.len() + self.tables.daily.len() {
+                slot.summarised_at = None;
+            }
+            (slot.is_unsettled, slot.has_news) = (false, true);
+        }
+    }
+
+    /// Stops waiting for loggers that have not been heard since `deadline`. Call it only when caught up.
+    pub fn expire(&mut self, deadline: i64, now: i64) {
+        for slot in self.slots.values_mut() {
+            let plant = slot.live.plant().clone();
+            if slot.live.watermark.expire(&plant, deadline) {
+                self.counts += slot.live.settle(now, &mut self.tables);
+                if slot.live.watermark.is_idle {
+                    slot.live.show_remainder(now, &mut self.tables);
+                }
+                (slot.must_save, slot.has_news, slot.summarised_at) = (true, true, None);
+            }
+        }
+    }
+
+    pub fn restart_timers(&mut self, now: i64) {
+        self.slots.values_mut().for_each(|slot| slot.live.watermark.restart_timers(now));
+    }
+
+    /// Takes everything since the last call. If its transaction fails, this partition must be restored.
+    ///
+    /// Plants are snapshotted between a half and a whole `snapshot_interval` after their first unsaved message, so
+    /// that they do not all fall due at once.
+    pub fn take_commit(&mut self, now: i64, snapshot_interval: i64) -> Result<Commit, StateError> {
+        self.settle(now);
+        let mut commit = Commit { next_offset: self.position.next_offset, ..Commit::default() };
+        self.position.replay_from = self.position.next_offset;
+        for (id, slot) in &mut self.slots {
+            let is_due = |unsaved: &Unsaved| {
+                let wait =
+                    snapshot_interval / 128 * (64 + (xxhash_rust::xxh3::xxh3_64(id.as_str().as_bytes()) % 64) as i64);
+                now - unsaved.since >= wait || unsaved.rows >= MOST_ROWS_TO_REPLAY
+            };
+            if slot.must_save || slot.unsaved.as_ref().is_some_and(is_due) {
+                slot.save(&mut commit.state)?;
+            } else if let Some(unsaved) = &slot.unsaved {
+                self.position.replay_from = self.position.replay_from.min(unsaved.offset);
+            }
+            if slot.has_news && slot.summarised_at.is_none_or(|then| now - then >= SUMMARY_INTERVAL) {
+                let is_in_fleet = self.fleet.as_ref().is_some_and(|fleet| fleet.plant(id.as_str()).is_some());
+                commit.summaries.push((*id, is_in_fleet.then(|| slot.live.summary())));
+                (slot.has_news, slot.summarised_at) = (false, Some(now));
+            }
+        }
+        if self.position != self.saved_position {
+            let value = snapshot::encode(POSITION_KEY, &self.position)?.pop();
+            commit.state.push(StateRecord { key: POSITION_KEY.to_owned(), value });
+            self.saved_position = self.position.clone();
+        }
+        (commit.tables, commit.counts) = (std::mem::take(&mut self.tables), std::mem::take(&mut self.counts));
+        Ok(commit)
+    }
+}

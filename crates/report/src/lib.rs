@@ -1,0 +1,11 @@
+//! Stored tables to fitted coefficients, score tables and the HTML page.
+
+mod analysis;
+mod dataset;
+pub mod evaluate;
+pub mod fit;
+mod models;
+pub mod page;
+pub mod sheet;
+
+pub use dataset::Data;

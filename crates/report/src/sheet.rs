@@ -1,0 +1,75 @@
+//! A table of results, for the terminal, CSV or JSON.
+
+use comfy_table::{CellAlignment, Table, presets};
+use serde_json::Value;
+
+pub struct Sheet {
+    pub name: &'static str,
+    title: String,
+    columns: Vec<String>,
+    rows: Vec<Vec<Value>>,
+}
+
+impl Sheet {
+    /// `columns` are separated by spaces.
+    pub fn new(name: &'static str, title: &str, columns: &str) -> Self {
+        Self {
+            name,
+            title: title.to_owned(),
+            columns: columns.split_whitespace().map(str::to_owned).collect(),
+            rows: Vec::new(),
+        }
+    }
+
+    pub fn push(&mut self, row: impl IntoIterator<Item = Value>) {
+        self.rows.push(row.into_iter().collect());
+    }
+
+    pub fn append(&mut self, mut other: Self) {
+        self.rows.append(&mut other.rows);
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.rows.is_empty()
+    }
+
+    /// Columns that are empty throughout are left out.
+    pub fn to_terminal(&self) -> String {
+        let shown: Vec<usize> =
+            (0..self.columns.len()).filter(|&column| self.rows.iter().any(|row| !row[column].is_null())).collect();
+        let text = |value: &Value| match value {
+            Value::Null => "-".to_owned(),
+            Value::String(text) => text.replace(|letter: char| letter.is_control() && letter != '\n', "\u{fffd}"),
+            number if number.is_f64() => format!("{:.2}", number.as_f64().unwrap_or_default()),
+            other => other.to_string(),
+        };
+        let mut table = Table::new();
+        table.load_preset(presets::NOTHING).set_header(shown.iter().map(|&column| &self.columns[column]));
+        table.add_rows(self.rows.iter().map(|row| shown.iter().map(|&column| text(&row[column])).collect::<Vec<_>>()));
+        for (column, &source) in table.column_iter_mut().zip(&shown) {
+            if self.rows.iter().any(|row| row[source].is_number()) {
+                column.set_cell_alignment(CellAlignment::Right);
+            }
+        }
+        format!("{}\n{}\n", self.title, table.trim_fmt())
+    }
+
+    /// Text that a spreadsheet would run as a formula gets a leading apostrophe.
+    pub fn to_csv(&self) -> Result<Vec<u8>, csv::Error> {
+        let text = |value: &Value| match value {
+            Value::Null => String::new(),
+            Value::String(text) if text.starts_with(['=', '+', '-', '@', '\t', '\r']) => format!("'{text}"),
+            Value::String(text) => text.clone(),
+            other => other.to_string(),
+        };
+        let mut writer = csv::Writer::from_writer(Vec::new());
+        writer.write_record(&self.columns)?;
+        self.rows.iter().try_for_each(|row| writer.write_record(row.iter().map(text)))?;
+        writer.into_inner().map_err(|error| error.into_error().into())
+    }
+
+    /// A list of objects.
+    pub fn to_json(&self) -> Value {
+        self.rows.iter().map(|row| self.columns.iter().cloned().zip(row.iter().cloned()).collect::<Value>()).collect()
+    }
+}

@@ -1,0 +1,182 @@
+//! The output folder of `pvtherm run`.
+//!
+//! A run drafts its files out of readers' sight, records that the drafts are complete, and only then moves them in
+//! and removes the last run's. If it dies while moving them, the next run finishes that first.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fs::{self, File};
+use std::io::{BufWriter, ErrorKind};
+use std::path::{Path, PathBuf};
+
+use parquet::arrow::ArrowWriter;
+use pvtherm_model::tables::{Table, Tables};
+use pvtherm_model::time::Day;
+use serde::{Deserialize, Serialize};
+
+use crate::layout::{self, PRIVATE, Writer};
+use crate::{SinkError, Store, StoredFile, encode};
+
+const RECORD: &str = "run.json";
+
+#[derive(Default, Serialize, Deserialize)]
+struct Record {
+    /// Digests of the inputs whose readings the folder holds.
+    inputs: BTreeSet<String>,
+    /// While a run is being moved in: its files.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    files: BTreeSet<String>,
+}
+
+pub struct RunFolder {
+    root: PathBuf,
+    drafts: PathBuf,
+    pub store: Store,
+    /// Held for as long as the run.
+    _lock: File,
+}
+
+fn draft_name(path: &str) -> String {
+    path.replace('/', "+") + ".draft"
+}
+
+fn read_record(path: &Path) -> Result<Option<Record>, SinkError> {
+    match fs::read(path) {
+        Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
+        bytes => Ok(serde_json::from_slice(&bytes?).ok()),
+    }
+}
+
+impl RunFolder {
+    pub fn open(root: &Path) -> Result<Self, SinkError> {
+        let (private, shown) = (root.join(PRIVATE), root.display().to_string());
+        if shown.contains("://") {
+            return Err(SinkError::Refused(
+                "run writes to a local folder; `pvtherm compact` copies one to a cloud store".to_owned(),
+            ));
+        }
+        fs::create_dir_all(&private)
+            .map_err(|error| std::io::Error::new(error.kind(), format!("cannot write to {shown}: {error}")))?;
+        let lock = File::create(private.join("lock"))?;
+        lock.try_lock().map_err(|_| SinkError::Refused(format!("another run is writing to {shown}")))?;
+        let folder = Self {
+            root: root.to_owned(),
+            drafts: private.join("run"),
+            store: Store::open(&shown, &Default::default(), false)?,
+            _lock: lock,
+        };
+        if let Some(file) = folder
+            .all_files()?
+            .iter()
+            .find(|file| matches!(Writer::of(&file.name), Some(Writer::Sink | Writer::Compact)))
+        {
+            return Err(SinkError::Refused(format!(
+                "{shown} holds {}, from another command, and a run could double its rows; choose another --out",
+                file.path
+            )));
+        }
+        folder.move_in()?;
+        fs::create_dir_all(&folder.drafts)?;
+        Ok(folder)
+    }
+
+    fn all_files(&self) -> Result<Vec<StoredFile>, SinkError> {
+        Ok(Table::ALL.iter().map(|table| self.store.files(*table)).collect::<Result<Vec<_>, _>>()?.concat())
+    }
+
+    /// A folder for temporary files on the same disk.
+    pub fn scratch(&self) -> &Path {
+        &self.drafts
+    }
+
+    /// The files of `table` that earlier runs wrote.
+    pub fn earlier(&self, table: Table) -> Result<Vec<StoredFile>, SinkError> {
+        Ok(self.store.files(table)?.into_iter().filter(|file| Writer::of(&file.name) == Some(Writer::Run)).collect())
+    }
+
+    /// The digests of the inputs of earlier runs; `None` if they are not known.
+    pub fn earlier_inputs(&self) -> Result<Option<BTreeSet<String>>, SinkError> {
+        Ok(read_record(&self.root.join(PRIVATE).join(RECORD))?.map(|record| record.inputs))
+    }
+
+    /// Each shard is written by one thread.
+    pub fn writer(&self, shard: usize) -> ShardWriter<'_> {
+        ShardWriter { folder: self, shard, open: BTreeMap::new(), written: BTreeSet::new() }
+    }
+
+    /// Replaces the last run's files with `files`, which the writers returned.
+    pub fn publish(&self, inputs: BTreeSet<String>, files: BTreeSet<String>) -> Result<(), SinkError> {
+        let unfinished = self.drafts.join("record");
+        fs::write(&unfinished, serde_json::to_vec(&Record { inputs, files }).map_err(std::io::Error::from)?)?;
+        fs::rename(unfinished, self.drafts.join(RECORD))?;
+        self.move_in()
+    }
+
+    /// Moves complete drafts in, and drops any others.
+    fn move_in(&self) -> Result<(), SinkError> {
+        if let Some(Record { inputs, files }) = read_record(&self.drafts.join(RECORD))? {
+            // What `reprocess` derived from the last run's readings would outrank the new rows.
+            for old in
+                self.all_files()?.iter().filter(|file| Writer::of(&file.name).is_some() && !files.contains(&file.path))
+            {
+                let path = self.root.join(&old.path);
+                fs::remove_file(&path)?;
+                let _ = path.parent().map(fs::remove_dir); // It stays if it holds anything else.
+            }
+            for path in &files {
+                let (draft, place) = (self.drafts.join(draft_name(path)), self.root.join(path));
+                if draft.exists() {
+                    place.parent().map(fs::create_dir_all).transpose()?;
+                    fs::rename(draft, place)?;
+                }
+            }
+            let record = serde_json::to_vec(&Record { inputs, ..Record::default() }).map_err(std::io::Error::from)?;
+            fs::write(self.root.join(PRIVATE).join(RECORD), record)?;
+        }
+        match fs::remove_dir_all(&self.drafts) {
+            Err(error) if error.kind() != ErrorKind::NotFound => Err(error.into()),
+            _ => Ok(()),
+        }
+    }
+}
+
+pub struct ShardWriter<'a> {
+    folder: &'a RunFolder,
+    shard: usize,
+    open: BTreeMap<(Day, Table), ArrowWriter<BufWriter<File>>>,
+    written: BTreeSet<String>,
+}
+
+impl ShardWriter<'_> {
+    /// Empties `tables` into the drafts.
+    pub fn write(&mut self, tables: &mut Tables) -> Result<(), SinkError> {
+        for (table, batch) in tables.drain(usize::MAX)? {
+            for (day, rows) in encode::split_by_day(table, &batch)? {
+                let writer = match self.open.entry((day, table)) {
+                    std::collections::btree_map::Entry::Occupied(open) => open.into_mut(),
+                    std::collections::btree_map::Entry::Vacant(place) => {
+                        let mut paths = (0..).map(|part| layout::path(table, day, &Writer::Run.name(self.shard, part)));
+                        let path = paths.find(|path| self.written.insert(path.clone())).unwrap_or_default();
+                        let file = File::create(self.folder.drafts.join(draft_name(&path)))?;
+                        place.insert(encode::writer(table, BufWriter::with_capacity(1 << 16, file))?)
+                    }
+                };
+                writer.write(&rows)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Finishes the files of the days before `day`. A row that still comes for one of them starts another file.
+    pub fn close_before(&mut self, day: Day) -> Result<(), SinkError> {
+        while let Some(entry) = self.open.first_entry().filter(|entry| entry.key().0 < day) {
+            entry.remove().into_inner()?.into_inner().map_err(std::io::Error::from)?;
+        }
+        Ok(())
+    }
+
+    /// The paths of the files that it drafted.
+    pub fn finish(mut self) -> Result<BTreeSet<String>, SinkError> {
+        self.close_before(Day(i32::MAX))?;
+        Ok(self.written)
+    }
+}

@@ -1,0 +1,284 @@
+//! `pvtherm sink`: result topics to Parquet, exactly once, with no log of its own.
+//!
+//! Before it writes a range of offsets, it records the range in the metadata of its offset commit, which the group
+//! refuses from a zombie. Names and rows follow from the range, and a successor first redoes a recorded range. So
+//! whoever writes it, however often, the same rows go to the same names. Polling, committing and writing share one
+//! thread, so no work from before a revoke can reach a commit after it.
+
+mod lane;
+#[cfg(test)]
+mod tests;
+
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+
+use prometheus::{IntCounterVec, IntGaugeVec};
+use pvtherm_bus::group::{Event, Member, Place, log_offsets, offset_list};
+use pvtherm_bus::kafka::Kafka;
+use pvtherm_bus::{BusError, Service};
+use pvtherm_model::config::SinkConfig;
+use pvtherm_model::tables::Table;
+use rdkafka::consumer::{CommitMode, Consumer};
+use rdkafka::{Message, Offset, TopicPartitionList};
+
+use self::lane::{Buffered, Lane};
+use crate::{SinkError, Store, StoredFile, encode};
+
+const TICK: Duration = Duration::from_millis(200);
+const LONGEST_BACKOFF: Duration = Duration::from_secs(15);
+/// Writing stops for a poll after this long, also inside a range that spans years of dates.
+const LONGEST_ROUND: Duration = Duration::from_secs(20);
+
+impl From<SinkError> for BusError {
+    fn from(error: SinkError) -> Self {
+        match error {
+            SinkError::Store(_) | SinkError::Io(_) => Self::Store(error.to_string()),
+            _ => Self::Fatal(error.to_string()),
+        }
+    }
+}
+
+struct Sink<'a> {
+    service: &'a Service,
+    kafka: &'a Kafka,
+    store: &'a Store,
+    member: &'a Member,
+    config: SinkConfig,
+    /// Each with the number of its planned files that are stored.
+    lanes: BTreeMap<Place, (Lane, usize)>,
+    /// While writing fails: the present backoff, and when to try again.
+    trouble: Option<(Duration, Instant)>,
+    has_joined: bool,
+    lag: IntGaugeVec,
+    oldest: IntGaugeVec,
+    rows: IntCounterVec,
+    files: IntCounterVec,
+    failures: IntCounterVec,
+}
+
+/// Runs until the service is asked to stop, and then writes what it holds.
+pub fn run(service: &Service, kafka: &Kafka, store: &Store) -> Result<(), BusError> {
+    if service.retry("reach Kafka", || kafka.ensure_topics())?.is_none() {
+        return Ok(());
+    }
+    let member = Member::join(kafka, "sink", &Table::ALL.map(|table| kafka.table_topic(table)))?;
+    let mut sink = Sink {
+        service,
+        kafka,
+        store,
+        member: &member,
+        config: service.fleet.get().settings.sink.clone(),
+        lanes: BTreeMap::new(),
+        trouble: None,
+        has_joined: false,
+        lag: service.lag_gauge()?,
+        oldest: service.gauge(
+            "pvtherm_sink_oldest_buffered_seconds",
+            "How long the oldest unwritten rows have waited.",
+            &[],
+        )?,
+        rows: service.counter("pvtherm_sink_rows_total", "Rows written.", &["table"])?,
+        files: service.counter("pvtherm_sink_files_total", "Files written.", &["table"])?,
+        failures: service.counter("pvtherm_sink_failures_total", "Attempts to write or commit that failed.", &[])?,
+    };
+    sink.failures.with_label_values::<&str>(&[]).reset();
+    let outcome = sink.work();
+    member.leave();
+    outcome
+}
+
+impl Sink<'_> {
+    fn work(&mut self) -> Result<(), BusError> {
+        let (mut flushed_at, mut measured_at, mut new_bytes) = (Instant::now(), Instant::now(), 0);
+        while !self.service.is_stopping() {
+            new_bytes += self.poll()?;
+            if flushed_at.elapsed() < TICK && new_bytes < 1 << 20 {
+                continue;
+            }
+            if self.trouble.is_none_or(|(_, retry_at)| Instant::now() >= retry_at) {
+                let outcome = self.flush(false);
+                self.note(outcome)?;
+            }
+            (flushed_at, new_bytes) = (Instant::now(), 0);
+            if measured_at.elapsed() >= Duration::from_secs(1) {
+                self.measure();
+                measured_at = Instant::now();
+            }
+        }
+        // The first round may only finish a recorded range.
+        match self.flush(true).and_then(|()| self.flush(true)) {
+            Err(error) if error.is_transient() => tracing::warn!(%error, "some rows stay in Kafka for the next owner"),
+            outcome => outcome?,
+        }
+        Ok(())
+    }
+
+    /// Pauses consumption while writing fails, so that the backlog stays in Kafka.
+    fn note(&mut self, outcome: Result<(), BusError>) -> Result<(), BusError> {
+        let consumer = &self.member.consumer;
+        match outcome {
+            Ok(()) if self.trouble.take().is_some() => consumer.resume(&consumer.assignment()?)?,
+            Err(error) if error.is_transient() => {
+                let backoff = self.trouble.map_or(TICK, |(before, _)| (before * 2).min(LONGEST_BACKOFF));
+                tracing::warn!(%error, retry_in = ?backoff, "cannot write; consumption is paused");
+                self.failures.with_label_values::<&str>(&[]).inc();
+                self.trouble = Some((backoff, Instant::now() + backoff));
+                consumer.pause(&consumer.assignment()?)?;
+            }
+            outcome => outcome?,
+        }
+        Ok(())
+    }
+
+    /// Returns the bytes that came.
+    fn poll(&mut self) -> Result<usize, BusError> {
+        match self.member.poll(Duration::from_millis(50))? {
+            Event::Message(message) => {
+                if let Some((lane, _)) = self.lanes.get_mut(&(message.topic().to_owned(), message.partition())) {
+                    let time = message.timestamp().to_millis().unwrap_or(0).saturating_mul(1000);
+                    lane.receive(Buffered {
+                        offset: message.offset(),
+                        time,
+                        bytes: message.payload().unwrap_or_default().to_vec(),
+                        since: Instant::now(),
+                    });
+                }
+                return Ok(message.payload_len());
+            }
+            Event::Assigned(places) => {
+                let lanes = self.service.retry("find where to go on", || self.resume(&places))?.unwrap_or_default();
+                let starts = offset_list(
+                    places
+                        .iter()
+                        .zip(&lanes)
+                        .map(|(place, lane)| (place.0.as_str(), place.1, Offset::Offset(lane.written))),
+                )?;
+                self.member.start(&starts)?;
+                // librdkafka remembers a pause from an earlier time that it had the partition.
+                if self.trouble.is_some() {
+                    self.member.consumer.pause(&starts)?
+                } else {
+                    self.member.consumer.resume(&starts)?
+                }
+                self.lanes.extend(places.into_iter().zip(lanes.into_iter().map(|lane| (lane, 0))));
+                self.has_joined = true;
+                tracing::info!(partitions = self.lanes.len(), "assigned");
+            }
+            Event::Revoked(places) => {
+                for place in places {
+                    self.lanes.remove(&place);
+                    let _ = self.lag.remove_label_values(&[&place.0, &place.1.to_string()]); // It may never have been measured.
+                }
+                tracing::info!(partitions = self.lanes.len(), "revoked; these remain");
+            }
+            Event::CaughtUp(_) | Event::Interrupted | Event::Nothing => {}
+        }
+        Ok(0)
+    }
+
+    fn resume(&self, places: &[Place]) -> Result<Vec<Lane>, BusError> {
+        let committed = self.member.committed(places)?;
+        let borrowed = places.iter().map(|(topic, partition)| (topic.as_str(), *partition));
+        let (starts, ends) =
+            (log_offsets(&self.member.consumer, borrowed.clone(), Offset::Beginning)?, self.member.ends(borrowed)?);
+        let mut files: Vec<StoredFile> = Vec::new();
+        if committed.iter().any(Option::is_none) {
+            files = Table::ALL.iter().map(|table| self.store.files(*table)).collect::<Result<Vec<_>, _>>()?.concat();
+        }
+        let lane = |(index, ((topic, partition), committed)): (usize, (&Place, _))| {
+            let table = Table::ALL.into_iter().find(|table| self.kafka.table_topic(*table) == *topic);
+            let table = table.ok_or_else(|| BusError::Fatal(format!("{topic} is not a table's topic")))?;
+            Lane::resume(
+                table,
+                (topic, *partition),
+                committed,
+                files.iter().map(|file| file.name.as_str()),
+                starts[index]..ends[index],
+            )
+        };
+        places.iter().zip(committed).enumerate().map(lane).collect()
+    }
+
+    fn commit(&self, offsets: Vec<(&Place, i64, String)>) -> Result<(), BusError> {
+        let mut list = TopicPartitionList::new();
+        for ((topic, partition), offset, metadata) in offsets {
+            let mut element = list.add_partition(topic, *partition);
+            element.set_offset(Offset::Offset(offset))?;
+            element.set_metadata(metadata);
+        }
+        if list.count() > 0 {
+            self.member.consumer.commit(&list, CommitMode::Sync)?;
+        }
+        Ok(())
+    }
+
+    fn flush(&mut self, everything: bool) -> Result<(), BusError> {
+        let held: usize = self.lanes.values().map(|(lane, _)| lane.bytes).sum();
+        let most = if held >= self.config.buffer_mib << 20 {
+            (held / self.lanes.len()).min(self.config.flush_mib << 20)
+        } else {
+            self.config.flush_mib << 20
+        };
+        let mut planned = Vec::new();
+        for (place, (lane, _)) in &mut self.lanes {
+            let is_old = lane.oldest().is_some_and(|since| since.elapsed() >= self.config.flush_interval.duration());
+            if everything || is_old || lane.bytes >= most || lane.has_plan() {
+                planned.extend(lane.plan()?.map(|metadata| (place.clone(), lane.written, metadata)));
+            }
+        }
+        // Recording a range again is harmless, and proves that this process is still a member.
+        self.commit(planned.iter().map(|(place, start, metadata)| (place, *start, metadata.clone())).collect())?;
+        let deadline = Instant::now() + LONGEST_ROUND;
+        for (place, ..) in &planned {
+            self.write(place, deadline)?;
+        }
+        let unreported = |lane: &Lane| !lane.has_plan() && lane.reported != Some(lane.written);
+        self.commit(
+            self.lanes
+                .iter()
+                .filter(|(_, (lane, _))| unreported(lane))
+                .map(|(place, (lane, _))| (place, lane.written, String::new()))
+                .collect(),
+        )?;
+        self.lanes
+            .values_mut()
+            .filter(|(lane, _)| !lane.has_plan())
+            .for_each(|(lane, _)| lane.reported = Some(lane.written));
+        Ok(())
+    }
+
+    /// Writes the lane's planned files, one at a time, as far as it gets by the deadline.
+    fn write(&mut self, place: &Place, deadline: Instant) -> Result<(), BusError> {
+        let Some((lane, stored)) = self.lanes.get_mut(place).filter(|_| Instant::now() < deadline) else {
+            return Ok(());
+        };
+        for file in lane.files()?.into_iter().skip(*stored) {
+            if Instant::now() >= deadline {
+                return Ok(());
+            }
+            self.store.put(&file.path, encode::to_bytes(file.table, &file.batches).map_err(SinkError::from)?)?;
+            self.files.with_label_values(&[file.table.name()]).inc();
+            self.rows
+                .with_label_values(&[file.table.name()])
+                .inc_by(file.batches.iter().map(|batch| batch.num_rows() as u64).sum());
+            *stored += 1;
+        }
+        lane.complete();
+        *stored = 0;
+        Ok(())
+    }
+
+    fn measure(&mut self) {
+        self.config = self.service.fleet.get().settings.sink.clone();
+        for (place, position) in self.member.positions().unwrap_or_default() {
+            self.lanes.get_mut(&place).into_iter().for_each(|(lane, _)| lane.skip_to(position));
+        }
+        let ends = self.member.ends(self.lanes.keys().map(|(topic, partition)| (topic.as_str(), *partition)));
+        self.service.report(self.has_joined && ends.is_ok() && self.trouble.is_none());
+        for (((topic, partition), (lane, _)), end) in self.lanes.iter().zip(ends.unwrap_or_default()) {
+            self.lag.with_label_values(&[topic, &partition.to_string()]).set((end - lane.written).max(0));
+        }
+        let oldest = self.lanes.values().filter_map(|(lane, _)| lane.oldest()).min();
+        self.oldest.with_label_values::<&str>(&[]).set(oldest.map_or(0, |since| since.elapsed().as_secs() as i64));
+    }
+}

@@ -1,0 +1,92 @@
+#!/usr/bin/env bash
+# Installs what a make target needs: system packages through apt where it may, and the rest into .tools/.
+# Usage: setup.sh build|broker|test|lint|deploy|bench...
+set -euo pipefail
+cd "$(dirname "$0")/../.."
+export PATH="$PATH:$HOME/.cargo/bin:/usr/sbin"
+is_updated=
+
+fail() {
+  echo "$1" >&2
+  exit 1
+}
+
+# need WHAT TEST PACKAGE...
+need() {
+  local what=$1 test=$2 as_root=()
+  shift 2
+  eval "$test" >/dev/null 2>&1 && return
+  [ "$(id -u)" = 0 ] || as_root=(sudo -n)
+  if ! command -v apt-get >/dev/null || ! "${as_root[@]}" true 2>/dev/null; then
+    fail "$what is missing. Install it with: sudo apt-get install $* (or your system's equivalent)"
+  fi
+  [ -n "$is_updated" ] || "${as_root[@]}" apt-get update -qq
+  is_updated=yes
+  echo "Installing $*"
+  # The tests start their own servers, so a package must not start one.
+  "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive RUNLEVEL=1 apt-get install -y -qq --no-install-recommends "$@" >/dev/null
+}
+
+# python_packages NAME installs tests/tools/requirements-NAME.txt, once for each version of that file.
+python_packages() {
+  local list="tests/tools/requirements-$1.txt" installed=".tools/python/$1.txt"
+  need "Python 3.11 or later" "python3 -c 'import ensurepip, tomllib'" python3 python3-venv
+  [ -x .tools/python/bin/pip ] || python3 -m venv .tools/python
+  cmp -s "$list" "$installed" || { .tools/python/bin/pip install -q --disable-pip-version-check -r "$list" && cp "$list" "$installed"; }
+}
+
+setup_build() {
+  need "A C and C++ compiler" "command -v cc && command -v c++" build-essential
+  need "OpenSSL and zlib headers" "pkg-config --exists openssl zlib" pkg-config libssl-dev zlib1g-dev
+  if ! cargo --version >/dev/null 2>&1; then
+    command -v rustup >/dev/null || fail "Rust is missing. Install it with: curl -sSf https://sh.rustup.rs | sh"
+    rustup default stable
+  fi
+}
+
+setup_broker() {
+  need "Java 17 or later" "java -version 2>&1 | grep -Eq 'version \"(1[7-9]|[2-9][0-9])'" default-jdk-headless
+  if ! cmp -s tests/tools/kafka-pom.xml .tools/kafka/pom.xml; then
+    need Maven "command -v mvn" maven
+    rm -rf .tools/kafka
+    mvn -q -B -f tests/tools/kafka-pom.xml dependency:copy-dependencies -DoutputDirectory="$PWD/.tools/kafka"
+    cp tests/tools/kafka-pom.xml .tools/kafka/pom.xml
+  fi
+}
+
+setup_test() {
+  setup_build
+  setup_broker
+  need Prometheus "command -v promtool && command -v prometheus" prometheus
+  need Mosquitto "command -v mosquitto && command -v mosquitto_pub" mosquitto mosquitto-clients
+  need Chromium "command -v chromium" chromium fonts-dejavu-core
+  need OpenSSL "command -v openssl" openssl
+  python_packages test
+}
+
+setup_lint() {
+  setup_build
+  cargo clippy --version >/dev/null 2>&1 && cargo fmt --version >/dev/null 2>&1 || rustup component add clippy rustfmt
+  need ShellCheck "command -v shellcheck" shellcheck
+  need Node.js "command -v npm" nodejs npm
+  python_packages test
+  [ -x .tools/node/node_modules/.bin/tsc ] || npm install --silent --no-audit --no-fund --prefix .tools/node eslint@9 @eslint/js@9 typescript@5
+}
+
+setup_deploy() {
+  setup_test
+  if [ ! -x .tools/bin/helm ]; then
+    command -v go >/dev/null || fail "Go is missing, and builds Helm. Install it from https://go.dev/dl/"
+    GOBIN="$PWD/.tools/bin" go install helm.sh/helm/v4/cmd/helm@v4.3.2
+  fi
+}
+
+setup_bench() {
+  setup_test
+  need Maven "command -v mvn" maven
+  python_packages bench
+}
+
+for target in "$@"; do
+  "setup_$target"
+done
