@@ -7,6 +7,7 @@ use std::sync::{Mutex, PoisonError};
 use anyhow::{Result, anyhow, bail};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use pvtherm_ingest::{Context, Input, Outcome, Parsed, Spool, find_inputs, read};
+use pvtherm_model::fleet::Source;
 use pvtherm_model::tables::Reject;
 use pvtherm_model::{Fleet, PlantId};
 use rayon::prelude::*;
@@ -116,7 +117,7 @@ pub fn spool_inputs(
     let bar = progress("reading", jobs.iter().map(|job| job.0.size()).sum());
     // A full disk is no fault of the file's, and must stop the whole run.
     let fatal = Mutex::new(None);
-    let read_one = |(number, (input, source)): (usize, &(&Input, _))| {
+    let read_one = |(number, (input, source)): (usize, &(&Input, &Source))| {
         let outcome = Mutex::new(Outcome::default());
         let emit = |chunk: u64, bytes: usize, parsed: Parsed| {
             bar.inc(bytes as u64);
