@@ -12,6 +12,7 @@ printf '%s\n' \
   "controller.quorum.voters=1@127.0.0.1:$controller" \
   "listeners=PLAINTEXT://127.0.0.1:$port,CONTROLLER://127.0.0.1:$controller" \
   controller.listener.names=CONTROLLER \
+  listener.security.protocol.map=PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,SASL_SSL:SASL_SSL \
   "log.dirs=$dir/data" \
   auto.create.topics.enable=false \
   group.initial.rebalance.delay.ms=0 \

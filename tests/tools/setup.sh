@@ -84,6 +84,7 @@ setup_deploy() {
 setup_bench() {
   setup_test
   need Maven "command -v mvn" maven
+  need "GNU time" "test -x /usr/bin/time" time
   python_packages bench
 }
 

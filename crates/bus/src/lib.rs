@@ -8,6 +8,9 @@ pub mod producer;
 pub mod secret;
 mod service;
 
+#[cfg(test)]
+mod tests;
+
 pub use service::{FleetHandle, Service};
 
 #[derive(Debug, thiserror::Error)]

@@ -115,7 +115,7 @@ impl FleetFiles {
             let outcome = self
                 .load()
                 .and_then(|fleet| Ok(checks_tokens.then(|| Access::new(&fleet)).transpose().map(|_| fleet)?));
-            is_current.set(outcome.is_ok().into());
+            let is_valid = outcome.is_ok();
             match outcome {
                 Ok(fleet) => {
                     let (before, after) = (&old.settings, &fleet.settings);
@@ -131,6 +131,7 @@ impl FleetFiles {
                 }
                 Err(error) => tracing::error!(%error, "the changed fleet file is refused; the old one stays"),
             }
+            is_current.set(is_valid.into());
         }
         Ok(())
     }

@@ -176,6 +176,9 @@ pub(crate) struct Spelled<'a> {
 
 impl<'a> Spelled<'a> {
     pub fn split(text: &'a str) -> Option<Self> {
+        if text.parse::<f64>().is_ok() {
+            return None;
+        }
         let hour_starts = |colon: usize| text[..colon].trim_end_matches(|c: char| c.is_ascii_digit()).len();
         let (date, clock) = text.split_at(text.find(':').map_or(text.len(), hour_starts));
         let mut parts = Vec::new();

@@ -77,6 +77,12 @@ impl Flags {
         ((self.0 >> 2) | (self.0 >> 1) & !self.0) & LOW_BITS != 0
     }
 
+    /// Without the marks of good channels, which tables do not store.
+    #[inline]
+    pub const fn remarks(self) -> Self {
+        Self(self.0 & !(LOW_BITS & !(self.0 >> 1 | self.0 >> 2)))
+    }
+
     /// Bit `i` is set when channel `i` was sent.
     pub fn sent(self) -> i32 {
         Channel::ALL.iter().map(|&channel| i32::from(self.status(channel) != Status::NotSent) << channel as i32).sum()

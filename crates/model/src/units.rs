@@ -33,7 +33,10 @@ pub fn recognise(channel: Channel, unit: &str) -> Option<(&'static str, Conversi
         return None; // Letter case is otherwise ignored, and this is not a megawatt.
     }
     let plain = unit.to_lowercase().replace('℃', "c").replace('℉', "f").replace('㎡', "m2").replace('²', "2");
-    let plain = plain.replace("degrees", "").replace("deg", "").replace([' ', '°', 'º', '^', '_'], "");
+    let plain = plain
+        .replace("degrees", "")
+        .replace("deg", "")
+        .replace(|mark: char| !mark.is_ascii() || " ^_".contains(mark), "");
     let mut candidates = UNITS.iter().filter(|entry| entry.0 == channel.unit());
     let &(_, names, shift, factor) =
         candidates.find(|entry| entry.1.iter().any(|name| name.eq_ignore_ascii_case(&plain)))?;

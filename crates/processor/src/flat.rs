@@ -27,7 +27,7 @@ impl ArrayState {
                 (value(PoaGlobal), value(TempAir), value(TempModule), value(Power));
             let wind_speed = value(WindSpeed) * array.wind_factor;
             let weather = [poa_global, temp_air, wind_speed];
-            let estimate = self.calibrator.estimate(time, weather, temp_module);
+            let estimate = self.calibrator.estimate(time, interval > 0, weather, temp_module);
             let margin = self.calibrator.calibration.sample_margin(poa_global);
 
             let mut flags = sample_flags(samples.flags[row], &[TempModule, Power]);
@@ -60,7 +60,7 @@ impl ArrayState {
                 temp_dynamic: self.fitted_lag.step(time, steady, parameters.dynamic_tau),
                 temp_network,
                 temp_surface_network,
-                flags,
+                flags: flags.remarks(),
                 coefficient_set: self.configured_set,
                 calibration_set: self.calibrated_set,
             });

@@ -69,7 +69,7 @@ impl ArrayState {
                 (power_dni_temp * by_airmass, power_dni_temp * by_airmass * by_aod)
             };
 
-            let estimate = self.calibrator.estimate(time, weather, sensor).temperature;
+            let estimate = self.calibrator.estimate(time, interval > 0, weather, sensor).temperature;
             let spectrum =
                 first_present([by_airmass * by_aod, by_airmass]).map_or(f64::from(!is_night), |found| found.1);
             self.day.add(DaySample {
@@ -107,7 +107,7 @@ impl ArrayState {
                 power_aod,
                 temp_cell_linear_calibrated: hcpv::cell_linear(dni, temp_air, wind_speed, calibrated_a, calibrated_b),
                 reference: reference.map_or(no_label, |(at, _)| references[at].0),
-                flags,
+                flags: flags.remarks(),
                 coefficient_set: self.configured_set,
                 calibration_set: self.calibrated_set,
             });

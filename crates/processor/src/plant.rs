@@ -229,7 +229,8 @@ impl PlantProcessor {
             if let Some((lender, (_, state))) = lenders.min_by_key(|(other, _)| unlikeness(other)) {
                 let borrowed = state.calibrator.calibration.lent_by(lender.id);
                 let state = &mut self.arrays[borrower].1;
-                (state.calibrator.calibration, state.sets_are_stale) = (borrowed, true);
+                state.calibrator.adopt(borrowed);
+                state.sets_are_stale = true;
             }
         }
     }

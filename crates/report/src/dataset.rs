@@ -8,6 +8,8 @@ use pvtherm_model::{Array, ArrayId, Flags, Fleet, Plant, PlantId};
 use pvtherm_sink::{Selection, SinkError, Store, StoredFile};
 use rayon::prelude::*;
 
+use crate::fit::HeldOutDays;
+
 /// About this many array-days are in memory at once, for each thread.
 const DAYS_IN_MEMORY: usize = 1000;
 
@@ -78,7 +80,8 @@ impl ArrayData<'_> {
         by_finding.into_values().collect()
     }
 
-    /// Blanks the values that a finding condemns, so that no fit learns a fault.
+    /// Blanks the values that a finding condemns, so that no fit learns a fault. Held-out days keep theirs: a score
+    /// must not depend on what the product itself chose to distrust.
     pub fn drop_faulty_values(&mut self) {
         let faults: Vec<Event> = self
             .findings()
@@ -86,9 +89,15 @@ impl ArrayData<'_> {
             .filter(|event| !event.phase.as_str().starts_with("accepted"))
             .cloned()
             .collect();
+        let held_out = HeldOutDays::of(&self.samples);
         for fault in faults {
             let span = fault.start.0..fault.end.map_or(DOOM, |end| end.0);
-            for point in self.samples.iter_mut().chain(&mut self.hours).filter(|point| span.contains(&point.time)) {
+            for point in self
+                .samples
+                .iter_mut()
+                .chain(&mut self.hours)
+                .filter(|point| span.contains(&point.time) && !held_out.has(point.day))
+            {
                 match (fault.kind.as_str(), fault.channel.as_str()) {
                     ("silent", _) | ("clock_shift", "poa_global" | "dni") => {}
                     (_, "wind_speed") => point.wind_speed = f64::NAN,

@@ -20,6 +20,7 @@ pub enum SecretSource {
 
 /// A value in the file itself, which is kept out of debug output.
 #[derive(Clone, PartialEq, Deserialize, JsonSchema)]
+#[serde(transparent)]
 pub struct Literal(pub String);
 
 impl std::fmt::Debug for Literal {

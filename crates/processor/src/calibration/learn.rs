@@ -13,9 +13,9 @@ use super::model::{Calibration, KNOTS, TERMS};
 
 const HALF_LIFE_HOURS: f64 = 8.0 * 24.0;
 /// Dark hours steady the fit, but the estimate matters in sunlight.
-const NIGHT_WEIGHT: f64 = 0.1;
-/// How far u0, u1 and the sky loss usually lie from their starting values, over a typical hourly error of 2 K.
-const PRIOR_WIDTHS: [f64; 3] = [5.0, 1.5, 40.0];
+const NIGHT_WEIGHT: f64 = 0.3;
+/// How far u0, u1, the sky loss and tau usually lie from their starting values, over a typical hourly error of 2 K.
+const PRIOR_WIDTHS: [f64; 4] = [5.0, 1.5, 40.0, 1.5];
 /// Each correction is pulled to zero as by this many hours.
 const RIDGE: f64 = 0.4;
 /// Residuals beyond this many robust deviations lose weight.
@@ -39,7 +39,7 @@ pub(super) fn refit(calibration: &mut Calibration, array: &Array, history: &[Hou
         for ((weight, recency), residual) in weights.iter_mut().zip(&recency).zip(&residuals) {
             *weight = recency * (limit / residual.abs()).min(1.0);
         }
-        improve_physical(calibration, initial.physical, history, &residuals, &weights);
+        improve_physical(calibration, &initial, history, &residuals, &weights);
     }
     fit_correction(calibration, history, &weights);
     fit_linear(calibration, array.kind, history, &weights);
@@ -61,26 +61,28 @@ fn recency(history: &[Hour]) -> Vec<f64> {
 fn residuals(calibration: &Calibration, history: &[Hour]) -> Vec<f64> {
     let steady =
         |hour: &Hour| flat_plate::steady(hour.irradiance, hour.temp_air, hour.wind_speed, calibration.physical);
-    history.iter().map(|hour| hour.sensor - hour.transient - steady(hour)).collect()
+    history.iter().map(|hour| hour.sensor - hour.transient - calibration.tau * hour.per_minute - steady(hour)).collect()
 }
 
 /// One Gauss-Newton step, kept within what a module can be.
 fn improve_physical(
     calibration: &mut Calibration,
-    prior: [f64; 3],
+    prior: &Calibration,
     history: &[Hour],
     residuals: &[f64],
     weights: &[f64],
 ) {
     let [u0, u1, sky_loss] = calibration.physical;
-    let mut normal = Normal::new(3);
+    let mut normal = Normal::new(4);
     for ((hour, &residual), &weight) in history.iter().zip(residuals).zip(weights) {
         let per_watt = 1.0 / (u0 + u1 * hour.wind_speed);
         let slope = -(hour.irradiance - sky_loss) * per_watt * per_watt;
-        normal.add(&[slope, slope * hour.wind_speed, -per_watt], residual, weight);
+        normal.add(&[slope, slope * hour.wind_speed, -per_watt, hour.per_minute], residual, weight);
     }
-    (0..3).for_each(|i| normal.add_prior(i, prior[i] - calibration.physical[i], PRIOR_WIDTHS[i].powi(-2)));
+    (0..3).for_each(|i| normal.add_prior(i, prior.physical[i] - calibration.physical[i], PRIOR_WIDTHS[i].powi(-2)));
+    normal.add_prior(3, prior.tau - calibration.tau, PRIOR_WIDTHS[3].powi(-2));
     if let Some(step) = normal.solve() {
+        calibration.tau = (calibration.tau + step[3]).clamp(1.0, 20.0);
         let u0 = (u0 + step[0].clamp(-0.4 * u0.abs(), u0.abs())).clamp(4.0, 200.0);
         calibration.physical = [u0, (u1 + step[1]).clamp(0.0, 40.0), (sky_loss + step[2]).clamp(-200.0, 400.0)];
     }

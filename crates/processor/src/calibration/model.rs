@@ -7,9 +7,6 @@ use serde::{Deserialize, Serialize};
 
 use super::spread::scale;
 
-pub(super) const LAGS: usize = 8;
-/// The time constants (min) that calibration chooses among.
-pub(super) const TAUS: [f64; LAGS] = [1.0, 3.0, 5.0, 7.0, 9.0, 12.0, 16.0, 22.0];
 /// One for every second hour of the UTC day.
 pub(super) const KNOTS: usize = 12;
 pub(super) const TERMS: usize = 5;
@@ -20,8 +17,8 @@ pub(super) const TERMS: usize = 5;
 pub(crate) struct Calibration {
     /// u0 (W/m²K), u1 (W·s/m³K) and the loss to the sky (W/m²).
     pub(super) physical: [f64; 3],
-    /// An index into [`TAUS`].
-    pub(super) lag: usize,
+    /// The time constant in minutes.
+    pub(super) tau: f64,
     /// Kelvin, interpolated over the day.
     pub(super) time_of_day: [f64; KNOTS],
     /// Kelvin for each of [`Self::terms`].
@@ -54,7 +51,7 @@ impl Calibration {
         let tau = if parameters.dynamic_tau.is_nan() { 7.0 } else { parameters.dynamic_tau };
         Self {
             physical: if is_fitted { parameters.dynamic() } else { usual },
-            lag: TAUS.iter().position(|candidate| *candidate + 1.0 >= tau).unwrap_or(LAGS - 1),
+            tau,
             time_of_day: [0.0; KNOTS],
             correction: [0.0; TERMS],
             typical_air: 20.0,
@@ -132,7 +129,7 @@ impl Calibration {
             "u0": self.physical[0],
             "u1": self.physical[1],
             "sky_loss": self.physical[2],
-            "tau": TAUS[self.lag],
+            "tau": self.tau,
             "time_of_day": self.time_of_day,
             "correction": self.correction,
             "typical_air": self.typical_air,

@@ -8,8 +8,10 @@ use serde::{Deserialize, Serialize};
 use super::{Kind, Symptom, is_sunny};
 use crate::calibration::Hour;
 
-const REMEMBERED_DAYS: usize = 12;
+const REMEMBERED_DAYS: usize = 15;
 const FEWEST_DAYS: usize = 3;
+/// The latest days stay out of the envelope if there are enough others, as they may hold an unnoticed shift.
+const LATEST_DAYS: usize = 3;
 
 /// Irradiance by hour of the UTC day.
 type Profile = [f32; 24];
@@ -78,8 +80,8 @@ impl Daylight {
             return None;
         }
         let today = profile(hours);
-        let envelope: Profile =
-            std::array::from_fn(|hour| self.sunny_days.iter().map(|day| day[hour]).fold(0.0, f32::max));
+        let days = &self.sunny_days[..self.sunny_days.len().saturating_sub(LATEST_DAYS).max(FEWEST_DAYS)];
+        let envelope: Profile = std::array::from_fn(|hour| days.iter().map(|day| day[hour]).fold(0.0, f32::max));
         let excess = |shift: i32| -> f32 {
             (0..24)
                 .map(|hour| {
@@ -88,10 +90,12 @@ impl Daylight {
                 .sum()
         };
         let unshifted = excess(0);
-        if unshifted < 80.0f32.max(0.015 * today.iter().sum::<f32>()) {
-            return None;
+        // Clouds can hide much of a shift, so less is enough to go on believing in one.
+        if self.shift.0 != 0 && unshifted > 25.0 && excess(self.shift.0) < 0.6 * unshifted {
+            return Some(self.shift.0);
         }
-        (1..=12).flat_map(|size| [size, -size]).find(|&shift| excess(shift) < 0.2 * unshifted)
+        let is_plain = unshifted > 60.0f32.max(0.012 * today.iter().sum::<f32>());
+        (1..=12).flat_map(|size| [size, -size]).find(|&shift| is_plain && excess(shift) < 0.25 * unshifted)
     }
 }
 

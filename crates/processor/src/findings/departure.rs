@@ -37,10 +37,20 @@ fn in_daylight(hours: &[Hour], least: f64) -> f64 {
     median_of(hours.iter().filter(|hour| hour.irradiance >= least).map(Hour::departure))
 }
 
+/// In °F, the warm hours are out of range, so there may be few to go by.
+fn fahrenheit(hours: &[Hour]) -> Option<(Kind, String)> {
+    let unexplained = misfit(hours, Hour::departure);
+    let fits = misfit(hours, |hour| (hour.sensor - 32.0) / 1.8 - hour.estimate) < 0.15 * unexplained;
+    (hours.len() >= 2 && unexplained > 12.0 && fits)
+        .then(|| (Kind::Unit, format!("is {unexplained:.0} K off as °C, and fits as °F.")))
+}
+
 impl Departures {
     /// How strict a check is: one day only raises suspicion, and several must be plainer to open a finding.
     pub const SUSPECT: f64 = 0.8;
     pub const CERTAIN: f64 = 1.0;
+
+    pub const FEWEST_HOURS: usize = 4;
 
     pub fn after_acceptance() -> Self {
         Self { is_relearning: true, ..Self::default() }
@@ -63,18 +73,18 @@ impl Departures {
     }
 
     pub fn examine(&self, hours: &[Hour], channel: Channel, strictness: f64) -> Option<Symptom> {
-        if hours.len() < 4 || self.is_relearning && self.days.len() < TRAINED_DAYS {
+        if self.is_relearning && self.days.len() < TRAINED_DAYS {
             return None;
         }
-        let (kind, evidence) = self.explain(hours, strictness).or_else(|| self.drift(hours))?;
+        let subtle = || {
+            (hours.len() >= Self::FEWEST_HOURS).then(|| self.explain(hours, strictness).or_else(|| self.drift(hours)))
+        };
+        let (kind, evidence) = fahrenheit(hours).or_else(|| subtle().flatten())?;
         Some(Symptom { kind, channel, start: hours[0].time(), evidence: format!("{} {evidence}", channel.name()) })
     }
 
     fn explain(&self, hours: &[Hour], strictness: f64) -> Option<(Kind, String)> {
         let unexplained = misfit(hours, Hour::departure);
-        if unexplained > 12.0 && misfit(hours, |hour| (hour.sensor - 32.0) / 1.8 - hour.estimate) < 0.3 * unexplained {
-            return Some((Kind::Unit, format!("is {unexplained:.0} K off as °C, and fits as °F.")));
-        }
         let rise = |hour: &Hour| hour.estimate - hour.temp_air;
         let share = hours.iter().map(|hour| rise(hour) * (hour.sensor - hour.temp_air)).sum::<f64>()
             / hours.iter().map(|hour| rise(hour).powi(2)).sum::<f64>();

@@ -182,9 +182,10 @@ impl Findings {
         calibrator.distrusts_wind = self.is_open(|open| (open.kind, open.channel) == (Kind::Stuck, Channel::WindSpeed));
 
         let clock_is_sound = weather_stuck || self.review_clock(review, &hours);
+        let is_sunny = is_sunny(&hours);
         hours.retain(|hour| !hour.sensor.is_nan());
         let is_usable = !(sensor_stuck || weather_stuck || used_stuck_wind);
-        let is_suspect = is_usable && self.review_sensor(review, &hours);
+        let is_suspect = is_usable && self.review_sensor(review, &hours, is_sunny);
         let has_finding = self.is_open(|open| open.channel == sensor && open.kind != Kind::Silent);
         let sensor_is_healthy = !(sensor_stuck || is_suspect || has_finding);
         if !is_usable || has_finding || self.is_open(|open| open.kind == Kind::ClockShift) {
@@ -221,32 +222,26 @@ impl Findings {
     }
 
     /// Tells whether the sensor departed from the estimate today.
-    fn review_sensor(&mut self, review: &mut Review<'_>, hours: &[Hour]) -> bool {
-        let channel = review.sensor;
-        let is_fault = |symptom: &Symptom| symptom.kind.is_departure() && symptom.channel != review.array.irradiance();
-        let was_open = self.is_open(is_fault);
+    fn review_sensor(&mut self, review: &mut Review<'_>, hours: &[Hour], is_sunny: bool) -> bool {
+        let (channel, irradiance) = (review.sensor, review.array.irradiance());
+        let is_fault = |symptom: &Symptom| symptom.kind.is_departure() && symptom.channel != irradiance;
         self.departures.note_night(hours);
         let today = self.departures.examine(hours, channel, Departures::SUSPECT);
-        if !is_sunny(hours) {
+        // Nothing else looks like °F, so it needs no second day.
+        if let Some(symptom) = today.clone().filter(|today| today.kind == Kind::Unit) {
+            review.events.extend(self.begin(symptom, review.day.end));
+            self.sensor_streak = Streak::default();
+        } else if !is_sunny || hours.len() < Departures::FEWEST_HOURS {
             return today.is_some();
-        }
-        if was_open {
+        } else if self.is_open(is_fault) {
             if self.sensor_streak.confirms(today.is_none()) {
-                let irradiance = review.array.irradiance();
-                self.end(review, "recovered", |open| {
-                    open.symptom.kind.is_departure() && open.symptom.channel != irradiance
-                });
+                self.end(review, "recovered", |open| is_fault(&open.symptom));
             }
         } else if self.sensor_streak.confirms(today.is_some()) {
-            // The suspect days together name the fault better than either. The first may be only partly faulty.
+            // Two days together name the fault better than one.
             let together: Vec<Hour> = self.held.iter().chain(hours).copied().collect();
-            let named = self.departures.examine(
-                &together[together.len().saturating_sub(2 * hours.len())..],
-                channel,
-                Departures::CERTAIN,
-            );
-            let named = today.clone().filter(|today| today.kind == Kind::Unit).or(named);
-            match named {
+            let recent = &together[together.len().saturating_sub(2 * hours.len())..];
+            match self.departures.examine(recent, channel, Departures::CERTAIN) {
                 Some(symptom) => {
                     review.events.extend(self.begin(Symptom { start: together[0].time(), ..symptom }, review.day.end))
                 }

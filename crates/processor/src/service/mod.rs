@@ -115,7 +115,12 @@ impl Processor<'_> {
     }
 
     fn poll(&mut self) -> Result<(), BusError> {
-        match self.member.poll(Duration::from_millis(50))? {
+        let (event, fleet) = (self.member.poll(Duration::from_millis(50))?, self.service.fleet.get());
+        if !Arc::ptr_eq(&fleet, &self.fleet) {
+            self.owned.values_mut().for_each(|owned| owned.partition.adopt(fleet.clone(), now()));
+            self.fleet = fleet;
+        }
+        match event {
             Event::Message(message) => {
                 if let Some(owned) = self.owned.get_mut(&message.partition()) {
                     owned.has_moved = true;
@@ -166,13 +171,8 @@ impl Processor<'_> {
         Ok(())
     }
 
-    /// Takes a new fleet file, measures lag, and lets silent loggers go in partitions that are caught up.
+    /// Measures lag, and lets silent loggers go in partitions that are caught up.
     fn check_timers(&mut self) {
-        let fleet = self.service.fleet.get();
-        if !Arc::ptr_eq(&fleet, &self.fleet) {
-            self.owned.values_mut().for_each(|owned| owned.partition.adopt(fleet.clone(), now()));
-            self.fleet = fleet;
-        }
         let numbers = self.owned.keys().map(|number| (self.topic.as_str(), *number));
         let (Ok(positions), Ok(ends)) = (self.member.positions(), self.member.ends(numbers)) else {
             self.service.report(false);

@@ -1,0 +1,69 @@
+export PATH := $(CURDIR)/.tools/python/bin:$(CURDIR)/.tools/bin:$(CURDIR)/.tools/node/node_modules/.bin:$(PATH):$(HOME)/.cargo/bin:/usr/sbin
+export PYTHONPATH := $(CURDIR)/tests/e2e
+TARGET := $(or $(CARGO_TARGET_DIR),target)
+SETUP := tests/tools/setup.sh
+PVTHERM := $(TARGET)/release/pvtherm
+ON_DEBUG := PVTHERM_BINARY=$(TARGET)/debug/pvtherm
+ON_RELEASE := PVTHERM_BINARY=$(PVTHERM)
+
+.PHONY: help build demo stack test test-deploy soak lint schemas validate bench fuzz dist
+
+help: ## List these commands
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-12s %s\n", $$1, $$2 }' Makefile
+
+build: ## Build target/release/pvtherm
+	@$(SETUP) build
+	cargo build --release --locked
+
+demo: build ## Run a simulated fleet from file to Parquet, scores and report, with no broker
+	$(PVTHERM) simulate --out out/demo
+	$(PVTHERM) run --config out/demo/fleet.toml --out out/demo/tables --replace out/demo/simulated.csv
+	$(PVTHERM) report --config out/demo/fleet.toml --from out/demo/tables --out out/demo/report.html --title "A simulated fleet"
+
+stack: build ## Run Kafka, the three services and a simulated fleet until Ctrl-C
+	@$(SETUP) broker
+	@$(ON_RELEASE) examples/stack.sh
+
+test: ## Run every test but those that need Helm
+	@$(SETUP) test
+	cargo test --workspace --locked
+	cargo build --workspace --locked
+	$(ON_DEBUG) pytest -m "not deploy"
+
+test-deploy: ## Test the Helm chart
+	@$(SETUP) deploy
+	cargo build --workspace --locked
+	$(ON_DEBUG) pytest -m deploy
+
+soak: build ## Inject 200 faults into a running fleet
+	@$(SETUP) test
+	$(ON_RELEASE) PVTHERM_FAULTS=200 pytest -s tests/e2e/test_faults.py
+
+lint: ## Check formatting, lints and types
+	@$(SETUP) lint
+	cargo fmt --all --check
+	rustfmt --edition 2024 --check tests/fuzz/targets/*.rs
+	cargo clippy --workspace --all-targets --locked -- -D warnings
+	ruff format --check tests
+	ruff check tests
+	mypy tests/bench tests/validate
+	shellcheck .ci/run examples/*.sh tests/*/*.sh
+	NODE_PATH=.tools/node/node_modules eslint --config tests/tools/eslint.config.cjs crates/report/src/page/page.js
+	tsc --noEmit --allowJs --checkJs --strict --target es2022 --lib es2022,dom,dom.iterable --types "" crates/report/src/page/page.js
+
+schemas: ## Regenerate schemas/ from the code
+	cargo run --locked -- schemas --out schemas
+
+validate: build ## Regenerate docs/accuracy.md from the real measurements in ../shared
+	@$(SETUP) test
+	$(ON_RELEASE) python tests/validate/accuracy.py
+
+bench: build ## Measure beside Polars, DuckDB, pandas and Kafka Streams; BENCH="files fit" picks parts
+	@$(SETUP) bench
+	$(ON_RELEASE) python tests/bench/bench.py $(BENCH)
+
+fuzz: ## Fuzz each parser for FUZZ_SECONDS (60)
+	tests/fuzz/run.sh
+
+dist: build ## Pack a release archive into dist/
+	tests/tools/dist.sh $(PVTHERM)

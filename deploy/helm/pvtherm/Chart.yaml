@@ -1,0 +1,7 @@
+apiVersion: v2
+name: pvtherm
+description: Cell temperature for photovoltaic fleets, from telemetry to Parquet and Prometheus
+type: application
+version: 0.1.0
+appVersion: "0.1.0"
+kubeVersion: ">=1.30.0-0"

@@ -1,0 +1,60 @@
+groups:
+  - name: pvtherm
+    rules:
+      - alert: PvthermModelErrorHigh
+        expr: >-
+          max by (plant) (pvtherm_temperature_rmse_celsius{model=~"estimate|linear_calibrated"}) > 5
+          and max by (plant) (pvtherm_scored_points{model=~"estimate|linear_calibrated"}) >= 24
+        for: 1h
+        labels: { severity: warning }
+        annotations:
+          summary: "The temperature estimate of {{ $labels.plant }} is off by more than 5 K"
+          runbook: docs/runbook.md#pvthermmodelerrorhigh
+      - alert: PvthermSensorFinding
+        expr: max by (plant, kind, channel) (pvtherm_sensor_findings) > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.channel }} at {{ $labels.plant }}: {{ $labels.kind }}"
+          runbook: docs/runbook.md#pvthermsensorfinding
+      - alert: PvthermPlantSilent
+        # Longer than a night, for loggers that send only in daylight.
+        expr: time() - max by (plant) (pvtherm_last_reading_timestamp_seconds) > 18 * 3600
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.plant }} has sent nothing for 18 hours"
+          runbook: docs/runbook.md#pvthermplantsilent
+      - alert: PvthermLagHigh
+        expr: sum by (topic) (pvtherm_consumer_lag_messages) > 20000
+        for: 15m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.topic }} is not being consumed fast enough"
+          runbook: docs/runbook.md#pvthermlaghigh
+      - alert: PvthermRejectsHigh
+        expr: >-
+          sum by (input) (rate(pvtherm_ingest_rows_total{outcome="rejected"}[15m]))
+          / sum by (input) (rate(pvtherm_ingest_rows_total[15m])) > 0.01
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "More than 1 % of the rows from {{ $labels.input }} are rejected"
+          runbook: docs/runbook.md#pvthermrejectshigh
+      - alert: PvthermSinkStalled
+        # The second half also holds when no sink is running.
+        expr: >-
+          max(pvtherm_sink_oldest_buffered_seconds) > 1800
+          or (sum(rate(pvtherm_process_rows_total[30m])) > 0 unless sum(rate(pvtherm_sink_rows_total[30m])) > 0)
+        for: 15m
+        labels: { severity: critical }
+        annotations:
+          summary: No Parquet has been written for 30 minutes, although rows are waiting
+          runbook: docs/runbook.md#pvthermsinkstalled
+      - alert: PvthermFleetFileRefused
+        expr: min(pvtherm_config_current) == 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: The changed fleet file is invalid, and a restarted pod would not come up
+          runbook: docs/runbook.md#pvthermfleetfilerefused

@@ -1,0 +1,19 @@
+{{- with .Values.networkPolicy }}
+{{- if .enabled }}
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata:
+  name: {{ include "pvtherm.name" $ }}
+  labels: {{- include "pvtherm.labels" $ | nindent 4 }}
+spec:
+  podSelector:
+    matchLabels: {{- include "pvtherm.labels" $ | nindent 6 }}
+  policyTypes: [Ingress{{ if .egress }}, Egress{{ end }}]
+  ingress:
+    - from: {{ toJson .senders }}
+      ports: [{ port: {{ $.Values.ingest.port }} }]
+    - from: {{ toJson .scrapers }}
+      ports: [{ port: http }]
+  egress: {{ toJson .egress }}
+{{- end }}
+{{- end }}

@@ -1,0 +1,63 @@
+{{- $fleet := include "pvtherm.fleet" . | fromJson }}
+{{- range $component := list "ingest" "process" "sink" }}
+{{- $own := index $.Values $component }}
+{{- $name := printf "%s-%s" (include "pvtherm.name" $) $component }}
+{{- $selector := include "pvtherm.selector" (list $ $component) | fromYaml | toJson }}
+{{- $isIngest := eq $component "ingest" }}
+{{- $args := list $component "--listen" (printf "%s:%d" $.Values.listenAddress (int $own.port)) }}
+{{- if eq $component "sink" }}{{ $args = concat $args (list "--out" $.Values.storage.url) }}{{ end }}
+{{- if $own.allowAnonymous }}{{ $args = append $args "--allow-anonymous" }}{{ end }}
+{{- range $own.topics }}{{ $args = concat $args (list "--topic" .) }}{{ end }}
+{{- $scheme := and $isIngest $fleet.tls | ternary "HTTPS" "HTTP" }}
+{{- $health := dict "path" "/healthz" "port" "http" "scheme" $scheme }}
+{{- $container := dict "args" $args "resources" $own.resources "ports" (list (dict "name" "http" "containerPort" $own.port)) }}
+{{- $_ := set $container "startupProbe" (dict "httpGet" $health "periodSeconds" 2 "failureThreshold" 60) }}
+{{- $_ := set $container "livenessProbe" (dict "httpGet" $health "periodSeconds" 20 "timeoutSeconds" 5) }}
+{{- $_ := set $container "readinessProbe" (dict "httpGet" (merge (dict "path" "/readyz") $health) "periodSeconds" 5 "timeoutSeconds" 5) }}
+{{- /* Ingest keeps answering until the Service has stopped sending to it. */}}
+{{- if $isIngest }}{{ $_ := set $container "lifecycle" (dict "preStop" (dict "sleep" (dict "seconds" 5))) }}{{ end }}
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: {{ $name }}
+  labels: {{ $selector }}
+spec:
+  {{- if eq $own.autoscaling.mode "none" }}
+  replicas: {{ $own.replicas }}
+  {{- end }}
+  strategy:
+    type: {{ and $isIngest $fleet.mqtt | ternary "Recreate" "RollingUpdate" }}
+  selector:
+    matchLabels: {{ $selector }}
+  template:
+    metadata:
+      labels: {{ $selector }}
+    spec:
+      {{- include "pvtherm.pod" (list $ $container) | nindent 6 }}
+      topologySpreadConstraints:
+        {{- range list "kubernetes.io/hostname" "topology.kubernetes.io/zone" }}
+        - { maxSkew: 1, topologyKey: {{ . }}, whenUnsatisfiable: ScheduleAnyway, labelSelector: { matchLabels: {{ $selector }} } }
+        {{- end }}
+---
+apiVersion: v1
+kind: Service
+metadata:
+  name: {{ $name }}
+  labels: {{ $selector }}
+spec:
+  selector: {{ $selector }}
+  ports:
+    - { name: {{ lower $scheme }}, port: {{ $own.port }}, targetPort: http }
+---
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: {{ $name }}
+  labels: {{ $selector }}
+spec:
+  maxUnavailable: 1
+  unhealthyPodEvictionPolicy: AlwaysAllow
+  selector:
+    matchLabels: {{ $selector }}
+{{- end }}

@@ -1,0 +1,78 @@
+"""The chart, as far as it can be checked without a cluster."""
+
+import subprocess
+
+import kubernetes_validate
+import pytest
+import yaml
+from harness import BINARY, HEADER, ROOF, ROOT, count, free_port, minutes, pvtherm, request
+
+pytestmark = pytest.mark.deploy
+CHART, FULL = ROOT / "deploy/helm/pvtherm", ["-f", ROOT / "tests/deploy/full-values.yaml"]
+CUSTOM = {"ScaledObject", "ServiceMonitor", "PrometheusRule"}
+
+
+def helm(command, *flags, status=0):
+    done = subprocess.run(["helm", command, CHART, "--kube-version", "1.33.0", *flags], capture_output=True, text=True, check=False)
+    assert done.returncode == status, done.stdout + done.stderr
+    return done
+
+
+def render(*flags):
+    return {(each["kind"], each["metadata"]["name"].split("-")[-1]): each for each in yaml.safe_load_all(helm("template", *flags).stdout) if each}
+
+
+@pytest.mark.parametrize("flags", [[], FULL])
+def test_the_chart_lints_and_its_manifests_are_valid(flags):
+    helm("lint", "--strict", *flags)
+    manifests = render(*flags)
+    assert sum(kind == "Deployment" for kind, _ in manifests) == 3
+    for manifest in manifests.values():
+        if manifest["kind"] not in CUSTOM:
+            kubernetes_validate.validate(manifest, "1.33", strict=True)
+
+
+def test_autoscaling_stops_at_the_partitions_and_mistakes_are_refused():
+    manifests = render(*FULL)
+    scaled = manifests["ScaledObject", "process"]["spec"]
+    assert (scaled["maxReplicaCount"], scaled["triggers"][0]["metadata"]["consumerGroup"]) == (4, "pv.process")
+    assert manifests["HorizontalPodAutoscaler", "sink"]["spec"]["maxReplicas"] == 4
+    assert manifests["PrometheusRule", "pvtherm"]["spec"] == yaml.safe_load((CHART / "files/alerts.yaml").read_text())
+    assert len(manifests["ConfigMap", "dashboards"]["data"]) == 3
+    assert "replcas" in helm("template", "--set", "sink.replcas=1", status=1).stderr
+    assert "needs a [[token]]" in helm("template", "--set", "fleet=# none", status=1).stderr
+
+
+def test_data_flows_with_the_rendered_arguments_environment_and_configuration(stack):
+    stack.configure(ROOF + yaml.safe_load((CHART / "values.yaml").read_text())["fleet"])
+    values = {
+        "fleet": stack.config.read_text(),
+        "coefficients": "version = 1\n[[fit]]\nplant = 'roof'\narray = 'a'\ncoefficients = { noct = 60 }",
+        "brokers": stack.broker.address,
+        "listenAddress": "127.0.0.1",
+        "storage": {"url": str(stack.out)},
+        "compact": {"enabled": True, "url": str(stack.folder / "compact")},
+    } | {kind: {"port": free_port()} for kind in ["ingest", "process", "sink"]}
+    (stack.folder / "values.yaml").write_text(yaml.dump(values))
+    manifests, mount = render("-f", stack.folder / "values.yaml"), stack.folder / "config"
+    mount.mkdir()
+    for name, text in manifests["ConfigMap", "pvtherm"]["data"].items():
+        (mount / name).write_text(text)
+
+    def container(pod):
+        """As the kubelet would start it, with the ConfigMap's mount and the Secret that the pod names."""
+        (own,) = pod["spec"]["containers"]
+        assert own["envFrom"] == [{"secretRef": {"name": "pvtherm"}}]
+        return own, {each["name"]: each["value"].replace("/config", str(mount)) for each in own["env"]} | {"PVTHERM_TOKEN": "sesame"}
+
+    services = {}
+    for kind in ["ingest", "process", "sink"]:
+        own, env = container(manifests["Deployment", kind]["spec"]["template"])
+        services[kind] = stack.spawn([BINARY, *own["args"]], kind, own["ports"][0]["containerPort"], env).ready()
+        assert [request(services[kind].url + own[f"{probe}Probe"]["httpGet"]["path"])[0] for probe in ["startup", "liveness", "readiness"]] == [200] * 3
+    assert services["ingest"].post(HEADER + minutes(0, 120), headers={"Authorization": "Bearer sesame"})[0] == 200
+    stack.wait_rows("hourly", 2, "round((temp_noct - temp_air) * 800 / irradiation) = 40")
+    for job in ["reprocess", "compact"]:
+        own, env = container(manifests["CronJob", job]["spec"]["jobTemplate"]["spec"]["template"])
+        pvtherm(*own["args"], env=env)
+    assert count(stack.folder / "compact", "hourly") == 2
