@@ -23,7 +23,8 @@ fn timed<T>(total: &mut Duration, work: impl FnOnce() -> T) -> T {
 fn main() -> Result<()> {
     rayon::ThreadPoolBuilder::new().num_threads(1).use_current_thread().build_global()?;
     let argument = |place: usize| std::env::args().nth(place).context("usage: stages FLEET_FILE CSV");
-    let (fleet, input) = (Fleet::parse("fleet", &std::fs::read_to_string(argument(1)?)?)?, Input::file(argument(2)?.as_ref()));
+    let (fleet, input) =
+        (Fleet::parse("fleet", &std::fs::read_to_string(argument(1)?)?)?, Input::file(argument(2)?.as_ref()));
     let context = Context::for_files(&fleet, 0);
     let [mut parsing, mut models, mut arrow, mut parquet] = [Duration::ZERO; 4];
     timed(&mut parsing, || read(&input, &fleet.canonical, &context, &|_, _, _| Ok(())))?;

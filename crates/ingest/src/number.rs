@@ -5,11 +5,37 @@ use pvtherm_model::Status;
 use crate::text::lossless;
 
 /// The value of a cell, or why it has none. `mark` settles only what the cell itself leaves open, such as `1.008`.
-#[inline]
+#[inline(always)]
 pub(crate) fn parse(cell: &[u8], mark: u8) -> Result<f64, Status> {
     if cell.is_empty() {
         return Err(Status::Empty);
     }
+    short_decimal(cell, mark).map_or_else(|| parse_long(cell, mark), Ok)
+}
+
+/// Up to 15 digits and a power of ten are both exact, so one division rounds correctly.
+#[inline(always)]
+fn short_decimal(cell: &[u8], mark: u8) -> Option<f64> {
+    const POWERS: [f64; 16] = [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
+    let (digits, sign) = cell.strip_prefix(b"-").map_or((cell, 1.0), |digits| (digits, -1.0));
+    if digits.len() > 15 || !digits.last()?.is_ascii_digit() {
+        return None;
+    }
+    let (mut whole, mut decimals) = (0i64, 0);
+    for (at, &byte) in digits.iter().enumerate() {
+        if byte.is_ascii_digit() {
+            whole = whole * 10 + i64::from(byte - b'0');
+        } else if byte == mark && decimals == 0 {
+            decimals = digits.len() - at - 1;
+        } else {
+            return None;
+        }
+    }
+    Some(sign * whole as f64 / POWERS[decimals])
+}
+
+#[inline(never)]
+fn parse_long(cell: &[u8], mark: u8) -> Result<f64, Status> {
     let plain = if mark == b'.' { fast_float2::parse::<f64, _>(cell).ok() } else { None };
     let value = plain.map_or_else(|| parse_spelled(cell, mark), Ok)?;
     if value.is_finite() { Ok(value) } else { Err(Status::NotANumber) }

@@ -226,7 +226,7 @@ impl<'a> RowReader<'a> {
     }
 
     /// Sentinels come before scaling, and the range after the unit.
-    #[inline]
+    #[inline(always)]
     fn convert(&self, channel: &ChannelMapping, text: &[u8]) -> Result<f64, Status> {
         let number = number::parse(text, self.mapping.decimal)?;
         if channel.missing.contains(&number) {

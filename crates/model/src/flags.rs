@@ -31,6 +31,7 @@ const STATUSES: [(Status, &str); 8] = [
 ];
 
 impl Status {
+    #[inline]
     pub const fn has_value(self) -> bool {
         matches!(self, Self::Good | Self::Conflict)
     }
@@ -56,6 +57,11 @@ const LOW_BITS: u64 = 0x0111_1111_1111_1111;
 pub struct Flags(pub u64);
 
 impl Flags {
+    /// The bits that hold a channel's status.
+    pub const fn mask(channel: Channel) -> u64 {
+        15 << (4 * channel as usize)
+    }
+
     #[inline]
     pub const fn status(self, channel: Channel) -> Status {
         STATUSES[(self.0 >> (4 * channel as usize)) as usize & 7].0
@@ -63,8 +69,7 @@ impl Flags {
 
     #[inline]
     pub const fn set(&mut self, channel: Channel, status: Status) {
-        let shift = 4 * channel as usize;
-        self.0 = self.0 & !(15 << shift) | (status as u64) << shift;
+        self.0 = self.0 & !Self::mask(channel) | (status as u64) << (4 * channel as usize);
     }
 
     #[inline]

@@ -53,16 +53,23 @@ impl Reading {
 }
 
 impl Columns {
+    /// Room for `rows` rows of the channels whose index passes `is_held`.
+    pub fn with_capacity(rows: usize, is_held: impl Fn(usize) -> bool) -> Self {
+        Self {
+            stream: Vec::with_capacity(rows),
+            time: Vec::with_capacity(rows),
+            interval: Vec::with_capacity(rows),
+            flags: Vec::with_capacity(rows),
+            values: std::array::from_fn(|channel| Vec::with_capacity(if is_held(channel) { rows } else { 0 })),
+        }
+    }
+
     pub fn len(&self) -> usize {
         self.time.len()
     }
 
     pub fn is_empty(&self) -> bool {
         self.time.is_empty()
-    }
-
-    pub fn bytes(&self) -> usize {
-        self.len() * (24 + 8 * self.values.iter().filter(|column| !column.is_empty()).count())
     }
 
     #[inline]

@@ -83,7 +83,15 @@ impl Points {
     fn fill(&self, samples: &mut Columns, channel: Channel, tolerance: i64) {
         let (true, Some(&first)) = (self.has(channel), samples.time.first()) else { return };
         let (times, values) = (&self.rows.time, &self.rows.values[channel as usize]);
+        let used = |value: f64| if channel.stops_at_zero() { at_least_zero(value) } else { value };
         let column = &mut samples.values[channel as usize];
+        // Usually one logger sends every channel with every sample, and there is nothing to search for.
+        let (rows, bits) = (self.position(first)..self.position(first) + samples.time.len(), Flags::mask(channel));
+        let all_sent = || self.rows.flags[rows.clone()].iter().fold(true, |all, flags| all & (flags & bits != 0));
+        if column.is_empty() && times.get(rows.clone()) == Some(&samples.time) && all_sent() {
+            column.extend(values[rows.clone()].iter().map(|&value| used(value)));
+            return samples.flags.iter_mut().zip(&self.rows.flags[rows]).for_each(|(joined, own)| *joined |= own & bits);
+        }
         column.resize(samples.time.len(), f64::NAN);
         let (mut before, mut after) = (None, self.position(first - tolerance));
         for ((&time, value), flags) in samples.time.iter().zip(column).zip(&mut samples.flags) {
@@ -106,7 +114,7 @@ impl Points {
             if status.has_value() || matches!(joined.status(channel), Status::NotSent | Status::Empty) {
                 joined.set(channel, status);
                 *flags = joined.0;
-                *value = if channel.stops_at_zero() { at_least_zero(values[row]) } else { values[row] };
+                *value = used(values[row]);
             }
         }
     }

@@ -28,12 +28,11 @@ pub fn writer<W: Write + Send>(table: Table, output: W) -> Result<ArrowWriter<W>
         .set_max_row_group_row_count(Some(ROWS_A_GROUP))
         .set_dictionary_page_size_limit(128 << 10)
         .set_key_value_metadata(Some(vec![KeyValue::new(VERSION_KEY.to_owned(), FORMAT_VERSION.to_string())]));
-    // Measurements have few distinct values and computed doubles hardly repeat, so only the first gain by a dictionary.
-    for field in table.schema().fields().iter().filter(|field| field.data_type().is_floating()) {
-        let repeats =
-            Channel::named(field.name()).is_some_and(|channel| !matches!(channel, Channel::Power | Channel::Airmass));
-        properties = properties
-            .set_column_dictionary_enabled(field.name().as_str().into(), repeats || field.name() == "interval_seconds");
+    // Of the numbers, only measurements gain by a dictionary. Computed doubles hardly repeat, and zstd finds the
+    // runs in times and counts faster than a hash table does.
+    for field in table.schema().fields().iter().filter(|field| field.data_type().is_primitive()) {
+        let repeats = Channel::named(field.name()).is_some_and(|channel| !matches!(channel, Channel::Power | Channel::Airmass));
+        properties = properties.set_column_dictionary_enabled(field.name().as_str().into(), repeats);
     }
     let options = ArrowWriterOptions::new().with_properties(properties.build()).with_skip_arrow_metadata(true);
     ArrowWriter::try_new_with_options(output, table.schema(), options)

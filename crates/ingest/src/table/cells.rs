@@ -65,11 +65,20 @@ impl<'a> Rows<'a> {
 
     #[inline]
     fn split_plain(&mut self, line: &[u8]) {
+        // Eight bytes at a time: a byte equal to the delimiter becomes zero, and each zero sets its high bit.
+        const LOW_BITS: u64 = u64::from_ne_bytes([0x7f; 8]);
+        let (words, tail) = line.as_chunks::<8>();
+        let mut padded = [!self.delimiter; 8];
+        padded.iter_mut().zip(tail).for_each(|(slot, byte)| *slot = *byte);
         let mut start = 0;
-        for (at, &byte) in line.iter().enumerate() {
-            if byte == self.delimiter {
+        for (index, word) in words.iter().chain([&padded]).enumerate() {
+            let difference = u64::from_le_bytes(*word) ^ u64::from_ne_bytes([self.delimiter; 8]);
+            let mut found = !(((difference & LOW_BITS) + LOW_BITS) | difference | LOW_BITS);
+            while found != 0 {
+                let at = 8 * index + found.trailing_zeros() as usize / 8;
                 self.cells.push(start..at);
                 start = at + 1;
+                found &= found - 1;
             }
         }
         self.cells.push(start..line.len());
@@ -126,7 +135,7 @@ impl<'a> Rows<'a> {
     }
 
     /// A short row's last cells are empty.
-    #[inline]
+    #[inline(always)]
     pub fn cell(&self, column: usize) -> &[u8] {
         let text = if self.is_quoted { &self.unquoted } else { self.raw };
         self.cells

@@ -36,36 +36,44 @@ pub struct Sun {
     site: Site,
     refraction_scale: f64,
     day: Option<Day>,
-    /// At this midnight and the next: the constant and the cosine term of sin(elevation), and the hour angle (rad).
-    terms: [[f64; 3]; 2],
+    /// At this midnight and the next: the constant and the cosine term of sin(elevation), the hour angle and the
+    /// declination (rad).
+    terms: [[f64; 4]; 2],
 }
 
 impl Sun {
     pub fn new(site: Site) -> Self {
         // Refraction at 12 °C and the altitude's standard pressure.
         let refraction_scale = site.pressure_ratio() * 1013.25 / 1010.0 * 283.0 / 285.0 * 1.02 / 60.0;
-        Self { site, refraction_scale, day: None, terms: [[f64::NAN; 3]; 2] }
+        Self { site, refraction_scale, day: None, terms: [[f64::NAN; 4]; 2] }
     }
 
-    fn terms_at(&self, day: Day) -> Option<[f64; 3]> {
+    fn terms_at(&self, day: Day) -> Option<[f64; 4]> {
         let julian = JulianDate::new(2_440_587.5 + f64::from(day.0), DELTA_T).ok()?;
         let prepared = SolarPositions::new().for_time_from_julian(julian).ok()?;
         // Seen from the pole, the azimuth is the Greenwich hour angle plus 180°, and near 0° at midnight.
         let azimuth = prepared.at(Location { latitude: 90.0, longitude: 0.0 }, 0.0, None).ok()?.azimuth();
         let hour_angle = (azimuth + 180.0).rem_euclid(360.0) + self.site.longitude;
         let (declination, latitude) = (prepared.declination().to_radians(), self.site.latitude.to_radians());
-        Some([latitude.sin() * declination.sin(), latitude.cos() * declination.cos(), hour_angle.to_radians()])
+        Some([
+            latitude.sin() * declination.sin(),
+            latitude.cos() * declination.cos(),
+            hour_angle.to_radians(),
+            declination,
+        ])
     }
 
     fn sine_of_elevation(&mut self, time: i64) -> f64 {
         let day = Day::of(time);
         if self.day != Some(day) {
             self.day = Some(day);
-            self.terms = [day, Day(day.0 + 1)].map(|midnight| self.terms_at(midnight).unwrap_or([f64::NAN; 3]));
+            self.terms = [day, Day(day.0 + 1)].map(|midnight| self.terms_at(midnight).unwrap_or([f64::NAN; 4]));
         }
         let part = (time - day.start()) as f64 / DAY as f64;
         let term = |index: usize| self.terms[0][index] + part * (self.terms[1][index] - self.terms[0][index]);
-        (term(0) + term(1) * (term(2) + part * std::f64::consts::TAU).cos()).clamp(-1.0, 1.0)
+        // The interpolated terms lie on a chord, and near the zenith it matters that the arc is further out.
+        let to_arc = 1.0 + 0.5 * part * (1.0 - part) * (self.terms[1][3] - self.terms[0][3]).powi(2);
+        (to_arc * (term(0) + term(1) * (term(2) + part * std::f64::consts::TAU).cos())).clamp(-1.0, 1.0)
     }
 
     fn zenith_from(&self, sine: f64) -> f64 {

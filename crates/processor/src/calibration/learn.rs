@@ -13,9 +13,9 @@ use super::model::{Calibration, KNOTS, TERMS};
 
 const HALF_LIFE_HOURS: f64 = 8.0 * 24.0;
 /// Dark hours steady the fit, but the estimate matters in sunlight.
-const NIGHT_WEIGHT: f64 = 0.3;
+const NIGHT_WEIGHT: f64 = 0.15;
 /// How far u0, u1, the sky loss and tau usually lie from their starting values, over a typical hourly error of 2 K.
-const PRIOR_WIDTHS: [f64; 4] = [5.0, 1.5, 40.0, 1.5];
+const PRIOR_WIDTHS: [f64; 4] = [5.0, 1.5, 40.0, 2.0];
 /// Each correction is pulled to zero as by this many hours.
 const RIDGE: f64 = 0.4;
 /// Residuals beyond this many robust deviations lose weight.

@@ -1,7 +1,7 @@
 //! How far a plant's data is complete: the least progress among its loggers, less the allowed lateness.
 
 use pvtherm_model::time::{DAWN, DAY};
-use pvtherm_model::{ArrayId, Channel, Columns, Flags, Plant, SourceId, Status, Stream};
+use pvtherm_model::{ArrayId, Channel, Columns, Flags, Plant, SourceId, Stream};
 use serde::{Deserialize, Serialize};
 
 /// A logger this far behind is forgotten, so that a retired one does not delay every morning.
@@ -45,12 +45,10 @@ impl Watermark {
     }
 
     pub fn hear(&mut self, plant: &Plant, streams: &[Stream], columns: &Columns, rows: &[u32], now: i64) {
-        let mut aerosol_only = Flags::default();
-        aerosol_only.set(Channel::Aod550, Status::BadStatus);
         for &row in rows {
             let (flags, time) = (Flags(columns.flags[row as usize]), columns.time[row as usize]);
             // Daily aerosol values must not hold back a plant that sends every minute.
-            if flags.0 & !aerosol_only.0 == 0 {
+            if flags.0 & !Flags::mask(Channel::Aod550) == 0 {
                 continue;
             }
             if self.is_idle && time >= self.time {
