@@ -59,7 +59,8 @@ def watch(stack: Stack, end: float, seen: list[tuple[float, int, list[int]]]) ->
 def measure_live(stack: Stack) -> None:
     services = ingest, processor, _ = stack.start_all()
     start = int(time.time()) // STEP * STEP + 3 * STEP
-    # Earlier readings fill the windows, so that every live one releases a sample.
+    # Earlier readings give every plant scores and fill its windows, so that each live one releases a sample.
+    ingest.send("".join(reading(plant, step_time) for step_time in range(start - 9400, start - 1000, 600) for plant in range(PLANTS)))
     for first in range(start - 1000, start, 10 * STEP):
         ingest.send("".join(reading(plant, step_time) for step_time in range(first, first + 10 * STEP, STEP) for plant in range(PLANTS)))
     refused: list[bytes] = []

@@ -70,6 +70,32 @@ pub(crate) fn flatten<'j>(
     outcome
 }
 
+/// The same for what nearly every sender writes: one level of plain strings and numbers.
+/// `None` for anything else, after some calls to `set`.
+#[inline]
+fn flatten_plain(json: &str, mut set: impl FnMut(&str, &str)) -> Option<()> {
+    fn string(text: &str) -> Option<(&str, &str)> {
+        let inner = text.strip_prefix('"')?;
+        let (content, rest) = inner.split_at(inner.bytes().position(|byte| byte == b'"' || byte == b'\\')?);
+        Some((content, rest.strip_prefix('"')?))
+    }
+    fn number(text: &str) -> Option<(&str, &str)> {
+        let length = text.bytes().position(|byte| !matches!(byte, b'0'..=b'9' | b'-' | b'.'))?;
+        (length > 0).then(|| text.split_at(length))
+    }
+    let mut rest = json.strip_prefix('{')?;
+    loop {
+        let (key, after) = string(rest.trim_ascii_start())?;
+        let after = after.strip_prefix(':')?.trim_ascii_start();
+        let (value, after) = number(after).or_else(|| string(after))?;
+        set(key, value);
+        match after.strip_prefix(',') {
+            Some(more) => rest = more,
+            None => return (after == "}").then_some(()),
+        }
+    }
+}
+
 /// Each byte's place, and whether it is outside a string. A line end closes a string that was left open.
 fn structure(json: &str) -> impl Iterator<Item = (usize, u8, bool)> + '_ {
     let (mut in_string, mut is_escaped) = (false, false);
@@ -120,6 +146,10 @@ pub(crate) fn values(json: &str) -> impl Iterator<Item = (i64, &str)> {
 }
 
 fn read_object(reader: &mut KeyedReader<'_>, line: i64, json: &str, raw: &str, may_wrap: bool) {
+    reader.begin();
+    if flatten_plain(json, |key, value| reader.set(key, value.as_bytes())).is_some() {
+        return reader.end(line, raw.as_bytes());
+    }
     reader.begin();
     match flatten(json, "", 0, &mut |key, value| reader.set(key, value.as_bytes())) {
         Ok(Some(list)) if may_wrap => {

@@ -14,11 +14,20 @@ const MOST_KEYS: usize = 4096;
 /// What Telegraf calls the time and the measurement.
 const ALIASES: [(&str, &str); 2] = [("timestamp", "time"), ("name", "measurement")];
 
+struct Key {
+    spelling: String,
+    slots: Vec<usize>,
+    /// An alias yields to the key itself.
+    is_alias: bool,
+}
+
 pub(crate) struct KeyedReader<'a> {
     pub rows: RowReader<'a>,
     names: Vec<String>,
-    /// The slots of each spelling met so far; an alias yields to the key itself.
-    spellings: foldhash::HashMap<String, (Vec<usize>, bool)>,
+    /// In the order that they were met, which is nearly always the order of the next row too.
+    keys: Vec<Key>,
+    places: foldhash::HashMap<String, usize>,
+    expected: usize,
     text: Vec<u8>,
     cells: Vec<Option<Range<usize>>>,
     /// Keys that every row has, from outside its own text.
@@ -43,42 +52,46 @@ impl<'a> KeyedReader<'a> {
             cells: vec![None; names.len()],
             rows,
             names,
-            spellings: Default::default(),
+            keys: Vec::new(),
+            places: Default::default(),
+            expected: 0,
             text: Vec::new(),
             given: Vec::new(),
         }
     }
 
     pub fn begin(&mut self) {
+        self.expected = 0;
         self.text.clear();
         self.cells.fill(None);
     }
 
-    #[cold]
-    fn learn(&mut self, key: &str) {
+    fn find(&mut self, key: &str) -> Option<usize> {
+        if let Some(&place) = self.places.get(key) {
+            return Some(place);
+        }
         let name = normalise(key);
         let slots_of = |name: &str| (0..self.names.len()).filter(|&slot| self.names[slot] == name).collect::<Vec<_>>();
-        let mut found = (slots_of(&name), false);
-        if found.0.is_empty() {
-            found =
-                (ALIASES.iter().filter(|alias| alias.0 == name).flat_map(|alias| slots_of(alias.1)).collect(), true);
+        let mut slots = slots_of(&name);
+        let is_alias = slots.is_empty();
+        if is_alias {
+            slots.extend(ALIASES.iter().filter(|alias| alias.0 == name).flat_map(|alias| slots_of(alias.1)));
         }
-        if self.spellings.len() < MOST_KEYS {
-            self.rows.parsed.warnings.extend(near_miss(self.rows.mapping, key).filter(|_| found.0.is_empty()));
-        } else if found.0.is_empty() {
-            return;
+        if slots.is_empty() {
+            (self.keys.len() < MOST_KEYS).then_some(())?;
+            self.rows.parsed.warnings.extend(near_miss(self.rows.mapping, key));
         }
-        self.spellings.insert(key.to_owned(), found);
+        self.places.insert(key.to_owned(), self.keys.len());
+        self.keys.push(Key { spelling: key.to_owned(), slots, is_alias });
+        Some(self.keys.len() - 1)
     }
 
     #[inline]
     pub fn set(&mut self, key: &str, value: &[u8]) {
-        let Some((slots, is_alias)) = self.spellings.get(key) else {
-            self.learn(key);
-            return if self.spellings.contains_key(key) {
-                self.set(key, value)
-            };
-        };
+        let is_expected = self.keys.get(self.expected).is_some_and(|expected| expected.spelling == key);
+        let Some(place) = (if is_expected { Some(self.expected) } else { self.find(key) }) else { return };
+        self.expected = place + 1;
+        let Key { slots, is_alias, .. } = &self.keys[place];
         for &slot in slots {
             if !is_alias || self.cells[slot].is_none() {
                 self.cells[slot] = Some(self.text.len()..self.text.len() + value.len());

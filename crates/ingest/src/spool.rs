@@ -157,7 +157,8 @@ impl Spool {
             }
         }
         pieces.sort_by_key(|piece| (piece[0], piece[1]));
-        let (rows, held) = pieces.iter().fold((0, 0), |(rows, held), piece| (rows + piece[2] as usize, held | piece[3]));
+        let (rows, held) =
+            pieces.iter().fold((0, 0), |(rows, held), piece| (rows + piece[2] as usize, held | piece[3]));
         let mut columns = Columns::with_capacity(rows, |channel| held >> channel & 1 == 1);
         pieces.into_iter().for_each(|piece| decode(piece, &mut columns));
         Ok(columns)

@@ -90,7 +90,11 @@ impl Points {
         let all_sent = || self.rows.flags[rows.clone()].iter().fold(true, |all, flags| all & (flags & bits != 0));
         if column.is_empty() && times.get(rows.clone()) == Some(&samples.time) && all_sent() {
             column.extend(values[rows.clone()].iter().map(|&value| used(value)));
-            return samples.flags.iter_mut().zip(&self.rows.flags[rows]).for_each(|(joined, own)| *joined |= own & bits);
+            return samples
+                .flags
+                .iter_mut()
+                .zip(&self.rows.flags[rows])
+                .for_each(|(joined, own)| *joined |= own & bits);
         }
         column.resize(samples.time.len(), f64::NAN);
         let (mut before, mut after) = (None, self.position(first - tolerance));

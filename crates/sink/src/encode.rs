@@ -31,7 +31,8 @@ pub fn writer<W: Write + Send>(table: Table, output: W) -> Result<ArrowWriter<W>
     // Of the numbers, only measurements gain by a dictionary. Computed doubles hardly repeat, and zstd finds the
     // runs in times and counts faster than a hash table does.
     for field in table.schema().fields().iter().filter(|field| field.data_type().is_primitive()) {
-        let repeats = Channel::named(field.name()).is_some_and(|channel| !matches!(channel, Channel::Power | Channel::Airmass));
+        let repeats =
+            Channel::named(field.name()).is_some_and(|channel| !matches!(channel, Channel::Power | Channel::Airmass));
         properties = properties.set_column_dictionary_enabled(field.name().as_str().into(), repeats);
     }
     let options = ArrowWriterOptions::new().with_properties(properties.build()).with_skip_arrow_metadata(true);

@@ -17,7 +17,7 @@ use crate::row::RowReader;
 use crate::{Context, Parsed};
 
 const COMMIT_INTERVAL: Duration = Duration::from_millis(300);
-const MOST_BYTES: usize = 8 << 20;
+const MOST_BYTES: usize = 4 << 20;
 
 /// A partition's messages since the last commit, unparsed so that a revoked partition's are easily dropped.
 #[derive(Default)]
@@ -75,6 +75,10 @@ impl TopicInput<'_> {
                         }
                         pending.next_offset = message.offset() + 1;
                         bytes += message.payload_len() + 16;
+                        // In a backlog, even reading the clock for each message shows in the profile.
+                        if bytes < MOST_BYTES && pending.messages.len() > 64 && pending.messages.len() % 64 != 0 {
+                            continue;
+                        }
                     }
                 }
                 Event::Assigned(places) => {

@@ -59,8 +59,10 @@ pub(crate) fn read(
             let unread = names.filter(|(column, _)| !layout.columns.contains(&Some(*column)));
             reader.parsed.warnings.extend(unread.filter_map(|(_, name)| near_miss(reader.mapping, name)));
         }
-        let is_mapped = |index: usize| reader.mapping.channels.iter().any(|(mapped, _)| mapped.channel as usize == index);
-        reader.parsed.readings.columns = Columns::with_capacity(memchr::memchr_iter(b'\n', &chunk.bytes).count().min(1 << 16) + 1, is_mapped);
+        let is_mapped =
+            |index: usize| reader.mapping.channels.iter().any(|(mapped, _)| mapped.channel as usize == index);
+        reader.parsed.readings.columns =
+            Columns::with_capacity(memchr::memchr_iter(b'\n', &chunk.bytes).count().min(1 << 16) + 1, is_mapped);
         let mut rows = Rows::new(chunk, layout.delimiter);
         while rows.advance() {
             if rows.line >= layout.first_line {

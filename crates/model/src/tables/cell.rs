@@ -33,8 +33,14 @@ pub trait Cell: Sized {
 
 /// Infinities and NaN become null.
 pub fn doubles(values: Vec<f64>) -> ArrayRef {
-    let bits = |word: &[f64]| word.iter().enumerate().fold(0u64, |bits, (at, value)| bits | u64::from(value.is_finite()) << at);
-    let present = NullBuffer::new(BooleanBuffer::new(values.chunks(64).map(|word| bits(word).to_le()).collect(), 0, values.len()));
+    let bits = |word: &[f64]| {
+        word.iter().enumerate().fold(0u64, |bits, (at, value)| bits | u64::from(value.is_finite()) << at)
+    };
+    let present = NullBuffer::new(BooleanBuffer::new(
+        values.chunks(64).map(|word| bits(word).to_le()).collect(),
+        0,
+        values.len(),
+    ));
     Arc::new(Float64Array::new(values.into(), Some(present).filter(|present| present.null_count() > 0)))
 }
 

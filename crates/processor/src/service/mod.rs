@@ -26,7 +26,7 @@ use self::restore::{receive, restore};
 use crate::stream::{Partition, StateError, StateRecord};
 
 /// A transaction is cut short at this much input, which bounds memory and its duration.
-const MOST_INPUT_BYTES: usize = 12 << 20;
+const MOST_INPUT_BYTES: usize = 3 << 20;
 const ROWS_A_MESSAGE: usize = 3000;
 
 impl From<StateError> for BusError {
