@@ -23,8 +23,12 @@ def run(csv: Path, out: Path) -> Cost:
 
 def check_agreement(ours: Path, theirs: Path) -> None:
     for table, (time, columns) in SHARED_COLUMNS.items():
-        joined = f"{stored(ours, table)} a FULL JOIN '{theirs}/{table}.parquet' b ON a.plant = b.plant AND epoch(a.{time}) = epoch(b.{time})"
-        differs = " OR ".join(f"(a.{c} IS NULL) != (b.{c} IS NULL) OR abs(a.{c} - b.{c}) > {0.2 if c == 'power_aod' else 1e-6}" for c in columns)
+        joined = (
+            f"{stored(ours, table)} a FULL JOIN '{theirs}/{table}.parquet' b ON a.plant = b.plant AND epoch(a.{time}) = epoch(b.{time})"
+        )
+        differs = " OR ".join(
+            f"(a.{c} IS NULL) != (b.{c} IS NULL) OR abs(a.{c} - b.{c}) > {0.2 if c == 'power_aod' else 1e-6}" for c in columns
+        )
         if wrong := sql(f"SELECT count(*) FROM {joined} WHERE {differs}")[0][0]:
             raise AssertionError(f"{theirs.name} disagrees on {wrong} rows of {table}")
 
@@ -36,7 +40,9 @@ def megabytes(folder: Path) -> int:
 def peers(work: Path) -> None:
     csv, ours, handed = workload(work / "in"), work / "pvtherm", work / "with-airmass.csv"
     run(csv, ours)
-    airmass = f"SELECT plant, strftime(time, '%Y-%m-%dT%H:%M:%SZ') AS time, round(airmass, 4) AS airmass FROM {stored(ours, 'hcpv_samples')}"
+    airmass = (
+        f"SELECT plant, strftime(time, '%Y-%m-%dT%H:%M:%SZ') AS time, round(airmass, 4) AS airmass FROM {stored(ours, 'hcpv_samples')}"
+    )
     sql(f"COPY (FROM read_csv('{csv}', all_varchar = true) LEFT JOIN ({airmass}) USING (plant, time) ORDER BY time, plant) TO '{handed}'")
     arguments = {"polars": [handed], "duckdb": [handed], "pandas": [csv, csv.parent / "fleet.toml"]}
     costs: dict[str, list[Cost]] = {name: [] for name in ["pvtherm", *arguments]}
@@ -47,7 +53,9 @@ def peers(work: Path) -> None:
             costs[name].append(measure([sys.executable, Path(__file__).parent / f"peers/with_{name}.py", source, work / name, *more]))
     print(f"{ROWS} rows, {csv.stat().st_size // 10**6} MB")
     for name, each in costs.items():
-        print(f"{name} | {median(each)} | {megabytes(work / name)} MB | {median(each).wall / median(costs['pvtherm']).wall:.2f} times pvtherm's time")
+        print(
+            f"{name} | {median(each)} | {megabytes(work / name)} MB | {median(each).wall / median(costs['pvtherm']).wall:.2f} times pvtherm's time"
+        )
     for name in arguments:
         check_agreement(ours, work / name)
     subprocess.run(["cargo", "run", "-q", "--release", "--example", "stages", csv.parent / "fleet.toml", csv], cwd=ROOT, check=True)

@@ -47,7 +47,9 @@ def send(port: int, start: int, steps: int, refused: list[bytes]) -> None:
 
 def watch(stack: Stack, end: float, seen: list[tuple[float, int, list[int]]]) -> None:
     """Notes when committed samples become visible, with their partition and times."""
-    consumer = Consumer({"bootstrap.servers": stack.broker.address, "group.id": "bench", "enable.auto.commit": False, "fetch.wait.max.ms": 50})
+    consumer = Consumer(
+        {"bootstrap.servers": stack.broker.address, "group.id": "bench", "enable.auto.commit": False, "fetch.wait.max.ms": 50}
+    )
     consumer.assign([TopicPartition(f"{stack.prefix}.table.flat_samples", number, -1) for number in range(PARTITIONS)])
     while time.time() < end:
         if (message := consumer.poll(0.2)) and (value := message.value()):
@@ -66,7 +68,10 @@ def measure_live(stack: Stack) -> None:
     refused: list[bytes] = []
     seen: list[tuple[float, int, list[int]]] = []
     seconds = WARM_UP + MEASURED + AFTER_KILL
-    threads = [threading.Thread(target=send, args=[ingest.port, start, seconds // STEP, refused]), threading.Thread(target=watch, args=[stack, start + seconds, seen])]
+    threads = [
+        threading.Thread(target=send, args=[ingest.port, start, seconds // STEP, refused]),
+        threading.Thread(target=watch, args=[stack, start + seconds, seen]),
+    ]
     for thread in threads:
         thread.start()
     pids = [service.child.pid for service in [*services, stack.broker.process]]
@@ -91,8 +96,13 @@ def measure_live(stack: Stack) -> None:
         thread.join()
     # A sample is settled by the reading that comes a join tolerance, the lateness and a step after it.
     delays = [at - (stamp / 1e6 + 300 + LATENESS + STEP) for at, _, times in seen if began < at < ended for stamp in times]
-    print(f"{len(delays)} samples | delay: median {statistics.median(delays):.2f} s, 99 % {statistics.quantiles(delays, n=100)[-1]:.2f} s | {len(refused)} refused")
-    again = [min((at for at, number, _ in seen if number == partition and at > killed + 2), default=float("inf")) for partition in range(PARTITIONS)]
+    print(
+        f"{len(delays)} samples | delay: median {statistics.median(delays):.2f} s, 99 % {statistics.quantiles(delays, n=100)[-1]:.2f} s | {len(refused)} refused"
+    )
+    again = [
+        min((at for at, number, _ in seen if number == partition and at > killed + 2), default=float("inf"))
+        for partition in range(PARTITIONS)
+    ]
     print(f"after kill -9, every partition flows again in {max(again) - killed:.1f} s")
 
 

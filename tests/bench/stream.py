@@ -20,7 +20,15 @@ def produce(broker: Broker, lines: Path) -> None:
     admin = AdminClient({"bootstrap.servers": broker.address})
     for future in admin.create_topics([NewTopic(name, PARTITIONS) for name in [TOPIC, *[f"peer{n}" for n in range(RUNS)]]]).values():
         future.result()
-    producer = Producer({"bootstrap.servers": broker.address, "compression.type": "lz4", "linger.ms": 50, "enable.idempotence": True, "queue.buffering.max.messages": 0})
+    producer = Producer(
+        {
+            "bootstrap.servers": broker.address,
+            "compression.type": "lz4",
+            "linger.ms": 50,
+            "enable.idempotence": True,
+            "queue.buffering.max.messages": 0,
+        }
+    )
     with lines.open("rb") as file:
         for line in file:
             producer.produce(TOPIC, line[:-1], line.split(b'"', 8)[7])
@@ -28,7 +36,9 @@ def produce(broker: Broker, lines: Path) -> None:
 
 
 def read_topic(broker: Broker, topic: str) -> Any:
-    consumer = Consumer({"bootstrap.servers": broker.address, "group.id": "bench", "enable.auto.commit": False, "fetch.queue.backoff.ms": 10})
+    consumer = Consumer(
+        {"bootstrap.servers": broker.address, "group.id": "bench", "enable.auto.commit": False, "fetch.queue.backoff.ms": 10}
+    )
     consumer.assign([TopicPartition(topic, number, 0) for number in range(PARTITIONS)])
     while messages := consumer.consume(10_000, 3):
         yield from messages
@@ -66,9 +76,12 @@ def check_agreement(broker: Broker, lines: Path, work: Path) -> None:
     """Against `run`, which the tests hold equal to the services."""
     pvtherm("run", "--config", lines.parent / "fleet.toml", "--out", work / "run", lines)
     (work / "peer.jsonl").write_bytes(b"\n".join(message.value() for message in read_topic(broker, "peer0")))
-    for table, time_column, column, rows in [("hourly", "hour", "temp_noct_2p", 400 * 167), ("hcpv_samples", "time", "power_dni_temp", ROWS // 5)]:
+    for table, time_column, column, rows in [
+        ("hourly", "hour", "temp_noct_2p", 400 * 167),
+        ("hcpv_samples", "time", "power_dni_temp", ROWS // 5),
+    ]:
         peer = f"read_json('{work}/peer.jsonl', columns = {{plant: 'VARCHAR', \"at\": 'BIGINT', {column}: 'DOUBLE'}})"
-        same = f"a.plant = b.plant AND epoch(a.{time_column}) = b.\"at\" AND abs(a.{column} - b.{column}) < 1e-6"
+        same = f'a.plant = b.plant AND epoch(a.{time_column}) = b."at" AND abs(a.{column} - b.{column}) < 1e-6'
         if (found := sql(f"SELECT count(*) FROM {stored(work / 'run', table)} a JOIN {peer} b ON {same}")[0][0]) != rows:
             raise AssertionError(f"Kafka Streams agrees on {found} of {rows} rows of {table}")
 

@@ -16,7 +16,10 @@ LAYOUTS = {
         f"channels = {{ poa_global = '{PORTAL}Sun', temp_air = '{PORTAL}TempF', temp_module = '{PORTAL}Temp1' }}",
         (1440, "1990-10-09 00:00", "temp_air", 17.7506661),
     ),
-    "meteo2020_03_04.txt": ("time = { column = 1 }\nchannels = { dni = 'Bn', temp_air = 'Temp. Ai 1' }", (1440, "2020-03-04 00:00", "temp_air", 12.266)),
+    "meteo2020_03_04.txt": (
+        "time = { column = 1 }\nchannels = { dni = 'Bn', temp_air = 'Temp. Ai 1' }",
+        (1440, "2020-03-04 00:00", "temp_air", 12.266),
+    ),
     "midc_raw_short_header_20191115.txt": (
         "time = { column = ['Year', 'DOY', 'CST'], format = '%Y %j %H%M' }\nchannels = { dni = 'Direct Normal [W/m^2]' }",
         (1440, "2019-11-15 00:00", "dni", 0),
@@ -66,7 +69,11 @@ def test_init_finds_time_and_channels_or_says_that_it_is_unsure(shared, real_fil
 def test_check_warns_of_units_and_clocks(shared, tmp_path):
     portal, mapping = shared / "data/layouts/example_meas_data_aeheaders.csv", LAYOUTS["example_meas_data_aeheaders.csv"][0]
     assert "the header gives temp_air in F" in pvtherm("check", "--config", fleet_for(tmp_path, mapping), portal).stderr
-    converted = mapping.replace(f"= '{PORTAL}T", f"= {{ unit = 'F', column = '{PORTAL}T").replace("F', temp", "F' }, temp").replace("1' }", "1' } }")
+    converted = (
+        mapping.replace(f"= '{PORTAL}T", f"= {{ unit = 'F', column = '{PORTAL}T")
+        .replace("F', temp", "F' }, temp")
+        .replace("1' }", "1' } }")
+    )
     assert "the values look like °C" in pvtherm("check", "--config", fleet_for(tmp_path, converted), portal).stderr
 
     week = shared / "data/minute-week/tmod_sample_data_subset.csv"
@@ -88,7 +95,13 @@ def test_a_portal_workbook(tmp_path):
         "Overlapping": [[datetime.datetime(2024, 10, 27, 1, 30), 1.008, "N/A"], [datetime.datetime(2024, 10, 27, 4), 4, 21.5]],
     }.items():
         sheet = workbook.create_sheet(name)
-        for row in [["Plant report"], ["Note: made on 27/10/2024"], [], ["Start Time", "Irradiance(W/㎡)", "Ambient temperature(℃)"], *rows]:
+        for row in [
+            ["Plant report"],
+            ["Note: made on 27/10/2024"],
+            [],
+            ["Start Time", "Irradiance(W/㎡)", "Ambient temperature(℃)"],
+            *rows,
+        ]:
             sheet.append(row)
     workbook.save(tmp_path / "portal.xlsx")
     mapping = "time = { column = 'start time' }\nchannels = { poa_global = 'Irradiance(W/㎡)', temp_air = 'Ambient temperature(℃)' }"
@@ -103,6 +116,8 @@ def test_a_portal_workbook(tmp_path):
 @pytest.mark.parametrize(("zone", "hour"), [("America/Denver", 0), (None, 22)])
 def test_parquet_input(tmp_path, zone, hour):
     stamps = pa.array([1717200000000, 1717200060000], pa.timestamp("ms", zone))
-    pq.write_table(pa.table({"time": stamps, "temp_air": pa.array([1.008, None], pa.float32()), "note": ["a,b", 'c"']}), tmp_path / "in.parquet")
+    pq.write_table(
+        pa.table({"time": stamps, "temp_air": pa.array([1.008, None], pa.float32()), "note": ["a,b", 'c"']}), tmp_path / "in.parquet"
+    )
     pvtherm("run", "--config", fleet_for(tmp_path, "", ROOF.replace("UTC", "+02:00")), "--out", tmp_path / "out", tmp_path / "in.parquet")
     assert sql(f"SELECT hour(time), temp_air FROM {stored(tmp_path / 'out', 'readings')} ORDER BY time") == [(hour, 1.008), (hour, None)]

@@ -112,7 +112,9 @@ def test_the_sink_writes_to_s3(stack):
     port = free_port()
     stack.spawn(["moto_server", "-H", "127.0.0.1", "-p", port], "s3")
     wait_for(lambda: is_listening(port), "the S3 server")
-    s3 = boto3.client("s3", endpoint_url=f"http://127.0.0.1:{port}", aws_access_key_id="id", aws_secret_access_key="key", region_name="us-east-1")
+    s3 = boto3.client(
+        "s3", endpoint_url=f"http://127.0.0.1:{port}", aws_access_key_id="id", aws_secret_access_key="key", region_name="us-east-1"
+    )
     s3.create_bucket(Bucket="lake")
     keys = f"aws_endpoint = 'http://127.0.0.1:{port}', aws_allow_http = 'true', aws_access_key_id = 'id', aws_secret_access_key = 'key'"
     stack.configure(sink=f"flush_interval = '1s'\noptions = {{ {keys}, aws_region = 'us-east-1' }}")

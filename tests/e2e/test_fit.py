@@ -12,7 +12,16 @@ import scipy.stats
 from harness import HEADER, ROOF, count, pvtherm, sql, stored
 
 # The relative error within which each coefficient must come back from 30 noisy days.
-TOLERANCES = {"dynamic_u0": 0.02, "dynamic_u1": 0.02, "dynamic_sky_loss": 0.03, "dynamic_tau": 0.03, "rho": 0.01, "n": 0.02, "a": 0.01, "b": 0.02}
+TOLERANCES = {
+    "dynamic_u0": 0.02,
+    "dynamic_u1": 0.02,
+    "dynamic_sky_loss": 0.03,
+    "dynamic_tau": 0.03,
+    "rho": 0.01,
+    "n": 0.02,
+    "a": 0.01,
+    "b": 0.02,
+}
 TOLERANCES |= {"delta": 0.03, "epsilon": 0.03, "airmass_threshold": 0.02, "phi": 0.03, "aod_threshold": 0.02}
 
 
@@ -87,7 +96,15 @@ def test_voc_without_a_data_sheet_and_power_with_one_aerosol_value(tmp_path):
     def row(dni, air, wind, dice):
         cell, airmass = air + 0.05 * dni, dice.uniform(1, 6)
         voc = 17.8 - 0.025 * (cell - 25) + 3.5 * 8.617333e-5 * (cell + 273) * 6 * np.log(dni / 1000) + dice.gauss(0, 0.01)
-        return [dni, air, cell, cell - 0.01 * dni, voc, airmass, 0.9 * 0.28 * dni * (1 - 0.0018 * (cell - 25)) * (1 - 0.04 * max(0, airmass - 2))]
+        return [
+            dni,
+            air,
+            cell,
+            cell - 0.01 * dni,
+            voc,
+            airmass,
+            0.9 * 0.28 * dni * (1 - 0.0018 * (cell - 25)) * (1 - 0.04 * max(0, airmass - 2)),
+        ]
 
     fleet = "[[plant]]\nid = 'roof'\ntimezone = 'UTC'\naod550 = 0.5\narray = [{ id = 'a', kind = 'hcpv', cells = 6, rated_power = 280 }]"
     fits = fit_rows(tmp_path, row, fleet, "time,plant,array,dni,temp_air,temp_cell,temp_heatsink,voc,airmass,power\n")
@@ -104,7 +121,10 @@ def test_data_that_cannot_show_a_coefficient_gives_no_number(tmp_path):
 
 def test_linear_fits_agree_with_numpy_and_one_day_is_too_little(shared, real_run, tmp_path):
     fits = fit(shared / "data/fleet.toml", real_run, tmp_path / "fit.toml", "--plant", "minute-week", "--plant", "sandia", "--no-networks")
-    for table, light, time, names in [("hourly", "irradiation", "hour", "noct_2p"), ("flat_samples", "poa_global", "time", "noct_2p_sample")]:
+    for table, light, time, names in [
+        ("hourly", "irradiation", "hour", "noct_2p"),
+        ("flat_samples", "poa_global", "time", "noct_2p_sample"),
+    ]:
         where = f"plant = 'minute-week' AND {light} >= 100 AND dayofyear({time}) % 7 != 0"
         rows = np.array(sql(f"SELECT {light} / 32, wind_speed - 1, temp_module - temp_air FROM {stored(real_run, table)} WHERE {where}"))
         found = coefficients(fits, "minute-week")
@@ -133,10 +153,18 @@ def test_the_network_beats_the_linear_model_on_gurgaon_and_ks_agrees_with_scipy(
 
 
 def test_evaluate_scores_a_file_only_where_it_was_not_fitted_and_keeps_names_as_text(tmp_path):
-    fit_rows(tmp_path, lambda g, t, w, dice: [g, t, w, t + g / 30 + dice.gauss(0, 0.5)], ROOF + "[[plant]]\nid = '=1+1'\ntimezone = 'UTC'\narray = [{ id = 'a', kind = 'flat_plate' }]")
+    fit_rows(
+        tmp_path,
+        lambda g, t, w, dice: [g, t, w, t + g / 30 + dice.gauss(0, 0.5)],
+        ROOF + "[[plant]]\nid = '=1+1'\ntimezone = 'UTC'\narray = [{ id = 'a', kind = 'flat_plate' }]",
+    )
     (tmp_path / "other.csv").write_text((tmp_path / "in.csv").read_text().replace("roof", "=1+1"))
     pvtherm("run", "--config", tmp_path / "fleet.toml", "--out", tmp_path / "out", tmp_path / "other.csv")
     flags = ["--coefficients", tmp_path / "fit.toml", "--format", "csv", "--no-networks"]
-    rows = list(csv.DictReader(io.StringIO(pvtherm("evaluate", "--config", tmp_path / "fleet.toml", "--from", tmp_path / "out", *flags).stdout)))
+    rows = list(
+        csv.DictReader(io.StringIO(pvtherm("evaluate", "--config", tmp_path / "fleet.toml", "--from", tmp_path / "out", *flags).stdout))
+    )
     assert {row["plant"] for row in rows} == {"roof", "'=1+1"}
-    assert {row["coefficients"]: row["n"] for row in rows if row["model"] == "noct" and row["plant"] == "roof"} == dict.fromkeys(["configured", "fitted", "file"], "48")
+    assert {row["coefficients"]: row["n"] for row in rows if row["model"] == "noct" and row["plant"] == "roof"} == dict.fromkeys(
+        ["configured", "fitted", "file"], "48"
+    )

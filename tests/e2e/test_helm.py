@@ -19,7 +19,11 @@ def helm(command, *flags, status=0):
 
 
 def render(*flags):
-    return {(each["kind"], each["metadata"]["name"].split("-")[-1]): each for each in yaml.safe_load_all(helm("template", *flags).stdout) if each}
+    return {
+        (each["kind"], each["metadata"]["name"].split("-")[-1]): each
+        for each in yaml.safe_load_all(helm("template", *flags).stdout)
+        if each
+    }
 
 
 @pytest.mark.parametrize("flags", [[], FULL])
@@ -69,7 +73,9 @@ def test_data_flows_with_the_rendered_arguments_environment_and_configuration(st
     for kind in ["ingest", "process", "sink"]:
         own, env = container(manifests["Deployment", kind]["spec"]["template"])
         services[kind] = stack.spawn([BINARY, *own["args"]], kind, own["ports"][0]["containerPort"], env).ready()
-        assert [request(services[kind].url + own[f"{probe}Probe"]["httpGet"]["path"])[0] for probe in ["startup", "liveness", "readiness"]] == [200] * 3
+        assert [
+            request(services[kind].url + own[f"{probe}Probe"]["httpGet"]["path"])[0] for probe in ["startup", "liveness", "readiness"]
+        ] == [200] * 3
     assert services["ingest"].post(HEADER + minutes(0, 120), headers={"Authorization": "Bearer sesame"})[0] == 200
     stack.wait_rows("hourly", 2, "round((temp_noct - temp_air) * 800 / irradiation) = 40")
     for job in ["reprocess", "compact"]:

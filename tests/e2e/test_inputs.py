@@ -28,7 +28,10 @@ def reading(number, **more):
 
 def wait_points(stack, expected):
     """Waits for this many distinct readings; a crash may have stored some a second time, as late."""
-    wait_for(lambda: count(stack.out, "readings") and sql(f"SELECT count(DISTINCT time) FROM {stored(stack.out, 'readings')}")[0][0] >= expected, "all")
+    wait_for(
+        lambda: count(stack.out, "readings") and sql(f"SELECT count(DISTINCT time) FROM {stored(stack.out, 'readings')}")[0][0] >= expected,
+        "all",
+    )
     assert count(stack.out, "readings", "NOT late") <= expected
 
 
@@ -64,7 +67,9 @@ def test_influx_clients_only_change_their_url(stack):
 
 
 def test_tokens_tls_and_the_loopback_default(stack, certificate):
-    exposed = stack.spawn([stack.configure().start("ingest").child.args[0], "ingest", "--config", stack.config, "--listen", "0.0.0.0:1"], "exposed")
+    exposed = stack.spawn(
+        [stack.configure().start("ingest").child.args[0], "ingest", "--config", stack.config, "--listen", "0.0.0.0:1"], "exposed"
+    )
     assert exposed.child.wait(30) == 2
     assert "--allow-anonymous" in exposed.log.read_text()
     stack.configure(TOKENS + f"[http]\ntls_certificate = '{certificate}/cert.pem'\ntls_key = '{certificate}/key.pem'\n")
@@ -81,7 +86,11 @@ def test_tokens_tls_and_the_loopback_default(stack, certificate):
 
 
 def test_limits_are_refused_with_their_cause(stack):
-    ingest = stack.configure(ROOF + "[http]\nmax_body_mib = 2\nmax_expanded_mib = 4\nmax_requests = 2\nread_timeout = '2s'\n").start("ingest").ready()
+    ingest = (
+        stack.configure(ROOF + "[http]\nmax_body_mib = 2\nmax_expanded_mib = 4\nmax_requests = 2\nread_timeout = '2s'\n")
+        .start("ingest")
+        .ready()
+    )
     workbook = io.BytesIO()
     with zipfile.ZipFile(workbook, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sharedStrings.xml", " " * 50_000_000)
@@ -196,7 +205,9 @@ def test_killing_the_topic_input_loses_and_repeats_nothing(stack):
 
     def produce(numbers):
         for n in numbers:
-            producer.produce(topic, reading(n) if n % 2 else f"pv,plant=roof,array=a poa_global={n % 900} {(START + 60 * n) * 10**9}", "roof")
+            producer.produce(
+                topic, reading(n) if n % 2 else f"pv,plant=roof,array=a poa_global={n % 900} {(START + 60 * n) * 10**9}", "roof"
+            )
         assert producer.flush(30) == 0
 
     producer.produce(topic, "nonsense", "roof")

@@ -24,7 +24,11 @@ def test_every_dashboard_query_returns_data(stack, simulated):
     config |= {"global": {"scrape_interval": "1s"}, "rule_files": [str(FILES / "alerts.yaml")]}
     config["scrape_configs"][0]["static_configs"] = [{"targets": [f"127.0.0.1:{service.port}" for service in services]}]
     (stack.folder / "prometheus.yaml").write_text(yaml.dump(config))
-    flags = [f"--config.file={stack.folder}/prometheus.yaml", f"--storage.tsdb.path={stack.folder}/tsdb", f"--web.listen-address=127.0.0.1:{port}"]
+    flags = [
+        f"--config.file={stack.folder}/prometheus.yaml",
+        f"--storage.tsdb.path={stack.folder}/tsdb",
+        f"--web.listen-address=127.0.0.1:{port}",
+    ]
     stack.spawn(["prometheus", *flags], "prometheus")
     header, *rows = [line.split(",") for line in (simulated / "simulated.csv").read_text().splitlines()[: 4 * 720 * 5]]
     for row in rows:

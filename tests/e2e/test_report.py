@@ -16,7 +16,9 @@ def test_the_page_works_offline_sorts_and_keeps_names_as_text(simulated, tmp_pat
             row[1], row[7] = HOSTILE, str(float(row[7]) + 12 * (row[0] > "2024-06-20"))
     (tmp_path / "in.csv").write_text("\n".join(map(",".join, rows)) + "\n<b>bad</b>,x\n")
     pvtherm("run", "--config", tmp_path / "fleet.toml", "--out", tmp_path / "out", tmp_path / "in.csv")
-    pvtherm("report", "--config", tmp_path / "fleet.toml", "--from", tmp_path / "out", "--out", tmp_path / "report.html", "--title", HOSTILE)
+    pvtherm(
+        "report", "--config", tmp_path / "fleet.toml", "--from", tmp_path / "out", "--out", tmp_path / "report.html", "--title", HOSTILE
+    )
 
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page(offline=True)

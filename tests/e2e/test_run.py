@@ -66,7 +66,12 @@ def test_duckdb_and_pyarrow_read_warehouse_types(simulated):
     types = {row[0]: row[1] for row in sql(f"DESCRIBE FROM {stored(simulated / 'out', 'hourly')}")}
     assert [types[c] for c in ["hour", "valid", "samples", "plant"]] == ["TIMESTAMP WITH TIME ZONE", "BOOLEAN", "BIGINT", "VARCHAR"]
     assert count(simulated / "out", "hourly", "date != hour::DATE") == 0
-    assert sql(f"SELECT hour FROM {stored(simulated / 'out', 'hourly')} h ANTI JOIN {stored(simulated / 'out', 'coefficients')} c ON calibration_set = set_id") == []
+    assert (
+        sql(
+            f"SELECT hour FROM {stored(simulated / 'out', 'hourly')} h ANTI JOIN {stored(simulated / 'out', 'coefficients')} c ON calibration_set = set_id"
+        )
+        == []
+    )
 
 
 @pytest.mark.parametrize("seed", [1, 2])
@@ -121,13 +126,21 @@ def test_exit_status(tmp_path):
     assert "no column" in run(tmp_path, "a,b\n1,2\n", HEADER + minutes(0, 5), status=1).stderr
     assert count(tmp_path / "out", "readings") == 5
     assert "empty" in run(tmp_path, "", status=1).stderr
-    assert "line 5: unknown key `nocct`; did you mean `noct`?" in run(tmp_path, HEADER, fleet=ROOF.replace("noct ", "nocct "), status=2).stderr
+    assert (
+        "line 5: unknown key `nocct`; did you mean `noct`?" in run(tmp_path, HEADER, fleet=ROOF.replace("noct ", "nocct "), status=2).stderr
+    )
     assert "--config" in pvtherm("run", "--out", tmp_path, "x.csv", status=2).stderr
 
 
 def test_a_fleet_can_be_split_over_files(tmp_path):
     (tmp_path / "plants").mkdir()
     for name in ["roof", "barn"]:
-        (tmp_path / f"plants/{name}.toml").write_text(f"[[plant]]\nid = '{name}'\ntimezone = 'UTC'\narray = [{{ id = 'a', module = 'm' }}]", "utf-16")
-    run(tmp_path, HEADER + minutes(0, 60) + minutes(0, 60, "barn"), fleet="include = ['plants/*.toml']\n[[module]]\nid = 'm'\nkind = 'flat_plate'\nnoct = 45")
+        (tmp_path / f"plants/{name}.toml").write_text(
+            f"[[plant]]\nid = '{name}'\ntimezone = 'UTC'\narray = [{{ id = 'a', module = 'm' }}]", "utf-16"
+        )
+    run(
+        tmp_path,
+        HEADER + minutes(0, 60) + minutes(0, 60, "barn"),
+        fleet="include = ['plants/*.toml']\n[[module]]\nid = 'm'\nkind = 'flat_plate'\nnoct = 45",
+    )
     assert count(tmp_path / "out", "hourly", "temp_noct > 0") == 2

@@ -19,8 +19,15 @@ def test_real_files_give_the_same_rows_and_scores_as_run(stack, shared, real_fil
     wait_for(lambda: sink.total("pvtherm_sink_rows_total") >= rows, "the sink", 400)
     assert differences(real_run, stack.out) == {}
 
-    scores = "count(*), avg(e), avg(abs(e)), sqrt(avg(e * e)), stddev_samp(e), avg(abs(e / m)) FILTER (abs(m) >= 1), 1 - avg(e * e) / var_pop(m)"
-    names = ["scored_points", *[f"temperature_{s}_celsius" for s in ["bias", "mae", "rmse", "stddev"]], "temperature_mape_ratio", "temperature_r2_ratio"]
+    scores = (
+        "count(*), avg(e), avg(abs(e)), sqrt(avg(e * e)), stddev_samp(e), avg(abs(e / m)) FILTER (abs(m) >= 1), 1 - avg(e * e) / var_pop(m)"
+    )
+    names = [
+        "scored_points",
+        *[f"temperature_{s}_celsius" for s in ["bias", "mae", "rmse", "stddev"]],
+        "temperature_mape_ratio",
+        "temperature_r2_ratio",
+    ]
     shown = {(name, s.labels["plant"], s.labels["model"]): s.value for name in names for s in processor.samples(f"pvtherm_{name}")}
     models = [("hourly", "hour", "irradiation", "temp_module", f"temp_{model}", model) for model in ["noct", "noct_2p", "estimate"]]
     models.append(("hcpv_samples", "date_trunc('hour', time)", "dni", "temp_cell_heatsink", "temp_cell_linear", "linear"))
@@ -108,7 +115,9 @@ def test_reprocess_applies_new_coefficients_but_leaves_the_open_hour_to_the_stre
     file.write_text("version = 1\n[[fit]]\nplant = 'roof'\narray = 'a'\ncoefficients = { noct = 50 }")
     pvtherm("reprocess", "--config", stack.config, "--coefficients", file, "--from", stack.out, "--plant", "roof")
     assert sql(f"SELECT count(*) FROM {latest(stack.out, 'hourly')}") == [(hours,)]
-    assert sql(f"SELECT round(temp_noct), round(temp_noct_2p, 2) FROM {latest(stack.out, 'hourly')} ORDER BY hour LIMIT 1 OFFSET 1") == [(50, 40.25)]
+    assert sql(f"SELECT round(temp_noct), round(temp_noct_2p, 2) FROM {latest(stack.out, 'hourly')} ORDER BY hour LIMIT 1 OFFSET 1") == [
+        (50, 40.25)
+    ]
 
 
 def test_metrics_move_with_their_plants(stack):

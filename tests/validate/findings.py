@@ -96,7 +96,9 @@ def inject(real: Path, work: Path, offsets: dict[str, int], dates: int, seed: in
     (work / "faults.toml").write_text(fleet)
     (work / "faults.csv").write_text("".join(lines))
     pvtherm("run", "--config", work / "faults.toml", "--out", work / "faults", "--replace", work / "faults.csv")
-    opened = f"SELECT plant::INT, kind, epoch(detected) FROM {stored(work / 'faults', 'events')} WHERE phase = 'opened' AND kind != 'silent'"
+    opened = (
+        f"SELECT plant::INT, kind, epoch(detected) FROM {stored(work / 'faults', 'events')} WHERE phase = 'opened' AND kind != 'silent'"
+    )
     for number, kind, detected in sql(opened):
         trial = trials[number]
         if trial.start < detected <= trial.deadline:

@@ -71,8 +71,10 @@ impl ConsumerContext for Rebalances {
     }
 }
 
+pub type Reader = BaseConsumer<Rebalances>;
+
 pub struct Member {
-    pub consumer: BaseConsumer<Rebalances>,
+    pub consumer: Reader,
 }
 
 pub fn offset_list<'a>(
@@ -86,8 +88,8 @@ pub fn offset_list<'a>(
 }
 
 /// Where each partition's log begins or ends, in one request. For a read_committed client, an open transaction is the end.
-pub fn log_offsets<'a, C: ConsumerContext>(
-    consumer: &BaseConsumer<C>,
+pub fn log_offsets<'a>(
+    consumer: &Reader,
     places: impl Iterator<Item = (&'a str, i32)> + Clone,
     which: Offset,
 ) -> Result<Vec<i64>, BusError> {
@@ -112,6 +114,8 @@ impl Member {
         let (heartbeat, session) = ((session / 6).clamp(1, 1000).to_string(), session.to_string());
         let defaults =
             [&FETCHING[..], &[("session.timeout.ms", &session), ("heartbeat.interval.ms", &heartbeat)]].concat();
+        // A topic that does not exist yet is otherwise noticed only after five minutes.
+        let defaults = [&defaults[..], &[("topic.metadata.refresh.interval.ms", "10000")]].concat();
         let fixed = [
             ("group.id", &*kafka.group(service)),
             ("group.protocol", "classic"),
@@ -121,7 +125,7 @@ impl Member {
             ("isolation.level", "read_committed"),
             ("enable.partition.eof", if topics.len() == 1 { "true" } else { "false" }),
         ];
-        let consumer: BaseConsumer<Rebalances> = kafka.client(Rebalances::default(), &defaults, &fixed)?;
+        let consumer: Reader = kafka.client(Rebalances::default(), &defaults, &fixed)?;
         consumer.subscribe(&topics.iter().map(String::as_str).collect::<Vec<_>>())?;
         Ok(Self { consumer })
     }

@@ -90,6 +90,7 @@ fn flatten_plain(json: &str, mut set: impl FnMut(&str, &str)) -> Option<()> {
         let (value, after) = number(after).or_else(|| string(after))?;
         set(key, value);
         match after.strip_prefix(',') {
+            Some("}") => return Some(()),
             Some(more) => rest = more,
             None => return (after == "}").then_some(()),
         }

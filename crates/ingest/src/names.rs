@@ -1,8 +1,16 @@
 //! Column names as people and programs spell them.
 
+use unicode_normalization::UnicodeNormalization;
+
+/// An id as the fleet file has it: trimmed, and with accents composed, which macOS writes apart.
+pub(crate) fn id(bytes: &[u8]) -> String {
+    crate::text::lossless(&bytes[..bytes.len().min(1000)]).trim().nfc().collect()
+}
+
 /// Lower case, with single spaces and without the marks that editors leave.
 pub(crate) fn normalise(name: &str) -> String {
-    let visible = name.trim_start_matches('#').replace(['\u{feff}', '\u{200b}'], "").to_lowercase();
+    let visible =
+        name.trim_start_matches('#').replace(['\u{feff}', '\u{200b}'], "").nfkc().collect::<String>().to_lowercase();
     visible.split_whitespace().collect::<Vec<_>>().join(" ")
 }
 

@@ -41,8 +41,13 @@ fn parse_long(cell: &[u8], mark: u8) -> Result<f64, Status> {
     if value.is_finite() { Ok(value) } else { Err(Status::NotANumber) }
 }
 
+/// East Asian keyboards type digits and marks at full width.
+fn narrow(letter: char) -> char {
+    char::from_u32(u32::from(letter).wrapping_sub(0xfee0)).filter(char::is_ascii_graphic).unwrap_or(letter)
+}
+
 fn without_spacing(cell: &[u8]) -> String {
-    let text = lossless(cell);
+    let text: String = lossless(cell).chars().map(narrow).collect();
     let text = text.trim().trim_start_matches(['=', '\'']).trim_matches('"').replace(['−', '–'], "-");
     let groups: Vec<&str> = text.split([' ', '\u{a0}', '\u{202f}', '\'', '’']).collect();
     let is_grouped = groups[1..].iter().all(|group| group.bytes().take_while(u8::is_ascii_digit).count() == 3);

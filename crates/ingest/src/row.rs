@@ -14,7 +14,7 @@ use crate::names::{normalise, quote};
 use crate::read::{Context, Parsed};
 use crate::stamp::Stamp;
 use crate::text::lossless;
-use crate::{aeronet, number};
+use crate::{aeronet, names, number};
 
 /// More of a row than this is not kept in `rejects`.
 const MOST_RAW_BYTES: usize = 256 << 10;
@@ -164,8 +164,7 @@ impl<'a> RowReader<'a> {
 
     #[cold]
     fn new_stream(&mut self, name: &[u8], array_name: &[u8]) -> Result<(u32, &'a Plant), String> {
-        let (context, text) = (self.context, lossless(name));
-        let id = text.trim();
+        let (context, id) = (self.context, &*names::id(name));
         let known = self.plants.entry(name.to_vec()).or_insert_with(|| {
             let plant = match context.fleet.plant(id) {
                 _ if id.is_empty() => Err("it names no plant".to_owned()),
@@ -187,7 +186,7 @@ impl<'a> RowReader<'a> {
             KnownPlant { plant, arrays: Vec::new() }
         });
         let plant = known.plant.clone()?;
-        let array = match lossless(&array_name[..array_name.len().min(240)]).trim() {
+        let array = match &*names::id(array_name) {
             "" => Default::default(),
             id => plant.arrays[plant.require_array(id)?].id,
         };

@@ -5,6 +5,7 @@ use std::io::{self, Cursor, Read};
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
+use unicode_normalization::UnicodeNormalization;
 
 /// The size of a chunk, and so the longest line.
 pub(crate) const CHUNK_BYTES: usize = 1 << 20;
@@ -13,9 +14,12 @@ pub(crate) const MOST_LINES_IN_A_CELL: usize = 8;
 
 pub(crate) type Stream<'a> = Box<dyn Read + Send + 'a>;
 
-/// UTF-8 where the bytes are valid as that, and otherwise Windows-1252, which every byte is valid in.
+/// UTF-8 where the bytes are valid as that, and elsewhere Windows-1252, which every byte is valid in.
 pub(crate) fn lossless(bytes: &[u8]) -> Cow<'_, str> {
-    std::str::from_utf8(bytes).map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(bytes).0, Cow::Borrowed)
+    let mixed = |part: std::str::Utf8Chunk<'_>| {
+        part.valid().to_owned() + &WINDOWS_1252.decode_without_bom_handling(part.invalid()).0
+    };
+    std::str::from_utf8(bytes).map_or_else(|_| bytes.utf8_chunks().map(mixed).collect(), Cow::Borrowed)
 }
 
 /// The first bytes of a stream, and the stream as it was.
@@ -41,11 +45,11 @@ pub(crate) fn decoded<'a>(stream: Stream<'a>, configured: Option<&'static Encodi
     Ok(Box::new(builder.encoding(unmarked).bom_override(true).utf8_passthru(true).strip_bom(true).build(stream)))
 }
 
-/// A whole small file, such as a fleet file, with `\n` line ends.
+/// A whole small file, such as a fleet file, with `\n` line ends and composed accents.
 pub fn decode_text(bytes: &[u8]) -> io::Result<String> {
     let mut text = Vec::new();
     decoded(Box::new(bytes), None)?.read_to_end(&mut text)?;
-    Ok(lossless(&text).replace("\r\n", "\n").replace('\r', "\n"))
+    Ok(lossless(&text).replace("\r\n", "\n").replace('\r', "\n").nfc().collect())
 }
 
 /// Whole lines that end in `\n` or `\r\n`; only the input's last may have no end.

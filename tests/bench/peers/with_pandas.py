@@ -40,14 +40,18 @@ neighbours = second.groupby(by_hour, observed=True)
 before, after = neighbours.shift(1), neighbours.shift(-1)
 weight = ((second + after) / 7200).fillna(1) - ((second + before) / 7200).fillna(0)
 weighted = flat[["poa_global", "temp_air", "wind_speed", "temp_module"]].mul(weight, axis=0).rename(columns={"poa_global": "irradiation"})
-hours = weighted.assign(samples=1, max_gap=(second - before.fillna(0)).clip(lower=after.fillna(3600) - second)).groupby(by_hour, observed=True)
+hours = weighted.assign(samples=1, max_gap=(second - before.fillna(0)).clip(lower=after.fillna(3600) - second)).groupby(
+    by_hour, observed=True
+)
 hourly = hours.agg(dict.fromkeys([*weighted, "samples"], "sum") | {"max_gap": "max"}).reset_index()
 write(with_models(hourly.assign(valid=(hourly.max_gap <= 1200) & (hourly.samples >= 4)), "irradiation"), "hourly")
 
 hcpv = readings.loc[readings.dni.notna(), [*KEYS, "dni", "temp_heatsink"]].assign(airmass=0.0)
 sites = {plant["id"]: plant for plant in tomllib.loads(Path(fleet).read_text())["plant"]}
 for plant, times in hcpv.groupby("plant", observed=True).time:
-    sun = pvlib.solarposition.get_solarposition(pd.DatetimeIndex(times), *[sites[plant][key] for key in ["latitude", "longitude", "altitude"]])
+    sun = pvlib.solarposition.get_solarposition(
+        pd.DatetimeIndex(times), *[sites[plant][key] for key in ["latitude", "longitude", "altitude"]]
+    )
     hcpv.loc[times.index, "airmass"] = pvlib.atmosphere.get_relative_airmass(sun.apparent_zenith).to_numpy()
 hcpv["temp_cell_heatsink"] = hcpv.temp_heatsink + 0.0104 * hcpv.dni
 hcpv["temp_cell_linear"] = hcpv.temp_air + 0.044 * hcpv.dni - 3.41 * hcpv.wind_speed

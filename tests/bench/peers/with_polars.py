@@ -17,14 +17,21 @@ keys = ["plant", "array", "time", "temp_air", "wind_speed", "power"]
 
 def models(light: pl.Expr) -> dict[str, pl.Expr]:
     air, wind = col("temp_air"), col("wind_speed")
-    return {"temp_noct": air + light / 32, "temp_noct_2p": air + 0.81 * light / 32 - 1.71 * (wind - 1), "temp_faiman": air + light / (25 + 6.84 * wind)}
+    return {
+        "temp_noct": air + light / 32,
+        "temp_noct_2p": air + 0.81 * light / 32 - 1.71 * (wind - 1),
+        "temp_faiman": air + light / (25 + 6.84 * wind),
+    }
 
 
 flat = used.filter(col("poa_global").is_not_null()).select(*keys, "poa_global", "temp_module")
 hcpv = (
     used.filter(col("dni").is_not_null())
     .select(*keys, "dni", "temp_heatsink", "airmass")
-    .with_columns(temp_cell_heatsink=col("temp_heatsink") + 0.0104 * col("dni"), temp_cell_linear=col("temp_air") + 0.044 * col("dni") - 3.41 * col("wind_speed"))
+    .with_columns(
+        temp_cell_heatsink=col("temp_heatsink") + 0.0104 * col("dni"),
+        temp_cell_linear=col("temp_air") + 0.044 * col("dni") - 3.41 * col("wind_speed"),
+    )
     .with_columns(power_dni_temp=0.28 * col("dni") * (1 - 0.0016 * (col("temp_cell_heatsink") - 25)))
     .with_columns(power_airmass=(col("power_dni_temp") * (1 - 0.041 * (col("airmass") - 2.1).clip(0)).clip(0)).fill_null(0))
     .with_columns(power_aod=col("power_airmass") * (1 - 0.32 * max(0, 0.22 - 0.25)))
@@ -45,5 +52,10 @@ hourly = (
     .agg(**{name: (col(of) * col("weight")).sum() for name, of in means.items()}, samples=pl.len(), max_gap=col("gap").max())
     .with_columns(valid=(col("max_gap") <= 1200) & (col("samples") >= 4), **models(col("irradiation")))
 )
-tables = {"readings": readings.drop("airmass"), "flat_samples": flat.with_columns(**models(col("poa_global"))), "hcpv_samples": hcpv, "hourly": hourly}
+tables = {
+    "readings": readings.drop("airmass"),
+    "flat_samples": flat.with_columns(**models(col("poa_global"))),
+    "hcpv_samples": hcpv,
+    "hourly": hourly,
+}
 pl.collect_all(table.sink_parquet(f"{out}/{name}.parquet", compression_level=1, lazy=True) for name, table in tables.items())

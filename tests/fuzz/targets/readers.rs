@@ -14,12 +14,14 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     if bytes.starts_with(b"PK") || bytes.starts_with(b"PAR1") {
         return;
     }
-    let (input, context) = (Input::bytes("input", bytes.to_vec()), Context { most_bytes: 1 << 20, ..Context::for_files(&FLEET, 0) });
+    let (input, context) =
+        (Input::bytes("input", bytes.to_vec()), Context { most_bytes: 1 << 20, ..Context::for_files(&FLEET, 0) });
     let outcome = match choice % 8 {
         5 => read_all(&input, &FLEET.canonical, &Context { line_protocol: Some(1000), ..context }, u64::MAX),
         6 => return drop(inspect::fleet_file(&[input], 0)),
         7 => return drop(Fleet::parse("fleet", &String::from_utf8_lossy(bytes))),
-        source => inspect::check(&input, FLEET.sources.get(usize::from(source)).unwrap_or(&FLEET.canonical), &context).map(|check| check.parsed),
+        source => inspect::check(&input, FLEET.sources.get(usize::from(source)).unwrap_or(&FLEET.canonical), &context)
+            .map(|check| check.parsed),
     };
     if let Ok(parsed) = outcome {
         assert_eq!(parsed.rows as usize, parsed.readings.len() + parsed.rejects.len());

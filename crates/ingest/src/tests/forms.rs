@@ -167,6 +167,16 @@ fn gzip_title_rows_empty_rows_and_repeated_headers() {
 }
 
 #[test]
+fn decomposed_accents_stray_bytes_and_wide_digits() {
+    let fleet = Fleet::parse("", "[[plant]]\nid = 'Jaén'\ntimezone = 'UTC'\narray = []").unwrap();
+    let text =
+        ["{\"time\":1717243200,\"plant\":\"Jae\u{301}n\",\"dni\":\"８００．５\",\"note\":\"".as_bytes(), b"\xb0\",}"]
+            .concat();
+    let parsed = read_all(&Input::bytes("", text), &fleet.canonical, &Context::for_files(&fleet, 0), 9).unwrap();
+    assert_eq!(describe(&parsed), ["2024-06-01T12:00:00Z dni=800.5"]);
+}
+
+#[test]
 fn date_spellings() {
     for stamp in [
         "2024-06-13T14:05:00Z",

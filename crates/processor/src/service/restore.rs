@@ -5,11 +5,11 @@ use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use pvtherm_bus::codec::{self, CodecError};
-use pvtherm_bus::group::{FETCHING, Member, Place, log_offsets, lost_data, offset_list};
+use pvtherm_bus::group::{FETCHING, Member, Place, Reader, log_offsets, lost_data, offset_list};
 use pvtherm_bus::kafka::{Kafka, PATIENCE};
 use pvtherm_bus::{BusError, Service, now};
 use pvtherm_model::tables::{Reject, Row, Table};
-use rdkafka::consumer::{BaseConsumer, Consumer, DefaultConsumerContext};
+use rdkafka::consumer::Consumer;
 use rdkafka::error::KafkaError;
 use rdkafka::message::BorrowedMessage;
 use rdkafka::{Message, Offset};
@@ -43,7 +43,7 @@ pub(super) fn receive(partition: &mut Partition, message: &BorrowedMessage<'_>) 
     Ok(is_undecodable)
 }
 
-fn reader(kafka: &Kafka, isolation: &str) -> Result<BaseConsumer, BusError> {
+fn reader(kafka: &Kafka, isolation: &str) -> Result<Reader, BusError> {
     let fixed = [
         ("group.id", &*kafka.group("process")), // librdkafka wants one; this consumer never joins or commits.
         ("enable.auto.commit", "false"),
@@ -51,13 +51,13 @@ fn reader(kafka: &Kafka, isolation: &str) -> Result<BaseConsumer, BusError> {
         ("auto.offset.reset", "error"),
         ("isolation.level", isolation),
     ];
-    kafka.client(DefaultConsumerContext, &FETCHING, &fixed)
+    kafka.client(Default::default(), &FETCHING, &fixed)
 }
 
 /// Reads each partition of `topic` over its range, or to its end if that comes first.
 fn read(
     service: &Service,
-    consumer: &BaseConsumer,
+    consumer: &Reader,
     topic: &str,
     mut ranges: BTreeMap<i32, Range<i64>>,
     mut take: impl FnMut(&BorrowedMessage<'_>) -> Result<(), BusError>,

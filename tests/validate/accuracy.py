@@ -1,0 +1,136 @@
+"""Writes docs/accuracy.md from the real measurements in ../shared/data."""
+
+import collections
+import datetime
+import json
+import tempfile
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import findings
+from harness import ROOT, pvtherm, sql, stored
+
+DATA = ROOT.parent / "shared/data"
+FOLDERS = ["bolzano", "captest", "gurgaon", "madrid-cpv", "minute-week", "nrel-rsf2", "sandia", "tucson-dni"]
+FLAT = ["bolzano", "gurgaon", "minute-week", "captest", "nrel-rsf2"]
+TARGETS = {"bolzano": 1.25, "gurgaon": 2.0, "minute-week": 1.35, "captest": 0.75}
+DATES, SEED = 40, 1
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    def line(cells: Sequence[Any]) -> str:
+        return "| " + " | ".join("–" if cell is None else f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in cells) + " |"
+
+    return "\n".join([line(headings), "|---" * len(headings) + "|", *map(line, rows)])
+
+
+def streamed(out: Path) -> str:
+    day = "date_diff('day', min(hour) OVER (PARTITION BY plant), hour)"
+    hours = f"(FROM {stored(out, 'hourly')} QUALIFY {day} BETWEEN 3 AND 729) WHERE valid AND irradiation >= 100 AND temp_module IS NOT NULL"
+    errors = ", ".join(f"avg(abs(temp_{model} - temp_module))" for model in ["noct_2p", "faiman", "noct_2p_calibrated", "estimate"])
+    inside = "100 * avg((temp_module BETWEEN temp_estimate_low AND temp_estimate_high)::INT)"
+    rows = sql(f"SELECT plant, count(*), {errors}, {inside} FROM {hours} GROUP BY 1 ORDER BY 2 DESC")
+    headings = [
+        "Set",
+        "Hours",
+        "NOCT-2p, `a-si`",
+        "Faiman",
+        "NOCT-2p, calibrated",
+        "`temp_estimate`",
+        "Target",
+        "Inside the 90 % interval (%)",
+    ]
+    return table(headings, [(*row[:-1], TARGETS.get(row[0]), row[-1]) for row in rows])
+
+
+def held_out(scores: list[dict[str, Any]], plants: list[str]) -> str:
+    found: dict[tuple[str, str, str], dict[str, float]] = collections.defaultdict(dict)
+    for row in scores:
+        if row["plant"] in plants:
+            found[row["step"], row["model"], row["coefficients"]][row["plant"]] = row["rmse"]
+    rows = [(f"`{key[1]}`", key[0], key[2], *map(found[key].get, plants)) for key in sorted(found, key=lambda key: key[0])]
+    return table(["Model", "Step", "Coefficients", *plants], rows)
+
+
+def beside_papers(scores: list[dict[str, Any]]) -> str:
+    def fitted(plant: str, model: str) -> dict[str, Any]:
+        return next(row for row in scores if (row["plant"], row["model"], row["coefficients"]) == (plant, model, "fitted"))
+
+    hourly = "bias {bias:.2f}, SD {sd:.1f}, MAE {mae:.1f} K, MAPE {mape_pct:.1f} %, R² {r2:.3f}"
+    wind_free = "{accuracy_signed_pct:.1f} % by the paper's signed measure, MAPE {mape_pct:.1f} %, {within_2k_pct:.0f} % within 2 K"
+    cell = "RMSE {rmse:.2f} K, R² {r2:.2f}"
+    rows = [
+        ("NOCT-2p", "Jaén, a-Si: 0.70 K too low, SD 2.7, MAE 1.6 K, MAPE 4.2 %, R² 0.964", "bolzano", "noct_2p", hourly),
+        ("Wind-free network", "over 96 % accurate, and within 2 K", "gurgaon", "surface_network", wind_free),
+        ("HCPV network", "RMSE 3.24 K, R² 0.95", "madrid", "network", cell),
+        ("HCPV linear", "RMSE 4.30 K, R² 0.90", "madrid", "linear", cell),
+    ]
+    measured = [(name, paper, f"{plant}: {form.format(**fitted(plant, model))}") for name, paper, plant, model, form in rows]
+    unchecked = [
+        ("HCPV heat sink", "RMSE 1.70 K, R² 0.99"),
+        ("HCPV Voc", "RMSE 2.00 K, R² 0.98"),
+        ("HCPV power, three models", "RMSE 4.96, 3.53 and 2.67 %"),
+    ]
+    return table(
+        ["Model", "The paper's own figure", "Fitted here, on held-out days"], [*measured, *[(*row, "no real data") for row in unchecked]]
+    )
+
+
+def injected(out: Path, work: Path) -> str:
+    trials = findings.inject(out, work, {"gurgaon": 19800, "bolzano": 3600}, DATES, SEED)
+
+    def found(series: str, fault: str) -> str:
+        chosen = [trial.is_found for trial in trials if trial.series == series and fault in (trial.fault, "All")]
+        return f"{sum(chosen)} of {len(chosen)}"
+
+    share = 100 * sum(trial.is_found for trial in trials) / len(trials)
+    rows = [(fault, found("gurgaon", fault), found("bolzano", fault)) for fault in [*findings.FAULTS, "All"]]
+    return f"{table(['Fault', 'gurgaon', 'bolzano'], rows)}\n\nIn all, {share:.1f} % are found in time and named rightly."
+
+
+def is_borne_out(out: Path, plant: str, kind: str, start: datetime.datetime, detected: datetime.datetime) -> bool:
+    """By tests that share nothing with the detector; the page states them."""
+
+    def change(value: str, where: str) -> float:
+        spans = [f"hour >= '{start}' AND hour < '{detected}'", f"hour >= '{start - datetime.timedelta(21)}' AND hour < '{start}'"]
+        query = f"SELECT {value} FROM {stored(out, 'hourly')} WHERE plant = '{plant}' AND date BETWEEN '{start.date()}'::DATE - 22 AND '{detected.date()}'"
+        during, before = [sql(f"{query} AND {where} AND {span}")[0][0] for span in spans]
+        return float(abs(during - before)) if during is not None and before is not None else 0.0
+
+    if kind == "clock_shift":
+        return change("sum(hour(hour) * least(irradiation, 100)) / sum(least(irradiation, 100))", "irradiation > 0") >= 0.5
+    return change("median(temp_module - temp_faiman)", "irradiation >= 100") >= 2
+
+
+def untouched(out: Path) -> str:
+    opened = sql(f"SELECT plant, kind, start, detected FROM {stored(out, 'events')} WHERE phase = 'opened'")
+    rows = []
+    for plant, days in sql(f"SELECT plant, count(*) FROM {stored(out, 'daily')} GROUP BY 1 ORDER BY 2 DESC"):
+        own = [row for row in opened if row[0] == plant]
+        doubtful = [row for row in own if row[1] not in ("silent", "stuck") and not is_borne_out(out, *row)]
+        quarters = collections.Counter((row[2].year, (row[2].month - 1) // 3) for row in doubtful)
+        kinds = ", ".join(f"{count} {kind}" for kind, count in sorted(collections.Counter(row[1] for row in own).items()))
+        rows.append((plant, days, kinds or "none", len(doubtful), max(quarters.values(), default=0)))
+    return table(["Set", "Days", "Findings", "Not borne out", "Most of those in one quarter"], rows)
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        out, config = Path(folder, "out"), DATA / "fleet.toml"
+        pvtherm("run", "--config", config, "--out", out, *[DATA / name for name in FOLDERS])
+        scores = json.loads(pvtherm("evaluate", "--config", config, "--from", out, "--format", "json").stdout)["scores"]
+        page = Path(__file__).with_name("accuracy-template.md").read_text()
+        parts = {
+            "streamed": streamed(out),
+            "flat": held_out(scores, FLAT),
+            "hcpv": held_out(scores, ["madrid"]),
+            "papers": beside_papers(scores),
+        }
+        (ROOT / "docs/accuracy.md").write_text(
+            page.format(**parts, injected=injected(out, Path(folder)), untouched=untouched(out), dates=DATES)
+        )
+
+
+if __name__ == "__main__":
+    main()
