@@ -49,7 +49,7 @@ lint: ## Check formatting, lints and types
 	mypy tests/bench tests/validate
 	shellcheck .ci/run examples/*.sh tests/*/*.sh
 	NODE_PATH=.tools/node/node_modules eslint --config tests/tools/eslint.config.cjs crates/report/src/page/page.js
-	tsc --noEmit --allowJs --checkJs --strict --target es2022 --lib es2022,dom,dom.iterable --types "" crates/report/src/page/page.js
+	tsc --noEmit --allowJs --checkJs --strict --target es2022 --lib es2022,dom,dom.iterable crates/report/src/page/page.js
 
 schemas: ## Regenerate schemas/ from the code
 	cargo run --locked -- schemas --out schemas

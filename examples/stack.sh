@@ -7,10 +7,11 @@ dir=$PWD/out/stack
 children=()
 
 # The last to start stops first, so that each service drains while the broker is still there.
+# shellcheck disable=SC2317 # Only the trap calls it.
 stop() {
   trap '' INT TERM
   for ((at = ${#children[@]} - 1; at >= 0; at--)); do
-    kill "${children[at]}" 2>/dev/null && wait "${children[at]}" || true
+    if kill "${children[at]}" 2>/dev/null; then wait "${children[at]}" || true; fi
   done
   echo "Stopped. The Parquet stays in $dir/tables."
 }

@@ -30,7 +30,7 @@ CREATE OR REPLACE TABLE readings_all (
   "received" TIMESTAMPTZ
 );
 SET VARIABLE files = (SELECT coalesce(list(file), (SELECT [min(file)] FROM glob('PVTHERM_DATA/*/*/*.parquet'))) FROM glob('PVTHERM_DATA/readings/*/*.parquet'));
-INSERT INTO readings_all BY NAME SELECT COLUMNS(c -> c IN ('plant', 'array', 'time', 'source', 'late', 'poa_global', 'dni', 'temp_air', 'wind_speed', 'temp_module', 'temp_heatsink', 'temp_cell', 'voc', 'voc_mpp', 'temp_ext_mpp', 'temp_ext_oc', 'temp_ext_dark', 'aod550', 'airmass', 'power', 'interval_seconds', 'flags', 'sent', 'received') )
+INSERT INTO readings_all BY NAME SELECT COLUMNS('^(plant|array|time|source|late|poa_global|dni|temp_air|wind_speed|temp_module|temp_heatsink|temp_cell|voc|voc_mpp|temp_ext_mpp|temp_ext_oc|temp_ext_dark|aod550|airmass|power|interval_seconds|flags|sent|received)$')
 FROM read_parquet(getvariable('files'), union_by_name = true, hive_partitioning = false, filename = true)
 WHERE contains(filename, '/readings/date=');
 CREATE OR REPLACE VIEW readings AS
@@ -65,7 +65,7 @@ CREATE OR REPLACE TABLE hourly_all (
   "calibration_set" VARCHAR
 );
 SET VARIABLE files = (SELECT coalesce(list(file), (SELECT [min(file)] FROM glob('PVTHERM_DATA/*/*/*.parquet'))) FROM glob('PVTHERM_DATA/hourly/*/*.parquet'));
-INSERT INTO hourly_all BY NAME SELECT COLUMNS(c -> c IN ('plant', 'array', 'revision', 'retracted', 'hour', 'irradiation', 'temp_air', 'wind_speed', 'temp_module', 'samples', 'max_gap', 'valid', 'reason', 'temp_noct', 'temp_noct_2p', 'temp_estimate', 'temp_estimate_low', 'temp_estimate_high', 'temp_noct_2p_calibrated', 'temp_faiman', 'flags', 'coefficient_set', 'calibration_set') )
+INSERT INTO hourly_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|hour|irradiation|temp_air|wind_speed|temp_module|samples|max_gap|valid|reason|temp_noct|temp_noct_2p|temp_estimate|temp_estimate_low|temp_estimate_high|temp_noct_2p_calibrated|temp_faiman|flags|coefficient_set|calibration_set)$')
 FROM read_parquet(getvariable('files'), union_by_name = true, hive_partitioning = false, filename = true)
 WHERE contains(filename, '/hourly/date=');
 CREATE OR REPLACE VIEW hourly AS
@@ -98,7 +98,7 @@ CREATE OR REPLACE TABLE flat_samples_all (
   "calibration_set" VARCHAR
 );
 SET VARIABLE files = (SELECT coalesce(list(file), (SELECT [min(file)] FROM glob('PVTHERM_DATA/*/*/*.parquet'))) FROM glob('PVTHERM_DATA/flat_samples/*/*.parquet'));
-INSERT INTO flat_samples_all BY NAME SELECT COLUMNS(c -> c IN ('plant', 'array', 'revision', 'retracted', 'time', 'poa_global', 'temp_air', 'wind_speed', 'temp_module', 'power', 'temp_estimate', 'temp_estimate_low', 'temp_estimate_high', 'temp_noct', 'temp_noct_2p', 'temp_dynamic', 'temp_network', 'temp_surface_network', 'flags', 'coefficient_set', 'calibration_set') )
+INSERT INTO flat_samples_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|time|poa_global|temp_air|wind_speed|temp_module|power|temp_estimate|temp_estimate_low|temp_estimate_high|temp_noct|temp_noct_2p|temp_dynamic|temp_network|temp_surface_network|flags|coefficient_set|calibration_set)$')
 FROM read_parquet(getvariable('files'), union_by_name = true, hive_partitioning = false, filename = true)
 WHERE contains(filename, '/flat_samples/date=');
 CREATE OR REPLACE VIEW flat_samples AS
@@ -138,7 +138,7 @@ CREATE OR REPLACE TABLE hcpv_samples_all (
   "calibration_set" VARCHAR
 );
 SET VARIABLE files = (SELECT coalesce(list(file), (SELECT [min(file)] FROM glob('PVTHERM_DATA/*/*/*.parquet'))) FROM glob('PVTHERM_DATA/hcpv_samples/*/*.parquet'));
-INSERT INTO hcpv_samples_all BY NAME SELECT COLUMNS(c -> c IN ('plant', 'array', 'revision', 'retracted', 'time', 'dni', 'temp_air', 'wind_speed', 'temp_heatsink', 'temp_cell', 'voc', 'aod550', 'power', 'airmass', 'temp_cell_heatsink', 'temp_cell_voc', 'temp_cell_network', 'temp_cell_linear', 'temp_cell_estimate', 'temp_cell_method', 'power_dni_temp', 'power_airmass', 'power_aod', 'temp_cell_linear_calibrated', 'reference', 'flags', 'coefficient_set', 'calibration_set') )
+INSERT INTO hcpv_samples_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|time|dni|temp_air|wind_speed|temp_heatsink|temp_cell|voc|aod550|power|airmass|temp_cell_heatsink|temp_cell_voc|temp_cell_network|temp_cell_linear|temp_cell_estimate|temp_cell_method|power_dni_temp|power_airmass|power_aod|temp_cell_linear_calibrated|reference|flags|coefficient_set|calibration_set)$')
 FROM read_parquet(getvariable('files'), union_by_name = true, hive_partitioning = false, filename = true)
 WHERE contains(filename, '/hcpv_samples/date=');
 CREATE OR REPLACE VIEW hcpv_samples AS
@@ -169,7 +169,7 @@ CREATE OR REPLACE TABLE junction_all (
   "coefficient_set" VARCHAR
 );
 SET VARIABLE files = (SELECT coalesce(list(file), (SELECT [min(file)] FROM glob('PVTHERM_DATA/*/*/*.parquet'))) FROM glob('PVTHERM_DATA/junction/*/*.parquet'));
-INSERT INTO junction_all BY NAME SELECT COLUMNS(c -> c IN ('plant', 'array', 'revision', 'retracted', 'time', 'voc_mpp', 'voc', 'temp_air', 'temp_ext_mpp', 'temp_ext_oc', 'temp_ext_dark', 'voc_ambient', 'overheat_mpp', 'overheat_oc', 'overheat_non_photoactive', 'overheat_photoactive_mpp', 'overheat_photoactive_oc', 'reason', 'coefficient_set') )
+INSERT INTO junction_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|time|voc_mpp|voc|temp_air|temp_ext_mpp|temp_ext_oc|temp_ext_dark|voc_ambient|overheat_mpp|overheat_oc|overheat_non_photoactive|overheat_photoactive_mpp|overheat_photoactive_oc|reason|coefficient_set)$')
 FROM read_parquet(getvariable('files'), union_by_name = true, hive_partitioning = false, filename = true)
 WHERE contains(filename, '/junction/date=');
 CREATE OR REPLACE VIEW junction AS
@@ -202,7 +202,7 @@ CREATE OR REPLACE TABLE daily_all (
   "calibration_set" VARCHAR
 );
 SET VARIABLE files = (SELECT coalesce(list(file), (SELECT [min(file)] FROM glob('PVTHERM_DATA/*/*/*.parquet'))) FROM glob('PVTHERM_DATA/daily/*/*.parquet'));
-INSERT INTO daily_all BY NAME SELECT COLUMNS(c -> c IN ('plant', 'array', 'revision', 'retracted', 'day', 'irradiation', 'temp_weighted', 'temp_source', 'energy_expected', 'energy_measured', 'energy_heat_loss', 'performance_ratio', 'performance_ratio_corrected', 'coverage', 'samples', 'scored_points', 'temp_bias', 'temp_mae', 'temp_rmse', 'coefficient_set', 'calibration_set') )
+INSERT INTO daily_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|day|irradiation|temp_weighted|temp_source|energy_expected|energy_measured|energy_heat_loss|performance_ratio|performance_ratio_corrected|coverage|samples|scored_points|temp_bias|temp_mae|temp_rmse|coefficient_set|calibration_set)$')
 FROM read_parquet(getvariable('files'), union_by_name = true, hive_partitioning = false, filename = true)
 WHERE contains(filename, '/daily/date=');
 CREATE OR REPLACE VIEW daily AS
@@ -226,7 +226,7 @@ CREATE OR REPLACE TABLE events_all (
   "evidence" VARCHAR
 );
 SET VARIABLE files = (SELECT coalesce(list(file), (SELECT [min(file)] FROM glob('PVTHERM_DATA/*/*/*.parquet'))) FROM glob('PVTHERM_DATA/events/*/*.parquet'));
-INSERT INTO events_all BY NAME SELECT COLUMNS(c -> c IN ('plant', 'array', 'revision', 'retracted', 'time', 'kind', 'channel', 'phase', 'start', 'detected', 'end', 'evidence') )
+INSERT INTO events_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|time|kind|channel|phase|start|detected|end|evidence)$')
 FROM read_parquet(getvariable('files'), union_by_name = true, hive_partitioning = false, filename = true)
 WHERE contains(filename, '/events/date=');
 CREATE OR REPLACE VIEW events AS
@@ -247,7 +247,7 @@ CREATE OR REPLACE TABLE coefficients_all (
   "coefficients_json" VARCHAR
 );
 SET VARIABLE files = (SELECT coalesce(list(file), (SELECT [min(file)] FROM glob('PVTHERM_DATA/*/*/*.parquet'))) FROM glob('PVTHERM_DATA/coefficients/*/*.parquet'));
-INSERT INTO coefficients_all BY NAME SELECT COLUMNS(c -> c IN ('plant', 'array', 'revision', 'retracted', 'time', 'kind', 'set_id', 'origin', 'coefficients_json') )
+INSERT INTO coefficients_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|time|kind|set_id|origin|coefficients_json)$')
 FROM read_parquet(getvariable('files'), union_by_name = true, hive_partitioning = false, filename = true)
 WHERE contains(filename, '/coefficients/date=');
 CREATE OR REPLACE VIEW coefficients AS
@@ -265,7 +265,7 @@ CREATE OR REPLACE TABLE rejects_all (
   "received" TIMESTAMPTZ
 );
 SET VARIABLE files = (SELECT coalesce(list(file), (SELECT [min(file)] FROM glob('PVTHERM_DATA/*/*/*.parquet'))) FROM glob('PVTHERM_DATA/rejects/*/*.parquet'));
-INSERT INTO rejects_all BY NAME SELECT COLUMNS(c -> c IN ('source', 'line', 'raw', 'reason', 'origin', 'received') )
+INSERT INTO rejects_all BY NAME SELECT COLUMNS('^(source|line|raw|reason|origin|received)$')
 FROM read_parquet(getvariable('files'), union_by_name = true, hive_partitioning = false, filename = true)
 WHERE contains(filename, '/rejects/date=');
 CREATE OR REPLACE VIEW rejects AS

@@ -30,7 +30,7 @@ channels = { voc_mpp = { column = "U", unit = "mV" } }
 def write_drop(folder, *parts):
     folder.mkdir(exist_ok=True)
     (folder / "readings.csv").write_text("".join(parts))
-    (folder / "switching.csv").write_text("T,U\n2024-06-01T00:31Z,1113\nnever,1\n")
+    (folder / "switching.csv").write_text("T,U\n2024-06-01T00:31Z,1113\n2024-06-07T00:00Z,1114\nnever,1\n")
     return folder
 
 
@@ -48,7 +48,7 @@ def capture(stack, into):
     ingest, processor = stack.start("ingest", "--watch", drop).ready(), stack.start("process").ready()
     for upto in [900, 1000]:
         write_drop(drop, *lines[:upto])
-        wait_for(lambda upto=upto: processor.total("pvtherm_process_readings_total") >= upto - 3, "the readings")
+        wait_for(lambda upto=upto: processor.total("pvtherm_process_readings_total") >= upto - 5, "the readings")
     ingest.kill()
     processor.kill()
     shutil.copytree(stack.batch(drop), into / "tables")

@@ -66,7 +66,7 @@ setup_test() {
 
 setup_lint() {
   setup_build
-  cargo clippy --version >/dev/null 2>&1 && cargo fmt --version >/dev/null 2>&1 || rustup component add clippy rustfmt
+  { cargo clippy --version && cargo fmt --version; } >/dev/null 2>&1 || rustup component add clippy rustfmt
   need ShellCheck "command -v shellcheck" shellcheck
   need Node.js "command -v npm" nodejs npm
   python_packages test

@@ -6,6 +6,9 @@ use pvtherm_model::tables::Daily;
 use pvtherm_model::time::{HOUR, LocalDay, MINUTE};
 use serde::{Deserialize, Serialize};
 
+/// A day with less irradiation (Wh/m²) has only sensor noise to divide by, and gets no performance ratio.
+const LEAST_LIGHT: f64 = 10.0;
+
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct DaySample {
     pub time: i64,
@@ -129,6 +132,7 @@ impl OpenDay {
             share if share >= 0.99 => "sensor",
             _ => "mixed",
         };
+        let is_lit = if totals.metered_light >= LEAST_LIGHT { 1.0 } else { f64::NAN };
         let energy_measured = totals.energy.unwrap_or(f64::NAN);
         Some(Daily {
             day: day.day,
@@ -138,8 +142,8 @@ impl OpenDay {
             energy_expected: has_temperature * (per_light * heat.usable - heat_loss),
             energy_measured,
             energy_heat_loss: has_temperature * heat_loss,
-            performance_ratio: energy_measured / (per_light * totals.metered_light),
-            performance_ratio_corrected: heat.metered_energy / (per_light * corrected),
+            performance_ratio: is_lit * energy_measured / (per_light * totals.metered_light),
+            performance_ratio_corrected: is_lit * heat.metered_energy / (per_light * corrected),
             coverage: (totals.covered as f64 / (day.end - day.start) as f64).min(1.0),
             samples: totals.samples,
             scored_points: totals.score.n as i64,

@@ -48,7 +48,7 @@ const DIALECTS: [(Dialect, &str, char, [&str; 6], &str); 6] = [
         "bigquery",
         '`',
         ["STRING", "FLOAT64", "INT64", "BOOL", "DATE", "TIMESTAMP"],
-        "Replace PVTHERM_DATA with the gs:// URL of the tables. It uses a dataset named pvtherm.",
+        "Replace PVTHERM_DATA with the gs:// URL of the tables. It defines external tables in a dataset named pvtherm.",
     ),
     (
         Dialect::Snowflake,
@@ -135,10 +135,10 @@ impl Sql {
             Dialect::DuckDb => format!(
                 "CREATE OR REPLACE TABLE {all} (\n{columns}\n);\n\
                  SET VARIABLE files = (SELECT coalesce(list(file), (SELECT [min(file)] FROM glob('PVTHERM_DATA/*/*/*.parquet'))) FROM glob('{files}'));\n\
-                 INSERT INTO {all} BY NAME SELECT COLUMNS(c -> c IN ({wanted}) )\n\
+                 INSERT INTO {all} BY NAME SELECT COLUMNS('^({wanted})$')\n\
                  FROM read_parquet(getvariable('files'), union_by_name = true, hive_partitioning = false, filename = true)\n\
                  WHERE contains(filename, '/{name}/date=');\n",
-                wanted = names.replace('"', "'")
+                wanted = names.replace('"', "").replace(", ", "|")
             ),
             Dialect::ClickHouse => {
                 let order =
@@ -159,8 +159,7 @@ impl Sql {
                  'projection.date.range' = '2000-01-01,NOW+30DAYS');\n"
             ),
             Dialect::BigQuery => format!(
-                "CREATE OR REPLACE EXTERNAL TABLE {all} (\n{columns}\n) WITH PARTITION COLUMNS (`date` DATE)\n\
-                 OPTIONS (format = 'PARQUET', uris = ['{place}/*'], hive_partition_uri_prefix = '{place}');\n"
+                "CREATE OR REPLACE EXTERNAL TABLE {all} (\n{columns}\n) OPTIONS (format = 'PARQUET', uris = ['{place}/*.parquet']);\n"
             ),
             Dialect::Snowflake => format!(
                 "CREATE TABLE IF NOT EXISTS {all} (\n{columns}\n);\nCOPY INTO {all} FROM @pvtherm_data/{name}/ PATTERN = '.*[.]parquet'\n\
@@ -171,7 +170,7 @@ impl Sql {
 
     /// Defines `<table>`, with one row for each key.
     fn view(&self, table: Table) -> String {
-        let has_date = matches!(self.dialect, Dialect::Spark | Dialect::Athena | Dialect::BigQuery).then_some("date");
+        let has_date = matches!(self.dialect, Dialect::Spark | Dialect::Athena).then_some("date");
         let names = self.names(table.columns().iter().map(|column| column.name).chain(has_date));
         let key = self.names(has_date.into_iter().chain(table.key().iter().copied()));
         let (newest, kept) = if table.is_derived() {

@@ -1,13 +1,14 @@
 """The file job in Polars. Usage: with_polars.py CSV_WITH_AIRMASS OUT"""
 
 import sys
+from typing import Any
 
 import polars as pl
 from polars import col
 
 source, out = sys.argv[1:]
 RANGES = {"poa_global": (-50, 2000), "dni": (-50, 1500), "temp_air": (-60, 65), "wind_speed": (-0.5, 75), "temp_module": (-60, 120)}
-types = {"time": pl.Datetime("us", "UTC"), "plant": pl.Categorical, "array": pl.Categorical}
+types: dict[str, Any] = {"time": pl.Datetime("us", "UTC"), "plant": pl.Categorical, "array": pl.Categorical}
 numbers = dict.fromkeys([*RANGES, "temp_heatsink", "power", "airmass"], pl.Float64)
 readings = pl.scan_csv(source, schema_overrides=types | numbers)
 readings = readings.with_columns(pl.when(col(name).is_between(*ends)).then(name) for name, ends in RANGES.items()).collect().lazy()

@@ -48,6 +48,11 @@ impl Daylight {
         }
     }
 
+    /// Whether daylight has moved against recent days, and no day has been remembered since.
+    pub fn has_moved(&self) -> bool {
+        self.shift.0 != 0
+    }
+
     /// Takes the shifted clock as the right one, and returns the shift in hours.
     pub fn accept(&mut self) -> f64 {
         let hours = self.shift.0;

@@ -181,20 +181,24 @@ impl Findings {
         let (sensor_stuck, weather_stuck) = (was_stuck(sensor), was_stuck(irradiance) || was_stuck(Channel::TempAir));
         calibrator.distrusts_wind = self.is_open(|open| (open.kind, open.channel) == (Kind::Stuck, Channel::WindSpeed));
 
-        let clock_is_sound = weather_stuck || self.review_clock(review, &hours);
+        if !weather_stuck {
+            self.review_clock(review, &hours);
+        }
         let is_sunny = is_sunny(&hours);
         hours.retain(|hour| !hour.sensor.is_nan());
         let is_usable = !(sensor_stuck || weather_stuck || used_stuck_wind);
         let is_suspect = is_usable && self.review_sensor(review, &hours, is_sunny);
         let has_finding = self.is_open(|open| open.channel == sensor && open.kind != Kind::Silent);
         let sensor_is_healthy = !(sensor_stuck || is_suspect || has_finding);
-        if !is_usable || has_finding || self.is_open(|open| open.kind == Kind::ClockShift) {
+        // A clock that has always disagreed with the plant's coordinates spoils nothing that is learned.
+        let has_moved = self.daylight.has_moved();
+        if !is_usable || has_finding || has_moved && self.is_open(|open| open.kind == Kind::ClockShift) {
             self.held.clear();
             calibrator.discard_evidence();
             return Verdict { sensor_is_healthy, trusted: Vec::new() };
         }
         self.held.extend(hours);
-        let must_wait = (is_suspect || self.sensor_streak.0 > 0 || !clock_is_sound) && self.held.len() < MOST_HELD;
+        let must_wait = (is_suspect || self.sensor_streak.0 > 0 || has_moved) && self.held.len() < MOST_HELD;
         let trusted = if must_wait { Vec::new() } else { std::mem::take(&mut self.held) };
         if review.plant.rules.calibrate {
             self.departures.remember(&trusted);
@@ -202,8 +206,7 @@ impl Findings {
         Verdict { sensor_is_healthy, trusted }
     }
 
-    /// Tells whether the day's light came when it should.
-    fn review_clock(&mut self, review: &mut Review<'_>, hours: &[Hour]) -> bool {
+    fn review_clock(&mut self, review: &mut Review<'_>, hours: &[Hour]) {
         let channel = review.array.irradiance();
         let is_shift = |symptom: &Symptom| (symptom.kind, symptom.channel) == (Kind::ClockShift, channel);
         let was_open = self.is_open(is_shift);
@@ -214,11 +217,9 @@ impl Findings {
                 None => drop(self.end(review, "recovered", |open| is_shift(&open.symptom))),
             }
         }
-        let is_sound = symptom.is_none() && self.clock_streak.0 == 0 && !self.is_open(is_shift);
-        if is_sound {
+        if symptom.is_none() && self.clock_streak.0 == 0 && !self.is_open(is_shift) {
             self.daylight.remember(hours);
         }
-        is_sound
     }
 
     /// Tells whether the sensor departed from the estimate today.

@@ -77,7 +77,8 @@ fn it_works_without_wind_and_lends_to_an_array_without_a_sensor() {
 #[test]
 fn faults_are_named_not_learned_and_ended() {
     let truth = clean(30);
-    let faults: [(&str, Channel, fn(f64, f64) -> f64); 6] = [
+    type Fault = fn(f64, f64) -> f64;
+    let faults: [(&str, Channel, Fault); 6] = [
         ("offset temp_module", TempModule, |_, value| value + 5.0),
         ("unit temp_module", TempModule, |_, value| value * 1.8 + 32.0),
         ("stuck temp_module", TempModule, |_, _| 33.0),
@@ -91,6 +92,22 @@ fn faults_are_named_not_learned_and_ended() {
         assert!(mae_from(if channel == TempModule { 12 } else { 21 }, &tables, &truth) < 0.3, "{name}");
         assert_eq!(tables.daily[16].temp_source.as_str(), if channel == TempModule { "estimate" } else { "sensor" });
     }
+}
+
+#[test]
+fn a_detached_sensor_and_shifted_clocks_are_named() {
+    let (mut detached, mut shifted) =
+        (simulated(false, 20, |_, _, value| value), simulated(false, 20, |_, _, value| value));
+    for row in (12 * 288 + 1..detached.len()).step_by(2) {
+        let air = detached.columns.value(TempAir, row - 1);
+        detached.columns.values[TempModule as usize][row] = air.midpoint(detached.columns.value(TempModule, row));
+    }
+    assert_eq!(events(&process(&fleet("", FLAT), &detached)), ["detached temp_module opened"]);
+    shifted.columns.time[12 * 288..].iter_mut().for_each(|time| *time += 60 * MINUTE);
+    assert_eq!(events(&process(&fleet("", FLAT), &shifted))[0], "clock_shift poa_global opened");
+    let on_the_wrong_meridian = with_fault("latitude = 30\nlongitude = 180", 6, 0.0..0.0, TempModule, |_, value| value);
+    assert!(on_the_wrong_meridian.events[0].evidence.contains("below the horizon"));
+    assert!(mae_from(4, &on_the_wrong_meridian, &on_the_wrong_meridian) < 0.5);
 }
 
 #[test]
