@@ -3,7 +3,7 @@
 import boto3
 from confluent_kafka import OFFSET_END, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, ScramCredentialInfo, ScramMechanism, UserScramCredentialUpsertion
-from harness import HEADER, ROOF, count, differences, free_port, is_listening, minutes, pvtherm, request, sql, stored, wait_for
+from harness import HEADER, ROOF, TABLES, count, differences, free_port, is_listening, latest, minutes, pvtherm, request, sql, stored, wait_for
 
 
 def produce(stack, topic, value, key=None):
@@ -94,6 +94,21 @@ def test_a_recreated_topic_stops_the_sink(stack):
     wait_for(lambda: processor.total("pvtherm_process_rows_total", table="hourly") == 9, "the new topic to grow")
     fails_with(stack.start("sink"), "the topic was recreated")
     assert count(stack.out, "hourly") == 1
+
+
+def test_a_new_prefix_changes_the_number_of_partitions(stack):
+    """The steps of docs/operations.md, in the middle of an hour."""
+    for partitions, rows in [(1, minutes(0, 90)), (3, minutes(90, 200))]:
+        stack.prefix += "-next"
+        services = stack.configure(partitions=partitions).start_all()
+        days = count(stack.out, "daily")
+        services[0].send(HEADER + rows)
+        stack.wait_rows("daily", days + 1)
+        assert [service.stop() for service in services] == [0, 0, 0]
+    expected = stack.batch(HEADER + minutes(0, 200))
+    assert "hourly" in differences(expected, stack.out, ["hourly"], latest)
+    pvtherm("reprocess", "--config", stack.config, "--from", stack.out, "--since", "2024-05-31")
+    assert differences(expected, stack.out, ["readings"]) == differences(expected, stack.out, TABLES[1:-1], latest) == {}
 
 
 def test_a_failing_store_pauses_the_sink(stack):

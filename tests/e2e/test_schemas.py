@@ -50,7 +50,7 @@ def test_duckdb_and_clickhouse_give_the_same_answers(simulated, tmp_path):
         ours = duck.execute(query).fetchall()
         assert len(ours) == len(theirs), query
         for first, second in zip(ours, theirs, strict=True):
-            assert list(first) == pytest.approx(second, rel=1e-9), query
+            assert list(first) == [pytest.approx(cell, rel=1e-9) if isinstance(cell, float) else cell for cell in second], query
         return ours
 
     for table in TABLES:

@@ -4,7 +4,8 @@ set -euo pipefail
 cd "$(dirname "$0")"
 mkdir -p corpus artifacts
 seed() {
-  printf '%b' "$1" >"corpus/seed-$((++seeds))"
+  seeds=$((seeds + 1))
+  printf '%b' "$1" >"corpus/seed-$seeds"
 }
 seeds=0
 seed '0sep=;\nTitle\ntime;dni;interval\n;W/m2;s\n27.10.2024 02:30;"1.008,5";60\n27.10.2024 02:30 CET;NAN;\n'
