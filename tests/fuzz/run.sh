@@ -31,5 +31,5 @@ coverage="-Cpasses=sancov-module -Cllvm-args=-sanitizer-coverage-level=4 -Cllvm-
 case "$CARGO_PKG_NAME" in pvtherm-ingest | pvtherm-model | pvtherm-fuzz) exec "$@" $coverage ;; *) exec "$@" ;; esac
 WRAPPER
 install -D target-rustc.tmp target/rustc-wrapper && rm target-rustc.tmp
-RUSTC_WRAPPER=$PWD/target/rustc-wrapper CARGO_PROFILE_DEV_DEBUG=false cargo build
+RUSTC_WRAPPER=$PWD/target/rustc-wrapper cargo build
 target/debug/readers corpus -artifact_prefix=artifacts/ -max_len=600 -timeout=10 -max_total_time="${FUZZ_SECONDS:-60}" "$@"

@@ -91,10 +91,12 @@ fn value_warnings(columns: &Columns, source: &Source, plant: &Plant) -> Vec<Stri
     }
     let is_converted =
         source.channels.iter().any(|mapping| mapping.channel == TempModule && mapping.conversion.shift == -32.0);
+    // °C read as °F gives a rise of five ninths of the true one, in air that is never mild.
+    let least_rise = if highest(TempAir) < 10.0 { 23.0 } else { 16.0 };
     warn(
-        is_converted && rise_in_sun < 16.0,
+        is_converted && rise_in_sun < least_rise,
         format!(
-            "read as °F, modules are only {rise_in_sun:.0} K over the air at 1000 W/m²; the values look like °C, whatever the header says"
+            "read as °F, modules are only {rise_in_sun:.0} K over the air at 1000 W/m²; unless the site is cold and windy, the values look like °C, whatever the header says"
         ),
     );
     for channel in [PoaGlobal, Dni] {
