@@ -65,5 +65,5 @@ def test_duckdb_and_clickhouse_give_the_same_answers(simulated, tmp_path):
 @pytest.mark.parametrize("dialect", ["spark", "athena", "bigquery", "snowflake"])
 def test_the_other_dialects_parse(dialect):
     statements = sqlglot.parse((SCHEMAS / f"sql/{dialect}.sql").read_text(), dialect)
-    assert all(each.this == "MSCK REPAIR" for each in statements if isinstance(each, sqlglot.exp.Command)), "sqlglot only passed over these"
+    assert not [each for each in statements if isinstance(each, sqlglot.exp.Command)], "sqlglot only passed over these"
     assert sum(isinstance(statement, sqlglot.exp.Create) for statement in statements) == 2 * len(TABLES) + len(QUESTIONS)

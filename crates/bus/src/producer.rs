@@ -144,18 +144,28 @@ impl Transactions {
     pub fn commit(
         &self,
         records: &[Record],
-        offsets: &TopicPartitionList,
-        member: &ConsumerGroupMetadata,
+        offsets: TopicPartitionList,
+        member: ConsumerGroupMetadata,
     ) -> Result<(), BusError> {
         let producer = &self.publisher.0;
         producer.begin_transaction()?;
         let outcome = self.publisher.send(records, self.timeout).and_then(Delivery::wait).and_then(|()| {
-            producer.send_offsets_to_transaction(offsets, member, self.timeout)?;
+            self.send_offsets(offsets, member)?;
             Ok(producer.commit_transaction(self.timeout)?)
         });
         if outcome.is_err() {
             let _ = producer.abort_transaction(Duration::from_secs(2)); // Otherwise the next producer does it.
         }
         outcome
+    }
+
+    /// After a broker restart, librdkafka can ignore this call's timeout and block for good (its issues 5456 and 5511).
+    /// So it runs on a thread that can be left behind. That thread never commits, and the next producer fences it.
+    fn send_offsets(&self, offsets: TopicPartitionList, member: ConsumerGroupMetadata) -> Result<(), BusError> {
+        let (producer, timeout) = (self.publisher.0.clone(), self.timeout);
+        let (done, outcome) = std::sync::mpsc::channel();
+        std::thread::spawn(move || done.send(producer.send_offsets_to_transaction(&offsets, &member, timeout)));
+        let silent = |_| BusError::Unavailable("the group's coordinator does not answer".to_owned());
+        Ok(outcome.recv_timeout(timeout).map_err(silent)??)
     }
 }

@@ -143,8 +143,8 @@ impl TopicInput<'_> {
             let parsed = Parsed::concat(parts);
             transactions.commit(
                 &self.outlet.records(&parsed.readings, &parsed.rejects)?,
-                &offset_list(offsets)?,
-                &member.identity()?,
+                offset_list(offsets)?,
+                member.identity()?,
             )?;
             self.outlet.count("topic", parsed.readings.len(), parsed.rejects.len());
         }

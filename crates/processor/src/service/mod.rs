@@ -220,7 +220,7 @@ impl Processor<'_> {
             let offsets = commits
                 .iter()
                 .map(|(number, commit, _)| (self.topic.as_str(), *number, Offset::Offset(commit.next_offset)));
-            self.transactions.commit(&records, &offset_list(offsets)?, &self.member.identity()?)?;
+            self.transactions.commit(&records, offset_list(offsets)?, self.member.identity()?)?;
             self.metrics.transactions.with_label_values(&["committed"]).inc();
         }
         commits.into_iter().for_each(|(number, commit, rows)| self.metrics.record(number, commit, &rows));
