@@ -32,4 +32,6 @@ case "$CARGO_PKG_NAME" in pvtherm-ingest | pvtherm-model | pvtherm-fuzz) exec "$
 WRAPPER
 install -D target-rustc.tmp target/rustc-wrapper && rm target-rustc.tmp
 RUSTC_WRAPPER=$PWD/target/rustc-wrapper cargo build
-target/debug/readers corpus -artifact_prefix=artifacts/ -max_len=600 -timeout=10 -max_total_time="${FUZZ_SECONDS:-60}" "$@"
+# Quick inputs get more turns, or the guessing of `init` would take most of the time.
+target/debug/readers corpus -artifact_prefix=artifacts/ -max_len=600 -timeout=10 -entropic_scale_per_exec_time=1 \
+  -max_total_time="${FUZZ_SECONDS:-60}" "$@"

@@ -84,8 +84,11 @@ fn value_warnings(columns: &Columns, source: &Source, plant: &Plant) -> Vec<Stri
         let middle = median_of(rows().map(|row| columns.value(channel, row)));
         let is_far_over_air = channel == TempModule && (rise_at_night > 15.0 || rise_in_sun > 65.0);
         let is_cut_off = share(channel, Status::OutOfRange) > 0.2 && (middle.is_nan() || middle > 30.0);
+        // The hottest air on record is 57 °C.
+        let is_often_extreme =
+            channel == TempAir && rows().filter(|&row| columns.value(channel, row) > 55.0).count() > columns.len() / 20;
         warn(
-            middle > too_warm || is_far_over_air || is_cut_off,
+            middle > too_warm || is_far_over_air || is_cut_off || is_often_extreme,
             format!("{} looks like °F or K; if so, set unit = \"F\" or \"K\"", channel.name()),
         );
     }
