@@ -37,11 +37,11 @@ fn main() -> Result<()> {
         processor.push(&readings.streams, &readings.columns, &rows);
         timed(&mut models, || processor.finish(&mut tables));
         for (table, batch) in timed(&mut arrow, || tables.drain(usize::MAX))? {
-            let writer = writers.entry(table).or_insert(encode::writer(table, std::io::sink())?);
+            let writer = writers.entry(table).or_insert(encode::Writer::new(table, std::io::sink())?);
             timed(&mut parquet, || writer.write(&batch))?;
         }
     }
-    timed(&mut parquet, || writers.into_values().try_for_each(|writer| writer.close().map(drop)))?;
+    timed(&mut parquet, || writers.into_values().try_for_each(|writer| writer.finish().map(drop)))?;
     println!("alone: parsing {parsing:.2?} | models {models:.2?} | rows to Arrow {arrow:.2?} | Parquet {parquet:.2?}");
     Ok(())
 }

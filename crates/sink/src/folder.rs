@@ -8,7 +8,6 @@ use std::fs::{self, File};
 use std::io::{BufWriter, ErrorKind};
 use std::path::{Path, PathBuf};
 
-use parquet::arrow::ArrowWriter;
 use pvtherm_model::tables::{Table, Tables};
 use pvtherm_model::time::Day;
 use serde::{Deserialize, Serialize};
@@ -142,7 +141,7 @@ impl RunFolder {
 pub struct ShardWriter<'a> {
     folder: &'a RunFolder,
     shard: usize,
-    open: BTreeMap<(Day, Table), ArrowWriter<BufWriter<File>>>,
+    open: BTreeMap<(Day, Table), encode::Writer<BufWriter<File>>>,
     written: BTreeSet<String>,
 }
 
@@ -157,7 +156,7 @@ impl ShardWriter<'_> {
                         let mut paths = (0..).map(|part| layout::path(table, day, &Writer::Run.name(self.shard, part)));
                         let path = paths.find(|path| self.written.insert(path.clone())).unwrap_or_default();
                         let file = File::create(self.folder.drafts.join(draft_name(&path)))?;
-                        place.insert(encode::writer(table, BufWriter::with_capacity(1 << 16, file))?)
+                        place.insert(encode::Writer::new(table, BufWriter::with_capacity(1 << 16, file))?)
                     }
                 };
                 writer.write(&rows)?;
@@ -169,7 +168,7 @@ impl ShardWriter<'_> {
     /// Finishes the files of the days before `day`. A row that still comes for one of them starts another file.
     pub fn close_before(&mut self, day: Day) -> Result<(), SinkError> {
         while let Some(entry) = self.open.first_entry().filter(|entry| entry.key().0 < day) {
-            entry.remove().into_inner()?.into_inner().map_err(std::io::Error::from)?;
+            entry.remove().finish()?.into_inner().map_err(std::io::Error::from)?;
         }
         Ok(())
     }
