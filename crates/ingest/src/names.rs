@@ -1,10 +1,15 @@
 //! Column names as people and programs spell them.
 
+use std::borrow::Cow;
+
 use unicode_normalization::UnicodeNormalization;
 
 /// An id as the fleet file has it: trimmed, and with accents composed, which macOS writes apart.
-pub(crate) fn id(bytes: &[u8]) -> String {
-    crate::text::lossless(&bytes[..bytes.len().min(1000)]).trim().nfc().collect()
+pub(crate) fn id(bytes: &[u8]) -> Cow<'_, str> {
+    match crate::text::lossless(&bytes[..bytes.len().min(1000)]) {
+        Cow::Borrowed(plain) if plain.is_ascii() => plain.trim().into(),
+        text => text.trim().nfc().collect(),
+    }
 }
 
 /// Lower case, with single spaces and without the marks that editors leave.
