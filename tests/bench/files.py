@@ -63,11 +63,11 @@ def peers(work: Path) -> None:
 
 def scale(work: Path) -> None:
     small, large = workload(work / "small"), workload(work / "large", scale=10)
-    base = median([run(small, work / "out") for _ in range(RUNS)])
     shuffled = large.with_name("shuffled.csv")
     subprocess.run(["bash", "-c", '{ head -n 1 "$0"; tail -n +2 "$0" | shuf; } >"$1"; sync', large, shuffled], check=True)
-    for name, csv in [("in time order", large), ("shuffled", shuffled)]:
-        cost = run(csv, work / "out")
+    rounds = [[run(csv, work / "out") for csv in [small, large, shuffled]] for _ in range(RUNS)]
+    base, *costs = [median(each) for each in zip(*rounds, strict=True)]
+    for name, cost in zip(["in time order", "shuffled"], costs, strict=True):
         print(f"ten times, {name} | {cost} | {cost.wall / base.wall:.1f} times {base.wall:.2f} s")
 
 

@@ -3,7 +3,22 @@
 import boto3
 from confluent_kafka import OFFSET_END, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, ScramCredentialInfo, ScramMechanism, UserScramCredentialUpsertion
-from harness import HEADER, ROOF, TABLES, count, differences, free_port, is_listening, latest, minutes, pvtherm, request, sql, stored, wait_for
+from harness import (
+    HEADER,
+    ROOF,
+    TABLES,
+    count,
+    differences,
+    free_port,
+    is_listening,
+    latest,
+    minutes,
+    pvtherm,
+    request,
+    sql,
+    stored,
+    wait_for,
+)
 
 
 def produce(stack, topic, value, key=None):
