@@ -44,7 +44,7 @@ ingest:
   port: 8080
   allowAnonymous: false
   topics: [] # NAME or NAME=SOURCE
-  resources: { requests: { cpu: 200m, memory: 128Mi }, limits: { memory: 1Gi } }
+  resources: { requests: { cpu: 200m, memory: 256Mi }, limits: { memory: 1Gi } }
   autoscaling: { mode: none, maxReplicas: 8, cpuPercent: 70 }
 process:
   replicas: 2
