@@ -1,7 +1,7 @@
 //! Batches to Parquet that every warehouse reads: version 1 pages, plain and dictionary encodings, zstd, statistics.
 //!
 //! The parquet crate writes the schema, page headers and footer. The pages' contents are made here, because its Arrow
-//! writer hashes and compares every row of columns that are mostly long runs, which takes over twice as long.
+//! writer hashes and compares every row of columns that are mostly long runs, which takes about twice as long.
 
 mod chunk;
 mod hybrid;
