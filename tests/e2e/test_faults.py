@@ -10,7 +10,7 @@ import signal
 import threading
 import time
 
-from harness import TABLES, Stack, count, differences, pvtherm, wait_for
+from harness import TABLES, Stack, count, differences, pvtherm, sql, stored, wait_for
 
 PLANTS = 200
 SESSION_TIMEOUT = 3
@@ -126,7 +126,8 @@ def test_nothing_is_lost_or_doubled(stack):
     wait_for(lambda: all(count(stack.out, table) >= count(expected, table) for table in TABLES), "every row", 240)
     for replica in [replica for kind in faults.replicas.values() for replica in kind]:
         assert replica.stop() == 0
-    # A reject names its file or endpoint, and its line there.
     assert differences(expected, stack.out, TABLES[:-1]) == {}
-    assert count(stack.out, "rejects") == count(expected, "rejects") > 0
+    # A reject's other columns name its file or endpoint, and its line and time there.
+    rejects = [sql(f"SELECT source, raw, reason FROM {stored(folder, 'rejects')} ORDER BY ALL") for folder in [expected, stack.out]]
+    assert rejects[0] == rejects[1] != []
     print(f"\n{injected.total()} faults: {dict(injected)}\nequal rows: { {table: count(expected, table) for table in TABLES} }")

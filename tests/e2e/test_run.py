@@ -132,6 +132,14 @@ def test_exit_status(tmp_path):
     assert "--config" in pvtherm("run", "--out", tmp_path, "x.csv", status=2).stderr
 
 
+def test_a_fleet_file_in_a_code_page_is_named_as_such(tmp_path):
+    (tmp_path / "readings.csv").write_text(HEADER + minutes(0, 5, plant="屋顶"), "utf-8")
+    for encoding, status in [("utf-8", 0), ("utf-16", 0), ("gbk", 1)]:
+        (tmp_path / "fleet.toml").write_text(ROOF.replace("roof", "屋顶"), encoding)
+        done = pvtherm("run", "--config", tmp_path / "fleet.toml", "--out", tmp_path / encoding, tmp_path / "readings.csv", status=status)
+        assert ("save it as UTF-8" in done.stderr) == (encoding == "gbk")
+
+
 def test_a_fleet_can_be_split_over_files(tmp_path):
     (tmp_path / "plants").mkdir()
     for name in ["roof", "barn"]:

@@ -9,8 +9,8 @@ use arrow_ipc::reader::StreamReader;
 use arrow_ipc::writer::{IpcWriteOptions, StreamWriter};
 use arrow_schema::ArrowError;
 use base64::Engine;
-use pvtherm_model::tables::cell::Cell;
 use pvtherm_model::tables::readings::read_streams;
+use pvtherm_model::tables::runs::{is_all_null, pack};
 use pvtherm_model::tables::{Reject, Table};
 use pvtherm_model::time::PLAUSIBLE;
 use pvtherm_model::{Channel, Columns, Flags, Readings, Status, Time};
@@ -47,7 +47,8 @@ pub enum Message {
 
 /// One message, or several if the batch is too large for one.
 fn encode(kind: u8, batch: &RecordBatch, messages: &mut Vec<Vec<u8>>) -> Result<(), ArrowError> {
-    let header = [MAGIC, &[VERSION, kind], &[0; 8]].concat();
+    let mut header = Vec::with_capacity(MOST_BYTES.min(batch.get_array_memory_size()) + 4096);
+    header.extend([MAGIC, &[VERSION, kind], &[0; 8]].concat());
     let options = IpcWriteOptions::try_new(8, false, arrow_ipc::MetadataVersion::V5)?;
     let mut writer = StreamWriter::try_new_with_options(header, batch.schema_ref(), options)?;
     writer.write(batch)?;
@@ -65,8 +66,7 @@ fn encode(kind: u8, batch: &RecordBatch, messages: &mut Vec<Vec<u8>>) -> Result<
 
 /// Columns that are null throughout are left out; [`Table::conform`] puts them back.
 pub fn encode_rows(batch: &RecordBatch) -> Result<Vec<Vec<u8>>, ArrowError> {
-    let filled: Vec<usize> =
-        (0..batch.num_columns()).filter(|&at| batch.column(at).null_count() < batch.num_rows()).collect();
+    let filled: Vec<usize> = (0..batch.num_columns()).filter(|&at| !is_all_null(batch.column(at))).collect();
     let mut messages = Vec::new();
     encode(ROWS, &batch.project(&filled)?, &mut messages)?;
     Ok(messages)
@@ -78,9 +78,9 @@ pub fn encode_readings(readings: &Readings, rows: &[u32]) -> Result<Vec<Vec<u8>>
     let stream = || columns.stream.iter().map(|&stream| &readings.streams[stream as usize]);
     let sent = Flags(columns.flags.iter().fold(0, |all, flags| all | flags));
     let mut arrays: Vec<(&str, ArrayRef)> = vec![
-        ("plant", Cell::to_array(stream().map(|stream| stream.plant))),
-        ("array", Cell::to_array(stream().map(|stream| stream.array))),
-        ("source", Cell::to_array(stream().map(|stream| stream.source))),
+        ("plant", pack(stream().map(|stream| stream.plant))),
+        ("array", pack(stream().map(|stream| stream.array))),
+        ("source", pack(stream().map(|stream| stream.source))),
         ("time", Arc::new(Int64Array::from(columns.time))),
         ("interval", Arc::new(UInt32Array::from(columns.interval))),
         ("flags", Arc::new(UInt64Array::from(columns.flags))),
@@ -106,6 +106,10 @@ pub fn decode(table: Table, bytes: &[u8]) -> Result<Message, CodecError> {
     let checked = rest.split_first_chunk().filter(|(checksum, body)| u64::from_le_bytes(**checksum) == xxh3_64(body));
     let (_, body) = checked.ok_or_else(|| damaged("the checksum is wrong"))?;
     let batch = StreamReader::try_new(body, None)?.next().ok_or_else(|| damaged("it is empty"))??;
+    // Times are never in runs, so every row takes room, and a small message cannot unpack to a huge batch.
+    if batch.num_rows() > body.len() {
+        return Err(damaged("it claims more rows than it can hold"));
+    }
     match kind {
         READINGS => Ok(Message::Readings(Box::new(to_readings(&batch)?))),
         ROWS => Ok(Message::Rows(table.conform(&batch)?)),

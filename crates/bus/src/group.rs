@@ -25,8 +25,8 @@ pub const FETCHING: [(&str, &str); 6] = [
     ("fetch.queue.backoff.ms", "10"),
     ("fetch.wait.max.ms", "100"),
     ("queued.min.messages", "10000"),
-    ("queued.max.messages.kbytes", "8192"),
-    ("fetch.max.bytes", "4194304"),
+    ("queued.max.messages.kbytes", "2048"),
+    ("fetch.max.bytes", "1048576"),
     ("max.partition.fetch.bytes", "262144"),
 ];
 

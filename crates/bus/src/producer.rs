@@ -1,5 +1,6 @@
 //! Producers: one that reports when a group of messages is safe, and one that writes in transactions.
 
+use std::borrow::Borrow;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -85,11 +86,16 @@ impl Publisher {
     }
 
     /// Queues the records in order, waiting up to `patience` in all for room.
-    pub fn send(&self, records: &[Record], patience: Duration) -> Result<Delivery, BusError> {
-        let (done, delivery) = oneshot::channel();
+    pub fn send(
+        &self,
+        records: impl IntoIterator<Item: Borrow<Record>, IntoIter: ExactSizeIterator>,
+        patience: Duration,
+    ) -> Result<Delivery, BusError> {
+        let (records, (done, delivery)) = (records.into_iter(), oneshot::channel());
         let receipt = Arc::new(Receipt { failure: Mutex::new(None), awaited: records.len().into(), done: Some(done) });
         let deadline = Instant::now() + patience;
-        for Record { topic, partition, key, value } in records {
+        for record in records {
+            let Record { topic, partition, key, value } = record.borrow();
             let mut record = BaseRecord::<str, [u8], _>::with_opaque_to(topic, receipt.clone()).partition(*partition);
             (record.key, record.payload) = (key.as_deref(), value.as_deref());
             while let Err((error, unsent)) = self.0.send(record) {
@@ -143,7 +149,7 @@ impl Transactions {
     /// transaction without them would commit. So they are sent even when they have not moved.
     pub fn commit(
         &self,
-        records: &[Record],
+        records: Vec<Record>,
         offsets: TopicPartitionList,
         member: ConsumerGroupMetadata,
     ) -> Result<(), BusError> {

@@ -34,7 +34,7 @@ fn main() -> Result<()> {
     let mut tables = Tables::default();
     for (plant, rows) in rows_by_plant(&readings.streams, &readings.columns) {
         let mut processor = PlantProcessor::new(fleet.plant(plant.as_str()).context("unknown plant")?.clone());
-        processor.push(&readings.streams, &readings.columns, &rows);
+        processor.push(&readings.streams, readings.columns.take(&rows));
         timed(&mut models, || processor.finish(&mut tables));
         for (table, batch) in timed(&mut arrow, || tables.drain(usize::MAX))? {
             let writer = writers.entry(table).or_insert(encode::Writer::new(table, std::io::sink())?);

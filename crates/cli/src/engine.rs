@@ -4,10 +4,9 @@ use std::collections::BTreeMap;
 
 use anyhow::{Result, anyhow};
 use pvtherm_ingest::Spool;
-use pvtherm_model::readings::rows_by_plant;
 use pvtherm_model::tables::{StoredReadings, Tables};
 use pvtherm_model::time::{DOOM, Day};
-use pvtherm_model::{Fleet, PlantId};
+use pvtherm_model::{Columns, Fleet, PlantId};
 use pvtherm_processor::{Counts, PlantProcessor};
 use pvtherm_sink::{Selection, SinkError, Store, StoredFile};
 use rayon::prelude::*;
@@ -15,7 +14,7 @@ use rayon::prelude::*;
 use crate::files::progress;
 
 /// Rows are handed on in batches that fit the processor's cache.
-const BATCH_ROWS: usize = 4096;
+const BATCH_ROWS: usize = 2048;
 
 /// Where one shard's rows go.
 pub trait Output: Send {
@@ -38,8 +37,7 @@ pub fn process<O: Output>(
         let (mut output, mut counts, mut tables) = (output(keys[0].0), Counts::default(), Tables::default());
         let mut plants: BTreeMap<PlantId, PlantProcessor> = BTreeMap::new();
         for (at, &key) in keys.iter().enumerate() {
-            let columns = spool.take(key)?;
-            let mut rows: BTreeMap<PlantId, Vec<u32>> = rows_by_plant(&streams, &columns).into_iter().collect();
+            let mut rows: BTreeMap<PlantId, Columns> = spool.take(key, &streams)?.into_iter().collect();
             for &id in rows.keys().filter(|id| !plants.contains_key(id)).collect::<Vec<_>>() {
                 plants.insert(
                     id,
@@ -48,7 +46,7 @@ pub fn process<O: Output>(
             }
             let watermark = keys.get(at + 1).map_or(DOOM, |next| next.1.start());
             for (id, plant) in &mut plants {
-                plant.push(&streams, &columns, &rows.remove(id).unwrap_or_default());
+                plant.push(&streams, rows.remove(id).unwrap_or_default());
                 counts += plant.advance(watermark, &mut tables);
                 if tables.rows() >= BATCH_ROWS {
                     output.take(&mut tables)?;

@@ -9,7 +9,7 @@ use pvtherm_bus::Service;
 use pvtherm_ingest::live::Access;
 use pvtherm_model::Fleet;
 use pvtherm_model::coefficients::CoefficientsFile;
-use pvtherm_model::config::{Either, FleetFile, SecretSource};
+use pvtherm_model::config::{ConfigError, Either, FleetFile, SecretSource};
 use pvtherm_model::fleet::matches_pattern;
 
 use crate::usage;
@@ -24,9 +24,18 @@ pub struct FleetFiles {
     pub coefficients: Option<PathBuf>,
 }
 
-fn read(path: &Path) -> Result<String> {
-    let text = std::fs::read(path).and_then(|bytes| pvtherm_ingest::decode_text(&bytes));
-    text.map_err(|error| usage(format!("cannot read {}: {error}", path.display())))
+/// Gives the file's name and text to `parse`.
+fn read<T>(path: &Path, parse: impl FnOnce(&str, &str) -> Result<T, ConfigError>) -> Result<T> {
+    let unreadable = |error| usage(format!("cannot read {}: {error}", path.display()));
+    let bytes = std::fs::read(path).map_err(unreadable)?;
+    let text = pvtherm_ingest::decode_text(&bytes).map_err(unreadable)?;
+    if str::from_utf8(&bytes).is_err() && !bytes.contains(&0) {
+        eprintln!(
+            "warning: {} is not UTF-8, and is read as Windows-1252; if it is neither, save it as UTF-8",
+            path.display()
+        );
+    }
+    Ok(parse(&path.display().to_string(), &text)?)
 }
 
 /// The files that the patterns name, relative to the fleet file.
@@ -58,18 +67,15 @@ impl FleetFiles {
         let path = self.config.as_deref().ok_or_else(|| {
             usage("no fleet file: give --config FILE or set PVTHERM_CONFIG. `pvtherm init` writes one")
         })?;
-        let mut file = FleetFile::parse(&path.display().to_string(), &read(path)?)?;
+        let mut file = read(path, FleetFile::parse)?;
         for path in included(path, &file.include)? {
-            file.include(&path.display().to_string(), &read(&path)?)?;
+            read(&path, |name, text| file.include(name, text))?;
         }
         Fleet::new(file).map_err(|error| usage(format!("{}: {error}", path.display())))
     }
 
     pub fn load_coefficients(&self) -> Result<Option<CoefficientsFile>> {
-        self.coefficients
-            .as_deref()
-            .map(|path| Ok(CoefficientsFile::parse(&path.display().to_string(), &read(path)?)?))
-            .transpose()
+        self.coefficients.as_deref().map(|path| read(path, CoefficientsFile::parse)).transpose()
     }
 
     /// The fleet with the fitted coefficients in place.

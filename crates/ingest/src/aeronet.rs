@@ -4,7 +4,6 @@ use pvtherm_model::Channel;
 use pvtherm_model::config::ColumnRef;
 use pvtherm_model::fleet::{ChannelMapping, Source};
 use pvtherm_model::time::Zone;
-use pvtherm_model::units::Conversion;
 
 /// In nanometres, best first.
 const WAVELENGTHS: [f64; 3] = [500.0, 440.0, 675.0];
@@ -23,13 +22,8 @@ pub(crate) fn source(source: &Source) -> Source {
     source.time_format = Some("%d:%m:%Y %H:%M:%S".to_owned());
     source.zone = Zone::try_from("UTC".to_owned()).ok();
     source.canonical_channels = true;
-    source.channels = vec![ChannelMapping {
-        channel: Channel::Aod550,
-        columns: columns.map(ColumnRef::Name).collect(),
-        scale: 1.0,
-        conversion: Conversion { shift: 0.0, factor: 1.0 },
-        missing: vec![-999.0],
-    }];
+    source.channels =
+        vec![ChannelMapping::plain(Channel::Aod550, columns.map(ColumnRef::Name).collect(), Some(&[-999.0]))];
     source
 }
 

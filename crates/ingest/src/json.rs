@@ -2,13 +2,14 @@
 
 use std::borrow::Cow;
 use std::fmt;
+use std::ops::Range;
 
 use serde::Deserialize;
 use serde::de::{Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
 use crate::keyed::KeyedReader;
-use crate::text::lossless;
+use crate::text::{lossless, places_of};
 
 const DEEPEST: usize = 16;
 /// An object with a list under one of these keys is an envelope.
@@ -70,29 +71,40 @@ pub(crate) fn flatten<'j>(
     outcome
 }
 
-/// The same for what nearly every sender writes: one level of plain strings and numbers.
-/// `None` for anything else, after some calls to `set`.
+/// The same for what nearly every sender writes: one level of plain strings and numbers, with at most a space before
+/// each. `set` gets a value's place. `None` for anything else, after some calls to `set`.
 #[inline]
-fn flatten_plain(json: &str, mut set: impl FnMut(&str, &str)) -> Option<()> {
-    fn string(text: &str) -> Option<(&str, &str)> {
-        let inner = text.strip_prefix('"')?;
-        let (content, rest) = inner.split_at(inner.bytes().position(|byte| byte == b'"' || byte == b'\\')?);
-        Some((content, rest.strip_prefix('"')?))
-    }
-    fn number(text: &str) -> Option<(&str, &str)> {
-        let length = text.bytes().position(|byte| !matches!(byte, b'0'..=b'9' | b'-' | b'.'))?;
-        (length > 0).then(|| text.split_at(length))
-    }
-    let mut rest = json.strip_prefix('{')?;
+fn flatten_plain(json: &[u8], mut set: impl FnMut(&[u8], Range<usize>)) -> Option<()> {
+    (json.starts_with(b"{") && memchr::memchr(b'\\', json).is_none()).then_some(())?;
+    let (mut block, mut quotes) = (0, places_of(b'"', json));
+    let mut next_quote = || {
+        while quotes == 0 {
+            block += 64;
+            quotes = places_of(b'"', json.get(block..)?);
+        }
+        let at = block + quotes.trailing_zeros() as usize;
+        quotes &= quotes - 1;
+        Some(at)
+    };
+    let past_space = |at: usize| at + usize::from(json.get(at) == Some(&b' '));
+    let mut at = 1;
     loop {
-        let (key, after) = string(rest.trim_ascii_start())?;
-        let after = after.strip_prefix(':')?.trim_ascii_start();
-        let (value, after) = number(after).or_else(|| string(after))?;
-        set(key, value);
-        match after.strip_prefix(',') {
-            Some("}") => return Some(()),
-            Some(more) => rest = more,
-            None => return (after == "}").then_some(()),
+        let (open, close) = (next_quote()?, next_quote()?);
+        (open == past_space(at) && json.get(close + 1) == Some(&b':')).then_some(())?;
+        let start = past_space(close + 2);
+        let value = if *json.get(start)? == b'"' {
+            at = next_quote().and_then(|_| next_quote())? + 1;
+            start + 1..at - 1
+        } else {
+            let length = json[start..].iter().position(|byte| !matches!(byte, b'0'..=b'9' | b'-' | b'.'));
+            at = start + length.filter(|length| *length > 0)?;
+            start..at
+        };
+        set(&json[open + 1..close], value);
+        match json[at..] {
+            [b'}'] | [b',', b'}'] => return Some(()),
+            [b',', ..] => at += 1,
+            _ => return None,
         }
     }
 }
@@ -147,8 +159,8 @@ pub(crate) fn values(json: &str) -> impl Iterator<Item = (i64, &str)> {
 }
 
 fn read_object(reader: &mut KeyedReader<'_>, line: i64, json: &str, raw: &str, may_wrap: bool) {
-    reader.begin();
-    if flatten_plain(json, |key, value| reader.set(key, value.as_bytes())).is_some() {
+    reader.begin_with(json);
+    if flatten_plain(json.as_bytes(), |key, place| reader.set_place(key, place)).is_some() {
         return reader.end(line, raw.as_bytes());
     }
     reader.begin();

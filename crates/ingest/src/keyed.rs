@@ -8,6 +8,7 @@ use pvtherm_model::ids::nearest;
 use crate::mapping::{Mapping, label};
 use crate::names::normalise;
 use crate::row::RowReader;
+use crate::text::lossless;
 
 /// Unknown keys beyond this many are passed over without being remembered.
 const MOST_KEYS: usize = 4096;
@@ -15,7 +16,7 @@ const MOST_KEYS: usize = 4096;
 const ALIASES: [(&str, &str); 2] = [("timestamp", "time"), ("name", "measurement")];
 
 struct Key {
-    spelling: String,
+    spelling: Vec<u8>,
     slots: Vec<usize>,
     /// An alias yields to the key itself.
     is_alias: bool,
@@ -26,7 +27,7 @@ pub(crate) struct KeyedReader<'a> {
     names: Vec<String>,
     /// In the order that they were met, which is nearly always the order of the next row too.
     keys: Vec<Key>,
-    places: foldhash::HashMap<String, usize>,
+    places: foldhash::HashMap<Vec<u8>, usize>,
     expected: usize,
     text: Vec<u8>,
     cells: Vec<Option<Range<usize>>>,
@@ -61,16 +62,21 @@ impl<'a> KeyedReader<'a> {
     }
 
     pub fn begin(&mut self) {
+        self.begin_with("");
+    }
+
+    pub fn begin_with(&mut self, text: &str) {
         self.expected = 0;
-        self.text.clear();
+        text.as_bytes().clone_into(&mut self.text);
         self.cells.fill(None);
     }
 
-    fn find(&mut self, key: &str) -> Option<usize> {
+    fn find(&mut self, key: &[u8]) -> Option<usize> {
         if let Some(&place) = self.places.get(key) {
             return Some(place);
         }
-        let name = normalise(key);
+        let text = lossless(key);
+        let name = normalise(&text);
         let slots_of = |name: &str| (0..self.names.len()).filter(|&slot| self.names[slot] == name).collect::<Vec<_>>();
         let mut slots = slots_of(&name);
         let is_alias = slots.is_empty();
@@ -79,23 +85,28 @@ impl<'a> KeyedReader<'a> {
         }
         if slots.is_empty() {
             (self.keys.len() < MOST_KEYS).then_some(())?;
-            self.rows.parsed.warnings.extend(near_miss(self.rows.mapping, key));
+            self.rows.parsed.warnings.extend(near_miss(self.rows.mapping, &text));
         }
         self.places.insert(key.to_owned(), self.keys.len());
         self.keys.push(Key { spelling: key.to_owned(), slots, is_alias });
         Some(self.keys.len() - 1)
     }
 
-    #[inline]
     pub fn set(&mut self, key: &str, value: &[u8]) {
+        self.text.extend_from_slice(value);
+        self.set_place(key.as_bytes(), self.text.len() - value.len()..self.text.len());
+    }
+
+    /// Takes a value from the text that the row began with.
+    #[inline]
+    pub fn set_place(&mut self, key: &[u8], value: Range<usize>) {
         let is_expected = self.keys.get(self.expected).is_some_and(|expected| expected.spelling == key);
         let Some(place) = (if is_expected { Some(self.expected) } else { self.find(key) }) else { return };
         self.expected = place + 1;
         let Key { slots, is_alias, .. } = &self.keys[place];
         for &slot in slots {
             if !is_alias || self.cells[slot].is_none() {
-                self.cells[slot] = Some(self.text.len()..self.text.len() + value.len());
-                self.text.extend_from_slice(value);
+                self.cells[slot] = Some(value.clone());
             }
         }
     }

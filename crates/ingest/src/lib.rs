@@ -19,6 +19,7 @@ mod row;
 pub mod schema;
 mod spool;
 mod stamp;
+mod streams;
 mod table;
 mod text;
 mod transcode;

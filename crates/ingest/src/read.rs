@@ -303,18 +303,20 @@ fn read_text(text: &Text<'_>, source: &Source, context: &Context<'_>, emit: Emit
         let (mut reader, bytes) =
             (KeyedReader::new(RowReader::new(&mapping, context, &text.origin)), whole((text.open)()?)?);
         json::read_document(&mut reader, 1, &bytes);
-        return Ok(emit(0, bytes.len(), reader.rows.parsed.finish(&mapping))?);
+        return Ok(emit(0, bytes.len(), reader.rows.finish())?);
     }
     let read_line = if format == Format::JsonLines { json::read_line } else { line_protocol::read_line };
-    let parse = |rows: RowReader<'_>, chunk: &Chunk| {
+    let parse: ParseChunk<'_> = &|rows, chunk| {
         let mut reader = KeyedReader::new(rows);
         chunk.lines().for_each(|(line, bytes)| read_line(&mut reader, line, bytes));
-        reader.rows.parsed
+        reader.rows
     };
-    read_chunks(&mapping, context, &text.origin, (head, chunks), &parse, emit)
+    read_chunks(&mapping, context, &text.origin, (head, chunks), parse, emit)
 }
 
 pub(crate) const OVERLONG: &str = "the line is longer than 1 MiB";
+
+pub(crate) type ParseChunk<'p> = &'p (dyn for<'r> Fn(RowReader<'r>, &Chunk) -> RowReader<'r> + Sync);
 
 /// Parses the chunks in parallel, and then settles the few rows that need their neighbours.
 pub(crate) fn read_chunks(
@@ -322,16 +324,25 @@ pub(crate) fn read_chunks(
     context: &Context<'_>,
     origin: &str,
     (head, rest): (Chunk, Chunks<'_>),
-    parse: &(dyn Fn(RowReader<'_>, &Chunk) -> Parsed + Sync),
+    parse: ParseChunk<'_>,
     emit: Emit<'_>,
 ) -> Result<(), ReadError> {
+    let spare_streams = Mutex::new(Vec::new());
+    let spare_streams = || spare_streams.lock().unwrap_or_else(PoisonError::into_inner);
     let parse = |chunk: &Chunk| {
         let mut rows = RowReader::new(mapping, context, origin);
-        if !chunk.is_overlong {
-            return parse(rows, chunk);
+        rows.streams = spare_streams().pop().unwrap_or_default();
+        if chunk.is_overlong {
+            rows.reject(chunk.first_line, &chunk.bytes, OVERLONG.to_owned());
+        } else {
+            rows = parse(rows, chunk);
         }
-        rows.reject(chunk.first_line, &chunk.bytes, OVERLONG.to_owned());
-        rows.parsed
+        let parsed = rows.take();
+        // Every later chunk lists the streams that are kept, so they must not outnumber its rows.
+        if parsed.readings.streams.len() <= parsed.readings.len() {
+            spare_streams().push(rows.streams.for_next_chunk());
+        }
+        parsed
     };
     if rest.is_done() {
         return Ok(emit(0, head.bytes.len(), parse(&head).finish(mapping))?);

@@ -6,25 +6,26 @@ use pvtherm_model::readings::Reading;
 use pvtherm_model::statistics::median;
 use pvtherm_model::tables::Reject;
 use pvtherm_model::time::{DAY, PLAUSIBLE, SECOND, Zone};
-use pvtherm_model::{Channel, Plant, Status, Stream, Time};
+use pvtherm_model::{Channel, Status, Time};
 
 use crate::fold::{Folded, Instant, to_utc};
 use crate::mapping::{Mapping, label};
 use crate::names::{normalise, quote};
 use crate::read::{Context, Parsed};
 use crate::stamp::Stamp;
+use crate::streams::Streams;
 use crate::text::lossless;
-use crate::{aeronet, names, number};
+use crate::{aeronet, number};
 
 /// More of a row than this is not kept in `rejects`.
 const MOST_RAW_BYTES: usize = 256 << 10;
-/// Looking for the nearest name is slow in a large fleet, so only the first unknown plants get it.
-const MOST_SUGGESTIONS: usize = 10;
 
-/// A plant as this input spells it, with the stream of each of its arrays met so far.
-struct KnownPlant<'a> {
-    plant: Result<&'a Plant, String>,
-    arrays: Vec<(Vec<u8>, u32)>,
+pub(crate) struct Place {
+    pub stream: u32,
+    pub time: i64,
+    /// The other time that it could be, in the hour that comes twice.
+    pub later: Option<i64>,
+    pub interval: u32,
 }
 
 pub(crate) struct RowReader<'a> {
@@ -32,8 +33,8 @@ pub(crate) struct RowReader<'a> {
     pub context: &'a Context<'a>,
     origin: &'a str,
     pub parsed: Parsed,
-    plants: HashMap<Vec<u8>, KnownPlant<'a>>,
-    unknown_plants: usize,
+    /// What the `stream` column of `parsed` refers to.
+    pub streams: Streams<'a>,
     time_text: Vec<u8>,
     /// Rows in time order repeat their stamp, once for each plant.
     last_stamp: (Vec<u8>, Result<Stamp, &'static str>),
@@ -43,9 +44,20 @@ pub(crate) struct RowReader<'a> {
 
 impl<'a> RowReader<'a> {
     pub fn new(mapping: &'a Mapping<'a>, context: &'a Context<'a>, origin: &'a str) -> Self {
-        let (parsed, plants, time_text, values) = Default::default();
+        let (parsed, streams, time_text, values) = Default::default();
         let (last_stamp, last_time) = ((Vec::new(), Err("is empty")), None);
-        Self { mapping, context, origin, parsed, plants, unknown_plants: 0, time_text, last_stamp, last_time, values }
+        Self { mapping, context, origin, parsed, streams, time_text, last_stamp, last_time, values }
+    }
+
+    /// The rows read so far, before [`Parsed::finish`].
+    pub fn take(&mut self) -> Parsed {
+        self.parsed.readings.streams.clone_from(&self.streams.all);
+        Parsed { forbidden: self.streams.forbidden.take(), ..std::mem::take(&mut self.parsed) }
+    }
+
+    /// The result of an input that this reader has read whole.
+    pub fn finish(mut self) -> Parsed {
+        self.take().finish(self.mapping)
     }
 
     fn rejection(&self, line: i64, raw: &[u8], mut reason: String) -> Reject {
@@ -98,24 +110,22 @@ impl<'a> RowReader<'a> {
         }
     }
 
+    /// Everything of a row but its channels.
     #[inline]
-    fn accept<'c>(
-        &mut self,
-        line: i64,
-        raw: &[u8],
-        series: usize,
-        cell: impl Fn(usize) -> Option<&'c [u8]> + Copy,
-    ) -> Result<(), String> {
+    pub fn locate<'c>(&mut self, cell: impl Fn(usize) -> Option<&'c [u8]> + Copy) -> Result<Place, String> {
         let (mapping, source) = (self.mapping, self.mapping.source);
         let name = |slot: Option<usize>, fixed: &'a Option<String>| {
             slot.and_then(cell).ok_or(fixed.as_deref().unwrap_or("").as_bytes())
         };
         let (plant, array) = (name(mapping.plant, &source.plant), name(mapping.array, &source.array));
-        let (stream, plant) = self.stream(plant.unwrap_or_else(|fixed| fixed), array.unwrap_or_else(|fixed| fixed))?;
-        let instant = self.instant(cell, source.zone.as_ref().unwrap_or(&plant.zone))?;
-        let (Instant::Once(stamp) | Instant::Twice(stamp, _)) = instant;
-        let mut reading = Reading::new(stream, stamp + source.to_midpoint, source.interval);
-        if reading.time > self.context.latest_time {
+        let names = [plant.unwrap_or_else(|fixed| fixed), array.unwrap_or_else(|fixed| fixed)];
+        let (stream, plant) = self.streams.find(names, source.id, self.context)?;
+        let (stamp, later) = match self.instant(cell, source.zone.as_ref().unwrap_or(&plant.zone))? {
+            Instant::Once(stamp) => (stamp, None),
+            Instant::Twice(stamp, later) => (stamp, Some(later + source.to_midpoint)),
+        };
+        let mut place = Place { stream, time: stamp + source.to_midpoint, later, interval: source.interval };
+        if place.time > self.context.latest_time {
             return Err(format!(
                 "time {} is more than an hour ahead of the clock; check the logger's clock and zone",
                 Time(stamp)
@@ -125,75 +135,50 @@ impl<'a> RowReader<'a> {
             let seconds = number::parse(text, mapping.decimal)
                 .ok()
                 .filter(|seconds| (0.0..=(31 * DAY / SECOND) as f64).contains(seconds));
-            reading.interval = (seconds
+            place.interval = (seconds
                 .ok_or_else(|| format!("interval {} is not a number of seconds up to 31 days", quote(text)))?
                 * 1e3)
                 .round() as u32;
         }
+        Ok(place)
+    }
+
+    /// Notes an accepted row whose time is certain, as evidence of the input's order.
+    #[inline]
+    pub fn follow(&mut self, time: i64) {
+        self.parsed.trend += self.last_time.replace(time).map_or(0, |before| (time - before).signum());
+        self.parsed.ends_in_fold = false;
+    }
+
+    #[inline]
+    fn accept<'c>(
+        &mut self,
+        line: i64,
+        raw: &[u8],
+        series: usize,
+        cell: impl Fn(usize) -> Option<&'c [u8]> + Copy,
+    ) -> Result<(), String> {
+        let (mapping, Place { stream, time, later, interval }) = (self.mapping, self.locate(cell)?);
+        let mut reading = Reading::new(stream, time, interval);
         self.fill_channels(&mut reading, series, cell);
         if reading.flags.0 == 0 {
             let wanted: Vec<String> =
                 mapping.value_slots().take(4).map(|slot| label(&mapping.slots[slot].column)).collect();
             return Err(format!("it has no channel; expected keys such as {}", wanted.join(", ")));
         }
-        self.parsed.ends_in_fold = matches!(instant, Instant::Twice(..));
-        if let Instant::Twice(_, later) = instant {
+        if let Some(later) = later {
+            self.parsed.ends_in_fold = true;
             let reason = format!(
                 "time {} is ambiguous: that hour comes twice as the clocks go back, and the order of the rows does not settle it",
                 quote(&self.last_stamp.0)
             );
-            let (stream, reject) = (self.parsed.readings.streams[stream as usize], self.rejection(line, raw, reason));
-            self.parsed.folded.push(Folded { stream, series, reading, later: later + source.to_midpoint, reject });
+            let (stream, reject) = (self.streams.all[stream as usize], self.rejection(line, raw, reason));
+            self.parsed.folded.push(Folded { stream, series, reading, later, reject });
         } else {
-            self.parsed.trend +=
-                self.last_time.replace(reading.time).map_or(0, |before| (reading.time - before).signum());
+            self.follow(time);
             self.parsed.readings.columns.push(&reading);
         }
         Ok(())
-    }
-
-    #[inline]
-    fn stream(&mut self, plant: &[u8], array: &[u8]) -> Result<(u32, &'a Plant), String> {
-        if let Some(KnownPlant { plant: Ok(known), arrays }) = self.plants.get(plant)
-            && let Some((_, stream)) = arrays.iter().find(|known| known.0 == array)
-        {
-            return Ok((*stream, known));
-        }
-        self.new_stream(plant, array)
-    }
-
-    #[cold]
-    fn new_stream(&mut self, name: &[u8], array_name: &[u8]) -> Result<(u32, &'a Plant), String> {
-        let (context, id) = (self.context, &*names::id(name));
-        let known = self.plants.entry(name.to_vec()).or_insert_with(|| {
-            let plant = match context.fleet.plant(id) {
-                _ if id.is_empty() => Err("it names no plant".to_owned()),
-                _ if context
-                    .allowed
-                    .is_some_and(|patterns| !patterns.iter().any(|pattern| matches_pattern(pattern, id))) =>
-                {
-                    self.parsed.forbidden = Some(quote(name));
-                    Err("the token does not cover this plant".to_owned())
-                }
-                Some(plant) => Ok(&**plant),
-                // A suggestion could show a token's holder the names of other plants.
-                None if context.allowed.is_some() || self.unknown_plants >= MOST_SUGGESTIONS || id.len() > 200 => {
-                    Err(format!("unknown plant {}", quote(name)))
-                }
-                None => context.fleet.require_plant(id).map(|plant| &**plant),
-            };
-            self.unknown_plants += usize::from(plant.is_err());
-            KnownPlant { plant, arrays: Vec::new() }
-        });
-        let plant = known.plant.clone()?;
-        let array = match &*names::id(array_name) {
-            "" => Default::default(),
-            id => plant.arrays[plant.require_array(id)?].id,
-        };
-        let streams = &mut self.parsed.readings.streams;
-        streams.push(Stream { plant: plant.id, array, source: self.mapping.source.id });
-        known.arrays.push((array_name.to_vec(), streams.len() as u32 - 1));
-        Ok((streams.len() as u32 - 1, plant))
     }
 
     #[inline]
@@ -226,9 +211,9 @@ impl<'a> RowReader<'a> {
 
     /// Sentinels come before scaling, and the range after the unit.
     #[inline(always)]
-    fn convert(&self, channel: &ChannelMapping, text: &[u8]) -> Result<f64, Status> {
+    pub fn convert(&self, channel: &ChannelMapping, text: &[u8]) -> Result<f64, Status> {
         let number = number::parse(text, self.mapping.decimal)?;
-        if channel.missing.contains(&number) {
+        if channel.is_sentinel(number) {
             return Err(Status::Sentinel);
         }
         let value = (number * channel.scale + channel.conversion.shift) * channel.conversion.factor;

@@ -6,6 +6,7 @@ use std::io::{self, Cursor, Read};
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use unicode_normalization::UnicodeNormalization;
+use wide::u8x16;
 
 /// The size of a chunk, and so the longest line.
 pub(crate) const CHUNK_BYTES: usize = 1 << 20;
@@ -20,6 +21,18 @@ pub(crate) fn lossless(bytes: &[u8]) -> Cow<'_, str> {
         part.valid().to_owned() + &WINDOWS_1252.decode_without_bom_handling(part.invalid()).0
     };
     std::str::from_utf8(bytes).map_or_else(|_| bytes.utf8_chunks().map(mixed).collect(), Cow::Borrowed)
+}
+
+/// A bit for each of the first 64 bytes of `text` that is `wanted`. For marks a few bytes apart, it beats a search.
+#[inline(always)]
+pub(crate) fn places_of(wanted: u8, text: &[u8]) -> u64 {
+    let block = text.first_chunk().copied().unwrap_or_else(|| {
+        let mut padded = [!wanted; 64];
+        padded[..text.len()].copy_from_slice(text);
+        padded
+    });
+    let equal = |lanes: &[u8; 16]| u64::from(u8x16::from(*lanes).simd_eq(u8x16::splat(wanted)).to_bitmask());
+    block.as_chunks().0.iter().rfold(0, |places, lanes| places << 16 | equal(lanes))
 }
 
 /// The first bytes of a stream, and the stream as it was.

@@ -82,6 +82,12 @@ impl Flags {
         ((self.0 >> 2) | (self.0 >> 1) & !self.0) & LOW_BITS != 0
     }
 
+    /// One bit within the [`Self::mask`] of each channel that has a value.
+    #[inline]
+    pub const fn with_value(self) -> u64 {
+        (self.0 ^ self.0 >> 1) & !(self.0 >> 2) & LOW_BITS
+    }
+
     /// Without the marks of good channels, which tables do not store.
     #[inline]
     pub const fn remarks(self) -> Self {

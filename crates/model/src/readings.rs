@@ -115,6 +115,15 @@ impl Columns {
         self.flags.extend_from_slice(&other.flags[rows]);
     }
 
+    /// Without a copy if there are no rows yet.
+    pub fn append(&mut self, other: Self) {
+        if self.is_empty() {
+            *self = other;
+        } else {
+            self.extend(&other, 0..other.len());
+        }
+    }
+
     /// Appends the given rows of `other`, in that order.
     pub fn extend_taken(&mut self, other: &Self, rows: &[u32]) {
         fn take<T: Copy>(column: &mut Vec<T>, from: &[T], rows: &[u32]) {
@@ -167,8 +176,21 @@ impl Columns {
     /// Row numbers in time order; rows of one time keep their order of arrival.
     pub fn order_by_time(&self) -> Vec<u32> {
         let mut order: Vec<u32> = (0..self.len() as u32).collect();
-        order.sort_by_key(|&row| self.time[row as usize]);
-        order
+        if self.time.is_sorted() {
+            return order;
+        }
+        let (first, last) =
+            self.time.iter().fold((i64::MAX, i64::MIN), |ends, &time| (ends.0.min(time), ends.1.max(time)));
+        let row_bits = self.len().next_power_of_two().ilog2();
+        if last.abs_diff(first).leading_zeros() < row_bits {
+            order.sort_by_key(|&row| self.time[row as usize]);
+            return order;
+        }
+        // Time and row in one word sort several times as fast as rows that look their time up.
+        let mut words: Vec<u64> =
+            (0..).zip(&self.time).map(|(row, time)| time.abs_diff(first) << row_bits | row).collect();
+        words.sort_unstable();
+        words.into_iter().map(|word| (word & ((1 << row_bits) - 1)) as u32).collect()
     }
 }
 
@@ -192,14 +214,14 @@ impl Readings {
     }
 
     pub fn append(&mut self, other: Self) {
-        self.extend(other.streams, &other.columns);
+        self.extend(other.streams, other.columns);
     }
 
     /// Appends rows whose `stream` column refers to `streams`. A stream may then be listed more than once.
-    pub fn extend(&mut self, streams: impl IntoIterator<Item = Stream>, columns: &Columns) {
+    pub fn extend(&mut self, streams: impl IntoIterator<Item = Stream>, columns: Columns) {
         let (first_row, first_stream) = (self.len(), self.streams.len() as u32);
         self.streams.extend(streams);
-        self.columns.extend(columns, 0..columns.len());
+        self.columns.append(columns);
         self.columns.stream[first_row..].iter_mut().for_each(|stream| *stream += first_stream);
     }
 }
@@ -209,14 +231,22 @@ impl Readings {
 pub struct StreamIndex {
     pub streams: Vec<Stream>,
     numbers: HashMap<Stream, u32>,
+    /// Lists of streams tend to come again in the same order.
+    expected: u32,
 }
 
 impl StreamIndex {
     pub fn number(&mut self, stream: Stream) -> u32 {
-        *self.numbers.entry(stream).or_insert_with(|| {
-            self.streams.push(stream);
-            self.streams.len() as u32 - 1
-        })
+        let number = if self.streams.get(self.expected as usize) == Some(&stream) {
+            self.expected
+        } else {
+            *self.numbers.entry(stream).or_insert_with(|| {
+                self.streams.push(stream);
+                self.streams.len() as u32 - 1
+            })
+        };
+        self.expected = number + 1;
+        number
     }
 }
 
@@ -238,4 +268,20 @@ pub fn rows_by_plant(streams: &[Stream], columns: &Columns) -> Vec<(PlantId, Vec
     }
     groups.sort_by_key(|group| group.0);
     groups
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::time::PLAUSIBLE;
+
+    #[test]
+    fn equal_times_keep_their_order_over_any_span() {
+        for step in [1, (PLAUSIBLE.end - PLAUSIBLE.start) / 7] {
+            let time: Vec<i64> = (0..5000).map(|row| PLAUSIBLE.start + row * 5 % 7 * step).collect();
+            let mut expected: Vec<u32> = (0..5000).collect();
+            expected.sort_by_key(|&row| (time[row as usize], row));
+            assert_eq!(Columns { time, ..Columns::default() }.order_by_time(), expected);
+        }
+    }
 }

@@ -84,10 +84,10 @@ impl PlantProcessor {
         self.arrays.iter().flat_map(|(_, state)| state.findings.open())
     }
 
-    /// Takes the given rows, which must all be this plant's and not behind the last watermark.
-    pub fn push(&mut self, streams: &[Stream], columns: &Columns, rows: &[u32]) {
+    /// Takes rows, which must all be this plant's and not behind the last watermark.
+    pub fn push(&mut self, streams: &[Stream], rows: Columns) {
         let first = self.pending.len();
-        self.pending.extend_taken(columns, rows);
+        self.pending.append(rows);
         let mut last = (u32::MAX, 0);
         for number in &mut self.pending.stream[first..] {
             if *number != last.0 {
@@ -176,9 +176,6 @@ impl PlantProcessor {
             released
         };
         let (merged, duplicates) = repeats::merge(released, &self.feeds);
-        let streams = self.feeds.iter().map(|&(array, source)| Stream { plant: self.plant.id, array, source });
-        tables.readings.append(streams, &merged, None);
-
         let mut arrays: Vec<ArrayId> = self.feeds.iter().map(|feed| feed.0).collect();
         arrays.sort();
         arrays.dedup();
@@ -194,6 +191,8 @@ impl PlantProcessor {
             }
         }
         let flagged = merged.flags.iter().filter(|flags| Flags(**flags).is_flagged()).count() as u64;
+        let streams = self.feeds.iter().map(|&(array, source)| Stream { plant: self.plant.id, array, source });
+        tables.readings.append(streams, merged, None);
         Counts { accepted: due as u64 - duplicates, duplicates, flagged, late: 0 }
     }
 

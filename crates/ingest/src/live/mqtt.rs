@@ -94,7 +94,7 @@ fn parse(fleet: &Fleet, message: &Publish, received: i64) -> Parsed {
         }
         None => read_message(&mut reader, 1, payload),
     }
-    reader.rows.parsed.finish(&mapping)
+    reader.rows.finish()
 }
 
 fn options(config: &MqttConfig) -> Result<MqttOptions, BusError> {

@@ -83,7 +83,7 @@ impl Outlet {
 
     /// Queues an upload. A queue that stays full for a moment is an error, for the sender to retry.
     pub(super) fn send(&self, parsed: &Parsed) -> Result<Delivery, BusError> {
-        self.publisher.send(&self.records(&parsed.readings, &parsed.rejects)?, Duration::from_secs(2))
+        self.publisher.send(self.records(&parsed.readings, &parsed.rejects)?, Duration::from_secs(2))
     }
 
     /// Sends until Kafka has it all. It fails only for good, or when the service stops first.
@@ -109,9 +109,9 @@ impl Outlet {
         keys.sort_by_key(|&(shard, day)| (day, shard));
         for (at, &key) in keys.iter().enumerate() {
             let day = spool
-                .take(key)
+                .take(key, &readings.streams)
                 .map_err(|error| BusError::Fatal(format!("cannot read back the temporary file: {error}")))?;
-            readings.columns.extend(&day, 0..day.len());
+            day.iter().for_each(|(_, rows)| readings.columns.extend(rows, 0..rows.len()));
             if readings.len() >= 10 * ROWS_A_MESSAGE || at + 1 == keys.len() {
                 self.deliver(service, "file", &readings, &[])?;
                 readings.columns = Default::default();

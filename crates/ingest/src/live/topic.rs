@@ -1,6 +1,7 @@
 //! Another producer's topic of JSON or line protocol. Its offsets commit in the transaction that writes the readings.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use prometheus::IntGaugeVec;
@@ -19,13 +20,14 @@ use crate::{Context, Parsed};
 const COMMIT_INTERVAL: Duration = Duration::from_millis(300);
 const MOST_BYTES: usize = 4 << 20;
 
-/// A partition's messages since the last commit, unparsed so that a revoked partition's are easily dropped.
+/// The messages since the last commit, unparsed so that a revoked partition's are easily dropped.
 #[derive(Default)]
 struct Pending {
     bytes: Vec<u8>,
-    /// Offset, and where the message ends in `bytes`.
-    messages: Vec<(i64, usize)>,
-    next_offset: i64,
+    /// Partition, offset, and place in `bytes`.
+    messages: Vec<(i32, i64, Range<usize>)>,
+    /// The next offset of each owned partition.
+    owned: BTreeMap<i32, i64>,
 }
 
 pub struct TopicInput<'a> {
@@ -44,9 +46,9 @@ impl TopicInput<'_> {
         let attempt = || {
             let transactions = Transactions::new(kafka, &id)?;
             let member = Member::join(kafka, &name, &[self.topic.to_owned()])?;
-            let mut owned = BTreeMap::new();
-            let outcome = self.consume(&member, &transactions, &mut owned);
-            owned.keys().for_each(|partition| self.forget_lag(*partition));
+            let mut pending = Pending::default();
+            let outcome = self.consume(&member, &transactions, &mut pending);
+            pending.owned.keys().for_each(|partition| self.forget_lag(*partition));
             member.leave();
             outcome
         };
@@ -57,26 +59,25 @@ impl TopicInput<'_> {
         let _ = self.lag.remove_label_values(&[self.topic, &partition.to_string()]); // It may never have been measured.
     }
 
-    fn consume(
-        &self,
-        member: &Member,
-        transactions: &Transactions,
-        owned: &mut BTreeMap<i32, Pending>,
-    ) -> Result<(), BusError> {
+    fn consume(&self, member: &Member, transactions: &Transactions, pending: &mut Pending) -> Result<(), BusError> {
         let (mut committed_at, mut measured_at, mut bytes) = (Instant::now(), Instant::now(), 0);
         while !self.service.is_stopping() {
             match member.poll(Duration::from_millis(50))? {
                 Event::Message(message) => {
-                    if let Some(pending) = owned.get_mut(&message.partition()) {
+                    if let Some(next_offset) = pending.owned.get_mut(&message.partition()) {
                         // A message without a value only deletes a key.
                         if let Some(payload) = message.payload() {
+                            let place = pending.bytes.len()..pending.bytes.len() + payload.len();
                             pending.bytes.extend_from_slice(payload);
-                            pending.messages.push((message.offset(), pending.bytes.len()));
+                            pending.messages.push((message.partition(), message.offset(), place));
                         }
-                        pending.next_offset = message.offset() + 1;
+                        *next_offset = message.offset() + 1;
                         bytes += message.payload_len() + 16;
                         // In a backlog, even reading the clock for each message shows in the profile.
-                        if bytes < MOST_BYTES && pending.messages.len() > 64 && pending.messages.len() % 64 != 0 {
+                        if bytes < MOST_BYTES
+                            && pending.messages.len() > 512
+                            && !pending.messages.len().is_multiple_of(64)
+                        {
                             continue;
                         }
                     }
@@ -85,9 +86,9 @@ impl TopicInput<'_> {
                     let found = self.service.retry("find the topic's offsets", || member.committed(&places))?;
                     let starts: Vec<Option<i64>> =
                         found.into_iter().flatten().map(|found| found.map(|found| found.0)).collect();
-                    owned.extend(places.iter().zip(&starts).map(|(place, start)| {
-                        (place.1, Pending { next_offset: start.unwrap_or(0), ..Pending::default() })
-                    }));
+                    pending
+                        .owned
+                        .extend(places.iter().zip(&starts).map(|(place, start)| (place.1, start.unwrap_or(0))));
                     let offsets = places
                         .iter()
                         .zip(starts)
@@ -96,53 +97,57 @@ impl TopicInput<'_> {
                 }
                 Event::Revoked(places) => {
                     for (_, partition) in places {
-                        owned.remove(&partition);
+                        pending.owned.remove(&partition);
+                        pending.messages.retain(|message| message.0 != partition);
                         self.forget_lag(partition);
                     }
                 }
                 Event::CaughtUp(_) | Event::Interrupted | Event::Nothing => {}
             }
             if bytes >= MOST_BYTES || committed_at.elapsed() >= COMMIT_INTERVAL {
-                self.commit(member, transactions, owned)?;
+                self.commit(member, transactions, pending)?;
                 (committed_at, bytes) = (Instant::now(), 0);
                 if measured_at.elapsed() >= Duration::from_secs(1) {
                     measured_at = committed_at;
-                    let ends = member.ends(owned.keys().map(|partition| (self.topic, *partition))).unwrap_or_default();
-                    for ((partition, pending), end) in owned.iter().zip(ends) {
+                    let ends =
+                        member.ends(pending.owned.keys().map(|partition| (self.topic, *partition))).unwrap_or_default();
+                    for ((partition, next_offset), end) in pending.owned.iter().zip(ends) {
                         self.lag
                             .with_label_values(&[self.topic, &partition.to_string()])
-                            .set((end - pending.next_offset).max(0));
+                            .set((end - next_offset).max(0));
                     }
                 }
             }
         }
-        self.commit(member, transactions, owned)
+        self.commit(member, transactions, pending)
     }
 
-    fn commit(
-        &self,
-        member: &Member,
-        transactions: &Transactions,
-        owned: &mut BTreeMap<i32, Pending>,
-    ) -> Result<(), BusError> {
+    fn commit(&self, member: &Member, transactions: &Transactions, pending: &mut Pending) -> Result<(), BusError> {
         let fleet = self.service.fleet.get();
         let mapping = Mapping::new(fleet.require_source(self.source).map_err(BusError::Setting)?);
         let context = Context::live(&fleet, now());
         let (mut parts, mut offsets) = (Vec::new(), Vec::new());
-        for (partition, pending) in owned.iter_mut().filter(|(_, pending)| !pending.messages.is_empty()) {
-            let origin = format!("{}/{partition}", self.topic);
-            let (mut reader, mut start) = (KeyedReader::new(RowReader::new(&mapping, &context, &origin)), 0);
-            for (offset, end) in pending.messages.drain(..) {
-                read_message(&mut reader, offset, &pending.bytes[std::mem::replace(&mut start, end)..end]);
+        pending.messages.sort_by_key(|message| message.0);
+        for (&partition, &next_offset) in &pending.owned {
+            let [first, end] =
+                [partition, partition + 1].map(|from| pending.messages.partition_point(|message| message.0 < from));
+            if first == end {
+                continue;
             }
-            pending.bytes.clear();
-            parts.push(reader.rows.parsed.finish(&mapping));
-            offsets.push((self.topic, *partition, Offset::Offset(pending.next_offset)));
+            let origin = format!("{}/{partition}", self.topic);
+            let mut reader = KeyedReader::new(RowReader::new(&mapping, &context, &origin));
+            for (_, offset, place) in &pending.messages[first..end] {
+                read_message(&mut reader, *offset, &pending.bytes[place.clone()]);
+            }
+            parts.push(reader.rows.finish());
+            offsets.push((self.topic, partition, Offset::Offset(next_offset)));
         }
+        pending.messages.clear();
+        pending.bytes.clear();
         if !offsets.is_empty() {
             let parsed = Parsed::concat(parts);
             transactions.commit(
-                &self.outlet.records(&parsed.readings, &parsed.rejects)?,
+                self.outlet.records(&parsed.readings, &parsed.rejects)?,
                 offset_list(offsets)?,
                 member.identity()?,
             )?;

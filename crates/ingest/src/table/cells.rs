@@ -1,9 +1,7 @@
 //! Rows and cells of delimited text. A stray quote costs at most its own cell, where a strict parser would take the
 //! rest of the file for one.
 
-use std::ops::Range;
-
-use crate::text::{Chunk, MOST_LINES_IN_A_CELL};
+use crate::text::{Chunk, MOST_LINES_IN_A_CELL, places_of};
 
 pub(crate) struct Rows<'a> {
     bytes: &'a [u8],
@@ -11,19 +9,29 @@ pub(crate) struct Rows<'a> {
     has_quotes: bool,
     at: usize,
     next_line: i64,
-    /// The present row's line, text and cells. A cell is a range of `unquoted` if the row has quotes.
+    /// The present row's line and text.
     pub line: i64,
     pub raw: &'a [u8],
-    cells: Vec<Range<usize>>,
+    /// Where each cell starts, and where one more would: in `unquoted` if the row has quotes, and otherwise in `bytes`.
+    starts: Vec<usize>,
     unquoted: Vec<u8>,
     is_quoted: bool,
+}
+
+/// A cell ends one byte before the next starts. A short row's last cells are empty.
+#[inline(always)]
+pub(super) fn cell<'t>(text: &'t [u8], starts: &[usize], column: usize) -> &'t [u8] {
+    match starts.get(column..) {
+        Some(&[start, next, ..]) => text[start..next - 1].trim_ascii(),
+        _ => b"",
+    }
 }
 
 impl<'a> Rows<'a> {
     /// A space as `delimiter` stands for any run of blanks.
     pub fn new(chunk: &'a Chunk, delimiter: u8) -> Self {
         let (bytes, has_quotes) = (&chunk.bytes[..], memchr::memchr(b'"', &chunk.bytes).is_some());
-        let (cells, unquoted) = Default::default();
+        let (starts, unquoted) = Default::default();
         Self {
             bytes,
             delimiter,
@@ -32,7 +40,7 @@ impl<'a> Rows<'a> {
             next_line: chunk.first_line,
             line: 0,
             raw: b"",
-            cells,
+            starts,
             unquoted,
             is_quoted: false,
         }
@@ -45,13 +53,13 @@ impl<'a> Rows<'a> {
             let rest = &self.bytes[self.at..];
             let mut length = memchr::memchr(b'\n', rest).unwrap_or(rest.len());
             self.line = self.next_line;
-            self.cells.clear();
+            self.starts.clear();
             self.is_quoted =
                 self.delimiter == b' ' || self.has_quotes && memchr::memchr(b'"', &rest[..length]).is_some();
             if self.is_quoted {
                 length = self.split_quoted(rest);
             } else {
-                self.split_plain(&rest[..length]);
+                self.split_plain(length);
             }
             self.raw = rest[..length].strip_suffix(b"\r").unwrap_or(&rest[..length]);
             self.at += length + 1;
@@ -63,25 +71,22 @@ impl<'a> Rows<'a> {
         false
     }
 
+    /// Splits the `length` bytes at the present place. With 64 bytes' delimiters in one mask, the loop over them is
+    /// as long for one row as for the next, and so is predicted.
     #[inline]
-    fn split_plain(&mut self, line: &[u8]) {
-        // Eight bytes at a time: a byte equal to the delimiter becomes zero, and each zero sets its high bit.
-        const LOW_BITS: u64 = u64::from_ne_bytes([0x7f; 8]);
-        let (words, tail) = line.as_chunks::<8>();
-        let mut padded = [!self.delimiter; 8];
-        padded.iter_mut().zip(tail).for_each(|(slot, byte)| *slot = *byte);
-        let mut start = 0;
-        for (index, word) in words.iter().chain([&padded]).enumerate() {
-            let difference = u64::from_le_bytes(*word) ^ u64::from_ne_bytes([self.delimiter; 8]);
-            let mut found = !(((difference & LOW_BITS) + LOW_BITS) | difference | LOW_BITS);
-            while found != 0 {
-                let at = 8 * index + found.trailing_zeros() as usize / 8;
-                self.cells.push(start..at);
-                start = at + 1;
+    fn split_plain(&mut self, length: usize) {
+        let end = self.at + length;
+        self.starts.push(self.at);
+        for block in (self.at..end).step_by(64) {
+            let mut found =
+                places_of(self.delimiter, &self.bytes[block..]) & u64::MAX >> (block + 64).saturating_sub(end);
+            self.starts.extend((0..found.count_ones()).map(|_| {
+                let at = found.trailing_zeros() as usize;
                 found &= found - 1;
-            }
+                block + at + 1
+            }));
         }
-        self.cells.push(start..line.len());
+        self.starts.push(end + 1);
     }
 
     fn ends_cell(&self, byte: u8) -> bool {
@@ -91,6 +96,7 @@ impl<'a> Rows<'a> {
     /// Returns the length of the row, which may span lines.
     fn split_quoted(&mut self, text: &[u8]) -> usize {
         self.unquoted.clear();
+        self.starts.push(0);
         let mut at = 0;
         loop {
             at +=
@@ -102,7 +108,8 @@ impl<'a> Rows<'a> {
                 self.unquoted.extend_from_slice(&text[at..at + length]);
                 length
             });
-            self.cells.push(start..self.unquoted.len());
+            self.unquoted.push(self.delimiter);
+            self.starts.push(self.unquoted.len());
             if text.get(at).is_none_or(|byte| *byte == b'\n') {
                 return at;
             }
@@ -134,21 +141,23 @@ impl<'a> Rows<'a> {
         }
     }
 
-    /// A short row's last cells are empty.
+    /// Where the cells start in the chunk, for [`cell`]. `None` if the row has quotes.
+    #[inline]
+    pub fn plain_starts(&self) -> Option<&[usize]> {
+        (!self.is_quoted).then_some(&self.starts)
+    }
+
     #[inline(always)]
     pub fn cell(&self, column: usize) -> &[u8] {
-        let text = if self.is_quoted { &self.unquoted } else { self.raw };
-        self.cells
-            .get(column)
-            .map_or(b"", |cell| text[cell.start.min(text.len())..cell.end.min(text.len())].trim_ascii())
+        cell(if self.is_quoted { &self.unquoted } else { self.bytes }, &self.starts, column)
     }
 
     pub fn cells(&self) -> impl Iterator<Item = &[u8]> {
-        (0..self.cells.len()).map(|column| self.cell(column))
+        (0..self.len()).map(|column| self.cell(column))
     }
 
     #[inline]
     pub fn len(&self) -> usize {
-        self.cells.len()
+        self.starts.len().saturating_sub(1)
     }
 }

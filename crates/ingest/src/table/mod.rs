@@ -1,5 +1,6 @@
 //! The one table reader: wide or long, with title rows, several header rows, or a block for each device.
 
+mod block;
 mod cells;
 pub(crate) mod header;
 mod survey;
@@ -7,12 +8,13 @@ mod survey;
 use pvtherm_model::Columns;
 use pvtherm_model::fleet::{Source, matches_pattern};
 
+use self::block::Block;
 use self::cells::Rows;
 use self::header::{Layout, Preview, is_data};
 use crate::aeronet;
 use crate::keyed::near_miss;
 use crate::mapping::Mapping;
-use crate::read::{Context, Emit, OVERLONG, ReadError, Text, read_chunks};
+use crate::read::{Context, Emit, OVERLONG, ParseChunk, ReadError, Text, read_chunks};
 use crate::row::RowReader;
 use crate::text::{Chunk, Chunks, lossless};
 
@@ -53,7 +55,7 @@ pub(crate) fn read(
     if mapping.long.is_none() {
         mapping.channels.retain(|(_, slots)| slots.clone().any(|slot| layout.columns[slot].is_some()));
     }
-    let parse = |mut reader: RowReader<'_>, chunk: &Chunk| {
+    let parse: ParseChunk<'_> = &|mut reader, chunk| {
         if chunk.first_line == 1 {
             let names = layout.header.first().into_iter().flatten().enumerate();
             let unread = names.filter(|(column, _)| !layout.columns.contains(&Some(*column)));
@@ -63,15 +65,17 @@ pub(crate) fn read(
             |index: usize| reader.mapping.channels.iter().any(|(mapped, _)| mapped.channel as usize == index);
         reader.parsed.readings.columns =
             Columns::with_capacity(memchr::memchr_iter(b'\n', &chunk.bytes).count().min(1 << 16) + 1, is_mapped);
-        let mut rows = Rows::new(chunk, layout.delimiter);
+        let (mut rows, mut block) = (Rows::new(chunk, layout.delimiter), Block::new(&chunk.bytes, &layout, &mapping));
         while rows.advance() {
-            if rows.line >= layout.first_line {
+            if rows.line >= layout.first_line && !block.offer(&mut reader, &rows) {
+                block.complete(&mut reader);
                 read_row(&mut reader, &layout, &rows);
             }
         }
-        reader.parsed
+        block.complete(&mut reader);
+        reader
     };
-    read_chunks(&mapping, context, &text.origin, (head, rest), &parse, emit)
+    read_chunks(&mapping, context, &text.origin, (head, rest), parse, emit)
 }
 
 #[inline]
@@ -137,5 +141,5 @@ fn read_blocks(
             }
         }
     }
-    Ok(emit(0, bytes, reader.parsed.finish(mapping))?)
+    Ok(emit(0, bytes, reader.finish())?)
 }

@@ -29,6 +29,39 @@ proptest! {
         prop_assert_eq!(read("", text), expected(&rows));
     }
 
+    /// A quote sends a row the slow way, so this holds the quick way equal to it.
+    #[test]
+    fn quotes_change_neither_readings_nor_rejects(
+        rows in prop::collection::vec((0..300, "(a|a|a||b)", "[a-z ]{0,150}", "( ?-?[0-9]{1,3}\\.[0-9]|-9999|x||7000)", 0..20), 1..300),
+    ) {
+        let read = |is_quoted: &dyn Fn(i32) -> bool| {
+            let mut text = "time,array,note,dni,temp_air\r\n".to_owned();
+            for (minute, array, note, value, oddity) in &rows {
+                let note = if is_quoted(*oddity) { format!("\"{note}\"") } else { note.clone() };
+                let end = ["", ",1,2"].get(*oddity as usize).unwrap_or(&",21.5");
+                text += &format!("2024-10-27 {:02}:{:02},{array},{note},{value}{end}\r\n", minute / 60, minute % 60);
+            }
+            let parsed = try_read("Europe/Madrid", "decimal = '.'\narray_column = 'array'", text).unwrap();
+            let streams: Vec<_> = (0..parsed.readings.len()).map(|row| parsed.readings.stream_of(row)).collect();
+            let rejects: Vec<_> = parsed.rejects.iter().map(|reject| (reject.line, reject.reason.clone())).collect();
+            (parsed.rows, describe(&parsed), streams, rejects)
+        };
+        let slow = read(&|_| true);
+        prop_assert_eq!(&read(&|_| false), &slow);
+        prop_assert_eq!(&read(&|oddity| oddity % 7 == 3), &slow);
+    }
+
+    /// So does a nested value for a JSON object.
+    #[test]
+    fn plain_json_reads_like_nested_json(rows in rows(), note in "[a-zé ,:{}]{0,150}", space in " {0,2}") {
+        for nested in ["", ",\"more\":{}"] {
+            let line = |row: &(i64, i32, String)| {
+                format!("{{\"note\":{space}\"{note}\",{space}\"time\":{space}\"{}\",\"dni\":{}{nested}}}\n", row.0, f64::from(row.1) / 10.0)
+            };
+            prop_assert_eq!(read("", rows.iter().map(line).collect::<String>()), expected(&rows));
+        }
+    }
+
     #[test]
     fn json_reads_alike_however_it_is_laid_out(rows in rows(), layout in 0..3) {
         let objects: Vec<_> = rows.iter().map(|row| serde_json::json!({ "note": row.2, "time": row.0, "dni": f64::from(row.1) / 10.0 })).collect();
@@ -79,7 +112,9 @@ proptest! {
         let text: String = rows.iter().map(|row| format!("{},{}\n", row.0, f64::from(row.1) / 10.0)).collect();
         let (mut parsed, spool) = (try_read("UTC", "", format!("time,dni\n{text}")).unwrap(), Spool::new(&std::env::temp_dir()).unwrap());
         spool.add((0, 0), &std::mem::take(&mut parsed.readings), |_| 0).unwrap();
-        spool.keys().into_iter().for_each(|key| parsed.readings.extend(spool.streams(), &spool.take(key).unwrap()));
+        for (_, rows) in spool.keys().into_iter().flat_map(|key| spool.take(key, &spool.streams()).unwrap()) {
+            parsed.readings.extend(spool.streams(), rows);
+        }
         prop_assert_eq!(describe(&parsed), expected(&rows));
     }
 }

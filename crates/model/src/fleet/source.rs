@@ -19,7 +19,9 @@ pub struct ChannelMapping {
     pub columns: Vec<ColumnRef>,
     pub scale: f64,
     pub conversion: Conversion,
-    pub missing: Vec<f64>,
+    sentinels: Vec<f64>,
+    /// The smallest of their magnitudes, which most values stay below.
+    least_sentinel: f64,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -60,11 +62,24 @@ fn named(name: &str) -> ColumnRef {
 }
 
 impl ChannelMapping {
-    fn plain(channel: Channel, columns: Vec<ColumnRef>, missing: Option<&[f64]>) -> Self {
+    pub fn plain(channel: Channel, columns: Vec<ColumnRef>, missing: Option<&[f64]>) -> Self {
         // A plant does produce 65535 W and draw 999 W, so unscaled power has only the loggers' own marks.
         let usual = if channel == Channel::Power { &SENTINELS[..2] } else { &SENTINELS };
-        let missing = missing.unwrap_or(usual).to_vec();
-        Self { channel, columns, scale: 1.0, conversion: Conversion { shift: 0.0, factor: 1.0 }, missing }
+        let sentinels = missing.unwrap_or(usual).to_vec();
+        let least_sentinel = sentinels.iter().map(|sentinel| sentinel.abs()).fold(f64::INFINITY, f64::min);
+        Self {
+            channel,
+            columns,
+            scale: 1.0,
+            conversion: Conversion { shift: 0.0, factor: 1.0 },
+            sentinels,
+            least_sentinel,
+        }
+    }
+
+    #[inline]
+    pub fn is_sentinel(&self, number: f64) -> bool {
+        number.abs() >= self.least_sentinel && self.sentinels.contains(&number)
     }
 
     fn detailed(channel: Channel, config: ChannelConfig, missing: Option<&[f64]>) -> Result<Self, String> {

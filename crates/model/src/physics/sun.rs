@@ -66,8 +66,9 @@ impl Sun {
     fn sine_of_elevation(&mut self, time: i64) -> f64 {
         let day = Day::of(time);
         if self.day != Some(day) {
-            self.day = Some(day);
-            self.terms = [day, Day(day.0 + 1)].map(|midnight| self.terms_at(midnight).unwrap_or([f64::NAN; 4]));
+            let follows = self.day.replace(day) == Some(Day(day.0 - 1));
+            let terms_at = |midnight| self.terms_at(midnight).unwrap_or([f64::NAN; 4]);
+            self.terms = [if follows { self.terms[1] } else { terms_at(day) }, terms_at(Day(day.0 + 1))];
         }
         let part = (time - day.start()) as f64 / DAY as f64;
         let term = |index: usize| self.terms[0][index] + part * (self.terms[1][index] - self.terms[0][index]);

@@ -10,16 +10,20 @@ use arrow_array::{
 use arrow_buffer::{BooleanBuffer, NullBuffer, NullBufferBuilder, OffsetBufferBuilder};
 use arrow_schema::{DataType, TimeUnit};
 
+use super::runs::{constant, pack};
 use crate::ids::{Label, SetId};
 use crate::time::Day;
 use crate::{ArrayId, Flags, PlantId, SourceId, Time};
 
-pub trait Cell: Sized {
+pub trait Cell: Clone {
     const NULLABLE: bool;
 
     fn data_type() -> DataType;
 
     fn to_array(values: impl ExactSizeIterator<Item = Self>) -> ArrayRef;
+
+    /// As a column of a batch, which may be in [runs](super::runs).
+    fn to_column(values: impl ExactSizeIterator<Item = Self> + Clone) -> ArrayRef;
 
     /// `None` if the array has another type.
     fn from_array(array: &dyn Array) -> Option<Vec<Self>>;
@@ -33,6 +37,10 @@ pub trait Cell: Sized {
 
 /// Infinities and NaN become null.
 pub fn doubles(values: Vec<f64>) -> ArrayRef {
+    // Without an early exit, this vectorises.
+    if values.iter().fold(true, |all, value| all & (value.abs() < f64::INFINITY)) {
+        return Arc::new(Float64Array::from(values));
+    }
     let bits = |word: &[f64]| {
         word.iter().enumerate().fold(0u64, |bits, (at, value)| bits | u64::from(value.is_finite()) << at)
     };
@@ -41,7 +49,7 @@ pub fn doubles(values: Vec<f64>) -> ArrayRef {
         0,
         values.len(),
     ));
-    Arc::new(Float64Array::new(values.into(), Some(present).filter(|present| present.null_count() > 0)))
+    Arc::new(Float64Array::new(values.into(), Some(present)))
 }
 
 impl Cell for f64 {
@@ -53,6 +61,10 @@ impl Cell for f64 {
 
     fn to_array(values: impl ExactSizeIterator<Item = Self>) -> ArrayRef {
         doubles(values.collect())
+    }
+
+    fn to_column(values: impl ExactSizeIterator<Item = Self> + Clone) -> ArrayRef {
+        if values.clone().any(Self::is_finite) { Self::to_array(values) } else { constant(Self::NAN, values.len()) }
     }
 
     fn from_array(array: &dyn Array) -> Option<Vec<Self>> {
@@ -69,7 +81,7 @@ impl Cell for f64 {
 }
 
 macro_rules! cell {
-    ($type:ty, $nullable:expr, $data_type:expr, |$values:ident| $to:expr, |$array:ident| $from:expr) => {
+    ($type:ty, $nullable:expr, $data_type:expr, $column:expr, |$values:ident| $to:expr, |$array:ident| $from:expr) => {
         impl Cell for $type {
             const NULLABLE: bool = $nullable;
 
@@ -79,6 +91,10 @@ macro_rules! cell {
 
             fn to_array($values: impl ExactSizeIterator<Item = Self>) -> ArrayRef {
                 Arc::new($to)
+            }
+
+            fn to_column(values: impl ExactSizeIterator<Item = Self> + Clone) -> ArrayRef {
+                $column(values)
             }
 
             fn from_array($array: &dyn Array) -> Option<Vec<Self>> {
@@ -100,19 +116,25 @@ fn instant() -> DataType {
     DataType::Timestamp(TimeUnit::Microsecond, Some("UTC".into()))
 }
 
-cell!(i64, false, DataType::Int64, |values| Int64Array::from_iter_values(values), |array| {
+cell!(i64, false, DataType::Int64, pack, |values| Int64Array::from_iter_values(values), |array| {
     array.as_primitive_opt::<Int64Type>()?.values().to_vec()
 });
-cell!(bool, false, DataType::Boolean, |values| BooleanArray::new(values.collect(), None), |array| {
+cell!(bool, false, DataType::Boolean, pack, |values| BooleanArray::new(values.collect(), None), |array| {
     array.as_boolean_opt()?.values().iter().collect()
 });
-cell!(Day, false, DataType::Date32, |values| Date32Array::from_iter_values(values.map(|day| day.0)), |array| {
-    array.as_primitive_opt::<Date32Type>()?.values().iter().map(|&day| Day(day)).collect()
-});
+cell!(
+    Day,
+    false,
+    DataType::Date32,
+    Self::to_array,
+    |values| Date32Array::from_iter_values(values.map(|day| day.0)),
+    |array| array.as_primitive_opt::<Date32Type>()?.values().iter().map(|&day| Day(day)).collect()
+);
 cell!(
     Time,
     false,
     instant(),
+    Self::to_array,
     |values| TimestampMicrosecondArray::from_iter_values(values.map(|time| time.0)).with_timezone("UTC"),
     |array| array.as_primitive_opt::<TimestampMicrosecondType>()?.values().iter().map(|&time| Time(time)).collect()
 );
@@ -120,6 +142,7 @@ cell!(
     Option<Time>,
     true,
     instant(),
+    pack,
     |values| values.map(|time| time.map(|time| time.0)).collect::<TimestampMicrosecondArray>().with_timezone("UTC"),
     |array| array.as_primitive_opt::<TimestampMicrosecondType>()?.iter().map(|time| time.map(Time)).collect()
 );
@@ -159,19 +182,19 @@ fn read_runs<T: Clone>(array: &StringArray, parse: fn(&str) -> T) -> Vec<T> {
 }
 
 macro_rules! text_cell {
-    ($type:ty, $nullable:expr, $spell:expr, $parse:expr) => {
-        cell!($type, $nullable, DataType::Utf8, |values| write_runs(values, $nullable, $spell), |array| {
+    ($type:ty, $nullable:expr, $column:expr, $spell:expr, $parse:expr) => {
+        cell!($type, $nullable, DataType::Utf8, $column, |values| write_runs(values, $nullable, $spell), |array| {
             read_runs(array.as_string_opt()?, $parse)
         });
     };
 }
 
-text_cell!(PlantId, false, PlantId::to_string, |text| text.into());
-text_cell!(ArrayId, false, ArrayId::to_string, |text| text.into());
-text_cell!(SourceId, false, SourceId::to_string, |text| text.into());
-text_cell!(Label, true, Label::to_string, |text| text.into());
-text_cell!(String, false, String::clone, str::to_owned);
-text_cell!(Flags, true, |flags| flags.text(), Flags::parse);
-text_cell!(SetId, true, |id| if id.0 == 0 { String::new() } else { format!("{:016x}", id.0) }, |text| {
+text_cell!(PlantId, false, pack, PlantId::to_string, |text| text.into());
+text_cell!(ArrayId, false, pack, ArrayId::to_string, |text| text.into());
+text_cell!(SourceId, false, pack, SourceId::to_string, |text| text.into());
+text_cell!(Label, true, pack, Label::to_string, |text| text.into());
+text_cell!(String, false, Self::to_array, String::clone, str::to_owned);
+text_cell!(Flags, true, pack, |flags| flags.text(), Flags::parse);
+text_cell!(SetId, true, pack, |id| if id.0 == 0 { String::new() } else { format!("{:016x}", id.0) }, |text| {
     SetId(u64::from_str_radix(text, 16).unwrap_or(0))
 });

@@ -3,10 +3,11 @@
 pub mod cell;
 pub mod readings;
 mod rows;
+pub mod runs;
 
 use std::sync::{Arc, LazyLock};
 
-use arrow_array::{ArrayRef, RecordBatch};
+use arrow_array::{Array, ArrayRef, RecordBatch};
 use arrow_schema::{ArrowError, DataType, Field, Schema, SchemaRef};
 use serde::{Deserialize, Serialize};
 
@@ -119,6 +120,28 @@ impl Table {
         SCHEMAS[self as usize].clone()
     }
 
+    /// Whether `columns` are this table's, each plain or in [`runs`].
+    pub fn fits(self, columns: &[ArrayRef]) -> bool {
+        let fits = |(field, column): (&Arc<Field>, &ArrayRef)| {
+            runs::value_type(column) == field.data_type() && (field.is_nullable() || !column.is_nullable())
+        };
+        let schema = self.schema();
+        columns.len() == schema.fields().len() && schema.fields().iter().zip(columns).all(fits)
+    }
+
+    pub fn batch(self, columns: Vec<ArrayRef>) -> Result<RecordBatch, ArrowError> {
+        let schema = self.schema();
+        if !self.fits(&columns) {
+            return RecordBatch::try_new(schema, columns); // Its error names the column.
+        }
+        let field = |(field, column): (&Arc<Field>, &ArrayRef)| match column.data_type() {
+            plain if plain == field.data_type() => field.clone(),
+            runs => Arc::new(Field::new(field.name(), runs.clone(), field.is_nullable())),
+        };
+        let fields: Vec<_> = schema.fields().iter().zip(&columns).map(field).collect();
+        RecordBatch::try_new(Arc::new(Schema::new(fields)), columns)
+    }
+
     /// Gives a batch from an earlier release today's columns; those added since are null.
     pub fn conform(self, batch: &RecordBatch) -> Result<RecordBatch, ArrowError> {
         let schema = self.schema();
@@ -129,7 +152,7 @@ impl Table {
             Some(column) => column.clone(),
             None => arrow_array::new_null_array(field.data_type(), batch.num_rows()),
         };
-        RecordBatch::try_new(schema.clone(), schema.fields().iter().map(column).collect())
+        self.batch(schema.fields().iter().map(column).collect())
     }
 }
 
@@ -146,7 +169,7 @@ pub trait Row: Clone + Default + Send {
     fn same(&self, other: &Self) -> bool;
 
     fn to_batch(rows: &[Self]) -> Result<RecordBatch, ArrowError> {
-        RecordBatch::try_new(Self::TABLE.schema(), Self::to_arrays(rows))
+        Self::TABLE.batch(Self::to_arrays(rows))
     }
 }
 
@@ -178,7 +201,18 @@ pub trait Derived: Row {
 /// One column as values; `None` if the batch is from before the column existed.
 pub fn read_column<T: Cell>(batch: &RecordBatch, name: &str) -> Result<Option<Vec<T>>, ArrowError> {
     let wrong_type = || ArrowError::SchemaError(format!("column {name:?} is not of type {}", T::data_type()));
-    batch.column_by_name(name).map(|array| T::from_array(array).ok_or_else(wrong_type)).transpose()
+    let read = |array: &ArrayRef| match runs::unpack(array) {
+        None => T::from_array(array),
+        Some((values, lengths)) => {
+            let mut all = Vec::with_capacity(array.len());
+            T::from_array(&values)?
+                .into_iter()
+                .zip(lengths)
+                .for_each(|(value, rows)| all.resize(all.len() + rows, value));
+            Some(all)
+        }
+    };
+    batch.column_by_name(name).map(|array| read(array).ok_or_else(wrong_type)).transpose()
 }
 
 pub fn require_column<T: Cell>(batch: &RecordBatch, name: &str) -> Result<Vec<T>, ArrowError> {

@@ -1,9 +1,10 @@
 //! The `readings` table.
 
-use arrow_array::{RecordBatch, new_null_array};
-use arrow_schema::{ArrowError, DataType};
+use arrow_array::RecordBatch;
+use arrow_schema::ArrowError;
 
 use super::cell::{Cell, doubles};
+use super::runs::{constant, pack};
 use super::{Column, Table, read_column, require_column};
 use crate::readings::StreamIndex;
 use crate::{ArrayId, Channel, Columns, Flags, PlantId, Readings, SourceId, Status, Stream, Time};
@@ -44,7 +45,7 @@ impl StoredReadings {
     }
 
     /// Appends rows whose `stream` column refers to `streams`. They are late if `received` is given.
-    pub fn append(&mut self, streams: impl Iterator<Item = Stream>, columns: &Columns, received: Option<i64>) {
+    pub fn append(&mut self, streams: impl Iterator<Item = Stream>, columns: Columns, received: Option<i64>) {
         let first_row = self.len();
         self.readings.extend(streams, columns);
         if let Some(received) = received {
@@ -56,31 +57,38 @@ impl StoredReadings {
         let Readings { streams, columns } = self.readings;
         let rows = columns.len();
         let stream = || columns.stream.iter().map(|&stream| &streams[stream as usize]);
-        let mut received = vec![None; rows];
-        self.late.iter().for_each(|&(row, time)| received[row] = Some(Time(time)));
+        let (late, received) = if self.late.is_empty() {
+            (constant(false, rows), constant(None::<Time>, rows))
+        } else {
+            let mut received = vec![None; rows];
+            self.late.iter().for_each(|&(row, time)| received[row] = Some(Time(time)));
+            (pack(received.iter().map(Option::is_some)), pack(received.into_iter()))
+        };
         let mut arrays = vec![
-            Cell::to_array(stream().map(|stream| stream.plant)),
-            Cell::to_array(stream().map(|stream| stream.array)),
+            pack(stream().map(|stream| stream.plant)),
+            pack(stream().map(|stream| stream.array)),
             Cell::to_array(columns.time.iter().map(|&time| Time(time))),
-            Cell::to_array(stream().map(|stream| stream.source)),
-            Cell::to_array(received.iter().map(Option::is_some)),
+            pack(stream().map(|stream| stream.source)),
+            late,
         ];
-        let absent = new_null_array(&DataType::Float64, rows);
-        arrays.extend(columns.values.map(|values| if values.is_empty() { absent.clone() } else { doubles(values) }));
+        let absent = constant(f64::NAN, rows);
+        let channel =
+            |values: Vec<f64>| if values.iter().all(|value| value.is_nan()) { absent.clone() } else { doubles(values) };
+        arrays.extend(columns.values.map(channel));
         let mut last = (0, 0);
-        let sent = columns.flags.iter().map(|&flags| {
+        let sent = columns.flags.iter().map(move |&flags| {
             if flags != last.0 {
                 last = (flags, i64::from(Flags(flags).sent()));
             }
             last.1
         });
         arrays.extend([
-            Cell::to_array(columns.interval.iter().map(|&ms| if ms == 0 { f64::NAN } else { f64::from(ms) / 1e3 })),
-            Cell::to_array(columns.flags.iter().map(|&flags| Flags(flags))),
-            Cell::to_array(sent),
-            Cell::to_array(received.into_iter()),
+            pack(columns.interval.iter().map(|&ms| if ms == 0 { f64::NAN } else { f64::from(ms) / 1e3 })),
+            pack(columns.flags.iter().map(|&flags| Flags(flags))),
+            pack(sent),
+            received,
         ]);
-        RecordBatch::try_new(Table::Readings.schema(), arrays)
+        Table::Readings.batch(arrays)
     }
 
     pub fn from_batch(batch: &RecordBatch) -> Result<Self, ArrowError> {

@@ -30,7 +30,7 @@ macro_rules! row {
             }
 
             fn to_arrays(rows: &[Self]) -> Vec<ArrayRef> {
-                vec![$(Cell::to_array(rows.iter().map(|row| &row.$field).cloned()),)*]
+                vec![$(Cell::to_column(rows.iter().map(|row| &row.$field).cloned()),)*]
             }
 
             fn from_batch(batch: &RecordBatch) -> Result<Vec<Self>, ArrowError> {

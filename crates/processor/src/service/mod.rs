@@ -5,29 +5,32 @@
 //! failed or unknown outcome there is one recovery: drop memory, make a new producer, and restore.
 
 mod metrics;
+mod outbox;
 mod restore;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use pvtherm_bus::codec::encode_rows;
 use pvtherm_bus::group::{Event, Member, Place, offset_list};
 use pvtherm_bus::kafka::{Kafka, PATIENCE};
-use pvtherm_bus::producer::{Record, Transactions};
+use pvtherm_bus::producer::Transactions;
 use pvtherm_bus::{BusError, Service, now};
 use pvtherm_model::Fleet;
+use pvtherm_model::tables::Tables;
 use pvtherm_model::time::SECOND;
 use rdkafka::consumer::Consumer;
 use rdkafka::{Message, Offset};
 
 use self::metrics::Metrics;
+use self::outbox::Outbox;
 use self::restore::{receive, restore};
-use crate::stream::{Partition, StateError, StateRecord};
+use crate::stream::{Partition, StateError};
 
 /// A transaction is cut short at this much input, which bounds memory and its duration.
 const MOST_INPUT_BYTES: usize = 3 << 20;
-const ROWS_A_MESSAGE: usize = 3000;
+/// A backlog's rows become messages while they are still in the processor's cache.
+const ROWS_AT_A_TIME: usize = 2000;
 
 impl From<StateError> for BusError {
     fn from(error: StateError) -> Self {
@@ -37,6 +40,7 @@ impl From<StateError> for BusError {
 
 struct Owned {
     partition: Partition,
+    outbox: Outbox,
     /// When the partition was last known to be read to its end.
     caught_up_at: i64,
     /// Whether the consumer has moved since it was last put at the committed offset.
@@ -53,6 +57,8 @@ struct Processor<'a> {
     fleet: Arc<Fleet>,
     owned: BTreeMap<i32, Owned>,
     metrics: Metrics,
+    /// Empty between polls; only its room is kept.
+    backlog: Tables,
     input_bytes: usize,
     has_joined: bool,
 }
@@ -76,6 +82,7 @@ pub fn run(service: &Service, kafka: &Kafka) -> Result<(), BusError> {
         fleet,
         owned,
         metrics,
+        backlog: Tables::default(),
         input_bytes: 0,
         has_joined: false,
     };
@@ -129,6 +136,13 @@ impl Processor<'_> {
                         let is_undecodable = receive(&mut owned.partition, &message)?;
                         self.metrics.undecodable.inc_by(is_undecodable.into());
                     }
+                    let mut is_settling = owned.partition.has_backlog();
+                    while is_settling {
+                        is_settling = owned.partition.settle_next(now(), &mut self.backlog);
+                        if !is_settling || self.backlog.rows() >= ROWS_AT_A_TIME {
+                            owned.outbox.add_rows(self.kafka, message.partition(), &mut self.backlog)?;
+                        }
+                    }
                 }
             }
             Event::CaughtUp(number) => {
@@ -166,7 +180,8 @@ impl Processor<'_> {
             self.service.retry("restore state", || restore(self.service, self.kafka, self.member, places))?;
         for (number, mut partition) in restored.into_iter().flatten() {
             partition.adopt(self.fleet.clone(), now());
-            self.owned.insert(number, Owned { partition, caught_up_at: 0, has_moved: false });
+            self.owned
+                .insert(number, Owned { partition, outbox: Outbox::default(), caught_up_at: 0, has_moved: false });
         }
         Ok(())
     }
@@ -199,28 +214,17 @@ impl Processor<'_> {
         let (mut records, mut commits) = (Vec::new(), Vec::new());
         for (&partition, owned) in &mut self.owned {
             let mut commit = owned.partition.take_commit(now(), snapshot_interval)?;
-            let mut rows = Vec::new();
-            for (table, batch) in commit.tables.drain(ROWS_A_MESSAGE)? {
-                let record =
-                    |value| Record { topic: self.kafka.table_topic(table), partition, key: None, value: Some(value) };
-                records.extend(encode_rows(&batch)?.into_iter().map(record));
-                rows.push((table, batch.num_rows()));
-            }
-            let record = |StateRecord { key, value }| Record {
-                topic: self.kafka.state_topic(),
-                partition,
-                key: Some(key),
-                value,
-            };
-            records.extend(commit.state.drain(..).map(record));
-            commit.tables = Default::default();
-            commits.push((partition, commit, rows));
+            let mut outbox = std::mem::take(&mut owned.outbox);
+            outbox.add_rows(self.kafka, partition, &mut std::mem::take(&mut commit.tables))?;
+            outbox.add_state(self.kafka, partition, std::mem::take(&mut commit.state));
+            records.append(&mut outbox.records);
+            commits.push((partition, commit, outbox.rows));
         }
         if !records.is_empty() {
             let offsets = commits
                 .iter()
                 .map(|(number, commit, _)| (self.topic.as_str(), *number, Offset::Offset(commit.next_offset)));
-            self.transactions.commit(&records, offset_list(offsets)?, self.member.identity()?)?;
+            self.transactions.commit(records, offset_list(offsets)?, self.member.identity()?)?;
             self.metrics.transactions.with_label_values(&["committed"]).inc();
         }
         commits.into_iter().for_each(|(number, commit, rows)| self.metrics.record(number, commit, &rows));

@@ -32,7 +32,7 @@ pub(super) struct LivePlant {
 
 /// Stores rows as late, for `reprocess`.
 pub(super) fn set_aside(readings: &Readings, rows: &[u32], received: i64, tables: &mut Tables) -> Counts {
-    tables.readings.append(readings.streams.iter().copied(), &readings.columns.take(rows), Some(received));
+    tables.readings.append(readings.streams.iter().copied(), readings.columns.take(rows), Some(received));
     Counts { accepted: rows.len() as u64, late: rows.len() as u64, ..Counts::default() }
 }
 
@@ -103,7 +103,7 @@ impl LivePlant {
         let is_on_time = |row: &u32| has_room && columns.time[*row as usize] >= self.watermark.time;
         let (on_time, late): (Vec<u32>, Vec<u32>) = rows.iter().partition(|row| is_on_time(row));
         // A resent row that is still on time goes in again, as it may be restoring a value that was corrected.
-        self.core.push(&readings.streams, columns, &on_time);
+        self.core.push(&readings.streams, columns.take(&on_time));
         if is_resent {
             counts.duplicates += late.len() as u64;
         } else if !late.is_empty() {

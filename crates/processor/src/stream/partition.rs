@@ -20,6 +20,8 @@ use crate::Counts;
 
 /// A plant is snapshotted early after this many rows, which bounds a replay during a backfill.
 const MOST_ROWS_TO_REPLAY: usize = 20_000;
+/// With this many new rows a plant, settling before the commit costs no more than settling at it.
+const ROWS_TO_SETTLE: usize = 32;
 /// How stale a busy plant's metrics may be between two of its hours.
 const SUMMARY_INTERVAL: i64 = 15 * SECOND;
 
@@ -93,6 +95,9 @@ pub struct Partition {
     fleet: Option<Arc<Fleet>>,
     tables: Tables,
     counts: Counts,
+    /// The plants that have readings to settle, and how many those are in all.
+    unsettled: Vec<PlantId>,
+    unsettled_rows: usize,
 }
 
 impl Partition {
@@ -123,11 +128,6 @@ impl Partition {
 
     pub fn next_offset(&self) -> i64 {
         self.position.next_offset
-    }
-
-    /// Rows waiting for the next commit.
-    pub fn buffered_rows(&self) -> usize {
-        self.tables.rows()
     }
 
     /// Ends the replay, or takes a changed fleet file.
@@ -192,7 +192,10 @@ impl Partition {
         self.counts += slot.live.receive(readings, rows, received, now, &mut self.tables);
         slot.live.next_offset = offset + 1;
         slot.unsaved.get_or_insert(Unsaved { offset, since: now, rows: 0 }).rows += rows.len();
-        slot.is_unsettled = true;
+        self.unsettled_rows += rows.len();
+        if !std::mem::replace(&mut slot.is_unsettled, true) {
+            self.unsettled.push(id);
+        }
     }
 
     /// Moves past offsets that hold no readings, such as transaction markers.
@@ -201,14 +204,29 @@ impl Partition {
     }
 
     fn settle(&mut self, now: i64) {
-        for slot in self.slots.values_mut().filter(|slot| slot.is_unsettled) {
-            let hours = self.tables.hourly.len() + self.tables.daily.len();
-            self.counts += slot.live.settle(now, &mut self.tables);
-            if hours != self.tables.hourly.len() + self.tables.daily.len() {
-                slot.summarised_at = None;
-            }
-            (slot.is_unsettled, slot.has_news) = (false, true);
+        let mut tables = std::mem::take(&mut self.tables);
+        while self.settle_next(now, &mut tables) {}
+        self.tables = tables;
+    }
+
+    /// Whether so many readings have come that they are worth settling before the commit.
+    pub fn has_backlog(&self) -> bool {
+        self.unsettled_rows >= ROWS_TO_SETTLE * self.unsettled.len().max(ROWS_TO_SETTLE)
+    }
+
+    /// Settles one plant, or tells that none is left. The rows must go into the transaction of the next commit.
+    pub fn settle_next(&mut self, now: i64, tables: &mut Tables) -> bool {
+        let Some(slot) = self.unsettled.pop().and_then(|id| self.slots.get_mut(&id)) else {
+            self.unsettled_rows = 0;
+            return false;
+        };
+        let hours = tables.hourly.len() + tables.daily.len();
+        self.counts += slot.live.settle(now, tables);
+        if hours != tables.hourly.len() + tables.daily.len() {
+            slot.summarised_at = None;
         }
+        (slot.is_unsettled, slot.has_news) = (false, true);
+        true
     }
 
     /// Stops waiting for loggers that have not been heard since `deadline`. Call it only when caught up.

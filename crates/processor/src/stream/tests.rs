@@ -20,14 +20,16 @@ struct Harness {
     log: Vec<Readings>,
     state: BTreeMap<String, Vec<u8>>,
     written: Tables,
+    /// Rows settled before their commit.
+    early: Tables,
     late: u64,
     now: i64,
 }
 
 impl Harness {
     fn new(fleet: Fleet) -> Self {
-        let (partition, log, state, written) = Default::default();
-        let mut harness = Self { fleet: Arc::new(fleet), partition, log, state, written, late: 0, now: HOUR };
+        let (partition, log, state, written, early) = Default::default();
+        let mut harness = Self { fleet: Arc::new(fleet), partition, log, state, written, early, late: 0, now: HOUR };
         harness.crash();
         harness
     }
@@ -41,6 +43,9 @@ impl Harness {
     fn send(&mut self, readings: Readings) {
         self.log.push(readings);
         self.deliver(self.log.len() as i64 - 1..self.log.len() as i64);
+        if self.log.len().is_multiple_of(3) {
+            while self.partition.settle_next(self.now, &mut self.early) {}
+        }
     }
 
     fn send_minutes(&mut self, array: &str, minutes: std::ops::Range<i32>) {
@@ -53,7 +58,7 @@ impl Harness {
 
     fn commit(&mut self) {
         self.now += MINUTE / 6;
-        let mut commit = self.partition.take_commit(self.now, MINUTE).unwrap();
+        let commit = self.partition.take_commit(self.now, MINUTE).unwrap();
         for record in commit.state {
             match record.value {
                 Some(value) => self.state.insert(record.key, value),
@@ -61,12 +66,15 @@ impl Harness {
             };
         }
         self.late += commit.counts.late;
-        self.written.readings.readings.append(commit.tables.readings.readings);
-        for_each_derived!(all in self.written, rows in commit.tables => { all.append(rows) });
+        for mut tables in [std::mem::take(&mut self.early), commit.tables] {
+            self.written.readings.readings.append(tables.readings.readings);
+            for_each_derived!(all in self.written, rows in tables => { all.append(rows) });
+        }
     }
 
     /// Loses all that is not committed, restores, and reads the rest of the log again.
     fn crash(&mut self) {
+        self.early = Tables::default();
         self.partition = Partition::restore(self.state.clone(), self.now).unwrap();
         self.deliver(self.partition.replay_range());
         self.partition.adopt(self.fleet.clone(), self.now);

@@ -146,7 +146,7 @@ fn an_arrays_state_stays_within_32_kib() {
         ),
     );
     let mut processor = PlantProcessor::new(fleet.plants[0].clone());
-    processor.push(&readings.streams, &readings.columns, &(0..readings.len() as u32).collect::<Vec<_>>());
+    processor.push(&readings.streams, readings.columns.clone());
     processor.advance(START + 120 * DAY, &mut Tables::default());
     let bytes = rmp_serde::to_vec_named(&processor).unwrap().len();
     assert!((16 << 10..32 << 10).contains(&bytes), "{bytes}");

@@ -52,7 +52,7 @@ pub(crate) fn process(fleet: &Fleet, readings: &Readings) -> Tables {
     let mut tables = Tables::default();
     for (plant, rows) in rows_by_plant(&readings.streams, &readings.columns) {
         let mut processor = PlantProcessor::new(fleet.plant(plant.as_str()).unwrap().clone());
-        processor.push(&readings.streams, &readings.columns, &rows);
+        processor.push(&readings.streams, readings.columns.take(&rows));
         processor.finish(&mut tables);
     }
     tables

@@ -5,10 +5,10 @@ use std::io::Write;
 use std::ops::Range;
 
 use arrow_array::cast::AsArray;
-use arrow_array::types::Date32Type;
+use arrow_array::types::{Date32Type, Float64Type, Int64Type, TimestampMicrosecondType};
 use arrow_array::{Array, ArrayRef};
-use arrow_buffer::BooleanBufferBuilder;
-use arrow_schema::DataType;
+use arrow_buffer::{BooleanBuffer, BooleanBufferBuilder, ScalarBuffer};
+use arrow_schema::{DataType, TimeUnit};
 use bytes::Bytes;
 use parquet::basic::{Compression, Encoding, ZstdLevel};
 use parquet::column::page::{CompressedPage, Page, PageWriter};
@@ -17,6 +17,7 @@ use parquet::errors::ParquetError;
 use parquet::file::metadata::{ColumnChunkMetaData, PageEncodingStats};
 use parquet::file::writer::{SerializedPageWriter, SerializedRowGroupWriter, TrackedWrite};
 use parquet::schema::types::ColumnDescPtr;
+use pvtherm_model::tables::runs;
 use zstd::bulk::Compressor;
 
 use super::hybrid;
@@ -26,10 +27,26 @@ const LARGE_PAGE_BYTES: usize = 1 << 20;
 const LEVEL: i32 = 1;
 
 fn compress(bytes: &[u8]) -> std::io::Result<Bytes> {
-    thread_local!(static COMPRESSOR: RefCell<Compressor<'static>> = RefCell::default());
-    COMPRESSOR.with_borrow_mut(|compressor| {
+    thread_local!(static COMPRESSOR: RefCell<(Compressor<'static>, Vec<u8>)> = RefCell::default());
+    COMPRESSOR.with_borrow_mut(|(compressor, output)| {
         compressor.set_compression_level(LEVEL)?;
-        Ok(compressor.compress(bytes)?.into_boxed_slice().into())
+        output.clear();
+        output.reserve(zstd::zstd_safe::compress_bound(bytes.len()));
+        compressor.compress_to_buffer(bytes, output)?;
+        Ok(Bytes::copy_from_slice(output))
+    })
+}
+
+/// Integers, dates, instants, or the bits of doubles.
+fn numbers(array: &ArrayRef) -> Result<ScalarBuffer<i64>, ParquetError> {
+    Ok(match array.data_type() {
+        DataType::Date32 => array.as_primitive::<Date32Type>().values().iter().copied().map(i64::from).collect(),
+        DataType::Float64 => array.as_primitive::<Float64Type>().values().inner().clone().into(),
+        DataType::Int64 => array.as_primitive::<Int64Type>().values().clone(),
+        DataType::Timestamp(TimeUnit::Microsecond, _) => {
+            array.as_primitive::<TimestampMicrosecondType>().values().clone()
+        }
+        other => return Err(ParquetError::NYI(format!("columns of {other}"))),
     })
 }
 
@@ -51,6 +68,9 @@ impl Chunk {
 
     /// Adds at least one row to the open page.
     pub fn append(&mut self, array: &ArrayRef) -> Result<(), ParquetError> {
+        if let Some((values, lengths)) = runs::unpack(array) {
+            return lengths.enumerate().try_for_each(|(run, length)| self.append_run(&values, run, length));
+        }
         let mut stretches: Vec<Range<usize>> = Vec::new();
         if let Some(nulls) = array.nulls() {
             self.present.append_buffer(nulls.inner());
@@ -60,20 +80,32 @@ impl Chunk {
             self.present.append_n(array.len(), true);
             stretches.push(0..array.len());
         }
-        let (values, data) = (&mut self.values, array.to_data());
-        for rows in stretches {
-            match array.data_type() {
-                DataType::Utf8 => values.push_texts(array.as_string(), rows),
-                DataType::Boolean => values.push_booleans(&array.as_boolean().values().slice(rows.start, rows.len())),
-                DataType::Date32 => {
-                    let days = &array.as_primitive::<Date32Type>().values()[rows];
-                    values.push_numbers(&days.iter().copied().map(i64::from).collect::<Vec<_>>());
-                }
-                DataType::Float64 | DataType::Int64 | DataType::Timestamp(..) => {
-                    values.push_numbers(&data.buffer(0)[rows])
-                }
-                other => return Err(ParquetError::NYI(format!("columns of {other}"))),
+        let values = &mut self.values;
+        match array.data_type() {
+            DataType::Utf8 => stretches.into_iter().for_each(|rows| values.push_texts(array.as_string(), rows)),
+            DataType::Boolean => {
+                let booleans = array.as_boolean().values();
+                stretches.into_iter().for_each(|rows| values.push_booleans(&booleans.slice(rows.start, rows.len())));
             }
+            _ => {
+                let numbers = numbers(array)?;
+                stretches.into_iter().for_each(|rows| values.push_numbers(&numbers[rows]));
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds `length` rows that hold the value at `run`.
+    fn append_run(&mut self, values: &ArrayRef, run: usize, length: usize) -> Result<(), ParquetError> {
+        self.present.append_n(length, values.is_valid(run));
+        match values.data_type() {
+            _ if values.is_null(run) => self.nulls += length,
+            DataType::Utf8 => self.values.push_text_run(values.as_string::<i32>().value(run), length),
+            DataType::Boolean if values.as_boolean().value(run) => {
+                self.values.push_booleans(&BooleanBuffer::new_set(length))
+            }
+            DataType::Boolean => self.values.push_booleans(&BooleanBuffer::new_unset(length)),
+            _ => self.values.push_number_run(numbers(&values.slice(run, 1))?[0], length),
         }
         Ok(())
     }

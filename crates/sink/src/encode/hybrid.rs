@@ -36,15 +36,33 @@ pub fn put_levels(page: &mut Vec<u8>, present: &BooleanBuffer) {
 pub fn put_keys(page: &mut Vec<u8>, keys: &[u16], entries: usize) {
     let width = entries.max(2).next_power_of_two().ilog2() as usize;
     page.push(width as u8);
-    let changes = keys.iter().zip(keys.iter().skip(1)).filter(|(key, next)| key != next).count();
-    if changes <= keys.len() / 32 {
-        return keys.chunk_by(|key, next| key == next).for_each(|run| put_run(page, run[0], run.len(), width));
+    if let Some(lengths) = run_lengths(keys, 1 + keys.len() / 32) {
+        let mut start = 0;
+        return lengths.into_iter().for_each(|length| {
+            put_run(page, keys[start], length, width);
+            start += length;
+        });
     }
     put_packed_header(page, keys.len());
-    for group in keys.chunks(8) {
-        let packed = group.iter().rfold(0, |packed, &key| packed << width | u128::from(key));
+    let (groups, rest) = keys.as_chunks::<8>();
+    let last = (!rest.is_empty()).then(|| std::array::from_fn(|at| rest.get(at).copied().unwrap_or(0)));
+    for group in groups.iter().chain(&last) {
+        let pack = |half: &[u16]| u128::from(half.iter().rfold(0, |packed, &key| packed << width | u64::from(key)));
         // Writing all 16 bytes and cutting back is quicker than a copy of unknown length.
-        page.extend(packed.to_le_bytes());
+        page.extend((pack(&group[..4]) | pack(&group[4..]) << (4 * width)).to_le_bytes());
         page.truncate(page.len() - 16 + width);
     }
+}
+
+/// `None` if there are more than `most` runs.
+fn run_lengths(mut keys: &[u16], most: usize) -> Option<Vec<usize>> {
+    let mut lengths = Vec::new();
+    while let Some(&key) = keys.first() {
+        (lengths.len() < most).then_some(())?;
+        let skipped = 16 * keys.as_chunks::<16>().0.iter().take_while(|block| **block == [key; 16]).count();
+        let length = skipped + keys[skipped..].iter().take_while(|next| **next == key).count();
+        lengths.push(length);
+        keys = &keys[length..];
+    }
+    Some(lengths)
 }

@@ -13,7 +13,7 @@ use std::collections::BTreeMap;
 use std::io::Write;
 
 use arrow_array::cast::AsArray;
-use arrow_array::types::{Date32Type, TimestampMicrosecondType};
+use arrow_array::types::TimestampMicrosecondType;
 use arrow_array::{RecordBatch, UInt32Array};
 use arrow_schema::{ArrowError, DataType, Field};
 use parquet::arrow::ArrowSchemaConverter;
@@ -21,9 +21,9 @@ use parquet::errors::ParquetError;
 use parquet::file::metadata::KeyValue;
 use parquet::file::properties::WriterProperties;
 use parquet::file::writer::SerializedFileWriter;
-use pvtherm_model::Channel;
-use pvtherm_model::tables::{FORMAT_VERSION, Table};
+use pvtherm_model::tables::{FORMAT_VERSION, Table, require_column};
 use pvtherm_model::time::{DAY, Day};
+use pvtherm_model::{Channel, Time};
 
 use self::chunk::Chunk;
 
@@ -66,7 +66,7 @@ impl<W: Write + Send> Writer<W> {
 
     pub fn write(&mut self, batch: &RecordBatch) -> Result<(), ParquetError> {
         let schema = self.table.schema();
-        if batch.schema_ref().fields() != schema.fields() {
+        if !self.table.fits(batch.columns()) {
             return Err(ParquetError::General(format!("a batch does not have the columns of {}", self.table.name())));
         }
         let mut start = 0;
@@ -113,10 +113,12 @@ pub fn to_bytes<'a>(table: Table, batches: impl IntoIterator<Item = &'a RecordBa
 
 /// The batch's rows by the UTC date of their time, in their order.
 pub fn split_by_day(table: Table, batch: &RecordBatch) -> Result<Vec<(Day, RecordBatch)>, ArrowError> {
-    let column = batch.column(batch.schema_ref().index_of(table.time_column())?);
+    let name = table.time_column();
+    let column = batch.column(batch.schema_ref().index_of(name)?);
     let times = match column.as_primitive_opt::<TimestampMicrosecondType>() {
         Some(times) => times.values().clone(),
-        None => column.as_primitive::<Date32Type>().values().iter().map(|&day| Day(day).start()).collect(),
+        None if table == Table::Daily => require_column(batch, name)?.into_iter().map(Day::start).collect(),
+        None => require_column::<Time>(batch, name)?.into_iter().map(|time| time.0).collect(),
     };
     let mut runs: Vec<(Day, std::ops::Range<usize>)> = Vec::new();
     let mut start = 0;

@@ -2,8 +2,10 @@
 
 use std::sync::Arc;
 
+use arrow_array::types::Int32Type;
 use arrow_array::{
-    ArrayRef, BooleanArray, Date32Array, Float64Array, Int64Array, RecordBatch, StringArray, TimestampMicrosecondArray,
+    ArrayRef, BooleanArray, Date32Array, Float64Array, Int64Array, RecordBatch, RunArray, StringArray,
+    TimestampMicrosecondArray, UInt32Array,
 };
 use arrow_schema::{DataType, Field};
 use arrow_select::concat::concat_batches;
@@ -43,6 +45,13 @@ fn column(field: &Field, rows: usize, dice: &mut Pcg64) -> ArrayRef {
     }
 }
 
+fn in_runs(column: &ArrayRef) -> ArrayRef {
+    let runs = arrow_ord::partition::partition(std::slice::from_ref(column)).unwrap().ranges();
+    let firsts: UInt32Array = runs.iter().map(|run| run.start as u32).collect();
+    let ends = runs.iter().map(|run| run.end as i32).collect();
+    Arc::new(RunArray::<Int32Type>::try_new(&ends, &arrow_select::take::take(column, &firsts, None).unwrap()).unwrap())
+}
+
 type Bounds = (Option<Vec<u8>>, Option<Vec<u8>>, Option<u64>);
 
 fn read(file: Vec<u8>) -> (Vec<RecordBatch>, Vec<Bounds>) {
@@ -67,7 +76,11 @@ fn any_rows_come_back_with_the_right_statistics() {
         let mut cuts: Vec<usize> = (0..5).map(|_| dice.random_range(0..=rows)).chain([0, rows]).collect();
         cuts.sort_unstable();
         let batches: Vec<_> = cuts.windows(2).map(|ends| all.slice(ends[0], ends[1] - ends[0])).collect();
-        let (found, bounds) = read(to_bytes(table, &batches).unwrap());
+        let file = to_bytes(table, &batches).unwrap();
+        let in_runs = table.batch(all.columns().iter().map(in_runs).collect()).unwrap();
+        let in_runs: Vec<_> = cuts.windows(2).map(|ends| in_runs.slice(ends[0], ends[1] - ends[0])).collect();
+        assert!(to_bytes(table, &in_runs).unwrap() == file, "{rows} rows of {table:?} in runs");
+        let (found, bounds) = read(file);
         assert!(concat_batches(&schema, &found).unwrap() == all, "{rows} rows of {table:?}");
 
         let properties = WriterProperties::builder().set_max_row_group_row_count(Some(ROWS_A_GROUP)).build();

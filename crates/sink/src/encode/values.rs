@@ -23,12 +23,54 @@ fn sortable(bits: i64) -> i64 {
     bits ^ ((bits >> 63) as u64 >> 1) as i64
 }
 
+fn widened(bounds: (i64, i64), kind: Type, numbers: &[i64]) -> (i64, i64) {
+    let widen = |(least, most): (i64, i64), number: i64| (least.min(number), most.max(number));
+    match kind {
+        Type::DOUBLE => numbers.iter().copied().map(sortable).fold(bounds, widen),
+        _ => numbers.iter().copied().fold(bounds, widen),
+    }
+}
+
+/// Keys in the order that their numbers were met.
+#[derive(Default)]
+struct NumberKeys {
+    numbers: Vec<i64>,
+    keys: HashMap<i64, u16>,
+    /// The key last seen with each short hash. It is nearly always the right one, at a third of the map's cost.
+    guesses: Vec<u16>,
+}
+
+impl NumberKeys {
+    const HASH_BITS: u32 = 13;
+
+    fn look_up(&mut self, numbers: &[i64], keys: &mut Vec<u16>) {
+        self.guesses.resize(1 << Self::HASH_BITS, 0);
+        let guesses = &mut self.guesses[..1 << Self::HASH_BITS];
+        keys.extend(numbers.iter().map(|&number| {
+            let hash = number.cast_unsigned().wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - Self::HASH_BITS);
+            let guess = &mut guesses[hash as usize];
+            if self.numbers.get(usize::from(*guess)) != Some(&number) {
+                *guess = Self::key(number, &mut self.keys, &mut self.numbers);
+            }
+            *guess
+        }));
+    }
+
+    #[inline(never)]
+    fn key(number: i64, keys: &mut HashMap<i64, u16>, numbers: &mut Vec<i64>) -> u16 {
+        *keys.entry(number).or_insert_with(|| {
+            numbers.push(number);
+            numbers.len() as u16 - 1
+        })
+    }
+}
+
 pub struct Values {
     kind: Type,
     uses_dictionary: bool,
     /// The dictionary's entries, in the plain encoding.
     dictionary: Vec<u8>,
-    number_keys: HashMap<i64, u16>,
+    number_keys: NumberKeys,
     text_keys: HashMap<String, u16>,
     /// The open page is in one of these three.
     keys: Vec<u16>,
@@ -57,7 +99,7 @@ impl Values {
     }
 
     pub fn entries(&self) -> usize {
-        self.number_keys.len() + self.text_keys.len()
+        self.number_keys.numbers.len() + self.text_keys.len()
     }
 
     pub fn dictionary(&self) -> &[u8] {
@@ -68,47 +110,36 @@ impl Values {
         self.plain.len() + if self.uses_dictionary { self.dictionary.len() } else { 0 }
     }
 
-    fn bound(&mut self, numbers: &[i64]) {
-        let widen = |(least, most): (i64, i64), number: i64| (least.min(number), most.max(number));
-        self.number_bounds = match self.kind {
-            Type::DOUBLE => numbers.iter().copied().map(sortable).fold(self.number_bounds, widen),
-            _ => numbers.iter().copied().fold(self.number_bounds, widen),
-        };
-    }
-
     /// Takes integers, dates, instants, or the bits of doubles.
     pub fn push_numbers(&mut self, numbers: &[i64]) {
-        let mut entries = Vec::new();
-        if self.uses_dictionary {
-            let mut key_of = |number: i64| match self.number_keys.get(&number) {
-                Some(&key) => key,
-                None => {
-                    let key = self.number_keys.len() as u16;
-                    self.number_keys.insert(number, key);
-                    entries.push(number);
-                    key
-                }
-            };
-            match numbers {
-                [first, rest @ ..] if rest == &numbers[..rest.len()] => {
-                    self.keys.extend(std::iter::repeat_n(key_of(*first), numbers.len()))
-                }
-                _ => self.keys.extend(numbers.iter().copied().map(key_of)),
-            }
-        }
-        let (new, bytes) =
-            if self.uses_dictionary { (&entries[..], &mut self.dictionary) } else { (numbers, &mut self.plain) };
+        let (new, bytes) = if self.uses_dictionary {
+            let known = self.number_keys.numbers.len();
+            self.number_keys.look_up(numbers, &mut self.keys);
+            (&self.number_keys.numbers[known..], &mut self.dictionary)
+        } else {
+            (numbers, &mut self.plain)
+        };
         match self.kind {
             Type::INT32 => bytes.extend(new.iter().flat_map(|&number| (number as i32).to_le_bytes())),
             _ => bytes.extend(new.iter().flat_map(|number| number.to_le_bytes())),
         }
-        self.bound(new);
+        self.number_bounds = widened(self.number_bounds, self.kind, new);
+    }
+
+    pub fn push_number_run(&mut self, number: i64, length: usize) {
+        if !self.uses_dictionary {
+            return self.push_numbers(&vec![number; length]);
+        }
+        self.push_numbers(&[number]);
+        let key = self.keys[self.keys.len() - 1];
+        self.keys.extend(std::iter::repeat_n(key, length - 1));
     }
 
     pub fn push_booleans(&mut self, booleans: &BooleanBuffer) {
         self.booleans.append_buffer(booleans);
         let trues = booleans.count_set_bits();
-        self.bound(&[i64::from(trues == booleans.len()), i64::from(trues > 0)]);
+        let ends = [trues == booleans.len(), trues > 0].map(i64::from);
+        self.number_bounds = widened(self.number_bounds, self.kind, &ends);
     }
 
     /// Halves the rows until they hold one text, which can be seen without comparing them one by one.
@@ -118,14 +149,14 @@ impl Values {
         let is_one_run = bytes[text.len()..] == bytes[..bytes.len() - text.len()]
             && offsets.windows(2).fold(true, |is_even, ends| is_even & (ends[1] - ends[0] == text.len() as i32));
         if is_one_run {
-            return self.push_run(text, rows.len());
+            return self.push_text_run(text, rows.len());
         }
         let middle = rows.start.midpoint(rows.end);
         self.push_texts(texts, rows.start..middle);
         self.push_texts(texts, middle..rows.end);
     }
 
-    fn push_run(&mut self, text: &str, length: usize) {
+    pub fn push_text_run(&mut self, text: &str, length: usize) {
         if let Some(&key) = self.text_keys.get(text).filter(|_| self.uses_dictionary) {
             return self.keys.extend(std::iter::repeat_n(key, length));
         }

@@ -1,6 +1,8 @@
 //! Holds any amount of readings, in any order, and gives them back by shard and UTC day. Memory stays bounded because
 //! what does not fit goes to a temporary file.
 
+mod piece;
+
 use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, Write};
@@ -8,17 +10,18 @@ use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::sync::{Mutex, PoisonError};
 
-use bytemuck::Pod;
 use pvtherm_model::readings::StreamIndex;
 use pvtherm_model::time::Day;
 use pvtherm_model::{Columns, PlantId, Readings, Stream};
+
+use self::piece::Piece;
 
 const MEMORY_BYTES: usize = 96 << 20;
 
 /// The input's number and the chunk's: the order of arrival.
 pub type Arrival = (u64, u64);
 
-/// Pieces one after the other, in 8-byte words: arrival (two words), rows, a bit for each channel held, and the columns.
+/// Pieces one after the other.
 #[derive(Default)]
 struct Bucket {
     in_memory: Vec<Vec<u64>>,
@@ -29,6 +32,8 @@ struct Bucket {
 #[derive(Default)]
 struct Contents {
     streams: StreamIndex,
+    /// The shard of each stream.
+    shards: Vec<usize>,
     buckets: BTreeMap<(usize, Day), Bucket>,
     memory_bytes: usize,
     file_bytes: u64,
@@ -37,49 +42,6 @@ struct Contents {
 pub struct Spool {
     contents: Mutex<Contents>,
     file: File,
-}
-
-fn put<T: Pod>(words: &mut Vec<u64>, values: impl ExactSizeIterator<Item = T>) {
-    let start = words.len();
-    words.resize(start + (values.len() * size_of::<T>()).div_ceil(8), 0);
-    bytemuck::cast_slice_mut(&mut words[start..]).iter_mut().zip(values).for_each(|(slot, value)| *slot = value);
-}
-
-fn get<'a, T: Pod>(words: &mut &'a [u64], rows: usize) -> &'a [T] {
-    let column;
-    (column, *words) = words.split_at((rows * size_of::<T>()).div_ceil(8));
-    &bytemuck::cast_slice(column)[..rows]
-}
-
-fn encode(arrival: Arrival, columns: &Columns, numbers: &[u32], rows: &[u32]) -> Vec<u64> {
-    let rows = || rows.iter().map(|&row| row as usize);
-    let sent = rows().fold(0, |all, row| all | columns.flags[row]);
-    let held = || (0..columns.values.len()).filter(|channel| sent >> (4 * channel) & 15 != 0);
-    let mut words = Vec::with_capacity(6 + rows().len() * (3 + held().count()));
-    words.extend([arrival.0, arrival.1, rows().len() as u64, held().map(|channel| 1 << channel).sum()]);
-    put(&mut words, rows().map(|row| numbers[columns.stream[row] as usize]));
-    put(&mut words, rows().map(|row| columns.time[row]));
-    put(&mut words, rows().map(|row| columns.interval[row]));
-    put(&mut words, rows().map(|row| columns.flags[row]));
-    held().for_each(|channel| put(&mut words, rows().map(|row| columns.values[channel][row])));
-    words
-}
-
-/// Appends the piece to `columns`.
-fn decode(piece: &[u64], columns: &mut Columns) {
-    let (rows, held, mut words, before) = (piece[2] as usize, piece[3], &piece[4..], columns.len());
-    columns.stream.extend_from_slice(get(&mut words, rows));
-    columns.time.extend_from_slice(get(&mut words, rows));
-    columns.interval.extend_from_slice(get(&mut words, rows));
-    columns.flags.extend_from_slice(get(&mut words, rows));
-    for (channel, values) in columns.values.iter_mut().enumerate() {
-        if held >> channel & 1 == 1 {
-            values.resize(before, f64::NAN);
-            values.extend_from_slice(get(&mut words, rows));
-        } else if !values.is_empty() {
-            values.resize(before + rows, f64::NAN);
-        }
-    }
 }
 
 impl Spool {
@@ -92,11 +54,13 @@ impl Spool {
         self.contents.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    /// `shard_of` must be the same in every call.
     pub fn add(&self, arrival: Arrival, readings: &Readings, shard_of: impl Fn(PlantId) -> usize) -> io::Result<()> {
-        let shards: Vec<usize> = readings.streams.iter().map(|stream| shard_of(stream.plant)).collect();
-        let numbers: Vec<u32> = {
-            let mut contents = self.contents();
-            readings.streams.iter().map(|stream| contents.streams.number(*stream)).collect()
+        let (numbers, shards): (Vec<u32>, Vec<usize>) = {
+            let Contents { streams, shards, .. } = &mut *self.contents();
+            let numbers: Vec<u32> = readings.streams.iter().map(|stream| streams.number(*stream)).collect();
+            shards.extend(streams.streams[shards.len()..].iter().map(|stream| shard_of(stream.plant)));
+            numbers.into_iter().map(|number| (number, shards[number as usize])).unzip()
         };
         let columns = &readings.columns;
         let mut groups: foldhash::HashMap<(usize, Day), Vec<u32>> = Default::default();
@@ -104,7 +68,7 @@ impl Spool {
             groups.entry((shards[stream as usize], Day::of(time))).or_default().push(row);
         }
         let pieces: Vec<_> =
-            groups.into_iter().map(|(key, rows)| (key, encode(arrival, columns, &numbers, &rows))).collect();
+            groups.into_iter().map(|(key, rows)| (key, piece::encode(arrival, columns, &numbers, &rows))).collect();
         let mut contents = self.contents();
         for (key, piece) in pieces {
             contents.memory_bytes += 8 * piece.capacity() + 32;
@@ -139,29 +103,18 @@ impl Spool {
         self.contents().buckets.keys().copied().collect()
     }
 
-    /// Removes one shard's day and returns it in order of arrival.
-    pub fn take(&self, key: (usize, Day)) -> io::Result<Columns> {
+    /// Removes one shard's day, and returns each plant's rows in order of arrival, with plants sorted by id.
+    /// `streams` is [`Self::streams`].
+    pub fn take(&self, key: (usize, Day), streams: &[Stream]) -> io::Result<Vec<(PlantId, Columns)>> {
         let Bucket { in_memory: mut blocks, on_disk } = self.contents().buckets.remove(&key).unwrap_or_default();
         for (offset, words) in on_disk {
             let mut block = vec![0; words];
             self.file.read_exact_at(bytemuck::cast_slice_mut(&mut block), offset)?;
             blocks.push(block);
         }
-        let mut pieces = Vec::new();
-        for mut block in blocks.iter().map(Vec::as_slice) {
-            while let [_, _, rows, held, ..] = *block {
-                let piece;
-                (piece, block) =
-                    block.split_at((4 + 2 * rows.div_ceil(2) + rows * (2 + u64::from(held.count_ones()))) as usize);
-                pieces.push(piece);
-            }
-        }
-        pieces.sort_by_key(|piece| (piece[0], piece[1]));
-        let (rows, held) =
-            pieces.iter().fold((0, 0), |(rows, held), piece| (rows + piece[2] as usize, held | piece[3]));
-        let mut columns = Columns::with_capacity(rows, |channel| held >> channel & 1 == 1);
-        pieces.into_iter().for_each(|piece| decode(piece, &mut columns));
-        Ok(columns)
+        let mut pieces: Vec<Piece<'_>> = blocks.iter().flat_map(|block| piece::decode(block)).collect();
+        pieces.sort_by_key(|piece| piece.arrival);
+        Ok(piece::deal(&pieces, streams))
     }
 }
 

@@ -1,0 +1,134 @@
+//! The rows that one chunk gave to one shard's day, in 8-byte words: a header, and the columns one after the other.
+
+use bytemuck::Pod;
+use foldhash::HashMap;
+use pvtherm_model::channel::CHANNELS;
+use pvtherm_model::{Channel, Columns, Flags, PlantId, Stream};
+
+use super::Arrival;
+
+/// The arrival's two words, the number of rows, and a bit for each channel that has a value.
+const HEADER_WORDS: usize = 4;
+
+pub(super) struct Piece<'a> {
+    pub arrival: Arrival,
+    stream: &'a [u32],
+    interval: &'a [u32],
+    time: &'a [i64],
+    flags: &'a [u64],
+    /// Empty for a channel without any value.
+    values: [&'a [f64]; CHANNELS],
+}
+
+fn put_halves(words: &mut Vec<u64>, values: impl ExactSizeIterator<Item = u32>) {
+    let start = words.len();
+    words.resize(start + values.len().div_ceil(2), 0);
+    bytemuck::cast_slice_mut(&mut words[start..]).iter_mut().zip(values).for_each(|(slot, value)| *slot = value);
+}
+
+fn get<'a, T: Pod>(words: &mut &'a [u64], rows: usize) -> &'a [T] {
+    let column;
+    (column, *words) = words.split_at((rows * size_of::<T>()).div_ceil(8));
+    &bytemuck::cast_slice(column)[..rows]
+}
+
+/// `numbers` turns the `stream` column into the spool's own numbers.
+pub(super) fn encode(arrival: Arrival, columns: &Columns, numbers: &[u32], rows: &[u32]) -> Vec<u64> {
+    let rows = || rows.iter().map(|&row| row as usize);
+    let with_value = rows().fold(0, |all, row| all | Flags(columns.flags[row]).with_value());
+    let held = || Channel::ALL.into_iter().filter(|channel| with_value & Flags::mask(*channel) != 0);
+    let mut words = Vec::with_capacity(HEADER_WORDS + 1 + rows().len() * (3 + held().count()));
+    words.extend([arrival.0, arrival.1, rows().len() as u64, held().map(|channel| 1 << channel as usize).sum()]);
+    put_halves(&mut words, rows().map(|row| numbers[columns.stream[row] as usize]));
+    put_halves(&mut words, rows().map(|row| columns.interval[row]));
+    words.extend(rows().map(|row| columns.time[row].cast_unsigned()));
+    words.extend(rows().map(|row| columns.flags[row]));
+    for values in held().map(|channel| &columns.values[channel as usize][..]) {
+        words.extend(rows().map(|row| values[row].to_bits()));
+    }
+    words
+}
+
+/// The pieces that lie one after the other in `words`.
+pub(super) fn decode(mut words: &[u64]) -> impl Iterator<Item = Piece<'_>> {
+    std::iter::from_fn(move || {
+        let (&[input, chunk, rows, held], rest) = words.split_first_chunk::<HEADER_WORDS>()?;
+        let rows = rows as usize;
+        words = rest;
+        Some(Piece {
+            arrival: (input, chunk),
+            stream: get(&mut words, rows),
+            interval: get(&mut words, rows),
+            time: get(&mut words, rows),
+            flags: get(&mut words, rows),
+            values: std::array::from_fn(|channel| get(&mut words, rows * (held >> channel & 1) as usize)),
+        })
+    })
+}
+
+/// Deals the pieces' rows out to their plants, which are sorted by id. It goes column by column, as picking out one
+/// plant's rows at a time would miss the cache for every value.
+pub(super) fn deal(pieces: &[Piece<'_>], streams: &[Stream]) -> Vec<(PlantId, Columns)> {
+    // Each plant with its number of rows and all its flags together, and each row's place in that list.
+    let (mut plants, mut owners) = (Vec::<(PlantId, usize, u64)>::new(), Vec::new());
+    let (mut place_of_plant, mut place_of_stream) = (HashMap::default(), vec![usize::MAX; streams.len()]);
+    for (&stream, flags) in pieces.iter().flat_map(|piece| piece.stream.iter().zip(piece.flags)) {
+        let place = &mut place_of_stream[stream as usize];
+        if *place == usize::MAX {
+            let plant = streams[stream as usize].plant;
+            *place = *place_of_plant.entry(plant).or_insert_with(|| {
+                plants.push((plant, 0, 0));
+                plants.len() - 1
+            });
+        }
+        let (_, rows, sent) = &mut plants[*place];
+        (*rows, *sent) = (*rows + 1, *sent | flags);
+        owners.push(*place as u32);
+    }
+    let is_sent = |sent: u64, channel: usize| sent & Flags::mask(Channel::ALL[channel]) != 0;
+    let mut dealt: Vec<Columns> =
+        plants.iter().map(|&(_, rows, sent)| Columns::with_capacity(rows, |channel| is_sent(sent, channel))).collect();
+    let mut dealer = Dealer { pieces, owners: &owners, dealt: &mut dealt };
+    dealer.deal(|piece| piece.stream, |columns| &mut columns.stream, 0);
+    dealer.deal(|piece| piece.interval, |columns| &mut columns.interval, 0);
+    dealer.deal(|piece| piece.time, |columns| &mut columns.time, 0);
+    dealer.deal(|piece| piece.flags, |columns| &mut columns.flags, 0);
+    for channel in 0..CHANNELS {
+        if pieces.iter().any(|piece| !piece.values[channel].is_empty()) {
+            dealer.deal(|piece| piece.values[channel], |columns| &mut columns.values[channel], f64::NAN);
+        }
+        for (columns, &(_, rows, sent)) in dealer.dealt.iter_mut().zip(&plants) {
+            columns.values[channel].resize(if is_sent(sent, channel) { rows } else { 0 }, f64::NAN);
+        }
+    }
+    let mut dealt: Vec<_> = plants.into_iter().map(|plant| plant.0).zip(dealt).collect();
+    dealt.sort_by_key(|plant| plant.0);
+    dealt
+}
+
+struct Dealer<'d, 'a> {
+    pieces: &'d [Piece<'a>],
+    owners: &'d [u32],
+    dealt: &'d mut [Columns],
+}
+
+impl<'a> Dealer<'_, 'a> {
+    /// The rows of a piece that lacks the column get `absent`.
+    fn deal<T: Copy + 'a>(
+        &mut self,
+        from: impl Fn(&Piece<'a>) -> &'a [T],
+        to: impl Fn(&mut Columns) -> &mut Vec<T>,
+        absent: T,
+    ) {
+        let (mut columns, mut owners) = (self.dealt.iter_mut().map(to).collect::<Vec<_>>(), self.owners);
+        for piece in self.pieces {
+            let (here, values) = (&owners[..piece.time.len()], from(piece));
+            owners = &owners[here.len()..];
+            if values.is_empty() {
+                here.iter().for_each(|&owner| columns[owner as usize].push(absent));
+            } else {
+                here.iter().zip(values).for_each(|(&owner, &value)| columns[owner as usize].push(value));
+            }
+        }
+    }
+}
