@@ -61,14 +61,19 @@ def peers(work: Path) -> None:
     subprocess.run(["cargo", "run", "-q", "--release", "--example", "stages", csv.parent / "fleet.toml", csv], cwd=ROOT, check=True)
 
 
+def shuffled(csv: Path) -> Path:
+    copy = csv.with_name("shuffled.csv")
+    subprocess.run(["bash", "-c", '{ head -n 1 "$0"; tail -n +2 "$0" | shuf; } >"$1"; sync', csv, copy], check=True)
+    return copy
+
+
 def scale(work: Path) -> None:
     small, large = workload(work / "small"), workload(work / "large", scale=10)
-    shuffled = large.with_name("shuffled.csv")
-    subprocess.run(["bash", "-c", '{ head -n 1 "$0"; tail -n +2 "$0" | shuf; } >"$1"; sync', large, shuffled], check=True)
-    rounds = [[run(csv, work / "out") for csv in [small, large, shuffled]] for _ in range(RUNS)]
-    base, *costs = [median(each) for each in zip(*rounds, strict=True)]
-    for name, cost in zip(["in time order", "shuffled"], costs, strict=True):
-        print(f"ten times, {name} | {cost} | {cost.wall / base.wall:.1f} times {base.wall:.2f} s")
+    inputs = [small, large, shuffled(small), shuffled(large)]
+    rounds = [[run(csv, work / "out") for csv in inputs] for _ in range(RUNS)]
+    costs = [median(each) for each in zip(*rounds, strict=True)]
+    for name, (base, cost) in {"in time order": costs[:2], "shuffled": costs[2:]}.items():
+        print(f"ten times, {name} | {cost} | {cost.wall / base.wall:.1f} times {base.wall:.2f} s in the same order")
 
 
 def fit(work: Path) -> None:
