@@ -4,6 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import psutil
 from files import fit, peers, scale
 from live import live
 from stream import stream
@@ -12,5 +13,7 @@ PARTS = {"files": peers, "scale": scale, "fit": fit, "stream": stream, "live": l
 
 for name in sys.argv[1:] or PARTS:
     print(f"\n== {name}", flush=True)
+    psutil.cpu_times_percent()  # Starts the interval that the next call reports.
     with tempfile.TemporaryDirectory(prefix="pvtherm-bench-") as work:
         PARTS[name](Path(work))
+    print(f"the host withheld {psutil.cpu_times_percent().steal:.0f} % of the cores' time")
