@@ -96,7 +96,7 @@ def stream(work: Path) -> None:
         before = cpu_of(broker_pid)
         sum(1 for _ in read_topic(broker, TOPIC))
         print(f"broker alone, serving the topic once | {cpu_of(broker_pid) - before:.1f} CPU s")
-        costs: dict[str, list[Cost]] = {"ingest": [], "process": [], "Kafka Streams, warm": []}
+        costs: dict[str, list[Cost]] = {"ingest": [], "process": [], "Kafka Streams, warm": [], "two processors": []}
         for number in range(RUNS):
             marks = [cpu_of(broker_pid)]
             ingest, process, _ = ours(broker, work, fleet, 1)
@@ -104,13 +104,15 @@ def stream(work: Path) -> None:
             java = ["java", "-Xmx384m", "-XX:+UseSerialGC", "-cp", f"{PEER}/target/classes:{PEER}/target/dependency/*", "Peer"]
             whole = measure([*java, broker.address, TOPIC, f"peer{number}", ROWS, work])
             warm = json.loads((work / "warm.json").read_text())
-            for name, cost in zip(costs, [ingest, process, whole._replace(cpu=warm["cpu"] * ROWS / warm["readings"])], strict=True):
-                costs[name].append(cost)
             print(f"broker | {marks[1] - marks[0]:.1f} CPU s for pvtherm | {cpu_of(broker_pid) - marks[1]:.1f} CPU s for Kafka Streams")
+            _, both, shares = ours(broker, work, fleet, 2)
+            print(f"two processors | readings {shares}")
+            peer = whole._replace(cpu=warm["cpu"] * ROWS / warm["readings"])
+            for name, cost in zip(costs, [ingest, process, peer, both], strict=True):
+                costs[name].append(cost)
         for name, each in costs.items():
             print(f"{name} | {median(each)} | {ROWS / median(each).cpu:,.0f} readings a CPU second")
-        _, both, shares = ours(broker, work, fleet, 2)
-        print(f"two processors | {both} | {both.cpu / median(costs['process']).cpu:.2f} times the CPU of one | readings {shares}")
+        print(f"two processors take {median(costs['two processors']).cpu / median(costs['process']).cpu:.2f} times the CPU of one")
         check_agreement(broker, lines, work)
     finally:
         broker.process.kill()
