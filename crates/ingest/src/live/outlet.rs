@@ -111,7 +111,7 @@ impl Outlet {
             let day = spool
                 .take(key, &readings.streams)
                 .map_err(|error| BusError::Fatal(format!("cannot read back the temporary file: {error}")))?;
-            day.iter().for_each(|(_, rows)| readings.columns.extend(rows, 0..rows.len()));
+            day.into_iter().for_each(|(_, rows)| readings.columns.append(rows));
             if readings.len() >= 10 * ROWS_A_MESSAGE || at + 1 == keys.len() {
                 self.deliver(service, "file", &readings, &[])?;
                 readings.columns = Default::default();

@@ -24,7 +24,7 @@ const MOST_BYTES: usize = 4 << 20;
 #[derive(Default)]
 struct Pending {
     bytes: Vec<u8>,
-    /// Partition, offset, and place in `bytes`.
+    /// Partition, offset, and place in `bytes`. Every one is of an owned partition.
     messages: Vec<(i32, i64, Range<usize>)>,
     /// The next offset of each owned partition.
     owned: BTreeMap<i32, i64>,
@@ -128,19 +128,15 @@ impl TopicInput<'_> {
         let context = Context::live(&fleet, now());
         let (mut parts, mut offsets) = (Vec::new(), Vec::new());
         pending.messages.sort_by_key(|message| message.0);
-        for (&partition, &next_offset) in &pending.owned {
-            let [first, end] =
-                [partition, partition + 1].map(|from| pending.messages.partition_point(|message| message.0 < from));
-            if first == end {
-                continue;
-            }
+        for messages in pending.messages.chunk_by(|message, next| message.0 == next.0) {
+            let partition = messages[0].0;
             let origin = format!("{}/{partition}", self.topic);
             let mut reader = KeyedReader::new(RowReader::new(&mapping, &context, &origin));
-            for (_, offset, place) in &pending.messages[first..end] {
+            for (_, offset, place) in messages {
                 read_message(&mut reader, *offset, &pending.bytes[place.clone()]);
             }
             parts.push(reader.rows.finish());
-            offsets.push((self.topic, partition, Offset::Offset(next_offset)));
+            offsets.push((self.topic, partition, Offset::Offset(pending.owned[&partition])));
         }
         pending.messages.clear();
         pending.bytes.clear();

@@ -47,6 +47,18 @@ struct Owned {
     has_moved: bool,
 }
 
+impl Owned {
+    /// Turns the readings so far into messages for the next commit, by way of `tables`, which it leaves empty.
+    fn settle_early(&mut self, kafka: &Kafka, number: i32, tables: &mut Tables) -> Result<(), BusError> {
+        while self.partition.settle_next(now(), tables) {
+            if tables.rows() >= ROWS_AT_A_TIME {
+                self.outbox.add_rows(kafka, number, tables)?;
+            }
+        }
+        self.outbox.add_rows(kafka, number, tables)
+    }
+}
+
 struct Processor<'a> {
     service: &'a Service,
     kafka: &'a Kafka,
@@ -136,12 +148,8 @@ impl Processor<'_> {
                         let is_undecodable = receive(&mut owned.partition, &message)?;
                         self.metrics.undecodable.inc_by(is_undecodable.into());
                     }
-                    let mut is_settling = owned.partition.has_backlog();
-                    while is_settling {
-                        is_settling = owned.partition.settle_next(now(), &mut self.backlog);
-                        if !is_settling || self.backlog.rows() >= ROWS_AT_A_TIME {
-                            owned.outbox.add_rows(self.kafka, message.partition(), &mut self.backlog)?;
-                        }
+                    if owned.partition.has_backlog() {
+                        owned.settle_early(self.kafka, message.partition(), &mut self.backlog)?;
                     }
                 }
             }
