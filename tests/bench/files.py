@@ -71,9 +71,13 @@ def scale(work: Path) -> None:
     small, large = workload(work / "small"), workload(work / "large", scale=10)
     inputs = [small, large, shuffled(small), shuffled(large)]
     rounds = [[run(csv, work / "out") for csv in inputs] for _ in range(RUNS)]
-    costs = [median(each) for each in zip(*rounds, strict=True)]
-    for name, (base, cost) in {"in time order": costs[:2], "shuffled": costs[2:]}.items():
-        print(f"ten times, {name} | {cost} | {cost.wall / base.wall:.1f} times {base.wall:.2f} s in the same order")
+    ordered, ordered_large, mixed, mixed_large = [median(each) for each in zip(*rounds, strict=True)]
+    for name, base, cost in [
+        ("in time order", ordered, ordered_large),
+        ("both shuffled", mixed, mixed_large),
+        ("shuffled against ordered", ordered, mixed_large),
+    ]:
+        print(f"ten times, {name} | {cost} | {cost.wall / base.wall:.1f} times {base.wall:.2f} s")
 
 
 def fit(work: Path) -> None:
