@@ -105,14 +105,20 @@ def test_limits_are_refused_with_their_cause(stack):
         found, text, _ = ingest.post(body)
         assert (found, words in text) == (status, True), text
 
-    def begin_upload(length):
+    def begin_upload(length, headers=""):
         client = socket.create_connection(("127.0.0.1", ingest.port), timeout=30)
-        client.sendall(f"POST /v1/readings HTTP/1.1\r\nHost: x\r\nContent-Length: {length}\r\n\r\ntime".encode())
+        client.sendall(f"POST /v1/readings HTTP/1.1\r\nHost: x\r\n{headers}Content-Length: {length}\r\n\r\ntime".encode())
+        return client
+
+    def hold_a_slot():
+        """The server says "continue" once the upload has its slot, so that no later request can overtake it."""
+        client = begin_upload(100, "Expect: 100-continue\r\n")
+        assert b" 100 " in client.recv(1000)
         return client
 
     with begin_upload(3 << 20) as oversized:
         assert b" 413 " in oversized.recv(1000)
-    with begin_upload(100) as first, begin_upload(100) as second:
+    with hold_a_slot() as first, hold_a_slot() as second:
         assert wait_for(lambda: (reply := ingest.post(reading(0)))[0] == 503 and reply[2]["Retry-After"], "a refusal") == "5"
         assert b" 408 " in first.recv(1000)
         assert b" 408 " in second.recv(1000)
