@@ -3,21 +3,25 @@
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
-use arrow_array::types::{Float64Type, Int64Type, UInt32Type, UInt64Type};
-use arrow_array::{ArrayRef, ArrowPrimitiveType, Float64Array, Int64Array, RecordBatch, UInt32Array, UInt64Array};
+use arrow_array::types::{Float64Type, Int64Type, UInt8Type, UInt32Type, UInt64Type};
+use arrow_array::{
+    ArrayRef, ArrowPrimitiveType, Float64Array, Int64Array, RecordBatch, UInt8Array, UInt32Array, UInt64Array,
+};
 use arrow_ipc::reader::StreamReader;
 use arrow_ipc::writer::{IpcWriteOptions, StreamWriter};
 use arrow_schema::ArrowError;
 use base64::Engine;
+use pvtherm_model::channel::FIRST_CHANNELS;
 use pvtherm_model::tables::readings::read_streams;
 use pvtherm_model::tables::runs::{is_all_null, pack};
 use pvtherm_model::tables::{Reject, Table};
 use pvtherm_model::time::PLAUSIBLE;
-use pvtherm_model::{Channel, Columns, Flags, Readings, Status, Time};
+use pvtherm_model::{Channel, Columns, Readings, Status, Time};
 use xxhash_rust::xxh3::xxh3_64;
 
 const MAGIC: &[u8] = b"PVTB";
-const VERSION: u8 = 1;
+/// Version 2 gives each channel that the `flags` word has no room for a status column of its own.
+const VERSION: u8 = 2;
 const HEADER_BYTES: usize = 14;
 const READINGS: u8 = 0;
 const ROWS: u8 = 1;
@@ -53,7 +57,8 @@ fn encode(kind: u8, batch: &RecordBatch, messages: &mut Vec<Vec<u8>>) -> Result<
     let mut writer = StreamWriter::try_new_with_options(header, batch.schema_ref(), options)?;
     writer.write(batch)?;
     let mut bytes = writer.into_inner()?;
-    let (rows, half) = (batch.num_rows(), batch.num_rows() / 2);
+    let rows = batch.num_rows();
+    let half = batch.num_rows() / 2;
     if bytes.len() > MOST_BYTES && half > 0 {
         encode(kind, &batch.slice(0, half), messages)?;
         return encode(kind, &batch.slice(half, rows - half), messages);
@@ -72,12 +77,16 @@ pub fn encode_rows(batch: &RecordBatch) -> Result<Vec<Vec<u8>>, ArrowError> {
     Ok(messages)
 }
 
+fn status_column(channel: Channel) -> String {
+    format!("{}:status", channel.name())
+}
+
 /// Encodes the given rows, in that order.
 pub fn encode_readings(readings: &Readings, rows: &[u32]) -> Result<Vec<Vec<u8>>, ArrowError> {
-    let columns = readings.columns.take(rows);
+    let mut columns = readings.columns.take(rows);
+    let sent: Vec<Channel> = columns.sent_channels().collect();
     let stream = || columns.stream.iter().map(|&stream| &readings.streams[stream as usize]);
-    let sent = Flags(columns.flags.iter().fold(0, |all, flags| all | flags));
-    let mut arrays: Vec<(&str, ArrayRef)> = vec![
+    let fixed: [(&str, ArrayRef); 6] = [
         ("plant", pack(stream().map(|stream| stream.plant))),
         ("array", pack(stream().map(|stream| stream.array))),
         ("source", pack(stream().map(|stream| stream.source))),
@@ -85,9 +94,13 @@ pub fn encode_readings(readings: &Readings, rows: &[u32]) -> Result<Vec<Vec<u8>>
         ("interval", Arc::new(UInt32Array::from(columns.interval))),
         ("flags", Arc::new(UInt64Array::from(columns.flags))),
     ];
-    for (channel, values) in Channel::ALL.into_iter().zip(columns.values) {
-        if sent.status(channel) != Status::NotSent {
-            arrays.push((channel.name(), Arc::new(Float64Array::from(values))));
+    let mut arrays: Vec<(String, ArrayRef)> = fixed.map(|(name, array)| (name.to_owned(), array)).into();
+    for channel in sent {
+        let values = std::mem::take(&mut columns.values[channel as usize]);
+        arrays.push((channel.name().to_owned(), Arc::new(Float64Array::from(values))));
+        if let Some(place) = channel.later_place() {
+            let codes = columns.later_statuses[place].iter().map(|status| u8::from(*status));
+            arrays.push((status_column(channel), Arc::new(UInt8Array::from_iter_values(codes))));
         }
     }
     let mut messages = Vec::new();
@@ -125,14 +138,24 @@ fn to_readings(batch: &RecordBatch) -> Result<Readings, CodecError> {
             .ok_or_else(|| CodecError::Damaged(format!("it has no valid {name}")))
     }
     let (streams, stream) = read_streams(batch)?;
-    let (time, flags) = (values::<Int64Type>(batch, "time")?, values::<UInt64Type>(batch, "flags")?);
+    let time = values::<Int64Type>(batch, "time")?;
+    let flags = values::<UInt64Type>(batch, "flags")?;
     if !time.iter().all(|time| PLAUSIBLE.contains(time)) {
         return Err(CodecError::Damaged("a time is outside the years 1900 to 2199".to_owned()));
     }
-    let sent = Flags(flags.iter().fold(0, |all, flags| all | flags));
     let mut columns =
         Columns { stream, time, flags, interval: values::<UInt32Type>(batch, "interval")?, ..Columns::default() };
-    for channel in Channel::ALL.into_iter().filter(|channel| sent.status(*channel) != Status::NotSent) {
+    for field in batch.schema_ref().fields() {
+        let Some(name) = field.name().strip_suffix(":status") else { continue };
+        // Going on without a channel of a later release would lose its values.
+        let place = Channel::named(name).and_then(Channel::later_place).ok_or(CodecError::Newer(VERSION + 1))?;
+        let codes = values::<UInt8Type>(batch, field.name())?;
+        columns.later_statuses[place] = codes.into_iter().map(Status::from_code).collect();
+        columns.values[FIRST_CHANNELS + place] = values::<Float64Type>(batch, name)?;
+    }
+    let first_channels: Vec<Channel> =
+        columns.sent_channels().filter(|channel| channel.later_place().is_none()).collect();
+    for channel in first_channels {
         columns.values[channel as usize] = values::<Float64Type>(batch, channel.name())?;
     }
     Ok(Readings { streams, columns })

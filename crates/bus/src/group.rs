@@ -111,7 +111,8 @@ pub fn log_offsets<'a>(
 impl Member {
     pub fn join(kafka: &Kafka, service: &str, topics: &[String]) -> Result<Self, BusError> {
         let session = kafka.config.session_timeout.duration().as_millis();
-        let (heartbeat, session) = ((session / 6).clamp(1, 1000).to_string(), session.to_string());
+        let heartbeat = (session / 6).clamp(1, 1000).to_string();
+        let session = session.to_string();
         let defaults =
             [&FETCHING[..], &[("session.timeout.ms", &session), ("heartbeat.interval.ms", &heartbeat)]].concat();
         // A topic that does not exist yet is otherwise noticed only after five minutes.

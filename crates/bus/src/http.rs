@@ -61,7 +61,9 @@ impl Server {
                 };
                 let Ok(permit) = room.clone().try_acquire_owned() else { continue };
                 let _ = socket.set_nodelay(true);
-                let (routes, tls, is_closing) = (routes.clone(), tls.clone(), is_closing.clone());
+                let routes = routes.clone();
+                let tls = tls.clone();
+                let is_closing = is_closing.clone();
                 tokio::spawn(async move {
                     match tls {
                         None => converse(socket, routes, read_timeout, is_closing).await,

@@ -76,7 +76,8 @@ impl Kafka {
     /// Creates missing topics, and refuses to go on if one has another number of partitions.
     pub fn ensure_topics(&self) -> Result<(), BusError> {
         let admin: AdminClient<DefaultClientContext> = self.client(DefaultClientContext, &[], &[])?;
-        let (state, wanted) = (self.state_topic(), self.config.partitions);
+        let state = self.state_topic();
+        let wanted = self.config.partitions;
         let names: Vec<String> = Table::ALL
             .map(|table| self.table_topic(table))
             .into_iter()

@@ -97,7 +97,8 @@ impl Publisher {
         for record in records {
             let Record { topic, partition, key, value } = record.borrow();
             let mut record = BaseRecord::<str, [u8], _>::with_opaque_to(topic, receipt.clone()).partition(*partition);
-            (record.key, record.payload) = (key.as_deref(), value.as_deref());
+            record.key = key.as_deref();
+            record.payload = value.as_deref();
             while let Err((error, unsent)) = self.0.send(record) {
                 if error.rdkafka_error_code() != Some(RDKafkaErrorCode::QueueFull) || Instant::now() > deadline {
                     return Err(error.into());
@@ -168,7 +169,8 @@ impl Transactions {
     /// After a broker restart, librdkafka can ignore this call's timeout and block for good (its issues 5456 and 5511).
     /// So it runs on a thread that can be left behind. That thread never commits, and the next producer fences it.
     fn send_offsets(&self, offsets: TopicPartitionList, member: ConsumerGroupMetadata) -> Result<(), BusError> {
-        let (producer, timeout) = (self.publisher.0.clone(), self.timeout);
+        let producer = self.publisher.0.clone();
+        let timeout = self.timeout;
         let (done, outcome) = std::sync::mpsc::channel();
         std::thread::spawn(move || done.send(producer.send_offsets_to_transaction(&offsets, &member, timeout)));
         let silent = |_| BusError::Unavailable("the group's coordinator does not answer".to_owned());

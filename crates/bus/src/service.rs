@@ -151,7 +151,9 @@ impl Service {
         let answer = |is_well: bool, trouble: &'static str| {
             if is_well { (StatusCode::OK, "ok\n") } else { (StatusCode::SERVICE_UNAVAILABLE, trouble) }
         };
-        let (scraped, alive, ready) = (self.clone(), self.clone(), self.clone());
+        let scraped = self.clone();
+        let alive = self.clone();
+        let ready = self.clone();
         let metrics = async move || {
             let text = tokio::task::spawn_blocking(move || scraped.metrics()).await.unwrap_or_default();
             ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text)

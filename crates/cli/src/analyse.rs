@@ -7,9 +7,9 @@ use pvtherm_report::{Data, fit::Options};
 use pvtherm_sink::{Selection, Store};
 
 use crate::arguments::{self, Format, Stored, Training};
-use crate::files::{progress, write_whole};
+use crate::files::write_whole;
 use crate::fleet::FleetFiles;
-use crate::{print, usage};
+use crate::terminal::{print, progress, usage};
 
 fn plant_id(fleet: &Fleet, name: &str) -> Result<PlantId> {
     Ok(fleet.require_plant(name).map_err(usage)?.id)
@@ -54,7 +54,8 @@ pub fn fit(files: &FleetFiles, arguments: &arguments::Fit) -> Result<()> {
 }
 
 pub fn evaluate(files: &FleetFiles, arguments: &arguments::Evaluate) -> Result<()> {
-    let (fleet, file) = (files.load_configured()?, files.load_coefficients()?);
+    let fleet = files.load_configured()?;
+    let file = files.load_coefficients()?;
     let (store, mut selection) = open(&fleet, &arguments.stored)?;
     let fit_at = arguments.fit_at.as_deref().map(|name| plant_id(&fleet, name)).transpose()?;
     selection.plants.iter_mut().for_each(|plants| plants.extend(fit_at));

@@ -3,13 +3,14 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow};
+use pvtherm_engine::{Account, InputAccount};
 use pvtherm_ingest::{Context, Outcome, inspect};
-use pvtherm_model::{Channel, Flags, Fleet, Readings, Time};
+use pvtherm_model::{Channel, Fleet, Readings, Time};
 use pvtherm_report::sheet::Sheet;
 use serde_json::Value;
 
-use crate::files::{self, Account};
-use crate::{print, usage};
+use crate::files;
+use crate::terminal::{print, show_troubles, usage};
 
 pub fn init(samples: &[PathBuf], out: Option<&Path>) -> Result<()> {
     if let Some(existing) = out.filter(|path| path.is_file()) {
@@ -30,11 +31,12 @@ fn first_rows(title: &str, readings: &Readings, rows: usize) -> Sheet {
         &format!("plant array time_utc interval_s {} flags", Channel::ALL.map(Channel::name).join(" ")),
     );
     for row in 0..rows.min(readings.len()) {
-        let (stream, reading) = (readings.stream_of(row), readings.columns.row(row));
+        let stream = readings.stream_of(row);
+        let reading = readings.columns.row(row);
         let names =
             [stream.plant.to_string(), stream.array.to_string(), Time(reading.time).to_string()].map(Value::from);
         let interval = (reading.interval > 0).then_some(reading.interval / 1000).into();
-        let flags = Some(Flags::text(reading.flags)).filter(|text| !text.is_empty()).into();
+        let flags = Some(reading.all_flags().text()).filter(|text| !text.is_empty()).into();
         sheet.push(names.into_iter().chain([interval]).chain(reading.values.map(Value::from)).chain([flags]));
     }
     sheet
@@ -70,10 +72,12 @@ pub fn check(fleet: &Fleet, paths: &[PathBuf], rows: usize) -> Result<()> {
     if paths.is_empty() {
         return Ok(());
     }
-    let (context, mut account) = (Context::for_files(fleet, pvtherm_bus::now()), Account::default());
+    let context = Context::for_files(fleet, pvtherm_bus::now());
+    let mut account = Account::default();
     for input in files::inputs(fleet, paths)? {
         for source in fleet.sources_for(&input.path_for_patterns()) {
-            let (checked, mut outcome) = (inspect::check(&input, source, &context), Outcome::default());
+            let checked = inspect::check(&input, source, &context);
+            let mut outcome = Outcome::default();
             if let Ok(inspect::Check { parsed, is_partial }) = &checked {
                 outcome.add(parsed);
                 let times = &parsed.readings.columns.time;
@@ -93,8 +97,10 @@ pub fn check(fleet: &Fleet, paths: &[PathBuf], rows: usize) -> Result<()> {
                     )?;
                 }
             }
-            account.add(&input.name, &outcome, checked.err().map(|error| error.to_string()));
+            let read = InputAccount::new(&input.name, outcome, checked.err().map(|error| error.to_string()));
+            show_troubles(&read);
+            account.inputs.push(read);
         }
     }
-    account.verdict()
+    Ok(account.verdict()?)
 }

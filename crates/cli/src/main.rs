@@ -3,39 +3,27 @@
 mod analyse;
 mod arguments;
 mod connect;
-mod engine;
 mod files;
 mod fleet;
-mod reprocess;
+mod history;
 mod run;
 mod services;
 mod simulate;
+mod terminal;
 
-use std::io::Write;
 use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::{CommandFactory, Parser};
 use pvtherm_bus::BusError;
+use pvtherm_engine::EngineError;
 use pvtherm_model::config::ConfigError;
 
 use crate::arguments::{Arguments, Command};
+use crate::terminal::print;
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
-/// An error in how pvtherm was called or configured, which exits with 2.
-fn usage(message: impl Into<String>) -> anyhow::Error {
-    ConfigError(message.into()).into()
-}
-
-/// Writes to standard output. A reader that has left, as `head` does, is no error.
-fn print(text: impl AsRef<[u8]>) -> Result<()> {
-    match std::io::stdout().write_all(text.as_ref()) {
-        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => Err(error.into()),
-        _ => Ok(()),
-    }
-}
 
 fn dispatch(Arguments { files, command }: Arguments) -> Result<()> {
     match command {
@@ -46,8 +34,8 @@ fn dispatch(Arguments { files, command }: Arguments) -> Result<()> {
         Command::Fit(arguments) => analyse::fit(&files, &arguments),
         Command::Evaluate(arguments) => analyse::evaluate(&files, &arguments),
         Command::Report(arguments) => analyse::report(&files, &arguments),
-        Command::Reprocess(arguments) => reprocess::reprocess(&files.load()?, &arguments),
-        Command::Compact(arguments) => reprocess::compact(&files, &arguments),
+        Command::Reprocess(arguments) => history::reprocess(&files.load()?, &arguments),
+        Command::Compact(arguments) => history::compact(&files, &arguments),
         Command::Init { samples, out } => connect::init(&samples, out.as_deref()),
         Command::Check { inputs, rows } => connect::check(&files.load()?, &inputs, rows),
         Command::Simulate(arguments) => simulate::simulate(&arguments),
@@ -69,6 +57,8 @@ fn main() -> ExitCode {
     let Err(error) = dispatch(Arguments::parse()) else { return ExitCode::SUCCESS };
     // Typed errors already quote their cause, so a chain would repeat it.
     eprintln!("error: {error}");
-    let is_usage = error.is::<ConfigError>() || matches!(error.downcast_ref(), Some(BusError::Setting(_)));
+    let is_usage = error.is::<ConfigError>()
+        || matches!(error.downcast_ref(), Some(EngineError::Config(_)))
+        || matches!(error.downcast_ref(), Some(BusError::Setting(_)));
     ExitCode::from(if is_usage { 2 } else { 1 })
 }

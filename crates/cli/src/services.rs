@@ -8,6 +8,7 @@ use anyhow::{Result, anyhow};
 use pvtherm_bus::http::{self, Server};
 use pvtherm_bus::kafka::Kafka;
 use pvtherm_bus::{BusError, Service};
+use pvtherm_engine::{EngineError, spool_inputs};
 use pvtherm_ingest::live::topic::TopicInput;
 use pvtherm_ingest::live::watch::Watcher;
 use pvtherm_ingest::live::{self, Outlet};
@@ -16,8 +17,9 @@ use pvtherm_model::fleet::CANONICAL;
 use pvtherm_sink::Store;
 
 use crate::arguments::{self, LogFormat};
+use crate::files;
 use crate::fleet::FleetFiles;
-use crate::{files, usage};
+use crate::terminal::{Bars, show_troubles, usage};
 
 /// How long a one-off `ingest FILE` waits for a broker before it gives up.
 const ONE_OFF_PATIENCE: Duration = Duration::from_secs(30);
@@ -99,7 +101,8 @@ pub fn sink(files: FleetFiles, arguments: &arguments::Sink) -> Result<()> {
 }
 
 fn send_files(service: &Service, outlet: &Outlet, paths: &[std::path::PathBuf]) -> Result<()> {
-    let (fleet, now) = (service.fleet.get(), pvtherm_bus::now());
+    let fleet = service.fleet.get();
+    let now = pvtherm_bus::now();
     let inputs = files::inputs(&fleet, paths)?;
     let deadline = std::time::Instant::now() + ONE_OFF_PATIENCE;
     let connect = || match outlet.kafka.ensure_topics() {
@@ -111,17 +114,23 @@ fn send_files(service: &Service, outlet: &Outlet, paths: &[std::path::PathBuf]) 
     service.retry("reach Kafka", connect)?.ok_or_else(|| anyhow!("stopped before anything was sent"))?;
     let context = Context { received: Context::for_files(&fleet, now).received, ..Context::live(&fleet, now) };
     let spool = Spool::new(&std::env::temp_dir())?;
-    let keep_rejects = |rejects: Vec<_>| Ok(outlet.deliver(service, "file", &Default::default(), &rejects)?);
-    let account = files::spool_inputs(
+    let keep_rejects = |rejects: Vec<_>| {
+        outlet
+            .deliver(service, "file", &Default::default(), &rejects)
+            .map_err(|error| EngineError::Caller(error.into()))
+    };
+    let account = spool_inputs(
         &inputs,
         &context,
         &spool,
         |plant| outlet.kafka.partition_of(plant.as_str()) as usize,
         keep_rejects,
+        &Bars::default(),
     )?;
+    account.inputs.iter().for_each(show_troubles);
     outlet.deliver_spool(service, &spool)?;
-    tracing::info!(rows = account.rows, rejected = account.rejected, "Kafka has the files");
-    account.verdict()
+    tracing::info!(rows = account.rows(), rejected = account.rejected(), "Kafka has the files");
+    Ok(account.verdict()?)
 }
 
 /// What is unacknowledged when the service stops is sent again by its source, so that is no failure.
@@ -131,8 +140,11 @@ fn until_stopped(outcome: Result<(), BusError>) -> Result<()> {
 
 pub fn ingest(files: FleetFiles, arguments: &arguments::Ingest) -> Result<()> {
     let (service, kafka) = start(&files, &arguments.service)?;
-    let (fleet, outlet) = (service.fleet.get(), Arc::new(Outlet::new(&service, kafka)?));
-    let (service, outlet, settings) = (&service, &outlet, &fleet.settings);
+    let fleet = service.fleet.get();
+    let outlet = Arc::new(Outlet::new(&service, kafka)?);
+    let service = &service;
+    let outlet = &outlet;
+    let settings = &fleet.settings;
     if !arguments.inputs.is_empty() {
         send_files(service, outlet, &arguments.inputs)?;
         if arguments.topic.is_empty() && arguments.watch.is_none() {

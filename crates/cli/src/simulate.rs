@@ -9,8 +9,9 @@ use pvtherm_model::simulate::{ARRAY, CHANNELS, SimulatedPlant, fleet_file};
 use pvtherm_model::time::{DAY, SECOND};
 use pvtherm_model::{Channel, Time};
 
-use crate::files::{progress, write_whole};
-use crate::{arguments, print, usage};
+use crate::arguments;
+use crate::files::write_whole;
+use crate::terminal::{print, progress, usage};
 
 const BYTES_A_POST: usize = 2 << 20;
 
@@ -32,10 +33,12 @@ impl Simulation<'_> {
 
     /// One row for every plant.
     fn write_rows(&mut self, time: i64, out: &mut impl Write) -> std::io::Result<()> {
-        let (stamp, is_json, sent) =
-            (Time(time).to_string(), self.arguments.jsonl, CHANNELS.map(|entry| self.is_sent(entry.0)));
+        let stamp = Time(time).to_string();
+        let is_json = self.arguments.jsonl;
+        let sent = CHANNELS.map(|entry| self.is_sent(entry.0));
         for plant in &mut self.plants {
-            let (values, id) = (plant.read(time), &plant.id);
+            let values = plant.read(time);
+            let id = &plant.id;
             if is_json {
                 write!(out, r#"{{"time":"{stamp}","plant":"{id}","array":"{ARRAY}""#)?
             } else {
@@ -79,7 +82,8 @@ impl Simulation<'_> {
 
     /// Posts until it is stopped, and sends a refused body again, as a logger should.
     fn post(&mut self, address: &str) -> Result<()> {
-        let (step, url) = (self.arguments.step.0, format!("{}/v1/readings", address.trim_end_matches('/')));
+        let step = self.arguments.step.0;
+        let url = format!("{}/v1/readings", address.trim_end_matches('/'));
         let agent: ureq::Agent =
             ureq::Agent::config_builder().proxy(None).timeout_global(Some(Duration::from_secs(60))).build().into();
         let mut time = (pvtherm_bus::now() - i64::from(self.arguments.days) * DAY) / step * step;
@@ -134,8 +138,8 @@ pub fn simulate(arguments: &arguments::Simulate) -> Result<()> {
     let path = folder.join(if arguments.jsonl { "simulated.jsonl" } else { "simulated.csv" });
     let steps = (i64::from(arguments.days) * DAY / arguments.step.0).unsigned_abs();
     let mut write = || -> std::io::Result<()> {
-        let (mut out, bar) =
-            (BufWriter::with_capacity(1 << 20, std::fs::File::create(&path)?), progress("simulating", steps));
+        let mut out = BufWriter::with_capacity(1 << 20, std::fs::File::create(&path)?);
+        let bar = progress("simulating", steps);
         simulation.write_header(&mut out)?;
         bar.wrap_iter(0..steps as i64)
             .try_for_each(|step| simulation.write_rows(arguments.start.start() + step * arguments.step.0, &mut out))?;

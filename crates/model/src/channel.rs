@@ -3,80 +3,74 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-pub const CHANNELS: usize = 15;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "snake_case")]
-pub enum Channel {
-    PoaGlobal,
-    Dni,
-    TempAir,
-    WindSpeed,
-    TempModule,
-    TempHeatsink,
-    TempCell,
-    Voc,
-    VocMpp,
-    TempExtMpp,
-    TempExtOc,
-    TempExtDark,
-    Aod550,
-    Airmass,
-    Power,
+struct Description {
+    name: &'static str,
+    unit: &'static str,
+    default_range: [f64; 2],
+    meaning: &'static str,
 }
 
-/// Name, unit, default range and meaning, in the order of the variants.
-const DESCRIPTIONS: [(&str, &str, [f64; 2], &str); CHANNELS] = [
-    ("poa_global", "W/m²", [-50.0, 2000.0], "Irradiance in the plane of the array"),
-    ("dni", "W/m²", [-50.0, 1500.0], "Direct normal irradiance"),
-    ("temp_air", "°C", [-60.0, 65.0], "Air temperature"),
-    ("wind_speed", "m/s", [-0.5, 75.0], "Wind speed"),
-    ("temp_module", "°C", [-60.0, 120.0], "Measured module temperature"),
-    ("temp_heatsink", "°C", [-60.0, 150.0], "Measured heat-sink temperature"),
-    ("temp_cell", "°C", [-60.0, 150.0], "Measured cell temperature"),
-    ("voc", "V", [0.0, 2000.0], "Voltage in steady open circuit"),
-    ("voc_mpp", "V", [0.0, 2000.0], "Open-circuit voltage within 1 ms of leaving the maximum power point"),
-    ("temp_ext_mpp", "°C", [-60.0, 200.0], "Outside temperature of the cell at the maximum power point"),
-    ("temp_ext_oc", "°C", [-60.0, 200.0], "Outside temperature of the cell in open circuit"),
-    ("temp_ext_dark", "°C", [-60.0, 200.0], "Outside temperature with the cell shaded"),
-    ("aod550", "", [-0.1, 10.0], "Aerosol optical depth at 550 nm"),
-    ("airmass", "", [0.1, 100.0], "Relative air mass"),
-    ("power", "W", [-1e11, 1e11], "Measured power"),
-];
+macro_rules! channels {
+    ($($variant:ident: $name:literal, $unit:literal, $range:expr, $meaning:literal;)*) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+        pub enum Channel { $(#[serde(rename = $name)] $variant,)* }
+
+        pub const CHANNELS: usize = [$($name,)*].len();
+
+        const DESCRIPTIONS: [Description; CHANNELS] =
+            [$(Description { name: $name, unit: $unit, default_range: $range, meaning: $meaning },)*];
+
+        impl Channel {
+            pub const ALL: [Self; CHANNELS] = [$(Self::$variant,)*];
+        }
+    };
+}
+
+// Name, unit, default range and meaning. Stored data knows a channel by its place, so a new one goes at the end.
+channels! {
+    PoaGlobal: "poa_global", "W/m²", [-50.0, 2000.0], "Irradiance in the plane of the array";
+    Dni: "dni", "W/m²", [-50.0, 1500.0], "Direct normal irradiance";
+    TempAir: "temp_air", "°C", [-60.0, 65.0], "Air temperature";
+    WindSpeed: "wind_speed", "m/s", [-0.5, 75.0], "Wind speed";
+    TempModule: "temp_module", "°C", [-60.0, 120.0], "Measured module temperature";
+    TempHeatsink: "temp_heatsink", "°C", [-60.0, 150.0], "Measured heat-sink temperature";
+    TempCell: "temp_cell", "°C", [-60.0, 150.0], "Measured cell temperature";
+    Voc: "voc", "V", [0.0, 2000.0], "Voltage in steady open circuit";
+    VocMpp: "voc_mpp", "V", [0.0, 2000.0], "Open-circuit voltage within 1 ms of leaving the maximum power point";
+    TempExtMpp: "temp_ext_mpp", "°C", [-60.0, 200.0], "Outside temperature of the cell at the maximum power point";
+    TempExtOc: "temp_ext_oc", "°C", [-60.0, 200.0], "Outside temperature of the cell in open circuit";
+    TempExtDark: "temp_ext_dark", "°C", [-60.0, 200.0], "Outside temperature with the cell shaded";
+    Aod550: "aod550", "", [-0.1, 10.0], "Aerosol optical depth at 550 nm";
+    Airmass: "airmass", "", [0.1, 100.0], "Relative air mass";
+    Power: "power", "W", [-1e11, 1e11], "Measured power";
+}
+
+/// The channels of format version 1, whose statuses fit in one word.
+pub const FIRST_CHANNELS: usize = 15;
+pub const LATER_CHANNELS: usize = CHANNELS - FIRST_CHANNELS;
+const _: () = assert!(CHANNELS < i64::BITS as usize, "the `sent` column has one bit for each channel");
 
 impl Channel {
-    pub const ALL: [Self; CHANNELS] = [
-        Self::PoaGlobal,
-        Self::Dni,
-        Self::TempAir,
-        Self::WindSpeed,
-        Self::TempModule,
-        Self::TempHeatsink,
-        Self::TempCell,
-        Self::Voc,
-        Self::VocMpp,
-        Self::TempExtMpp,
-        Self::TempExtOc,
-        Self::TempExtDark,
-        Self::Aod550,
-        Self::Airmass,
-        Self::Power,
-    ];
+    /// Its place among the channels that came after format version 1, if it is one of them.
+    #[inline]
+    pub const fn later_place(self) -> Option<usize> {
+        (self as usize).checked_sub(FIRST_CHANNELS)
+    }
 
     pub const fn name(self) -> &'static str {
-        DESCRIPTIONS[self as usize].0
+        DESCRIPTIONS[self as usize].name
     }
 
     pub const fn unit(self) -> &'static str {
-        DESCRIPTIONS[self as usize].1
+        DESCRIPTIONS[self as usize].unit
     }
 
     pub const fn default_range(self) -> [f64; 2] {
-        DESCRIPTIONS[self as usize].2
+        DESCRIPTIONS[self as usize].default_range
     }
 
     pub const fn meaning(self) -> &'static str {
-        DESCRIPTIONS[self as usize].3
+        DESCRIPTIONS[self as usize].meaning
     }
 
     pub fn named(name: &str) -> Option<Self> {

@@ -20,7 +20,7 @@ pub mod time;
 pub mod units;
 
 pub use channel::Channel;
-pub use flags::{Flags, Status};
+pub use flags::{AllFlags, Flags, MoreFlags, Status};
 pub use fleet::{Array, Fleet, Plant};
 pub use ids::{ArrayId, PlantId, SourceId};
 pub use readings::{Columns, Readings, Stream};

@@ -25,7 +25,9 @@ impl Score {
     /// Pairs are estimate and measurement; those with a missing side are left out.
     pub fn of(pairs: impl IntoIterator<Item = (f64, f64)>) -> Self {
         let mut score = Self::default();
-        pairs.into_iter().for_each(|(estimate, measured)| score.add(estimate, measured));
+        for (estimate, measured) in pairs {
+            score.add(estimate, measured);
+        }
         score
     }
 

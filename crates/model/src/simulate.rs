@@ -123,7 +123,8 @@ impl SimulatedPlant {
         let mut values = [f64::NAN; CHANNELS.len()];
         let truth = self.truth;
         if self.is_hcpv {
-            let (dni, aod) = (beam * clear, 0.22 * (0.6 * haze).exp());
+            let dni = beam * clear;
+            let aod = 0.22 * (0.6 * haze).exp();
             // The linear method holds in sunlight; its wind term fades with the irradiance below that.
             let cooling = wind_speed * (dni / 80.0).min(1.0);
             let temp_cell = hcpv::cell_linear(dni, temp_air, cooling, truth.a, truth.b);
@@ -165,7 +166,8 @@ pub fn fleet_file(plants: &[SimulatedPlant]) -> String {
         "rho = 0.0104\nbeta = -0.025\nvoc_ref = 17.8\nn = 3.714\ncells = 6\n",
     ));
     for SimulatedPlant { id, is_hcpv, site: Site { latitude, longitude, altitude }, .. } in plants {
-        let (hours, module) = ((longitude / 15.0).round() as i32, if *is_hcpv { "sim-hcpv" } else { "sim-flat" });
+        let hours = (longitude / 15.0).round() as i32;
+        let module = if *is_hcpv { "sim-hcpv" } else { "sim-flat" };
         let _ = write!(
             text,
             "\n[[plant]]\nid = \"{id}\"\nlatitude = {latitude}\nlongitude = {longitude}\naltitude = {altitude}\n\

@@ -36,7 +36,8 @@ pub fn kolmogorov_smirnov(first: &[f64], second: &[f64]) -> (f64, f64) {
         sorted.sort_by(f64::total_cmp);
         sorted
     });
-    let (n, m) = (first.len(), second.len());
+    let n = first.len();
+    let m = second.len();
     if n == 0 || m == 0 {
         return (f64::NAN, f64::NAN);
     }

@@ -1,4 +1,4 @@
-//! What the processor remembers of one array, and the order in which its day is closed.
+//! What the processor remembers of one array, and the order in which it goes through the stages.
 
 use std::ops::Range;
 
@@ -8,15 +8,16 @@ use pvtherm_model::physics::flat_plate::Lag;
 use pvtherm_model::physics::sun::Sun;
 use pvtherm_model::tables::{CoefficientSet, Daily, Event, Junction, Tables};
 use pvtherm_model::time::LocalDay;
-use pvtherm_model::{Array, Channel, Flags, Plant, Status, Time};
+use pvtherm_model::{Array, Channel, Columns, Plant, Status, Time};
 use serde::{Deserialize, Serialize};
 
-use crate::calibration::Calibrator;
-use crate::daily::{OpenDay, PowerModel};
-use crate::findings::{Findings, Review};
-use crate::hourly::OpenHour;
-use crate::join::Join;
-use crate::{flat, hcpv, junction};
+use crate::aggregate::daily::{DaySample, OpenDay, PowerModel};
+use crate::aggregate::hour_means::OpenHour;
+use crate::aggregate::hourly;
+use crate::align::join::Join;
+use crate::estimate::{Setting, flat, hcpv, junction};
+use crate::judge::{Findings, Review};
+use crate::learn::Calibrator;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct ArrayState {
@@ -35,18 +36,6 @@ pub(crate) struct ArrayState {
     pub sets_are_stale: bool,
     #[serde(skip)]
     pub sun: Option<Sun>,
-}
-
-/// A sample's flags, without empty cells in `optional` channels: wide files have those for every sensor they lack.
-#[inline]
-pub(crate) fn sample_flags(joined: u64, optional: &[Channel]) -> Flags {
-    let mut flags = Flags(joined);
-    for &channel in optional {
-        if flags.status(channel) == Status::Empty {
-            flags.set(channel, Status::NotSent);
-        }
-    }
-    flags
 }
 
 impl ArrayState {
@@ -87,6 +76,69 @@ impl ArrayState {
         self.close_hour_before(span.end, plant, array, tables);
     }
 
+    fn setting<'a>(&self, plant: &'a Plant, array: &'a Array) -> Setting<'a> {
+        Setting {
+            plant,
+            array,
+            coefficient_set: self.configured_set,
+            calibration_set: self.calibrated_set,
+            has_finding: self.findings.has_open(),
+        }
+    }
+
+    fn add_flat_samples(&mut self, plant: &Plant, array: &Array, samples: &Columns, tables: &mut Tables) {
+        let setting = self.setting(plant, array);
+        tables.flat_samples.reserve(samples.len());
+        for (at, (&time, &interval)) in samples.time.iter().zip(&samples.interval).enumerate() {
+            let row = flat::row(&setting, &mut self.calibrator, &mut self.fitted_lag, samples, at);
+            self.day.add(DaySample {
+                time,
+                interval,
+                irradiance: row.poa_global,
+                sensor: row.temp_module,
+                estimate: row.temp_estimate,
+                power: row.power,
+                spectrum: 1.0,
+            });
+            self.has_anemometer |= !matches!(samples.status(Channel::WindSpeed, at), Status::NotSent | Status::Empty);
+            if let Some(values) = hourly::counted(&row, plant.rules.filters, self.has_anemometer) {
+                self.close_hour_before(time, plant, array, tables);
+                self.hour.get_or_insert_with(|| OpenHour::new(plant.zone.hour_of(time))).add(time, interval, values);
+            }
+            tables.flat_samples.push(row);
+        }
+    }
+
+    fn add_hcpv_samples(&mut self, plant: &Plant, array: &Array, samples: &Columns, tables: &mut Tables) {
+        let setting = self.setting(plant, array);
+        let sun = plant.site.map(|site| self.sun.get_or_insert_with(|| Sun::new(site)));
+        let mut estimator = hcpv::Estimator::new(setting, sun);
+        tables.hcpv_samples.reserve(samples.len());
+        for (at, (&time, &interval)) in samples.time.iter().zip(&samples.interval).enumerate() {
+            let hcpv::Estimated { row, sensor, calibrated, spectrum } =
+                estimator.row(&mut self.calibrator, samples, at);
+            self.sensor = sensor.unwrap_or(self.sensor);
+            self.day.add(DaySample {
+                time,
+                interval,
+                irradiance: row.dni,
+                sensor: row.reference_temperature(),
+                estimate: calibrated,
+                power: row.power,
+                spectrum,
+            });
+            tables.hcpv_samples.push(row);
+        }
+    }
+
+    /// Writes the open hour if it ends by `time`.
+    #[inline]
+    pub fn close_hour_before(&mut self, time: i64, plant: &Plant, array: &Array, tables: &mut Tables) {
+        if let Some(hour) = self.hour.take_if(|hour| hour.end() <= time) {
+            tables.hourly.push(hourly::row(hour, &self.setting(plant, array), &self.calibrator));
+        }
+    }
+
     fn announce_sets(&mut self, time: Time, plant: &Plant, array: &Array, tables: &mut Tables) {
         if !std::mem::take(&mut self.sets_are_stale) {
             return;
@@ -98,7 +150,9 @@ impl ArrayState {
         ] {
             let set_id = SetId::of(&coefficients_json);
             if std::mem::replace(current, set_id) != set_id {
-                let (plant, array, kind) = (plant.id, array.id, kind.into());
+                let plant = plant.id;
+                let array = array.id;
+                let kind = kind.into();
                 let row = CoefficientSet {
                     plant,
                     array,
@@ -131,7 +185,8 @@ impl ArrayState {
             reference_temperature: plant.rules.reference_temperature,
         };
         if let Some(figures) = self.day.close(day, verdict.sensor_is_healthy, &model) {
-            let (coefficient_set, calibration_set) = (self.configured_set, self.calibrated_set);
+            let coefficient_set = self.configured_set;
+            let calibration_set = self.calibrated_set;
             tables.daily.push(Daily { plant: plant.id, array: array.id, coefficient_set, calibration_set, ..figures });
         }
         if plant.rules.calibrate && !verdict.trusted.is_empty() {

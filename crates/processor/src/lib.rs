@@ -1,19 +1,16 @@
 //! Readings to samples, hours, estimates, scores and events.
 //!
-//! [`PlantProcessor`] is the deterministic core that `run`, `reprocess` and the service all use. [`stream`] adds
-//! watermarks and snapshots, still without I/O, and [`service`] wraps that in Kafka transactions.
+//! [`PlantProcessor`] is the deterministic core that `run`, `reprocess` and the service all use. It takes each array
+//! through the stages `align`, `estimate` and `aggregate`, and at the end of each day through `judge` and `learn`.
+//! [`stream`] adds watermarks and snapshots, still without I/O, and [`service`] wraps that in Kafka transactions.
 
+mod aggregate;
+mod align;
 mod array;
-mod calibration;
-mod daily;
-mod findings;
-mod flat;
-mod hcpv;
-mod hourly;
-mod join;
-mod junction;
+mod estimate;
+mod judge;
+mod learn;
 mod plant;
-mod repeats;
 pub mod service;
 pub mod stream;
 

@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use pvtherm_model::tables::Tables;
 use pvtherm_model::time::{DAWN, DOOM, LocalDay};
-use pvtherm_model::{ArrayId, Channel, Columns, Flags, Plant, SourceId, Stream};
+use pvtherm_model::{ArrayId, Channel, Columns, Plant, SourceId, Stream};
 use serde::{Deserialize, Serialize};
 
+use crate::align::join::{Join, Points};
+use crate::align::repeats;
 use crate::array::ArrayState;
-use crate::findings::Finding;
-use crate::join::{Join, Points};
-use crate::repeats;
+use crate::judge::Finding;
 
 /// What became of the rows that were pushed. Every row is accepted or a duplicate.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -68,7 +68,8 @@ impl PlantProcessor {
                 self.plant.array_index(array.id.as_str()).filter(|&at| self.plant.arrays[at].kind == array.kind);
             let (points, mut state) =
                 known.map_or_else(|| (Points::default(), ArrayState::new(array)), |at| self.arrays[at].clone());
-            (state.sets_are_stale, state.sun) = (true, None);
+            state.sets_are_stale = true;
+            state.sun = None;
             state.calibrator.reconfigure(array);
             (points, state)
         };
@@ -119,7 +120,8 @@ impl PlantProcessor {
     /// Writes everything that is settled now that no reading before `watermark` will come.
     pub fn advance(&mut self, watermark: i64, tables: &mut Tables) -> Counts {
         let counts = self.release(watermark, tables);
-        let (plant, tolerance) = (self.plant.clone(), self.plant.rules.join_tolerance);
+        let plant = self.plant.clone();
+        let tolerance = self.plant.rules.join_tolerance;
         let horizon = watermark - tolerance;
         while self.cursor < horizon {
             let next_reading =
@@ -180,17 +182,21 @@ impl PlantProcessor {
         arrays.sort();
         arrays.dedup();
         if let [only] = arrays[..] {
-            self.points_mut(only).into_iter().for_each(|points| points.rows.extend(&merged, 0..merged.len()));
+            if let Some(points) = self.points_mut(only) {
+                points.rows.extend(&merged, 0..merged.len());
+            }
         } else {
             let place: Vec<usize> =
                 self.feeds.iter().map(|feed| arrays.partition_point(|array| *array < feed.0)).collect();
             let mut rows = vec![Vec::new(); arrays.len()];
             (0..).zip(&merged.stream).for_each(|(row, &feed)| rows[place[feed as usize]].push(row));
             for (array, rows) in arrays.into_iter().zip(rows) {
-                self.points_mut(array).into_iter().for_each(|points| points.rows.extend_taken(&merged, &rows));
+                if let Some(points) = self.points_mut(array) {
+                    points.rows.extend_taken(&merged, &rows);
+                }
             }
         }
-        let flagged = merged.flags.iter().filter(|flags| Flags(**flags).is_flagged()).count() as u64;
+        let flagged = (0..merged.len()).filter(|&row| merged.all_flags(row).is_flagged()).count() as u64;
         let streams = self.feeds.iter().map(|&(array, source)| Stream { plant: self.plant.id, array, source });
         tables.readings.append(streams, merged, None);
         Counts { accepted: due as u64 - duplicates, duplicates, flagged, late: 0 }

@@ -6,7 +6,7 @@ use pvtherm_model::Array;
 use pvtherm_model::physics::hcpv::{DEFAULT_DELTA, power_effect};
 use pvtherm_model::scores::Score;
 
-use crate::dataset::Point;
+use crate::point::Point;
 
 /// An estimate, its measurement, and the conditions.
 pub(crate) type Pair<'a> = (f64, f64, &'a Point);

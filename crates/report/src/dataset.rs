@@ -3,64 +3,16 @@
 use std::collections::BTreeMap;
 
 use pvtherm_model::tables::{Daily, Derived, Event, FlatSample, HcpvSample, Hourly, Table};
-use pvtherm_model::time::{DOOM, Day, HOUR, LocalDay};
-use pvtherm_model::{Array, ArrayId, Flags, Fleet, Plant, PlantId};
+use pvtherm_model::time::{DOOM, HOUR, LocalDay};
+use pvtherm_model::{Array, ArrayId, Fleet, Plant, PlantId};
 use pvtherm_sink::{Selection, SinkError, Store, StoredFile};
 use rayon::prelude::*;
 
-use crate::fit::HeldOutDays;
+use crate::held_out::HeldOutDays;
+use crate::point::Point;
 
 /// About this many array-days are in memory at once, for each thread.
 const DAYS_IN_MEMORY: usize = 1000;
-
-/// A sample or a valid hour, of either kind of array.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Point {
-    pub time: i64,
-    /// The plant's local date.
-    pub day: Day,
-    pub irradiance: f64,
-    pub temp_air: f64,
-    pub wind_speed: f64,
-    /// The module's temperature, or the cell's by the best method that does not rest on weather.
-    pub temperature: f64,
-    /// What the stream estimated from weather, out of sample.
-    pub streamed: f64,
-    pub temp_cell: f64,
-    pub temp_heatsink: f64,
-    pub voc: f64,
-    pub airmass: f64,
-    pub aod550: f64,
-    /// Of one module.
-    pub power: f64,
-    pub flags: Flags,
-}
-
-impl Point {
-    fn new(time: i64, [irradiance, temp_air, wind_speed, temperature, streamed]: [f64; 5], flags: Flags) -> Self {
-        let [temp_cell, temp_heatsink, voc, airmass, aod550, power] = [f64::NAN; 6];
-        Self {
-            time,
-            day: Day(0),
-            irradiance,
-            temp_air,
-            wind_speed,
-            temperature,
-            streamed,
-            temp_cell,
-            temp_heatsink,
-            voc,
-            airmass,
-            aod550,
-            power,
-            flags,
-        }
-    }
-
-    pub fn weather(&self) -> [f64; 3] {
-        [self.irradiance, self.temp_air, self.wind_speed]
-    }
-}
 
 pub(crate) struct ArrayData<'a> {
     pub plant: &'a Plant,
@@ -146,7 +98,9 @@ impl<'a> Data<'a> {
         self.store.for_each_day(&self.files[&R::TABLE], selection, |rows: Vec<R>| {
             for row in rows {
                 let key = row.key();
-                arrays.get_mut(&(key.plant, key.array)).into_iter().for_each(|data| add(data, row.clone()));
+                if let Some(data) = arrays.get_mut(&(key.plant, key.array)) {
+                    add(data, row);
+                }
             }
         })
     }
@@ -160,30 +114,40 @@ impl<'a> Data<'a> {
             plants.iter().flat_map(|plant| plant.arrays.iter().map(|array| empty(plant, array))).collect();
         let selection = self.selection.of_plants(plants.iter().map(|plant| plant.id));
         self.gather(&selection, &mut arrays, |data, row: FlatSample| {
-            data.samples.push(Point::new(
-                row.time.0,
-                [row.poa_global, row.temp_air, row.wind_speed, row.temp_module, row.temp_estimate],
-                row.flags,
-            ));
+            data.samples.push(Point {
+                irradiance: row.poa_global,
+                temp_air: row.temp_air,
+                wind_speed: row.wind_speed,
+                temperature: row.temp_module,
+                streamed: row.temp_estimate,
+                ..Point::at(row.time.0, row.all_flags())
+            });
         })?;
         self.gather(&selection, &mut arrays, |data, row: HcpvSample| {
-            let values =
-                [row.dni, row.temp_air, row.wind_speed, row.reference_temperature(), row.temp_cell_linear_calibrated];
-            let HcpvSample { temp_cell, temp_heatsink, voc, airmass, aod550, .. } = row;
-            let power = row.power / data.array.modules;
             data.samples.push(Point {
-                temp_cell,
-                temp_heatsink,
-                voc,
-                airmass,
-                aod550,
-                power,
-                ..Point::new(row.time.0, values, row.flags)
+                irradiance: row.dni,
+                temp_air: row.temp_air,
+                wind_speed: row.wind_speed,
+                temperature: row.reference_temperature(),
+                streamed: row.temp_cell_linear_calibrated,
+                temp_cell: row.temp_cell,
+                temp_heatsink: row.temp_heatsink,
+                voc: row.voc,
+                airmass: row.airmass,
+                aod550: row.aod550,
+                power: row.power / data.array.modules,
+                ..Point::at(row.time.0, row.all_flags())
             });
         })?;
         self.gather(&selection, &mut arrays, |data, row: Hourly| {
-            let values = [row.irradiation, row.temp_air, row.wind_speed, row.temp_module, row.temp_estimate];
-            data.hours.extend(row.valid.then(|| Point::new(row.hour.0 + HOUR / 2, values, row.flags)));
+            data.hours.extend(row.valid.then(|| Point {
+                irradiance: row.irradiation,
+                temp_air: row.temp_air,
+                wind_speed: row.wind_speed,
+                temperature: row.temp_module,
+                streamed: row.temp_estimate,
+                ..Point::at(row.hour.0 + HOUR / 2, row.all_flags())
+            }));
             data.invalid_hours += usize::from(!row.valid);
         })?;
         self.gather(&selection, &mut arrays, |data, row: Daily| data.days.push(row))?;

@@ -9,9 +9,11 @@ use pvtherm_sink::SinkError;
 use serde_json::Value;
 
 use crate::analysis::{CONDITIONS, Pair, by_bin, power_effects, score};
-use crate::dataset::{ArrayData, Data, Point};
-use crate::fit::{HeldOutDays, Options, fit_array, fit_model};
+use crate::dataset::{ArrayData, Data};
+use crate::fit::{Options, fit_array, fit_model};
+use crate::held_out::HeldOutDays;
 use crate::models::Model;
+use crate::point::Point;
 use crate::sheet::Sheet;
 
 /// Without named plants, every pair is studied if there are at most this many flat-plate arrays.
@@ -116,7 +118,8 @@ fn is_fit_of(fit: &Fit, model: Model) -> bool {
 }
 
 fn evaluate_array(data: &ArrayData<'_>, file: Option<&CoefficientsFile>, options: Options) -> Sheets {
-    let (mut sheets, held_out) = (Sheets::new(), HeldOutDays::of(&data.samples));
+    let mut sheets = Sheets::new();
+    let held_out = HeldOutDays::of(&data.samples);
     let (fits, fitted) = fit_array(data, options);
     let loaded: Vec<&Fit> = file.iter().flat_map(|file| file.fits_for(data.plant.id, data.array)).collect();
     let mut from_file = data.array.clone();
@@ -190,7 +193,8 @@ fn transfer(home: &Site<'_>, away: &Site<'_>, options: Options, [scores, climate
     // b and c travel, and the other module keeps its own NOCT.
     let mut array = away.array.clone();
     let [b, c, noct] = ["noct_2p_b", "noct_2p_c", "noct_2p_noct"].map(|name| fit.coefficients[name]);
-    (array.parameters.noct_2p_b, array.parameters.noct_2p_c) = (b, c);
+    array.parameters.noct_2p_b = b;
+    array.parameters.noct_2p_c = c;
     if array.parameters.noct.is_nan() {
         array.parameters.noct = noct;
     }
@@ -217,7 +221,8 @@ pub fn evaluate(
     fit_at: Option<PlantId>,
     options: Options,
 ) -> Result<Vec<Sheet>, SinkError> {
-    let (mut sheets, mut sites) = (Sheets::new(), Vec::new());
+    let mut sheets = Sheets::new();
+    let mut sites = Vec::new();
     let outcomes = data.map(|mut data| {
         data.drop_faulty_values();
         let hours = data.hours.iter().filter(|hour| !Model::Noct2p.measured(hour).is_nan()).copied().collect();

@@ -4,8 +4,10 @@ mod analysis;
 mod dataset;
 pub mod evaluate;
 pub mod fit;
+mod held_out;
 mod models;
 pub mod page;
+mod point;
 pub mod sheet;
 
 pub use dataset::Data;

@@ -6,7 +6,7 @@ use pvtherm_model::fit::network::Network;
 use pvtherm_model::physics::flat_plate::{self, Lag};
 use pvtherm_model::physics::{FITTED_IRRADIANCE, hcpv};
 
-use crate::dataset::Point;
+use crate::point::Point;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Model {

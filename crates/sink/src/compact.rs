@@ -60,10 +60,8 @@ pub fn compact(source: &Store, target: &Store, before: Day, progress: impl Fn())
             let day = files[0].day;
             let listing: String =
                 files.iter().map(|file| format!("{} {} {}\n", file.name, file.bytes, file.modified)).collect();
-            let (record, digest) = (
-                format!("{PRIVATE}/compacted/{}/{day}", table.name()),
-                format!("{:016x}", xxhash_rust::xxh3::xxh3_64(listing.as_bytes())),
-            );
+            let record = format!("{PRIVATE}/compacted/{}/{day}", table.name());
+            let digest = format!("{:016x}", xxhash_rust::xxh3::xxh3_64(listing.as_bytes()));
             let old = &existing
                 [existing.partition_point(|file| file.day < day)..existing.partition_point(|file| file.day <= day)];
             if !old.is_empty() && target.get(&record)?.is_some_and(|known| known == digest) {

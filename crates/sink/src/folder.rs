@@ -47,7 +47,8 @@ fn read_record(path: &Path) -> Result<Option<Record>, SinkError> {
 
 impl RunFolder {
     pub fn open(root: &Path) -> Result<Self, SinkError> {
-        let (private, shown) = (root.join(PRIVATE), root.display().to_string());
+        let private = root.join(PRIVATE);
+        let shown = root.display().to_string();
         if shown.contains("://") {
             return Err(SinkError::Refused(
                 "run writes to a local folder; `pvtherm compact` copies one to a cloud store".to_owned(),
@@ -122,7 +123,8 @@ impl RunFolder {
                 let _ = path.parent().map(fs::remove_dir); // It stays if it holds anything else.
             }
             for path in &files {
-                let (draft, place) = (self.drafts.join(draft_name(path)), self.root.join(path));
+                let draft = self.drafts.join(draft_name(path));
+                let place = self.root.join(path);
                 if draft.exists() {
                     place.parent().map(fs::create_dir_all).transpose()?;
                     fs::rename(draft, place)?;

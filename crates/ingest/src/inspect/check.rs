@@ -11,10 +11,12 @@ use pvtherm_model::units::recognise;
 use pvtherm_model::{Channel, Columns, Plant, Status};
 
 use super::guess;
-use crate::mapping::Mapping;
-use crate::read::{Format, format_of, texts};
-use crate::text::Chunks;
-use crate::{Context, Input, Parsed, ReadError, read, table};
+use crate::bytes::open::texts;
+use crate::bytes::text::Chunks;
+use crate::cells::mapping::Mapping;
+use crate::formats::detect::{Format, format_of};
+use crate::formats::table;
+use crate::{Context, Input, Parsed, ReadError, read};
 
 /// How many chunks of a file are looked at: about this many MiB.
 const CHUNKS: u64 = 32;
@@ -76,8 +78,8 @@ fn value_warnings(columns: &Columns, source: &Source, plant: &Plant) -> Vec<Stri
             |row| (columns.value(TempModule, row) - columns.value(TempAir, row)) / per(columns.value(PoaGlobal, row));
         median_of(rows().filter(|&row| test(columns.value(PoaGlobal, row))).map(rise))
     };
-    let (rise_at_night, rise_in_sun) =
-        (rise_where(|light| light < 20.0, |_| 1.0), rise_where(|light| light > 500.0, |light| light / 1000.0));
+    let rise_at_night = rise_where(|light| light < 20.0, |_| 1.0);
+    let rise_in_sun = rise_where(|light| light > 500.0, |light| light / 1000.0);
     let mut warnings = Vec::new();
     let mut warn = |applies: bool, text: String| warnings.extend(applies.then_some(text));
     for (channel, too_warm) in [(TempAir, 43.0), (TempModule, 70.0), (Channel::TempHeatsink, 90.0)] {
@@ -138,8 +140,10 @@ fn value_warnings(columns: &Columns, source: &Source, plant: &Plant) -> Vec<Stri
 
 /// Compares the middle of the daylight with noon: the sun's where the plant has coordinates, or else the clock's.
 fn clock_warning(columns: &Columns, plant: &Plant) -> Option<String> {
-    let (first, last) = (*columns.time.iter().min()?, *columns.time.iter().max()?);
-    let (mut sine, mut cosine) = (0.0, 0.0);
+    let first = *columns.time.iter().min()?;
+    let last = *columns.time.iter().max()?;
+    let mut sine = 0.0;
+    let mut cosine = 0.0;
     for (row, &time) in columns.time.iter().enumerate() {
         let light = columns.value(PoaGlobal, row).max(columns.value(Dni, row)).clamp(0.0, 100.0);
         let clock = f64::from(plant.zone.rules().to_offset(timestamp(time)).seconds()) / 86_400.0 - 0.5 / 24.0;
@@ -147,7 +151,8 @@ fn clock_warning(columns: &Columns, plant: &Plant) -> Option<String> {
             * (time.rem_euclid(DAY) as f64 / DAY as f64 + plant.site.map_or(clock, |site| site.longitude / 360.0)
                 - 0.5);
         if light > 20.0 {
-            (sine, cosine) = (sine + light * angle.sin(), cosine + light * angle.cos());
+            sine += light * angle.sin();
+            cosine += light * angle.cos();
         }
     }
     let hours = sine.atan2(cosine) / TAU * 24.0;

@@ -7,11 +7,14 @@ use pvtherm_model::time::{MINUTE, SECOND};
 use pvtherm_model::{Channel, Fleet};
 
 use super::guess;
-use crate::read::{Format, format_of, texts};
-use crate::stamp::{Spelled, Stamp, StampReader};
-use crate::table::header::{Preview, is_data};
-use crate::text::{Chunks, lossless};
-use crate::{Context, Input, ReadError, aeronet, json, line_protocol, number, read_all};
+use crate::bytes::open::texts;
+use crate::bytes::text::{Chunks, lossless};
+use crate::cells::stamp::{Spelled, Stamp, StampReader};
+use crate::cells::{aeronet, number};
+use crate::formats::detect::{Format, format_of};
+use crate::formats::table::header::{Preview, is_data};
+use crate::formats::{json, line_protocol};
+use crate::{Context, Input, ReadError, read_all};
 
 const PLANT: &str = "my-plant";
 
@@ -59,8 +62,8 @@ impl Sample {
             .iter()
             .position(|row| is_data(row) && 3 * filled(row) > width && row[0] != "TOA5")
             .unwrap_or(rows.len());
-        (self.header, self.rows) =
-            (rows[..data].to_vec(), rows[data..].iter().filter(|row| is_data(row)).cloned().collect());
+        self.header = rows[..data].to_vec();
+        self.rows = rows[data..].iter().filter(|row| is_data(row)).cloned().collect();
         let clues = |row: &Vec<String>| {
             row.iter().filter(|cell| Channel::ALL.iter().any(|channel| guess::likeness(*channel, cell) > 0)).count()
         };
@@ -85,7 +88,8 @@ impl Sample {
 
     fn take_keyed(&mut self, read: impl FnOnce(&mut dyn FnMut(&str, &str))) {
         self.header.resize(1, Vec::new());
-        let (names, mut row) = (&mut self.header[0], Vec::new());
+        let names = &mut self.header[0];
+        let mut row = Vec::new();
         read(&mut |key, value| {
             let column = names.iter().position(|name| name == key).unwrap_or_else(|| {
                 names.push(key.to_owned());
@@ -152,7 +156,7 @@ impl Sample {
     /// The median step between rows, and whether the stamps carry their own offset.
     fn step(&self, columns: &[usize], format: Option<&str>) -> (f64, bool) {
         let mut reader = StampReader::new(format);
-        reader.first = reader.first.or(Some(crate::stamp::First::Day));
+        reader.first = reader.first.or(Some(crate::cells::stamp::First::Day));
         let text = |row: &Vec<String>| {
             columns.iter().filter_map(|&column| row.get(column).cloned()).collect::<Vec<_>>().join(" ")
         };
@@ -273,8 +277,8 @@ impl Sample {
         let cell = |row: &Vec<String>, name: &str| {
             self.find(&[name]).and_then(|column| row.get(column).cloned()).filter(|cell| !cell.is_empty())
         };
-        let (has_dni, has_module) =
-            (has(Channel::Dni), has(Channel::TempModule) || has(Channel::PoaGlobal) && !has(Channel::TempHeatsink));
+        let has_dni = has(Channel::Dni);
+        let has_module = has(Channel::TempModule) || has(Channel::PoaGlobal) && !has(Channel::TempHeatsink);
         for row in &self.rows {
             let arrays = plants.entry(cell(row, "plant").unwrap_or_else(|| PLANT.to_owned())).or_default();
             let array = cell(row, "array").or_else(|| self.find(&["array"]).is_none().then(|| "a".to_owned()));
@@ -312,7 +316,9 @@ fn write_plant(id: &str, arrays: &std::collections::BTreeMap<String, bool>, text
 /// What cannot be known from the samples is marked `TODO`, and doubtful guesses `UNSURE`.
 pub fn fleet_file(inputs: &[Input], now: i64) -> Result<String, String> {
     let empty = Fleet::parse("", "").map_err(|error| error.to_string())?;
-    let (mut plants, mut sources, mut ids) = (Default::default(), String::new(), Vec::new());
+    let mut plants = Default::default();
+    let mut sources = String::new();
+    let mut ids = Vec::new();
     for input in inputs {
         let sample = Sample::read(input, &empty).map_err(|error| format!("{}: {error}", input.name))?;
         let file_name = input.name.rsplit(['/', '\\']).next().unwrap_or_default();

@@ -156,7 +156,8 @@ fn account(parsed: &Parsed) -> Value {
 
 impl Endpoint {
     fn current(&self) -> Result<(Arc<Fleet>, Arc<Access>), BusError> {
-        let (fleet, mut known) = (self.service.fleet.get(), self.access.lock().unwrap_or_else(PoisonError::into_inner));
+        let fleet = self.service.fleet.get();
+        let mut known = self.access.lock().unwrap_or_else(PoisonError::into_inner);
         if !Arc::ptr_eq(&fleet, &known.0) {
             *known = (fleet.clone(), Arc::new(Access::new(&fleet)?));
         }
@@ -180,7 +181,9 @@ impl Endpoint {
         if announced.is_some_and(|length| length > most_mib << 20) {
             return Err(too_large());
         }
-        let (mut bytes, mut room, mut frames) = (Vec::new(), Vec::new(), body.into_data_stream());
+        let mut bytes = Vec::new();
+        let mut room = Vec::new();
+        let mut frames = body.into_data_stream();
         while let Some(frame) = frames.next().await {
             let frame =
                 frame.map_err(|error| Refusal(StatusCode::BAD_REQUEST, format!("the body broke off: {error}")))?;

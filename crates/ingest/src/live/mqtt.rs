@@ -15,10 +15,10 @@ use rumqttc::{
 use tokio::sync::mpsc;
 
 use super::Outlet;
-use crate::keyed::KeyedReader;
-use crate::line_protocol::read_message;
-use crate::mapping::{Mapping, label};
-use crate::row::RowReader;
+use crate::cells::mapping::{Mapping, label};
+use crate::cells::row::RowReader;
+use crate::formats::keyed::KeyedReader;
+use crate::formats::line_protocol::read_message;
 use crate::{Context, Parsed};
 
 const BATCH: usize = 1000;
@@ -38,7 +38,8 @@ fn placeholder(level: &str) -> Option<&'static str> {
 
 /// The levels that stand for the pattern's placeholders, if the topic matches.
 fn capture(pattern: &str, topic: &str) -> Option<Vec<(&'static str, String)>> {
-    let (mut levels, mut captured) = (topic.split('/'), Vec::new());
+    let mut levels = topic.split('/');
+    let mut captured = Vec::new();
     for wanted in pattern.split('/') {
         if wanted == "#" {
             return Some(captured);
@@ -74,7 +75,8 @@ fn parse(fleet: &Fleet, message: &Publish, received: i64) -> Parsed {
         default_time: (!message.retain).then_some(received / SECOND * SECOND),
         ..Context::live(fleet, received)
     };
-    let (mapping, origin) = (Mapping::new(source), format!("mqtt {}", message.topic));
+    let mapping = Mapping::new(source);
+    let origin = format!("mqtt {}", message.topic);
     let mut reader = KeyedReader::new(RowReader::new(&mapping, &context, &origin));
     let only_channel = (mapping.value_slots().count() == 1)
         .then(|| mapping.value_slots().map(|slot| label(&mapping.slots[slot].column)).collect());
@@ -153,7 +155,8 @@ pub fn run(service: &Service, outlet: &Outlet, config: &MqttConfig) -> Result<()
     let runtime = runtime.map_err(|error| BusError::Fatal(error.to_string()))?;
     let (sender, mut arrivals) = mpsc::channel(BATCH);
     runtime.spawn(listen(connection, sender));
-    let (mut subscribed, mut batch) = (service.fleet.get(), Vec::new());
+    let mut subscribed = service.fleet.get();
+    let mut batch = Vec::new();
     while !service.is_stopping() {
         batch.clear();
         let _ = runtime.block_on(async {

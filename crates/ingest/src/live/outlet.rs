@@ -27,7 +27,9 @@ impl Outlet {
             service.counter("pvtherm_ingest_rows_total", "Rows that Kafka has acknowledged.", &["input", "outcome"])?;
         let outlet = Self { publisher: Publisher::new(&kafka)?, kafka, rows };
         // A series that starts at its first count has no rate there.
-        ["http", "mqtt", "topic", "file"].into_iter().for_each(|input| outlet.count(input, 0, 0));
+        for input in ["http", "mqtt", "topic", "file"] {
+            outlet.count(input, 0, 0);
+        }
         Ok(outlet)
     }
 
@@ -111,7 +113,9 @@ impl Outlet {
             let day = spool
                 .take(key, &readings.streams)
                 .map_err(|error| BusError::Fatal(format!("cannot read back the temporary file: {error}")))?;
-            day.into_iter().for_each(|(_, rows)| readings.columns.append(rows));
+            for (_, rows) in day {
+                readings.columns.append(rows);
+            }
             if readings.len() >= 10 * ROWS_A_MESSAGE || at + 1 == keys.len() {
                 self.deliver(service, "file", &readings, &[])?;
                 readings.columns = Default::default();

@@ -11,10 +11,10 @@ use pvtherm_bus::{BusError, Service, now};
 use rdkafka::{Message, Offset};
 
 use super::Outlet;
-use crate::keyed::KeyedReader;
-use crate::line_protocol::read_message;
-use crate::mapping::Mapping;
-use crate::row::RowReader;
+use crate::cells::mapping::Mapping;
+use crate::cells::row::RowReader;
+use crate::formats::keyed::KeyedReader;
+use crate::formats::line_protocol::read_message;
 use crate::{Context, Parsed};
 
 const COMMIT_INTERVAL: Duration = Duration::from_millis(300);
@@ -41,7 +41,8 @@ pub struct TopicInput<'a> {
 impl TopicInput<'_> {
     /// Runs until the service stops. It holds no state, so after a failed transaction it simply joins again.
     pub fn run(&self) -> Result<(), BusError> {
-        let (kafka, name) = (&self.outlet.kafka, format!("ingest.{}", self.topic));
+        let kafka = &self.outlet.kafka;
+        let name = format!("ingest.{}", self.topic);
         let id = Transactions::unique_id(kafka, &name);
         let attempt = || {
             let transactions = Transactions::new(kafka, &id)?;
@@ -60,7 +61,9 @@ impl TopicInput<'_> {
     }
 
     fn consume(&self, member: &Member, transactions: &Transactions, pending: &mut Pending) -> Result<(), BusError> {
-        let (mut committed_at, mut measured_at, mut bytes) = (Instant::now(), Instant::now(), 0);
+        let mut committed_at = Instant::now();
+        let mut measured_at = Instant::now();
+        let mut bytes = 0;
         while !self.service.is_stopping() {
             match member.poll(Duration::from_millis(50))? {
                 Event::Message(message) => {
@@ -106,7 +109,8 @@ impl TopicInput<'_> {
             }
             if bytes >= MOST_BYTES || committed_at.elapsed() >= COMMIT_INTERVAL {
                 self.commit(member, transactions, pending)?;
-                (committed_at, bytes) = (Instant::now(), 0);
+                committed_at = Instant::now();
+                bytes = 0;
                 if measured_at.elapsed() >= Duration::from_secs(1) {
                     measured_at = committed_at;
                     let ends =
@@ -126,7 +130,8 @@ impl TopicInput<'_> {
         let fleet = self.service.fleet.get();
         let mapping = Mapping::new(fleet.require_source(self.source).map_err(BusError::Setting)?);
         let context = Context::live(&fleet, now());
-        let (mut parts, mut offsets) = (Vec::new(), Vec::new());
+        let mut parts = Vec::new();
+        let mut offsets = Vec::new();
         pending.messages.sort_by_key(|message| message.0);
         for messages in pending.messages.chunk_by(|message, next| message.0 == next.0) {
             let partition = messages[0].0;

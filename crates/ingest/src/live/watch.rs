@@ -14,9 +14,10 @@ use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::Outlet;
-use crate::input::{files_below, is_data_file};
-use crate::read::{Format, format_of, texts};
-use crate::text::Chunks;
+use crate::bytes::input::{files_below, is_data_file};
+use crate::bytes::open::texts;
+use crate::bytes::text::Chunks;
+use crate::formats::detect::{Format, format_of};
 use crate::{Context, Input, Parsed, ReadError, Spool, read_all};
 
 const VERSION: u32 = 1;
@@ -108,7 +109,9 @@ impl<'a> Watcher<'a> {
 
     fn look(&mut self, fleet: &Fleet) -> Result<(), BusError> {
         let spool = Spool::new(&std::env::temp_dir()).map_err(|error| fatal(&std::env::temp_dir(), error))?;
-        let (mut present, mut advanced, mut rejects) = (BTreeMap::new(), Vec::new(), Vec::new());
+        let mut present = BTreeMap::new();
+        let mut advanced = Vec::new();
+        let mut rejects = Vec::new();
         for path in files_below(self.folder).flatten().filter(|path| *path != self.record_path) {
             let Ok(state) = path.metadata().and_then(|file| Ok((file.len(), file.modified()?))) else { continue };
             let name = path.strip_prefix(self.folder).unwrap_or(&path).to_string_lossy().into_owned();
@@ -159,7 +162,8 @@ impl<'a> Watcher<'a> {
         if state.0 > MOST_BYTES {
             return Err(ReadError::Unreadable("it is over 1 GiB; send it with `pvtherm ingest FILE`".to_owned()));
         }
-        let (file, age) = (Input::file(path), state.1.elapsed().unwrap_or_default());
+        let file = Input::file(path);
+        let age = state.1.elapsed().unwrap_or_default();
         let sources = fleet.sources_for(&file.path_for_patterns());
         let mut bytes = std::fs::read(path)?;
         let mut is_whole = true;
@@ -171,7 +175,7 @@ impl<'a> Watcher<'a> {
             };
         if has_lines {
             let mut text = Vec::new();
-            crate::text::decoded(Box::new(&bytes[..]), None)?.read_to_end(&mut text)?;
+            crate::bytes::text::decoded(Box::new(&bytes[..]), None)?.read_to_end(&mut text)?;
             let whole_lines = memchr::memrchr2(b'\n', b'\r', &text).map_or(0, |end| end + 1);
             is_whole = whole_lines == text.len() || age >= LINE_PATIENCE || text.ends_with(b"}");
             text.truncate(if is_whole { text.len() } else { whole_lines });

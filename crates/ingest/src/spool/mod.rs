@@ -14,12 +14,9 @@ use pvtherm_model::readings::StreamIndex;
 use pvtherm_model::time::Day;
 use pvtherm_model::{Columns, PlantId, Readings, Stream};
 
-use self::piece::Piece;
+use self::piece::{Arrival, Piece};
 
 const MEMORY_BYTES: usize = 96 << 20;
-
-/// The input's number and the chunk's: the order of arrival.
-pub type Arrival = (u64, u64);
 
 /// Pieces one after the other.
 #[derive(Default)]
@@ -41,13 +38,18 @@ struct Contents {
 
 pub struct Spool {
     contents: Mutex<Contents>,
-    file: File,
+    /// `None` keeps everything in memory.
+    file: Option<File>,
 }
 
 impl Spool {
     /// The temporary file lies in `folder` and has no name, so nothing is left behind.
     pub fn new(folder: &Path) -> io::Result<Self> {
-        Ok(Self { contents: Mutex::default(), file: tempfile::tempfile_in(folder)? })
+        Ok(Self { contents: Mutex::default(), file: Some(tempfile::tempfile_in(folder)?) })
+    }
+
+    pub fn in_memory() -> Self {
+        Self { contents: Mutex::default(), file: None }
     }
 
     fn contents(&self) -> std::sync::MutexGuard<'_, Contents> {
@@ -74,11 +76,10 @@ impl Spool {
             contents.memory_bytes += 8 * piece.capacity() + 32;
             contents.buckets.entry(key).or_default().in_memory.push(piece);
         }
-        if contents.memory_bytes < MEMORY_BYTES {
-            return Ok(());
-        }
+        let Some(file) = self.file.as_ref().filter(|_| contents.memory_bytes >= MEMORY_BYTES) else { return Ok(()) };
         // Space is claimed under the lock and written outside it, so that other threads go on parsing.
-        let (start, mut spilled) = (contents.file_bytes, Vec::new());
+        let start = contents.file_bytes;
+        let mut spilled = Vec::new();
         let Contents { buckets, file_bytes, memory_bytes, .. } = &mut *contents;
         for bucket in buckets.values_mut().filter(|bucket| !bucket.in_memory.is_empty()) {
             let words: usize = bucket.in_memory.iter().map(Vec::len).sum();
@@ -88,7 +89,7 @@ impl Spool {
         }
         *memory_bytes = 0;
         drop(contents);
-        let mut writer = io::BufWriter::with_capacity(1 << 18, WriteAt(&self.file, start));
+        let mut writer = io::BufWriter::with_capacity(1 << 18, WriteAt(file, start));
         spilled.into_iter().try_for_each(|piece| writer.write_all(bytemuck::cast_slice(&piece)))?;
         writer.flush()
     }
@@ -107,10 +108,12 @@ impl Spool {
     /// `streams` is [`Self::streams`].
     pub fn take(&self, key: (usize, Day), streams: &[Stream]) -> io::Result<Vec<(PlantId, Columns)>> {
         let Bucket { in_memory: mut blocks, on_disk } = self.contents().buckets.remove(&key).unwrap_or_default();
-        for (offset, words) in on_disk {
-            let mut block = vec![0; words];
-            self.file.read_exact_at(bytemuck::cast_slice_mut(&mut block), offset)?;
-            blocks.push(block);
+        if let Some(file) = &self.file {
+            for (offset, words) in on_disk {
+                let mut block = vec![0; words];
+                file.read_exact_at(bytemuck::cast_slice_mut(&mut block), offset)?;
+                blocks.push(block);
+            }
         }
         let mut pieces: Vec<Piece<'_>> = blocks.iter().flat_map(|block| piece::decode(block)).collect();
         pieces.sort_by_key(|piece| piece.arrival);

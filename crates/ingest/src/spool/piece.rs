@@ -2,12 +2,13 @@
 
 use bytemuck::Pod;
 use foldhash::HashMap;
-use pvtherm_model::channel::CHANNELS;
-use pvtherm_model::{Channel, Columns, Flags, PlantId, Stream};
+use pvtherm_model::channel::{CHANNELS, FIRST_CHANNELS, LATER_CHANNELS};
+use pvtherm_model::{Channel, Columns, Flags, PlantId, Status, Stream};
 
-use super::Arrival;
+/// The input's number and the chunk's: the order of arrival.
+pub type Arrival = (u64, u64);
 
-/// The arrival's two words, the number of rows, and a bit for each channel that has a value.
+/// The arrival's two words, the number of rows, and a bit for each channel that the piece holds.
 const HEADER_WORDS: usize = 4;
 
 pub(super) struct Piece<'a> {
@@ -18,11 +19,13 @@ pub(super) struct Piece<'a> {
     flags: &'a [u64],
     /// Empty for a channel without any value.
     values: [&'a [f64]; CHANNELS],
+    /// The codes of [`Columns::later_statuses`].
+    later_statuses: [&'a [u8]; LATER_CHANNELS],
 }
 
-fn put_halves(words: &mut Vec<u64>, values: impl ExactSizeIterator<Item = u32>) {
+fn put<T: Pod>(words: &mut Vec<u64>, values: impl ExactSizeIterator<Item = T>) {
     let start = words.len();
-    words.resize(start + values.len().div_ceil(2), 0);
+    words.resize(start + (values.len() * size_of::<T>()).div_ceil(8), 0);
     bytemuck::cast_slice_mut(&mut words[start..]).iter_mut().zip(values).for_each(|(slot, value)| *slot = value);
 }
 
@@ -36,15 +39,22 @@ fn get<'a, T: Pod>(words: &mut &'a [u64], rows: usize) -> &'a [T] {
 pub(super) fn encode(arrival: Arrival, columns: &Columns, numbers: &[u32], rows: &[u32]) -> Vec<u64> {
     let rows = || rows.iter().map(|&row| row as usize);
     let with_value = rows().fold(0, |all, row| all | Flags(columns.flags[row]).with_value());
-    let held = || Channel::ALL.into_iter().filter(|channel| with_value & Flags::mask(*channel) != 0);
+    let is_held = |channel: &Channel| match channel.later_place() {
+        None => with_value & Flags::mask(*channel) != 0,
+        Some(place) => !columns.later_statuses[place].is_empty(),
+    };
+    let held = || Channel::ALL.into_iter().filter(is_held);
     let mut words = Vec::with_capacity(HEADER_WORDS + 1 + rows().len() * (3 + held().count()));
     words.extend([arrival.0, arrival.1, rows().len() as u64, held().map(|channel| 1 << channel as usize).sum()]);
-    put_halves(&mut words, rows().map(|row| numbers[columns.stream[row] as usize]));
-    put_halves(&mut words, rows().map(|row| columns.interval[row]));
+    put(&mut words, rows().map(|row| numbers[columns.stream[row] as usize]));
+    put(&mut words, rows().map(|row| columns.interval[row]));
     words.extend(rows().map(|row| columns.time[row].cast_unsigned()));
     words.extend(rows().map(|row| columns.flags[row]));
     for values in held().map(|channel| &columns.values[channel as usize][..]) {
         words.extend(rows().map(|row| values[row].to_bits()));
+    }
+    for place in held().filter_map(Channel::later_place) {
+        put(&mut words, rows().map(|row| u8::from(columns.later_statuses[place][row])));
     }
     words
 }
@@ -55,13 +65,15 @@ pub(super) fn decode(mut words: &[u64]) -> impl Iterator<Item = Piece<'_>> {
         let (&[input, chunk, rows, held], rest) = words.split_first_chunk::<HEADER_WORDS>()?;
         let rows = rows as usize;
         words = rest;
+        let rows_of = |channel: usize| if held >> channel & 1 == 1 { rows } else { 0 };
         Some(Piece {
             arrival: (input, chunk),
             stream: get(&mut words, rows),
             interval: get(&mut words, rows),
             time: get(&mut words, rows),
             flags: get(&mut words, rows),
-            values: std::array::from_fn(|channel| get(&mut words, rows * (held >> channel & 1) as usize)),
+            values: std::array::from_fn(|channel| get(&mut words, rows_of(channel))),
+            later_statuses: std::array::from_fn(|place| get(&mut words, rows_of(FIRST_CHANNELS + place))),
         })
     })
 }
@@ -70,8 +82,10 @@ pub(super) fn decode(mut words: &[u64]) -> impl Iterator<Item = Piece<'_>> {
 /// plant's rows at a time would miss the cache for every value.
 pub(super) fn deal(pieces: &[Piece<'_>], streams: &[Stream]) -> Vec<(PlantId, Columns)> {
     // Each plant with its number of rows and all its flags together, and each row's place in that list.
-    let (mut plants, mut owners) = (Vec::<(PlantId, usize, u64)>::new(), Vec::new());
-    let (mut place_of_plant, mut place_of_stream) = (HashMap::default(), vec![usize::MAX; streams.len()]);
+    let mut plants = Vec::<(PlantId, usize, u64)>::new();
+    let mut owners = Vec::new();
+    let mut place_of_plant = HashMap::default();
+    let mut place_of_stream = vec![usize::MAX; streams.len()];
     for (&stream, flags) in pieces.iter().flat_map(|piece| piece.stream.iter().zip(piece.flags)) {
         let place = &mut place_of_stream[stream as usize];
         if *place == usize::MAX {
@@ -82,7 +96,8 @@ pub(super) fn deal(pieces: &[Piece<'_>], streams: &[Stream]) -> Vec<(PlantId, Co
             });
         }
         let (_, rows, sent) = &mut plants[*place];
-        (*rows, *sent) = (*rows + 1, *sent | flags);
+        *rows += 1;
+        *sent |= flags;
         owners.push(*place as u32);
     }
     let is_sent = |sent: u64, channel: usize| sent & Flags::mask(Channel::ALL[channel]) != 0;
@@ -93,13 +108,17 @@ pub(super) fn deal(pieces: &[Piece<'_>], streams: &[Stream]) -> Vec<(PlantId, Co
     dealer.deal(|piece| piece.interval, |columns| &mut columns.interval, 0);
     dealer.deal(|piece| piece.time, |columns| &mut columns.time, 0);
     dealer.deal(|piece| piece.flags, |columns| &mut columns.flags, 0);
-    for channel in 0..CHANNELS {
+    for channel in 0..FIRST_CHANNELS {
         if pieces.iter().any(|piece| !piece.values[channel].is_empty()) {
             dealer.deal(|piece| piece.values[channel], |columns| &mut columns.values[channel], f64::NAN);
         }
         for (columns, &(_, rows, sent)) in dealer.dealt.iter_mut().zip(&plants) {
             columns.values[channel].resize(if is_sent(sent, channel) { rows } else { 0 }, f64::NAN);
         }
+    }
+    for place in (0..LATER_CHANNELS).filter(|place| pieces.iter().any(|piece| !piece.later_statuses[*place].is_empty()))
+    {
+        dealer.deal_later_channel(place);
     }
     let mut dealt: Vec<_> = plants.into_iter().map(|plant| plant.0).zip(dealt).collect();
     dealt.sort_by_key(|plant| plant.0);
@@ -113,21 +132,35 @@ struct Dealer<'d, 'a> {
 }
 
 impl<'a> Dealer<'_, 'a> {
+    fn deal_later_channel(&mut self, place: usize) {
+        let channel = FIRST_CHANNELS + place;
+        self.deal(|piece| piece.values[channel], |columns| &mut columns.values[channel], f64::NAN);
+        self.deal(|piece| piece.later_statuses[place], |columns| &mut columns.later_statuses[place], Status::NotSent);
+        for columns in self.dealt.iter_mut() {
+            if columns.later_statuses[place].iter().all(|status| *status == Status::NotSent) {
+                columns.values[channel] = Vec::new();
+                columns.later_statuses[place] = Vec::new();
+            }
+        }
+    }
+
     /// The rows of a piece that lacks the column get `absent`.
-    fn deal<T: Copy + 'a>(
+    fn deal<Stored: Copy + 'a, T: Copy + From<Stored>>(
         &mut self,
-        from: impl Fn(&Piece<'a>) -> &'a [T],
+        from: impl Fn(&Piece<'a>) -> &'a [Stored],
         to: impl Fn(&mut Columns) -> &mut Vec<T>,
         absent: T,
     ) {
-        let (mut columns, mut owners) = (self.dealt.iter_mut().map(to).collect::<Vec<_>>(), self.owners);
+        let mut columns = self.dealt.iter_mut().map(to).collect::<Vec<_>>();
+        let mut owners = self.owners;
         for piece in self.pieces {
-            let (here, values) = (&owners[..piece.time.len()], from(piece));
+            let here = &owners[..piece.time.len()];
+            let values = from(piece);
             owners = &owners[here.len()..];
             if values.is_empty() {
                 here.iter().for_each(|&owner| columns[owner as usize].push(absent));
             } else {
-                here.iter().zip(values).for_each(|(&owner, &value)| columns[owner as usize].push(value));
+                here.iter().zip(values).for_each(|(&owner, &value)| columns[owner as usize].push(value.into()));
             }
         }
     }

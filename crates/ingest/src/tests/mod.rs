@@ -24,7 +24,7 @@ fn describe(parsed: &Parsed) -> Vec<String> {
         let values = Channel::ALL.into_iter().zip(reading.values).filter(|(_, value)| !value.is_nan());
         let values: String =
             values.map(|(channel, value)| format!(" {}={}", channel.name(), (value * 1e5).round() / 1e5)).collect();
-        format!("{}{values} {}", Time(reading.time), reading.flags.text()).trim_end().to_owned()
+        format!("{}{values} {}", Time(reading.time), reading.all_flags().text()).trim_end().to_owned()
     };
     columns.order_by_time().into_iter().map(describe).collect()
 }

@@ -3,8 +3,10 @@ use proptest::test_runner::RngSeed;
 use pvtherm_model::time::{SECOND, timestamp};
 
 use super::*;
-use crate::stamp::{Stamp, StampReader};
-use crate::{Spool, line_protocol, number};
+use crate::Spool;
+use crate::cells::number;
+use crate::cells::stamp::{Stamp, StampReader};
+use crate::formats::line_protocol;
 
 fn rows() -> impl Strategy<Value = Vec<(i64, i32, String)>> {
     prop::collection::vec((1_000_000_000..2_000_000_000i64, -500..15_000, "[a-z ,;\"=\\\\{}\\[\n]{0,8}"), 1..20)

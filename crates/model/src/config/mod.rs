@@ -1,5 +1,6 @@
 //! The fleet file as it is written. [`crate::fleet`] checks it and resolves presets and references.
 
+mod macros;
 mod plant;
 mod services;
 mod source;
@@ -29,23 +30,35 @@ pub struct ConfigError(pub String);
 pub struct FleetFile {
     /// Further files with plants, modules, sources and mappings, relative to this one. A file name may hold `*`.
     pub include: Vec<String>,
+    /// The plants, each with its arrays.
     pub plant: Vec<PlantConfig>,
     /// Module types: array keys that arrays take over with `module = "id"`.
     pub module: Vec<ArrayConfig>,
+    /// How the files and messages of each logger or portal are read.
     pub source: Vec<SourceConfig>,
     /// Source keys that sources take over with `mapping = "id"`.
     pub mapping: Vec<SourceConfig>,
-    /// The lowest and highest value accepted for a channel.
+    /// The lowest and highest value accepted for a channel; those of reading.schema.json by default.
     pub ranges: BTreeMap<Channel, [f64; 2]>,
+    /// How channels become samples; as in its section by default.
     pub samples: SamplesConfig,
+    /// Which samples count in an hour; as in its section by default.
     pub hourly: HourlyConfig,
+    /// How days are summed up; as in its section by default.
     pub daily: DailyConfig,
+    /// Learning from sensors, and accepting findings; as in its section by default.
     pub calibration: CalibrationConfig,
+    /// How long the services wait for readings, and how often they commit; as in its section by default.
     pub stream: StreamConfig,
+    /// The broker, and the topics on it; as in its section by default.
     pub kafka: KafkaConfig,
+    /// When the sink writes, and the settings of its store; as in its section by default.
     pub sink: SinkConfig,
+    /// The limits and TLS of ingest's HTTP server; as in its section by default.
     pub http: HttpConfig,
+    /// Who may send readings over HTTP, and for which plants.
     pub token: Vec<TokenConfig>,
+    /// An MQTT broker for ingest to subscribe to.
     pub mqtt: Option<MqttConfig>,
 }
 
@@ -94,23 +107,3 @@ pub(crate) fn parse_toml<T: DeserializeOwned>(name: &str, text: &str) -> Result<
         ConfigError(format!("{name}, line {line}: {message}"))
     })
 }
-
-/// Declares a table whose optional keys can be taken over from a template of the same shape.
-macro_rules! inheriting {
-    ($(#[$meta:meta])* $name:ident { $($(#[$field_meta:meta])* $field:ident: $type:ty,)* }) => {
-        $(#[$meta])*
-        #[derive(Clone, Debug, Deserialize, JsonSchema)]
-        #[serde(deny_unknown_fields)]
-        pub struct $name {
-            pub id: String,
-            $($(#[$field_meta])* pub $field: Option<$type>,)*
-        }
-
-        impl $name {
-            pub(crate) fn over(self, template: &Self) -> Self {
-                Self { id: self.id, $($field: self.$field.or_else(|| template.$field.clone()),)* }
-            }
-        }
-    };
-}
-use inheriting;

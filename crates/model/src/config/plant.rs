@@ -3,19 +3,21 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Either, Period, inheriting};
+use super::macros::{inheriting, section};
+use super::{Either, Period};
 use crate::time::{DAY, MINUTE, Zone};
 
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct PlantConfig {
+    /// The name that readings, rows and metrics know it by.
     pub id: String,
     /// A fixed offset such as "-07:00", or an IANA name.
     #[schemars(with = "String")]
     pub timezone: Zone,
     /// Degrees north. Air mass needs the coordinates.
     pub latitude: Option<f64>,
-    /// Degrees east.
+    /// Degrees east. It goes with `latitude`.
     pub longitude: Option<f64>,
     /// Metres above sea level; 0 by default.
     pub altitude: Option<f64>,
@@ -23,6 +25,7 @@ pub struct PlantConfig {
     pub aod550: Option<f64>,
     /// Height of the anemometer (m).
     pub wind_height: Option<f64>,
+    /// Its arrays: the groups of modules that each have one temperature.
     pub array: Vec<ArrayConfig>,
 }
 
@@ -51,7 +54,7 @@ pub struct LayerConfig {
 }
 
 inheriting!(ArrayConfig {
-    /// "flat_plate" or "hcpv".
+    /// "flat_plate" or "hcpv". The array or its module must have it.
     kind: Kind,
     /// The `[[module]]` whose keys apply where this array has none.
     module: String,
@@ -107,22 +110,6 @@ inheriting!(ArrayConfig {
     alpha: f64,
 });
 
-/// Declares a section in which every key has a default.
-macro_rules! section {
-    ($name:ident { $($(#[$meta:meta])* $field:ident: $type:ty = $default:expr,)* }) => {
-        #[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
-        #[serde(default, deny_unknown_fields)]
-        pub struct $name { $($(#[$meta])* pub $field: $type,)* }
-
-        impl Default for $name {
-            fn default() -> Self {
-                Self { $($field: $default,)* }
-            }
-        }
-    };
-}
-pub(super) use section;
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Filters {
@@ -138,7 +125,7 @@ section!(SamplesConfig {
 });
 
 section!(HourlyConfig {
-    /// "coverage" (default), or "published" to add the NOCT-2p paper's two sample filters.
+    /// "coverage", or "published" to add the NOCT-2p paper's two sample filters; "coverage" by default.
     filters: Filters = Filters::Coverage,
 });
 
@@ -150,7 +137,7 @@ section!(DailyConfig {
 section!(CalibrationConfig {
     /// Learn from each array's sensor; true by default.
     enabled: bool = true,
-    /// When a lasting offset or clock shift is accepted as real; "30d" by default. A detached sensor takes twice that.
+    /// When a lasting offset or clock shift is accepted as real. A detached sensor takes twice that; "30d" by default.
     accept_after: Period = Period(30 * DAY),
 });
 

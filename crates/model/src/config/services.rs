@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::plant::section;
+use super::macros::section;
 use super::{Either, Period};
 use crate::time::{MINUTE, SECOND};
 
@@ -39,7 +39,7 @@ section!(KafkaConfig {
     prefix: String = "pvtherm".to_owned(),
     /// Partitions of every topic, and so the most replicas that can work; 8 by default.
     partitions: i32 = 8,
-    /// Replicas of the topics that the services create; -1, the default, leaves it to the broker.
+    /// Replicas of the topics that the services create. -1 leaves it to the broker; -1 by default.
     replication_factor: i32 = -1,
     /// How long a silent replica keeps its partitions; "10s" by default.
     session_timeout: Period = Period(10 * SECOND),
@@ -78,15 +78,16 @@ section!(HttpConfig {
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct TokenConfig {
+    /// What a sender must present: text, `{ file = "path" }` or `{ env = "NAME" }`.
     pub secret: Secret,
     /// The plants that this token may write; `*` is a wildcard.
     pub plants: Vec<String>,
 }
 
 section!(MqttConfig {
-    /// "127.0.0.1" by default.
+    /// The broker's name or address; "127.0.0.1" by default.
     host: String = "127.0.0.1".to_owned(),
-    /// 1883 by default.
+    /// Its port; 1883 by default.
     port: u16 = 1883,
     /// Names the persistent session, so each replica needs its own; "pvtherm-" and the host name by default.
     client_id: Option<String> = None,
@@ -94,7 +95,9 @@ section!(MqttConfig {
     share: Option<String> = None,
     /// Topic patterns that carry canonical JSON, beside each source's `topic`.
     topics: Vec<String> = Vec::new(),
+    /// The name to log in with.
     username: Option<String> = None,
+    /// Its password: text, `{ file = "path" }` or `{ env = "NAME" }`.
     password: Option<Secret> = None,
     /// Connect with TLS; false by default.
     tls: bool = false,

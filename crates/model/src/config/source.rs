@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::{Either, Period, Several, inheriting};
+use super::macros::inheriting;
+use super::{Either, Period, Several};
 use crate::Channel;
 use crate::time::Zone;
 
@@ -33,13 +34,13 @@ pub enum TimeLabel {
 pub struct TimeConfig {
     /// The time column, or several that are joined with spaces; "time" by default.
     pub column: Option<Several<ColumnRef>>,
-    /// A strftime format, or "epoch_s", "epoch_ms", "epoch_us" or "epoch_ns". Without it the rows must settle it.
+    /// A strftime format, or "epoch_s", "epoch_ms", "epoch_us" or "epoch_ns"; settled by the rows by default.
     pub format: Option<String>,
-    /// "instant" (default), "start", "middle" or "end".
+    /// Which moment of its interval a stamp names: "instant", "start", "middle" or "end"; "instant" by default.
     pub label: Option<TimeLabel>,
     /// The length of the interval that values are means of.
     pub interval: Option<Period>,
-    /// The zone of stamps without an offset, if it is not the plant's.
+    /// The zone of stamps without an offset; the plant's by default.
     #[schemars(with = "Option<String>")]
     pub timezone: Option<Zone>,
 }
@@ -49,11 +50,11 @@ pub struct TimeConfig {
 pub struct ChannelConfig {
     /// Several columns give their median.
     pub column: Several<ColumnRef>,
-    /// Such as "F", "K", "km/h", "mph", "kW/m2", "kW" or "mV".
+    /// The unit of the values, such as "F", "K", "km/h", "mph", "kW/m2", "kW" or "mV"; the channel's own by default.
     pub unit: Option<String>,
-    /// Multiplies the value before the unit is converted.
+    /// Multiplies the value before the unit is converted; 1 by default.
     pub scale: Option<f64>,
-    /// Numbers that mean missing in this channel, before scaling.
+    /// Numbers that mean missing in this channel, before scaling; the source's by default.
     pub missing: Option<Vec<f64>>,
 }
 
@@ -61,7 +62,9 @@ pub struct ChannelConfig {
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct LongConfig {
+    /// The column that says what each row measures.
     pub tag: ColumnRef,
+    /// The column with the number.
     pub value: ColumnRef,
     /// A column with the value's quality.
     pub status: Option<ColumnRef>,
@@ -80,17 +83,19 @@ inheriting!(SourceConfig {
     plant: String,
     /// The array that every row belongs to; without it, channels serve the whole plant.
     array: String,
-    /// The column that names each row's plant; "plant" when `plant` is not set.
+    /// The column that names each row's plant, unless `plant` is set; "plant" by default.
     plant_column: ColumnRef,
-    /// The column that names each row's array.
+    /// The column that names each row's array; "array", with the canonical names, by default.
     array_column: ColumnRef,
+    /// Where the time is, and what it means.
     time: TimeConfig,
     /// Each channel's column or columns; the canonical names by default.
     channels: BTreeMap<Channel, Either<Several<ColumnRef>, ChannelConfig>>,
+    /// For a table with one value a row.
     long: LongConfig,
     /// Read only rows whose columns match these patterns, such as `{ measurement = "weather" }`.
     only: BTreeMap<String, String>,
-    /// Numbers that mean missing, before scaling. The default is -7999, -9999, -999, -6999, -32768 and 65535.
+    /// Numbers that mean missing, before scaling. Unscaled power has only the first two; -7999, -9999, -999, -6999, -32768 and 65535 by default.
     missing: Vec<f64>,
     /// The character between cells; detected by default.
     delimiter: char,
@@ -98,7 +103,7 @@ inheriting!(SourceConfig {
     decimal: char,
     /// A code page such as "windows-1251". UTF-8, UTF-16 and Windows-1252 need no setting.
     encoding: String,
-    /// The xlsx sheet to read; by default every sheet that has the columns.
+    /// The xlsx sheet to read; every sheet that has the columns by default.
     sheet: String,
     /// The part of a file with `#` headed blocks to read, as a pattern for the block's title.
     device: String,

@@ -157,8 +157,10 @@ impl Network {
         epochs: Option<usize>,
         seed: u64,
     ) -> f64 {
-        let (mut training, validation) = (self.scale_all(training), self.scale_all(validation));
-        let (mut solver, mut random) = (LevenbergMarquardt::default(), Pcg64::seed_from_u64(seed));
+        let mut training = self.scale_all(training);
+        let validation = self.scale_all(validation);
+        let mut solver = LevenbergMarquardt::default();
+        let mut random = Pcg64::seed_from_u64(seed);
         let mut best = (self.squares(&self.weights, &validation), 0, self.weights.clone());
         for epoch in 1..=epochs.unwrap_or(MOST_EPOCHS) {
             if let Trainer::BackPropagation(rate) = trainer {

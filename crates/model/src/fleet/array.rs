@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{check_id, check_range};
+use super::checks::{check_id, check_range};
 use crate::config::{ArrayConfig, Either, Kind};
 use crate::fit::network::Network;
 use crate::ids::suggest;
@@ -210,7 +210,8 @@ fn resolve_parameters(config: &ArrayConfig, kind: Kind) -> Result<(Parameters, O
         None => {}
     }
     if let Some(pair) = config.noct_2p_sample {
-        (parameters.noct_2p_sample_b, parameters.noct_2p_sample_c) = (pair.b, pair.c);
+        parameters.noct_2p_sample_b = pair.b;
+        parameters.noct_2p_sample_c = pair.c;
     }
     if config.noct.is_none() && (config.noct_2p.is_some() || config.noct_2p_sample.is_some()) {
         return Err("NOCT-2p needs `noct`, from the module's data sheet".to_owned());

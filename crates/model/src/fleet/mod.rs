@@ -1,6 +1,8 @@
 //! The fleet as the pipeline uses it: checked, with presets, module types and mappings resolved.
 
 mod array;
+mod checks;
+mod plant;
 mod source;
 #[cfg(test)]
 mod tests;
@@ -8,41 +10,16 @@ mod tests;
 use std::sync::Arc;
 
 use foldhash::HashMap;
-use serde::{Deserialize, Serialize};
 
 pub use self::array::{Array, Parameters};
+use self::checks::check_settings;
+use self::plant::resolve_plant;
+pub use self::plant::{Plant, Rules};
 pub use self::source::{CANONICAL, ChannelMapping, Source, matches_pattern};
+use crate::Channel;
 use crate::channel::CHANNELS;
-use crate::config::{ArrayConfig, ConfigError, Filters, FleetFile, PlantConfig};
+use crate::config::{ConfigError, FleetFile};
 use crate::ids::suggest;
-use crate::physics::sun::Site;
-use crate::time::{DAY, Zone};
-use crate::{Channel, PlantId, SourceId};
-
-/// Everything that decides a plant's results. A stream snapshot holds it, so that a replay repeats them exactly.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Plant {
-    pub id: PlantId,
-    pub zone: Zone,
-    pub site: Option<Site>,
-    pub aod550: f64,
-    pub arrays: Vec<Array>,
-    /// The sources that name this plant and carry more than aerosols. The watermark waits for them.
-    pub sources: Vec<SourceId>,
-    pub rules: Rules,
-}
-
-/// Fleet-wide settings; durations are microseconds.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub struct Rules {
-    pub join_tolerance: i64,
-    pub lateness: i64,
-    pub filters: Filters,
-    pub pressure_corrected_airmass: bool,
-    pub reference_temperature: f64,
-    pub calibrate: bool,
-    pub accept_after: i64,
-}
 
 #[derive(Clone, Debug)]
 pub struct Fleet {
@@ -154,93 +131,4 @@ impl Fleet {
         let matching: Vec<_> = self.sources.iter().filter(|source| source.reads(path)).collect();
         if matching.is_empty() { vec![&self.canonical] } else { matching }
     }
-}
-
-impl Plant {
-    pub fn array_index(&self, id: &str) -> Option<usize> {
-        self.arrays.iter().position(|array| array.id.as_str() == id)
-    }
-
-    pub fn require_array(&self, id: &str) -> Result<usize, String> {
-        let known = self.arrays.iter().map(|array| array.id.as_str());
-        self.array_index(id)
-            .ok_or_else(|| format!("unknown array {id:?} of plant {:?}{}", self.id.as_str(), suggest(id, known)))
-    }
-
-    /// Changes whenever anything that decides the plant's results does.
-    pub fn digest(&self) -> u64 {
-        xxhash_rust::xxh3::xxh3_64(&serde_json::to_vec(self).unwrap_or_default())
-    }
-}
-
-fn check_id(id: &str) -> Result<(), String> {
-    if id.is_empty() || id.len() > 200 || id.trim() != id || id.contains(char::is_control) {
-        return Err("an id has 1 to 200 bytes, no control characters and no space at either end".to_owned());
-    }
-    Ok(())
-}
-
-fn check_range(key: &str, value: Option<f64>, [low, high]: [f64; 2], hint: &str) -> Result<(), String> {
-    match value {
-        Some(value) if !(low..=high).contains(&value) => {
-            Err(format!("`{key}` is {value}, outside {low} to {high}{hint}"))
-        }
-        _ => Ok(()),
-    }
-}
-
-fn check_settings(file: &FleetFile) -> Result<(), String> {
-    if let Some((channel, _)) = file.ranges.iter().find(|(_, [low, high])| !(low..=high).contains(&low)) {
-        return Err(format!("[ranges] {}: write the lowest value first", channel.name()));
-    }
-    let prefix = &file.kafka.prefix;
-    if prefix.is_empty() || !prefix.chars().all(|letter| letter.is_ascii_alphanumeric() || "._-".contains(letter)) {
-        return Err("[kafka] prefix may hold only letters, digits, '.', '_' and '-'".to_owned());
-    }
-    if file.samples.join_tolerance.0 > DAY / 2 {
-        return Err("[samples] join_tolerance is at most \"12h\"".to_owned());
-    }
-    if file.http.tls_certificate.is_some() != file.http.tls_key.is_some() {
-        return Err("[http] needs both tls_certificate and tls_key, or neither".to_owned());
-    }
-    let (sink, http) = (&file.sink, &file.http);
-    for (key, size) in [
-        ("flush_mib", sink.flush_mib),
-        ("buffer_mib", sink.buffer_mib),
-        ("max_body_mib", http.max_body_mib),
-        ("max_expanded_mib", http.max_expanded_mib),
-        ("max_requests", http.max_requests),
-    ] {
-        check_range(key, Some(size as f64), [1.0, 65_536.0], "")?;
-    }
-    check_range("reference_temperature", Some(file.daily.reference_temperature), [-40.0, 100.0], "")?;
-    check_range("partitions", Some(f64::from(file.kafka.partitions)), [1.0, 9999.0], "")
-}
-
-fn resolve_plant(config: PlantConfig, modules: &[ArrayConfig], rules: Rules) -> Result<Plant, String> {
-    check_id(&config.id)?;
-    check_range("latitude", config.latitude, [-90.0, 90.0], "")?;
-    check_range("longitude", config.longitude, [-180.0, 180.0], "")?;
-    check_range("altitude", config.altitude, [-500.0, 9000.0], "")?;
-    check_range("aod550", config.aod550, [0.0, 10.0], "")?;
-    check_range("wind_height", config.wind_height, [0.1, 300.0], "")?;
-    let site = match (config.latitude, config.longitude) {
-        (Some(latitude), Some(longitude)) => {
-            Some(Site { latitude, longitude, altitude: config.altitude.unwrap_or(0.0) })
-        }
-        (None, None) => None,
-        _ => return Err("give both `latitude` and `longitude`, or neither".to_owned()),
-    };
-    let mut arrays: Vec<Array> = Vec::new();
-    for array in config.array {
-        let id = array.id.clone();
-        if arrays.iter().any(|other| other.id.as_str() == id) {
-            return Err(format!("array {id:?} is listed twice"));
-        }
-        arrays.push(
-            Array::resolve(array, modules, config.wind_height).map_err(|cause| format!("array {id:?}: {cause}"))?,
-        );
-    }
-    let aod550 = config.aod550.unwrap_or(f64::NAN);
-    Ok(Plant { id: config.id.as_str().into(), zone: config.timezone, site, aod550, arrays, sources: Vec::new(), rules })
 }

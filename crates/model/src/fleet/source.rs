@@ -2,7 +2,7 @@
 
 use wildmatch::WildMatch;
 
-use super::check_id;
+use super::checks::check_id;
 use crate::config::{ChannelConfig, ColumnRef, Either, LongConfig, Several, SourceConfig, TimeLabel};
 use crate::ids::suggest;
 use crate::time::{DAY, Zone};

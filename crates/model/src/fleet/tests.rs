@@ -1,4 +1,5 @@
 use super::*;
+use crate::time::Zone;
 
 const PLANT: &str = "[[plant]]\nid = 'roof'\ntimezone = 'UTC'\n";
 

@@ -1,4 +1,14 @@
-//! The published equations as pure functions, one module a topic.
+//! The published equations as pure functions, one module a topic. A missing input is NaN, and so is its result.
+//!
+//! Five papers are cited by their subject, and docs/models.md gives their figures:
+//!
+//! - the *NOCT-2p paper*, which validates in Jaén a model that Mora-Segado et al. fitted in Málaga;
+//! - the *HCPV temperature paper*, which compares four methods for a module's cell temperature;
+//! - the *HCPV power paper*, on maximum power from irradiance, temperature, air mass and aerosols;
+//! - the *fast-switching paper*, on a cell's temperature at the maximum power point;
+//! - the *surface network paper*, whose model is in [`crate::fit::network`].
+//!
+//! Other sources are cited as pvlib 0.16 documents them.
 
 pub mod flat_plate;
 pub mod hcpv;
@@ -17,7 +27,15 @@ pub fn at_least_zero(value: f64) -> f64 {
     if value < 0.0 { 0.0 } else { value }
 }
 
+/// The value where a condition holds, and otherwise a missing one.
+#[inline]
+pub fn only_if(holds: bool, value: f64) -> f64 {
+    if holds { value } else { f64::NAN }
+}
+
 /// The factor that takes wind speed from one height to another (m), by the 1/7 power law.
+///
+/// The exponent is for open ground and neutral air. It is the default of pvlib's `atmosphere.windspeed_powerlaw`.
 pub fn wind_height_factor(measured_at: f64, wanted_at: f64) -> f64 {
     (wanted_at / measured_at).powf(1.0 / 7.0)
 }

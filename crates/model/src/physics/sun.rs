@@ -24,7 +24,7 @@ pub struct Site {
 }
 
 impl Site {
-    /// The standard atmosphere's pressure at this altitude, over that at sea level.
+    /// The standard atmosphere's pressure at this altitude, over that at sea level, as in pvlib's `alt2pres`.
     pub fn pressure_ratio(self) -> f64 {
         ((44_331.514 - self.altitude) / 11_880.516).powf(1.0 / 0.190_263_2) / 1013.25
     }
@@ -36,45 +36,62 @@ pub struct Sun {
     site: Site,
     refraction_scale: f64,
     day: Option<Day>,
-    /// At this midnight and the next: the constant and the cosine term of sin(elevation), the hour angle and the
-    /// declination (rad).
-    terms: [[f64; 4]; 2],
+    /// At the midnights that begin and end that day.
+    first: Terms,
+    last: Terms,
+}
+
+/// sin(elevation) = `constant` + `amplitude` · cos(`hour_angle`). Angles are radians.
+#[derive(Clone, Copy, Debug)]
+struct Terms {
+    constant: f64,
+    amplitude: f64,
+    hour_angle: f64,
+    declination: f64,
+}
+
+impl Terms {
+    const UNKNOWN: Self = Self { constant: f64::NAN, amplitude: f64::NAN, hour_angle: f64::NAN, declination: f64::NAN };
 }
 
 impl Sun {
     pub fn new(site: Site) -> Self {
         // Refraction at 12 °C and the altitude's standard pressure.
         let refraction_scale = site.pressure_ratio() * 1013.25 / 1010.0 * 283.0 / 285.0 * 1.02 / 60.0;
-        Self { site, refraction_scale, day: None, terms: [[f64::NAN; 4]; 2] }
+        Self { site, refraction_scale, day: None, first: Terms::UNKNOWN, last: Terms::UNKNOWN }
     }
 
-    fn terms_at(&self, day: Day) -> Option<[f64; 4]> {
+    fn terms_at(&self, day: Day) -> Option<Terms> {
         let julian = JulianDate::new(2_440_587.5 + f64::from(day.0), DELTA_T).ok()?;
         let prepared = SolarPositions::new().for_time_from_julian(julian).ok()?;
         // Seen from the pole, the azimuth is the Greenwich hour angle plus 180°, and near 0° at midnight.
         let azimuth = prepared.at(Location { latitude: 90.0, longitude: 0.0 }, 0.0, None).ok()?.azimuth();
         let hour_angle = (azimuth + 180.0).rem_euclid(360.0) + self.site.longitude;
-        let (declination, latitude) = (prepared.declination().to_radians(), self.site.latitude.to_radians());
-        Some([
-            latitude.sin() * declination.sin(),
-            latitude.cos() * declination.cos(),
-            hour_angle.to_radians(),
+        let declination = prepared.declination().to_radians();
+        let latitude = self.site.latitude.to_radians();
+        Some(Terms {
+            constant: latitude.sin() * declination.sin(),
+            amplitude: latitude.cos() * declination.cos(),
+            hour_angle: hour_angle.to_radians(),
             declination,
-        ])
+        })
     }
 
     fn sine_of_elevation(&mut self, time: i64) -> f64 {
         let day = Day::of(time);
         if self.day != Some(day) {
             let follows = self.day.replace(day) == Some(Day(day.0 - 1));
-            let terms_at = |midnight| self.terms_at(midnight).unwrap_or([f64::NAN; 4]);
-            self.terms = [if follows { self.terms[1] } else { terms_at(day) }, terms_at(Day(day.0 + 1))];
+            self.first = if follows { self.last } else { self.terms_at(day).unwrap_or(Terms::UNKNOWN) };
+            self.last = self.terms_at(Day(day.0 + 1)).unwrap_or(Terms::UNKNOWN);
         }
         let part = (time - day.start()) as f64 / DAY as f64;
-        let term = |index: usize| self.terms[0][index] + part * (self.terms[1][index] - self.terms[0][index]);
+        let between = |first: f64, last: f64| first + part * (last - first);
+        let constant = between(self.first.constant, self.last.constant);
+        let amplitude = between(self.first.amplitude, self.last.amplitude);
+        let hour_angle = between(self.first.hour_angle, self.last.hour_angle) + part * std::f64::consts::TAU;
         // The interpolated terms lie on a chord, and near the zenith it matters that the arc is further out.
-        let to_arc = 1.0 + 0.5 * part * (1.0 - part) * (self.terms[1][3] - self.terms[0][3]).powi(2);
-        (to_arc * (term(0) + term(1) * (term(2) + part * std::f64::consts::TAU).cos())).clamp(-1.0, 1.0)
+        let to_arc = 1.0 + 0.5 * part * (1.0 - part) * (self.last.declination - self.first.declination).powi(2);
+        (to_arc * (constant + amplitude * hour_angle.cos())).clamp(-1.0, 1.0)
     }
 
     fn zenith_from(&self, sine: f64) -> f64 {
@@ -92,6 +109,8 @@ impl Sun {
     }
 
     /// Kasten and Young's 1989 relative air mass; missing with the sun below the horizon.
+    ///
+    /// It runs from 1 to about 38. Source: Applied Optics 28:4735, as in pvlib's `get_relative_airmass`.
     pub fn airmass(&mut self, time: i64) -> f64 {
         let sine = self.sine_of_elevation(time);
         let zenith = if sine < -0.02 { 180.0 } else { self.zenith_from(sine) };

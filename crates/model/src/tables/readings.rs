@@ -1,13 +1,14 @@
 //! The `readings` table.
 
-use arrow_array::RecordBatch;
+use arrow_array::{ArrayRef, RecordBatch};
 use arrow_schema::ArrowError;
 
 use super::cell::{Cell, doubles};
 use super::runs::{constant, pack};
 use super::{Column, Table, read_column, require_column};
+use crate::channel::FIRST_CHANNELS;
 use crate::readings::StreamIndex;
-use crate::{ArrayId, Channel, Columns, Flags, PlantId, Readings, SourceId, Status, Stream, Time};
+use crate::{AllFlags, ArrayId, Channel, Columns, Flags, PlantId, Readings, SourceId, Status, Stream, Time};
 
 pub(super) fn columns() -> Vec<Column> {
     let mut columns = vec![
@@ -17,13 +18,19 @@ pub(super) fn columns() -> Vec<Column> {
         Column::of::<SourceId>("source", "", "Source id, or canonical"),
         Column::of::<bool>("late", "", "Arrived behind the watermark; only reprocess uses it, and it may repeat a row"),
     ];
-    columns.extend(Channel::ALL.map(|channel| Column::of::<f64>(channel.name(), channel.unit(), channel.meaning())));
+    let of_channel = |channel: &Channel| Column::of::<f64>(channel.name(), channel.unit(), channel.meaning());
+    columns.extend(Channel::ALL[..FIRST_CHANNELS].iter().map(of_channel));
     columns.extend([
         Column::of::<f64>("interval_seconds", "s", "Length of the interval that the values are means of"),
-        Column::of::<Flags>("flags", "", "Why values are missing or were replaced, as channel:cause"),
-        Column::of::<i64>("sent", "", "Which channels were sent: bit 0 is poa_global, in column order"),
+        Column::of::<AllFlags>("flags", "", "Why values are missing or were replaced, as channel:cause"),
+        Column::of::<i64>(
+            "sent",
+            "",
+            "Which channels were sent: bit 0 is poa_global, and so on in the order of their columns",
+        ),
         Column::of::<Option<Time>>("received", "", "When a late reading arrived"),
     ]);
+    columns.extend(Channel::ALL[FIRST_CHANNELS..].iter().map(of_channel));
     columns
 }
 
@@ -71,23 +78,15 @@ impl StoredReadings {
             pack(stream().map(|stream| stream.source)),
             late,
         ];
+        let [flags, sent] = flags_and_sent(&columns);
+        let interval = pack(columns.interval.iter().map(|&ms| if ms == 0 { f64::NAN } else { f64::from(ms) / 1e3 }));
         let absent = constant(f64::NAN, rows);
         let channel =
             |values: Vec<f64>| if values.iter().all(|value| value.is_nan()) { absent.clone() } else { doubles(values) };
-        arrays.extend(columns.values.map(channel));
-        let mut last = (0, 0);
-        let sent = columns.flags.iter().map(move |&flags| {
-            if flags != last.0 {
-                last = (flags, i64::from(Flags(flags).sent()));
-            }
-            last.1
-        });
-        arrays.extend([
-            pack(columns.interval.iter().map(|&ms| if ms == 0 { f64::NAN } else { f64::from(ms) / 1e3 })),
-            pack(columns.flags.iter().map(|&flags| Flags(flags))),
-            pack(sent),
-            received,
-        ]);
+        let mut channels = columns.values.into_iter().map(channel);
+        arrays.extend(channels.by_ref().take(FIRST_CHANNELS));
+        arrays.extend([interval, flags, sent, received]);
+        arrays.extend(channels);
         Table::Readings.batch(arrays)
     }
 
@@ -100,7 +99,7 @@ impl StoredReadings {
             interval: seconds.into_iter().map(|seconds| (seconds * 1e3).round() as u32).collect(),
             ..Columns::default()
         };
-        let mut flags = require_column::<Flags>(batch, "flags")?;
+        let mut flags = require_column::<AllFlags>(batch, "flags")?;
         for channel in Channel::ALL {
             let values = read_column::<f64>(batch, channel.name())?.unwrap_or_default();
             for (flags, value) in flags.iter_mut().zip(&values) {
@@ -110,12 +109,36 @@ impl StoredReadings {
             }
             if flags.iter().any(|flags| flags.status(channel) != Status::NotSent) {
                 columns.values[channel as usize] = values;
+                if let Some(place) = channel.later_place() {
+                    columns.later_statuses[place] = flags.iter().map(|flags| flags.status(channel)).collect();
+                }
             }
         }
-        columns.flags = flags.into_iter().map(|flags| flags.0).collect();
+        columns.flags = flags.into_iter().map(|flags| flags.first.0).collect();
         let received = require_column::<Option<Time>>(batch, "received")?;
         let late = received.into_iter().enumerate().filter_map(|(row, time)| Some((row, time?.0))).collect();
         Ok(Self { readings: Readings { streams, columns }, late })
+    }
+}
+
+fn flags_and_sent(columns: &Columns) -> [ArrayRef; 2] {
+    fn both(flags: impl ExactSizeIterator<Item = AllFlags> + Clone) -> [ArrayRef; 2] {
+        // Most rows have the flags of the row before.
+        let mut last_flags = AllFlags::default();
+        let mut last_sent = 0;
+        let sent = flags.clone().map(move |flags| {
+            if flags != last_flags {
+                last_flags = flags;
+                last_sent = flags.sent();
+            }
+            last_sent
+        });
+        [pack(flags), pack(sent)]
+    }
+    if columns.later_statuses.iter().all(Vec::is_empty) {
+        both(columns.flags.iter().map(|&word| Flags(word).into()))
+    } else {
+        both((0..columns.len()).map(|row| columns.all_flags(row)))
     }
 }
 

@@ -8,19 +8,26 @@ use super::cell::Cell;
 use super::{Column, Derived, Key, Row, Table, read_column};
 use crate::ids::{Label, SetId};
 use crate::time::Day;
-use crate::{ArrayId, Flags, PlantId, SourceId, Time};
+use crate::{AllFlags, ArrayId, Flags, MoreFlags, PlantId, SourceId, Time};
 
+/// Declares a row. `flags + more_flags` is one column of [`AllFlags`], held in two fields.
 macro_rules! row {
-    ($name:ident in $table:ident { $($field:ident: $type:ty, $unit:literal, $meaning:literal;)* }) => {
+    ($name:ident in $table:ident { $($field:ident $(+ $more:ident)?: $type:ty, $unit:literal, $meaning:literal;)* }) => {
         #[derive(Clone, Debug, Serialize, Deserialize)]
         #[serde(default)]
-        pub struct $name { $(#[doc = $meaning] pub $field: $type,)* }
+        pub struct $name { $(#[doc = $meaning] pub $field: $type, $(pub $more: MoreFlags,)?)* }
 
         impl Default for $name {
             fn default() -> Self {
-                Self { $($field: Cell::missing(),)* }
+                Self { $($field: Cell::missing(), $($more: MoreFlags::NONE,)?)* }
             }
         }
+
+        $($(impl $name {
+            pub const fn all_flags(&self) -> AllFlags {
+                AllFlags { first: self.$field, more: self.$more }
+            }
+        })?)*
 
         impl Row for $name {
             const TABLE: Table = Table::$table;
@@ -30,21 +37,37 @@ macro_rules! row {
             }
 
             fn to_arrays(rows: &[Self]) -> Vec<ArrayRef> {
-                vec![$(Cell::to_column(rows.iter().map(|row| &row.$field).cloned()),)*]
+                vec![$(Cell::to_column(rows.iter().map(|row| field!(get row, $field $($more)?))),)*]
             }
 
             fn from_batch(batch: &RecordBatch) -> Result<Vec<Self>, ArrowError> {
                 let mut rows = vec![Self::default(); batch.num_rows()];
                 $(for (row, value) in rows.iter_mut().zip(read_column(batch, stringify!($field))?.unwrap_or_default()) {
-                    row.$field = value;
+                    field!(set row, $field $($more)?, value);
                 })*
                 Ok(rows)
             }
 
             fn same(&self, other: &Self) -> bool {
-                $(self.$field.same(&other.$field))&&*
+                $(self.$field.same(&other.$field) $(&& self.$more == other.$more)?)&&*
             }
         }
+    };
+}
+
+/// Gets or sets the value of one column.
+macro_rules! field {
+    (get $row:ident, $field:ident) => {
+        Clone::clone(&$row.$field)
+    };
+    (get $row:ident, $field:ident $more:ident) => {
+        $row.all_flags()
+    };
+    (set $row:ident, $field:ident, $value:ident) => {
+        $row.$field = $value
+    };
+    (set $row:ident, $field:ident $more:ident, $value:ident) => {
+        AllFlags { first: $row.$field, more: $row.$more } = $value
     };
 }
 
@@ -97,7 +120,7 @@ derived_row!(Hourly in Hourly, key |row| (row.hour.0, [""; 3]), {
     temp_estimate_high: f64, "°C", "Upper end of its 90 % interval";
     temp_noct_2p_calibrated: f64, "°C", "NOCT-2p with b and c calibrated on earlier days";
     temp_faiman: f64, "°C", "Faiman baseline";
-    flags: Flags, "", "Remarks, such as low_irradiance";
+    flags + more_flags: Flags, "", "Remarks, such as low_irradiance";
     coefficient_set: SetId, "", "The configured coefficients, in the coefficients table";
     calibration_set: SetId, "", "The calibrated coefficients, in the coefficients table";
 });
@@ -117,7 +140,7 @@ derived_row!(FlatSample in FlatSamples, key |row| (row.time.0, [""; 3]), {
     temp_dynamic: f64, "°C", "Dynamic model, where it was fitted";
     temp_network: f64, "°C", "Three-input network, where it was trained";
     temp_surface_network: f64, "°C", "Wind-free network, where it was trained";
-    flags: Flags, "", "Why inputs are missing, and remarks";
+    flags + more_flags: Flags, "", "Why inputs are missing, and remarks";
     coefficient_set: SetId, "", "The configured coefficients, in the coefficients table";
     calibration_set: SetId, "", "The calibrated coefficients, in the coefficients table";
 });
@@ -144,7 +167,7 @@ derived_row!(HcpvSample in HcpvSamples, key |row| (row.time.0, [""; 3]), {
     power_aod: f64, "W", "Power with the aerosol factor too";
     temp_cell_linear_calibrated: f64, "°C", "Linear method, calibrated on earlier days";
     reference: Label, "", "What weather-only methods are scored against: measured, heatsink or voc";
-    flags: Flags, "", "Why inputs are missing, and remarks";
+    flags + more_flags: Flags, "", "Why inputs are missing, and remarks";
     coefficient_set: SetId, "", "The configured coefficients, in the coefficients table";
     calibration_set: SetId, "", "The calibrated coefficients, in the coefficients table";
 });

@@ -20,7 +20,9 @@ fn from_runs<T: Cell>(values: Vec<T>, ends: Vec<i32>) -> Option<ArrayRef> {
 
 fn encode<T: Cell>(mut values: impl ExactSizeIterator<Item = T>) -> Option<ArrayRef> {
     let rows = Some(values.len()).filter(|rows| *rows >= FEWEST_ROWS)?;
-    let (mut run, mut runs, mut ends) = (values.next()?, Vec::new(), Vec::new());
+    let mut run = values.next()?;
+    let mut runs = Vec::new();
+    let mut ends = Vec::new();
     for (row, value) in (1..i32::try_from(rows).ok()?).zip(values) {
         if !value.same(&run) {
             (runs.len() < rows / SHORTEST_MEAN_RUN).then_some(())?;
@@ -47,7 +49,8 @@ pub fn constant<T: Cell>(value: T, rows: usize) -> ArrayRef {
 
 /// The value of each run, and their lengths. `None` for a plain array.
 pub fn unpack(array: &dyn Array) -> Option<(ArrayRef, impl Iterator<Item = usize> + '_)> {
-    let (runs, mut start) = (array.as_run_opt::<Int32Type>()?, 0);
+    let runs = array.as_run_opt::<Int32Type>()?;
+    let mut start = 0;
     let lengths = runs.run_ends().sliced_values().map(move |end| (end - std::mem::replace(&mut start, end)) as usize);
     Some((runs.values_slice(), lengths))
 }

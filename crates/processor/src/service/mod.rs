@@ -83,7 +83,8 @@ pub fn run(service: &Service, kafka: &Kafka) -> Result<(), BusError> {
     let Some(transactions) = service.retry("reach Kafka", connect)? else { return Ok(()) };
     let topic = kafka.readings_topic();
     let member = Member::join(kafka, "process", std::slice::from_ref(&topic))?;
-    let (fleet, owned) = (service.fleet.get(), BTreeMap::new());
+    let fleet = service.fleet.get();
+    let owned = BTreeMap::new();
     let mut processor = Processor {
         service,
         kafka,
@@ -106,10 +107,12 @@ pub fn run(service: &Service, kafka: &Kafka) -> Result<(), BusError> {
 
 impl Processor<'_> {
     fn work(&mut self) -> Result<(), BusError> {
-        let (mut committed_at, mut checked_at) = (now(), 0);
+        let mut committed_at = now();
+        let mut checked_at = 0;
         while !self.service.is_stopping() {
             self.poll()?;
-            let (now, stream) = (now(), &self.fleet.settings.stream);
+            let now = now();
+            let stream = &self.fleet.settings.stream;
             if now - committed_at < stream.commit_interval.0 && self.input_bytes < MOST_INPUT_BYTES {
                 continue;
             }
@@ -134,7 +137,8 @@ impl Processor<'_> {
     }
 
     fn poll(&mut self) -> Result<(), BusError> {
-        let (event, fleet) = (self.member.poll(Duration::from_millis(50))?, self.service.fleet.get());
+        let event = self.member.poll(Duration::from_millis(50))?;
+        let fleet = self.service.fleet.get();
         if !Arc::ptr_eq(&fleet, &self.fleet) {
             self.owned.values_mut().for_each(|owned| owned.partition.adopt(fleet.clone(), now()));
             self.fleet = fleet;
@@ -154,7 +158,9 @@ impl Processor<'_> {
                 }
             }
             Event::CaughtUp(number) => {
-                self.owned.get_mut(&number).into_iter().for_each(|owned| owned.caught_up_at = now())
+                if let Some(owned) = self.owned.get_mut(&number) {
+                    owned.caught_up_at = now();
+                }
             }
             Event::Assigned(places) => {
                 self.restore(&places)?;
@@ -219,7 +225,8 @@ impl Processor<'_> {
 
     fn commit(&mut self, snapshot_interval: i64) -> Result<(), BusError> {
         self.input_bytes = 0;
-        let (mut records, mut commits) = (Vec::new(), Vec::new());
+        let mut records = Vec::new();
+        let mut commits = Vec::new();
         for (&partition, owned) in &mut self.owned {
             let mut commit = owned.partition.take_commit(now(), snapshot_interval)?;
             let mut outbox = std::mem::take(&mut owned.outbox);
@@ -235,7 +242,9 @@ impl Processor<'_> {
             self.transactions.commit(records, offset_list(offsets)?, self.member.identity()?)?;
             self.metrics.transactions.with_label_values(&["committed"]).inc();
         }
-        commits.into_iter().for_each(|(number, commit, rows)| self.metrics.record(number, commit, &rows));
+        for (number, commit, rows) in commits {
+            self.metrics.record(number, commit, &rows);
+        }
         Ok(())
     }
 

@@ -18,7 +18,8 @@ use crate::stream::{Input, Partition};
 
 /// Passes a message of the readings topic to its partition. Tells whether it had to be set aside.
 pub(super) fn receive(partition: &mut Partition, message: &BorrowedMessage<'_>) -> Result<bool, BusError> {
-    let (bytes, now) = (message.payload().unwrap_or_default(), now());
+    let bytes = message.payload().unwrap_or_default();
+    let now = now();
     let received = message
         .timestamp()
         .to_millis()
@@ -90,7 +91,8 @@ pub(super) fn restore(
     }
     // This waits until the last owner's transaction, if it holds offsets, has committed or aborted.
     let committed = member.committed(places)?;
-    let (state_topic, readings_topic) = (kafka.state_topic(), kafka.readings_topic());
+    let state_topic = kafka.state_topic();
+    let readings_topic = kafka.readings_topic();
     let in_topic = |topic| places.iter().map(move |place| (topic, place.1));
 
     // Committed state can lie behind a zombie's open transaction, where a read_committed reader sees the end.
@@ -112,10 +114,8 @@ pub(super) fn restore(
     let ranges = places.iter().zip(starts).zip(true_ends).map(|((place, start), end)| (place.1, start..end)).collect();
     let mut records: BTreeMap<i32, BTreeMap<String, Vec<u8>>> = BTreeMap::new();
     read(service, &consumer, &state_topic, ranges, |message| {
-        let (latest, key) = (
-            records.entry(message.partition()).or_default(),
-            String::from_utf8_lossy(message.key().unwrap_or_default()),
-        );
+        let latest = records.entry(message.partition()).or_default();
+        let key = String::from_utf8_lossy(message.key().unwrap_or_default());
         match message.payload() {
             Some(value) => latest.insert(key.into_owned(), value.to_vec()),
             None => latest.remove(&*key),

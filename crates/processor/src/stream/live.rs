@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use pvtherm_model::tables::Tables;
 use pvtherm_model::time::{DAWN, DAY, DOOM};
-use pvtherm_model::{Channel, Plant, Readings, for_each_derived};
+use pvtherm_model::{Channel, Plant, Readings, Status, for_each_derived};
 use serde::{Deserialize, Serialize};
 
 use super::provisional::reconcile;
@@ -58,6 +58,14 @@ fn digest(readings: &Readings, rows: &[u32]) -> u64 {
         }
         words.extend(columns.time[row].to_le_bytes());
         words.extend(columns.flags[row].to_le_bytes());
+        // Statuses that were not sent add nothing, so that a digest outlives the addition of a channel.
+        for (place, status) in
+            (0..).zip(&columns.later_statuses).filter_map(|(place, column)| Some((place, *column.get(row)?)))
+        {
+            if status != Status::NotSent {
+                words.extend([place, u8::from(status)]);
+            }
+        }
         for value in columns.values.iter().filter_map(|values| values.get(row)).filter(|value| !value.is_nan()) {
             words.extend(value.to_le_bytes());
         }
@@ -89,7 +97,8 @@ impl LivePlant {
         now: i64,
         tables: &mut Tables,
     ) -> Counts {
-        let (plant, columns) = (self.plant().clone(), &readings.columns);
+        let plant = self.plant().clone();
+        let columns = &readings.columns;
         let is_resent = is_resent(&mut self.uploads, digest(readings, rows));
         let mut counts = Counts::default();
         if self.core.pending_rows() >= MOST_PENDING {
@@ -132,7 +141,8 @@ impl LivePlant {
     /// Writes all that the watermark has passed.
     pub fn settle(&mut self, now: i64, tables: &mut Tables) -> Counts {
         if self.shown.rows() == 0 {
-            let (hours, samples) = (tables.hourly.len(), tables.hcpv_samples.len());
+            let hours = tables.hourly.len();
+            let samples = tables.hcpv_samples.len();
             let counts = self.core.advance(self.watermark.time, tables);
             self.recent.add(&tables.hourly[hours..], &tables.hcpv_samples[samples..]);
             return counts;
@@ -166,7 +176,8 @@ impl LivePlant {
 
     pub fn summary(&self) -> Summary {
         let scores = if self.watermark.is_idle {
-            let (mut recent, remainder) = (self.recent.clone(), self.remainder());
+            let mut recent = self.recent.clone();
+            let remainder = self.remainder();
             recent.add(&remainder.hourly, &remainder.hcpv_samples);
             recent.scores()
         } else {

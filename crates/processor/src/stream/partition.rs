@@ -81,7 +81,8 @@ impl Slot {
         state.extend(
             values.enumerate().map(|(piece, value)| StateRecord { key: snapshot::plant_key(id, piece), value }),
         );
-        (self.unsaved, self.must_save) = (None, false);
+        self.unsaved = None;
+        self.must_save = false;
         Ok(())
     }
 }
@@ -179,7 +180,8 @@ impl Partition {
             let Some(plant) = fleet.plant(id.as_str()) else {
                 self.counts += set_aside(readings, rows, received, &mut self.tables);
                 if let Some(slot) = self.slots.get_mut(&id) {
-                    (slot.live.next_offset, slot.must_save) = (offset + 1, true);
+                    slot.live.next_offset = offset + 1;
+                    slot.must_save = true;
                 }
                 return;
             };
@@ -225,7 +227,8 @@ impl Partition {
         if hours != tables.hourly.len() + tables.daily.len() {
             slot.summarised_at = None;
         }
-        (slot.is_unsettled, slot.has_news) = (false, true);
+        slot.is_unsettled = false;
+        slot.has_news = true;
         true
     }
 
@@ -238,7 +241,9 @@ impl Partition {
                 if slot.live.watermark.is_idle {
                     slot.live.show_remainder(now, &mut self.tables);
                 }
-                (slot.must_save, slot.has_news, slot.summarised_at) = (true, true, None);
+                slot.must_save = true;
+                slot.has_news = true;
+                slot.summarised_at = None;
             }
         }
     }
@@ -269,7 +274,8 @@ impl Partition {
             if slot.has_news && slot.summarised_at.is_none_or(|then| now - then >= SUMMARY_INTERVAL) {
                 let is_in_fleet = self.fleet.as_ref().is_some_and(|fleet| fleet.plant(id.as_str()).is_some());
                 commit.summaries.push((*id, is_in_fleet.then(|| slot.live.summary())));
-                (slot.has_news, slot.summarised_at) = (false, Some(now));
+                slot.has_news = false;
+                slot.summarised_at = Some(now);
             }
         }
         if self.position != self.saved_position {
@@ -277,7 +283,8 @@ impl Partition {
             commit.state.push(StateRecord { key: POSITION_KEY.to_owned(), value });
             self.saved_position = self.position.clone();
         }
-        (commit.tables, commit.counts) = (std::mem::take(&mut self.tables), std::mem::take(&mut self.counts));
+        commit.tables = std::mem::take(&mut self.tables);
+        commit.counts = std::mem::take(&mut self.counts);
         Ok(commit)
     }
 }

@@ -67,7 +67,9 @@ impl Recent {
             scores.iter_mut().zip(estimates).for_each(|(score, estimate)| score.add(*estimate, *measured));
         }
         for (_, model, score) in &self.samples {
-            scores.get_mut(usize::from(*model)).into_iter().for_each(|total| total.merge(score));
+            if let Some(total) = scores.get_mut(usize::from(*model)) {
+                total.merge(score);
+            }
         }
         Model::ALL.iter().map(|model| model.0).zip(scores).filter(|(_, score)| score.n > 0).collect()
     }

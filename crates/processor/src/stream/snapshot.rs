@@ -7,7 +7,8 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 const MAGIC: &[u8] = b"PVTS";
-const VERSION: u8 = 1;
+/// Version 2 has room for more channels and notes. Version 1 reads as it, with none of those.
+const VERSION: u8 = 2;
 /// A snapshot is cut into pieces below the broker's usual limit of 1 MiB a message.
 const PIECE_BYTES: usize = 512 << 10;
 pub(super) const POSITION_KEY: &str = "position";

@@ -1,7 +1,7 @@
 //! How far a plant's data is complete: the least progress among its loggers, less the allowed lateness.
 
 use pvtherm_model::time::{DAWN, DAY};
-use pvtherm_model::{ArrayId, Channel, Columns, Flags, Plant, SourceId, Stream};
+use pvtherm_model::{ArrayId, Channel, Columns, Plant, SourceId, Status, Stream};
 use serde::{Deserialize, Serialize};
 
 /// A logger this far behind is forgotten, so that a retired one does not delay every morning.
@@ -46,9 +46,12 @@ impl Watermark {
 
     pub fn hear(&mut self, plant: &Plant, streams: &[Stream], columns: &Columns, rows: &[u32], now: i64) {
         for &row in rows {
-            let (flags, time) = (Flags(columns.flags[row as usize]), columns.time[row as usize]);
+            let flags = columns.all_flags(row as usize);
+            let time = columns.time[row as usize];
             // Daily aerosol values must not hold back a plant that sends every minute.
-            if flags.0 & !Flags::mask(Channel::Aod550) == 0 {
+            let mut other_channels = flags;
+            other_channels.set(Channel::Aod550, Status::NotSent);
+            if other_channels.is_empty() {
                 continue;
             }
             if self.is_idle && time >= self.time {
@@ -60,7 +63,8 @@ impl Watermark {
             let Stream { array, source, .. } = streams[columns.stream[row as usize] as usize];
             let known = self.loggers.iter().position(|logger| (logger.array, logger.source) == (array, source));
             let at = known.unwrap_or_else(|| {
-                let (has_irradiance, has_air) = (false, false);
+                let has_irradiance = false;
+                let has_air = false;
                 self.loggers.push(Logger {
                     array,
                     source,
@@ -75,7 +79,9 @@ impl Watermark {
             let logger = &mut self.loggers[at];
             // A logger that only repeats itself is as good as silent.
             if time > logger.progress {
-                (logger.progress, logger.is_silent, logger.heard_at) = (time, self.is_idle, Some(now));
+                logger.progress = time;
+                logger.is_silent = self.is_idle;
+                logger.heard_at = Some(now);
             }
             logger.has_irradiance |=
                 flags.status(Channel::PoaGlobal).has_value() || flags.status(Channel::Dni).has_value();
@@ -123,11 +129,13 @@ impl Watermark {
         let is_overdue = |since: Option<i64>| since.is_some_and(|since| since <= deadline);
         let mut changed = false;
         for logger in self.loggers.iter_mut().filter(|logger| !logger.is_silent && is_overdue(logger.heard_at)) {
-            (logger.is_silent, changed) = (true, true);
+            logger.is_silent = true;
+            changed = true;
         }
         let all_silent = self.loggers.iter().all(|logger| logger.is_silent);
         if is_overdue(self.waiting_since) && (self.awaits_unheard || all_silent) {
-            (self.awaits_unheard, changed) = (false, true);
+            self.awaits_unheard = false;
+            changed = true;
         }
         if changed && all_silent {
             self.is_idle = true;

@@ -1,34 +1,28 @@
 //! `pvtherm fit`: every model whose inputs are there, on all days but those held out to score it.
 
-mod held_out;
 mod networks;
+mod options;
 mod task;
 
 use std::collections::BTreeMap;
 
 use pvtherm_model::Array;
 use pvtherm_model::coefficients::{CoefficientsFile, FORMAT_VERSION, Fit};
-use pvtherm_model::fit::network::Trainer;
 use pvtherm_sink::SinkError;
 use rayon::prelude::*;
 
-pub(crate) use self::held_out::HeldOutDays;
+pub use self::options::Options;
 pub(crate) use self::task::fit_model;
 use crate::dataset::{ArrayData, Data};
+use crate::held_out::HeldOutDays;
 use crate::models::Model;
 use crate::sheet::Sheet;
 
-#[derive(Clone, Copy)]
-pub struct Options {
-    pub seed: u64,
-    /// For the wind-free network; the other always uses Levenberg-Marquardt.
-    pub surface_trainer: Trainer,
-    pub with_networks: bool,
-}
-
 /// Fits every model of the array. Also returns the array with the results in place.
 pub(crate) fn fit_array(data: &ArrayData<'_>, options: Options) -> (Vec<Fit>, Array) {
-    let (held_out, mut array, mut fits) = (HeldOutDays::of(&data.samples), data.array.clone(), Vec::new());
+    let held_out = HeldOutDays::of(&data.samples);
+    let mut array = data.array.clone();
+    let mut fits = Vec::new();
     let (power, temperature): (Vec<Model>, Vec<Model>) =
         Model::all(array.kind).iter().partition(|model| model.is_power());
     for models in [temperature, power] {

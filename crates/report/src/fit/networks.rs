@@ -5,7 +5,7 @@ use pvtherm_model::fit::network::{Network, Pattern, Trainer};
 use pvtherm_model::statistics::robust_deviation;
 use pvtherm_model::time::Day;
 
-use crate::dataset::Point;
+use crate::point::Point;
 
 const FEWEST_POINTS: usize = 300;
 const FEWEST_DAYS: usize = 4;

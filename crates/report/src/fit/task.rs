@@ -4,13 +4,15 @@ use pvtherm_model::Array;
 use pvtherm_model::coefficients::{Fit, HeldOut};
 use pvtherm_model::fit::least_squares::{Problem, Solution};
 use pvtherm_model::fit::network::Trainer;
+use pvtherm_model::physics::only_if;
 use pvtherm_model::scores::Score;
 use pvtherm_model::statistics::median_of;
 use pvtherm_model::time::MINUTE;
 
-use super::{HeldOutDays, Options, networks};
-use crate::dataset::Point;
+use super::{Options, networks};
+use crate::held_out::HeldOutDays;
 use crate::models::{AEROSOL, AIRMASS, IRRADIANCE, Model, TEMPERATURE, Variation, WIND, cell_estimate};
+use crate::point::Point;
 
 const FEWEST_POINTS: usize = 20;
 /// NOCT-2p's b only scales the rise, so any NOCT serves where the fleet file has none.
@@ -184,7 +186,8 @@ impl Task<'_> {
             return Ok(());
         }
         let solution = self.solve().ok_or("the data cannot tell the coefficients apart")?;
-        (self.fit.points, self.fit.outliers) = (solution.points, solution.outliers);
+        self.fit.points = solution.points;
+        self.fit.outliers = solution.outliers;
         for (((name, _), value), error) in self.free.iter().zip(solution.values).zip(solution.standard_errors) {
             if *name != "rated_power" || !has_rated_power {
                 self.fit.coefficients.insert((*name).to_owned(), value);
@@ -237,9 +240,9 @@ pub(crate) fn fit_model(
         return None;
     }
     let target = |point: &Point| match model {
-        Model::Dynamic => point.temperature + 0.0 * point.irradiance, // Its night shows the loss to the sky.
-        Model::Voc => point.voc + 0.0 * model.measured(point),
-        Model::Heatsink => model.measured(point) + 0.0 * point.temp_heatsink,
+        Model::Dynamic => only_if(!point.irradiance.is_nan(), point.temperature), // Its night shows the loss to the sky.
+        Model::Voc => only_if(!model.measured(point).is_nan(), point.voc),
+        Model::Heatsink => only_if(!point.temp_heatsink.is_nan(), model.measured(point)),
         _ => model.measured(point),
     };
     let prepared: Vec<Point> = match model {
@@ -283,7 +286,9 @@ fn train_network(task: &mut Task<'_>, options: Options) -> Result<(), String> {
     }
     task.training.retain(|point| !point.weather()[..inputs].iter().sum::<f64>().is_nan());
     let trained = networks::train(&task.training, inputs, trainer, options.seed)?;
-    (task.fit.network, task.fit.points, task.fit.outliers) = (Some(trained.network), trained.points, trained.outliers);
+    task.fit.network = Some(trained.network);
+    task.fit.points = trained.points;
+    task.fit.outliers = trained.outliers;
     Ok(())
 }
 

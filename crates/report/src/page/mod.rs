@@ -12,7 +12,8 @@ use pvtherm_sink::SinkError;
 use serde_json::{Value, json};
 
 use crate::analysis::{CONDITIONS, Pair, by_bin, power_effects, score};
-use crate::dataset::{ArrayData, Data, Point};
+use crate::dataset::{ArrayData, Data};
+use crate::point::Point;
 
 /// The chart over time shows the last year of hours, and the scatter a sample of the points.
 const MOST_HOURS: usize = 8784;
@@ -33,7 +34,9 @@ fn histogram(values: impl Iterator<Item = f64>, width: f64) -> Value {
 /// Hourly means, with a null where the line must break.
 fn series(points: &[Point], kind: Kind) -> Value {
     let hours: Vec<&[Point]> = points.chunk_by(|a, b| a.time.div_euclid(HOUR) == b.time.div_euclid(HOUR)).collect();
-    let (mut times, mut measured, mut estimated) = (Vec::<i64>::new(), Vec::new(), Vec::new());
+    let mut times = Vec::<i64>::new();
+    let mut measured = Vec::new();
+    let mut estimated = Vec::new();
     for hour in &hours[hours.len().saturating_sub(MOST_HOURS)..] {
         let millis = hour[hour.len() / 2].time / 1000;
         if let Some(&before) = times.last().filter(|before| millis - **before > 2 * HOUR / 1000) {
@@ -51,14 +54,11 @@ fn series(points: &[Point], kind: Kind) -> Value {
 }
 
 fn quality(data: &ArrayData<'_>) -> Value {
-    let mut by_flags: BTreeMap<u64, usize> = BTreeMap::new();
-    data.samples.iter().for_each(|sample| *by_flags.entry(sample.flags.0).or_default() += 1);
+    let mut by_flags: BTreeMap<pvtherm_model::AllFlags, usize> = BTreeMap::new();
+    data.samples.iter().for_each(|sample| *by_flags.entry(sample.flags).or_default() += 1);
     let mut counts: BTreeMap<String, usize> = BTreeMap::new();
     for (flags, count) in by_flags {
-        pvtherm_model::Flags(flags)
-            .text()
-            .split_terminator(',')
-            .for_each(|flag| *counts.entry(flag.to_owned()).or_default() += count);
+        flags.text().split_terminator(',').for_each(|flag| *counts.entry(flag.to_owned()).or_default() += count);
     }
     let totals =
         [("samples", data.samples.len()), ("valid hours", data.hours.len()), ("hours not valid", data.invalid_hours)];
@@ -101,7 +101,8 @@ fn describe(data: &ArrayData<'_>) -> (f64, Value, String) {
         |point: &&Point| point.irradiance >= FITTED_IRRADIANCE && (point.streamed - point.temperature).is_finite();
     let pairs: Vec<Pair<'_>> =
         points.iter().filter(is_scored).map(|point| (point.streamed, point.temperature, point)).collect();
-    let (all, findings) = (score(&pairs), data.findings());
+    let all = score(&pairs);
+    let findings = data.findings();
     let date = |time: Time| time.to_string()[..16].replace('T', " ");
     let finding = |event: &&pvtherm_model::tables::Event| {
         json!([
@@ -114,7 +115,8 @@ fn describe(data: &ArrayData<'_>) -> (f64, Value, String) {
         ])
     };
     let total = |of: fn(&Daily) -> f64| data.days.iter().map(of).filter(|value| !value.is_nan()).sum::<f64>();
-    let (lost, expected) = (total(|day| day.energy_heat_loss), total(|day| day.energy_expected));
+    let lost = total(|day| day.energy_heat_loss);
+    let expected = total(|day| day.energy_expected);
     let summary = json!({
         "plant": data.plant.id.as_str(),
         "array": data.array.id.as_str(),
@@ -151,7 +153,8 @@ pub fn render(data: &Data<'_>, title: &str, most_details: usize) -> Result<Strin
     // The crate's first script is plotly.js; the second typesets formulas, which the page has none of.
     let scripts = plotly::Plot::offline_js_sources();
     let plotly = scripts.split_inclusive("</script>").next().unwrap_or_default();
-    let (content, script) = (content.to_string().replace('<', "\\u003c"), include_str!("page.js"));
+    let content = content.to_string().replace('<', "\\u003c");
+    let script = include_str!("page.js");
     Ok(format!(
         "{}{plotly}\n<script id=\"content\" type=\"application/json\">{content}</script>\n<script>\n{script}</script>\n</body>\n</html>\n",
         include_str!("page.html")

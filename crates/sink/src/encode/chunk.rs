@@ -85,11 +85,15 @@ impl Chunk {
             DataType::Utf8 => stretches.into_iter().for_each(|rows| values.push_texts(array.as_string(), rows)),
             DataType::Boolean => {
                 let booleans = array.as_boolean().values();
-                stretches.into_iter().for_each(|rows| values.push_booleans(&booleans.slice(rows.start, rows.len())));
+                for rows in stretches {
+                    values.push_booleans(&booleans.slice(rows.start, rows.len()));
+                }
             }
             _ => {
                 let numbers = numbers(array)?;
-                stretches.into_iter().for_each(|rows| values.push_numbers(&numbers[rows]));
+                for rows in stretches {
+                    values.push_numbers(&numbers[rows]);
+                }
             }
         }
         Ok(())
@@ -115,7 +119,8 @@ impl Chunk {
     }
 
     pub fn close_page(&mut self) -> Result<(), ParquetError> {
-        let (present, mut bytes) = (self.present.finish(), Vec::new());
+        let present = self.present.finish();
+        let mut bytes = Vec::new();
         if present.is_empty() {
             return Ok(());
         }
@@ -142,7 +147,8 @@ impl Chunk {
         self.close_page()?;
         let rows: u64 = self.pages.iter().map(|page| u64::from(page.num_values())).sum();
         if self.has_dictionary {
-            let (entries, num_values) = (self.values.dictionary(), self.values.entries() as u32);
+            let entries = self.values.dictionary();
+            let num_values = self.values.entries() as u32;
             let page = Page::DictionaryPage {
                 buf: compress(entries)?,
                 num_values,

@@ -21,7 +21,8 @@ fn put_packed_header(page: &mut Vec<u8>, values: usize) {
 
 /// Definition levels of a flat column, behind their length. They are packed just as Arrow packs validity.
 pub fn put_levels(page: &mut Vec<u8>, present: &BooleanBuffer) {
-    let (mut levels, values) = (Vec::new(), present.count_set_bits());
+    let mut levels = Vec::new();
+    let values = present.count_set_bits();
     if values == 0 || values == present.len() {
         put_run(&mut levels, u16::from(values > 0), present.len(), 1);
     } else {

@@ -26,10 +26,10 @@ use pvtherm_model::time::{DAY, Day};
 use pvtherm_model::{Channel, Time};
 
 use self::chunk::Chunk;
+use self::values::ROWS_A_PAGE;
 
 pub(crate) const VERSION_KEY: &str = "pvtherm.format_version";
 const ROWS_A_GROUP: usize = 256 * 1024;
-const ROWS_A_PAGE: usize = 16 * 1024;
 
 /// Whether a column gains by a dictionary. Computed doubles hardly repeat, and zstd finds the patterns in times.
 fn repeats(field: &Field) -> bool {
@@ -76,7 +76,8 @@ impl<W: Write + Send> Writer<W> {
                 self.chunks = columns.map(|(column, field)| Chunk::new(column.clone(), repeats(field))).collect();
             }
             let length = (batch.num_rows() - start).min(ROWS_A_PAGE - self.rows % ROWS_A_PAGE);
-            (start, self.rows) = (start + length, self.rows + length);
+            start += length;
+            self.rows += length;
             for (chunk, column) in self.chunks.iter_mut().zip(batch.columns()) {
                 chunk.append(&column.slice(start - length, length))?;
                 if self.rows.is_multiple_of(ROWS_A_PAGE) || chunk.is_page_large() {
@@ -133,7 +134,9 @@ pub fn split_by_day(table: Table, batch: &RecordBatch) -> Result<Vec<(Day, Recor
         return Ok(runs.into_iter().map(|(day, rows)| (day, batch.slice(rows.start, rows.len()))).collect());
     }
     let mut rows_by_day: BTreeMap<Day, Vec<u32>> = BTreeMap::new();
-    runs.into_iter().for_each(|(day, rows)| rows_by_day.entry(day).or_default().extend(rows.map(|row| row as u32)));
+    for (day, rows) in runs {
+        rows_by_day.entry(day).or_default().extend(rows.map(|row| row as u32));
+    }
     let take = |(day, rows): (Day, Vec<u32>)| {
         Ok((day, arrow_select::take::take_record_batch(batch, &UInt32Array::from(rows))?))
     };

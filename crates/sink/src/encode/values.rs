@@ -9,7 +9,9 @@ use parquet::basic::{Encoding, Type};
 use parquet::data_type::ByteArray;
 use parquet::file::statistics::{Statistics, ValueStatistics};
 
-use super::{ROWS_A_PAGE, hybrid};
+use super::hybrid;
+
+pub(super) const ROWS_A_PAGE: usize = 16 * 1024;
 
 /// Pages after the one that fills the dictionary are plain.
 const MOST_ENTRIES: usize = 16 * 1024;
@@ -83,7 +85,8 @@ pub struct Values {
 impl Values {
     pub fn new(kind: Type, uses_dictionary: bool) -> Self {
         let (dictionary, number_keys, text_keys, keys, plain, text_bounds) = Default::default();
-        let (booleans, number_bounds) = (BooleanBufferBuilder::new(0), (i64::MAX, i64::MIN));
+        let booleans = BooleanBufferBuilder::new(0);
+        let number_bounds = (i64::MAX, i64::MIN);
         Self {
             kind,
             uses_dictionary,
@@ -144,7 +147,8 @@ impl Values {
 
     /// Halves the rows until they hold one text, which can be seen without comparing them one by one.
     pub fn push_texts(&mut self, texts: &StringArray, rows: Range<usize>) {
-        let (text, offsets) = (texts.value(rows.start), &texts.value_offsets()[rows.start..=rows.end]);
+        let text = texts.value(rows.start);
+        let offsets = &texts.value_offsets()[rows.start..=rows.end];
         let bytes = &texts.value_data()[offsets[0] as usize..offsets[rows.len()] as usize];
         let is_one_run = bytes[text.len()..] == bytes[..bytes.len() - text.len()]
             && offsets.windows(2).fold(true, |is_even, ends| is_even & (ends[1] - ends[0] == text.len() as i32));

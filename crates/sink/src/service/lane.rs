@@ -56,7 +56,8 @@ impl Lane {
         file_names: impl Iterator<Item = &'a str>,
         log: Range<i64>,
     ) -> Result<Self, BusError> {
-        let (names, origin) = (SinkNames::new(table, topic, partition), format!("{topic}/{partition}"));
+        let names = SinkNames::new(table, topic, partition);
+        let origin = format!("{topic}/{partition}");
         let (written, plan, expected_mark) = match &committed {
             Some((offset, metadata)) if metadata.is_empty() => (*offset, None, None),
             Some((offset, metadata)) => {

@@ -89,7 +89,9 @@ pub fn run(service: &Service, kafka: &Kafka, store: &Store) -> Result<(), BusErr
 
 impl Sink<'_> {
     fn work(&mut self) -> Result<(), BusError> {
-        let (mut flushed_at, mut measured_at, mut new_bytes) = (Instant::now(), Instant::now(), 0);
+        let mut flushed_at = Instant::now();
+        let mut measured_at = Instant::now();
+        let mut new_bytes = 0;
         while !self.service.is_stopping() {
             new_bytes += self.poll()?;
             if flushed_at.elapsed() < TICK && new_bytes < 1 << 20 {
@@ -99,7 +101,8 @@ impl Sink<'_> {
                 let outcome = self.flush(false);
                 self.note(outcome)?;
             }
-            (flushed_at, new_bytes) = (Instant::now(), 0);
+            flushed_at = Instant::now();
+            new_bytes = 0;
             if measured_at.elapsed() >= Duration::from_secs(1) {
                 self.measure();
                 measured_at = Instant::now();
@@ -179,8 +182,8 @@ impl Sink<'_> {
     fn resume(&self, places: &[Place]) -> Result<Vec<Lane>, BusError> {
         let committed = self.member.committed(places)?;
         let borrowed = places.iter().map(|(topic, partition)| (topic.as_str(), *partition));
-        let (starts, ends) =
-            (log_offsets(&self.member.consumer, borrowed.clone(), Offset::Beginning)?, self.member.ends(borrowed)?);
+        let starts = log_offsets(&self.member.consumer, borrowed.clone(), Offset::Beginning)?;
+        let ends = self.member.ends(borrowed)?;
         let mut files: Vec<StoredFile> = Vec::new();
         if committed.iter().any(Option::is_none) {
             files = Table::ALL.iter().map(|table| self.store.files(*table)).collect::<Result<Vec<_>, _>>()?.concat();
@@ -271,7 +274,9 @@ impl Sink<'_> {
     fn measure(&mut self) {
         self.config = self.service.fleet.get().settings.sink.clone();
         for (place, position) in self.member.positions().unwrap_or_default() {
-            self.lanes.get_mut(&place).into_iter().for_each(|(lane, _)| lane.skip_to(position));
+            if let Some((lane, _)) = self.lanes.get_mut(&place) {
+                lane.skip_to(position);
+            }
         }
         let ends = self.member.ends(self.lanes.keys().map(|(topic, partition)| (topic.as_str(), *partition)));
         self.service.report(self.has_joined && ends.is_ok() && self.trouble.is_none());

@@ -1,0 +1,82 @@
+//! What commands show: results, warnings and progress.
+
+use std::io::Write;
+use std::sync::{Mutex, PoisonError};
+
+use anyhow::Result;
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use pvtherm_engine::{InputAccount, Progress, Stage};
+use pvtherm_model::config::ConfigError;
+
+/// An error in how pvtherm was called or configured, which exits with 2.
+pub fn usage(message: impl Into<String>) -> anyhow::Error {
+    ConfigError(message.into()).into()
+}
+
+/// Writes to standard output. A reader that has left, as `head` does, is no error.
+pub fn print(text: impl AsRef<[u8]>) -> Result<()> {
+    match std::io::stdout().write_all(text.as_ref()) {
+        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => Err(error.into()),
+        _ => Ok(()),
+    }
+}
+
+/// To the log in a service, and otherwise to standard error.
+pub fn warn(text: impl std::fmt::Display) {
+    if tracing::dispatcher::has_been_set() { tracing::warn!("{text}") } else { eprintln!("warning: {text}") }
+}
+
+/// Tells one input's troubles on standard error.
+pub fn show_troubles(InputAccount { name, outcome, error }: &InputAccount) {
+    for warning in &outcome.warnings {
+        warn(format!("{name}: {warning}"));
+    }
+    if outcome.rejected > 0 {
+        eprintln!("{name}: {} of {} rows rejected", outcome.rejected, outcome.rows);
+        for reject in &outcome.first_rejects {
+            eprintln!("  line {}: {}", reject.line, reject.reason);
+        }
+    }
+    if let Some(error) = error {
+        eprintln!("error: {name}: {error}");
+    } else if outcome.rows == 0 {
+        let hint = if outcome.ignored > 0 { " that the source takes; check its tags, `only` or `device`" } else { "" };
+        warn(format!("{name}: it has no rows{hint}"));
+    }
+}
+
+/// A bar on standard error, if that is a terminal. It goes away when dropped.
+pub fn progress(what: &'static str, total: u64) -> ProgressBar {
+    let template =
+        if total > 0 { "{msg:12} {wide_bar} {percent:>3} %  {eta} left" } else { "{msg:12} {spinner} {elapsed}" };
+    let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
+    let bar = ProgressBar::new(total).with_style(style).with_message(what).with_finish(ProgressFinish::AndClear);
+    if !bar.is_hidden() {
+        bar.enable_steady_tick(std::time::Duration::from_millis(200));
+    }
+    bar
+}
+
+/// One bar for each stage of a job, until it is dropped.
+#[derive(Default)]
+pub struct Bars(Mutex<Option<ProgressBar>>);
+
+impl Progress for Bars {
+    fn begin(&self, stage: Stage, total: u64) {
+        let what = match stage {
+            Stage::Loading => "loading",
+            Stage::Reading => "reading",
+            Stage::Processing => "processing",
+            Stage::Compacting => "compacting",
+        };
+        let mut bar = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        drop(bar.take());
+        *bar = Some(progress(what, total));
+    }
+
+    fn advance(&self, done: u64) {
+        if let Some(bar) = &*self.0.lock().unwrap_or_else(PoisonError::into_inner) {
+            bar.inc(done);
+        }
+    }
+}

@@ -1,0 +1,107 @@
+//! Loads the fleet file with its includes and coefficients.
+
+use std::path::{Path, PathBuf};
+
+use pvtherm_model::Fleet;
+use pvtherm_model::coefficients::CoefficientsFile;
+use pvtherm_model::config::{ConfigError, Either, FleetFile, SecretSource};
+use pvtherm_model::fleet::matches_pattern;
+
+#[derive(Clone, Debug)]
+pub struct FleetFiles {
+    pub config: PathBuf,
+    /// A file from `fit`, whose coefficients replace the fleet file's.
+    pub coefficients: Option<PathBuf>,
+}
+
+#[derive(Debug)]
+pub struct Loaded<T> {
+    pub value: T,
+    pub warnings: Vec<String>,
+}
+
+/// A large coefficients file can have thousands of arrays that the fleet lacks.
+const MOST_UNUSED_SHOWN: usize = 10;
+
+/// Gives the file's name and text to `parse`.
+fn read<T>(
+    path: &Path,
+    warnings: &mut Vec<String>,
+    parse: impl FnOnce(&str, &str) -> Result<T, ConfigError>,
+) -> Result<T, ConfigError> {
+    let name = path.display().to_string();
+    let unreadable = |error| ConfigError(format!("cannot read {name}: {error}"));
+    let bytes = std::fs::read(path).map_err(unreadable)?;
+    let text = pvtherm_ingest::decode_text(&bytes).map_err(unreadable)?;
+    if pvtherm_ingest::is_guessed_encoding(&bytes) {
+        warnings.push(format!("{name} is not UTF-8, and is read as Windows-1252; if it is neither, save it as UTF-8"));
+    }
+    parse(&name, &text)
+}
+
+/// The files that the patterns name, relative to the fleet file.
+fn included(config: &Path, patterns: &[String]) -> Result<Vec<PathBuf>, ConfigError> {
+    let mut paths = Vec::new();
+    for path in patterns.iter().map(|pattern| config.with_file_name("").join(pattern)) {
+        let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+        if !name.contains(['*', '?']) {
+            paths.push(path);
+            continue;
+        }
+        let folder = path.with_file_name(".");
+        let entries = std::fs::read_dir(&folder)
+            .map_err(|error| ConfigError(format!("cannot include from {}: {error}", folder.display())))?;
+        let is_match = |file: &String| {
+            matches_pattern(&name, file) && !file.starts_with('.') && path.with_file_name(file) != config
+        };
+        let mut names: Vec<String> =
+            entries.flatten().map(|entry| entry.file_name().to_string_lossy().into_owned()).filter(is_match).collect();
+        names.sort();
+        paths.extend(names.iter().map(|file| path.with_file_name(file)));
+    }
+    Ok(paths)
+}
+
+impl FleetFiles {
+    /// The fleet as its own files describe it.
+    pub fn load_configured(&self) -> Result<Loaded<Fleet>, ConfigError> {
+        let mut warnings = Vec::new();
+        let mut file = read(&self.config, &mut warnings, FleetFile::parse)?;
+        for path in included(&self.config, &file.include)? {
+            read(&path, &mut warnings, |name, text| file.include(name, text))?;
+        }
+        let fleet = Fleet::new(file).map_err(|error| ConfigError(format!("{}: {error}", self.config.display())))?;
+        Ok(Loaded { value: fleet, warnings })
+    }
+
+    pub fn load_coefficients(&self) -> Result<Loaded<Option<CoefficientsFile>>, ConfigError> {
+        let mut warnings = Vec::new();
+        let file =
+            self.coefficients.as_deref().map(|path| read(path, &mut warnings, CoefficientsFile::parse)).transpose()?;
+        Ok(Loaded { value: file, warnings })
+    }
+
+    /// The fleet with the fitted coefficients in place.
+    pub fn load(&self) -> Result<Loaded<Fleet>, ConfigError> {
+        let mut fleet = self.load_configured()?;
+        let coefficients = self.load_coefficients()?;
+        fleet.warnings.extend(coefficients.warnings);
+        if let Some(file) = coefficients.value {
+            fleet.warnings.extend(file.apply(&mut fleet.value)?.into_iter().take(MOST_UNUSED_SHOWN));
+        }
+        Ok(fleet)
+    }
+
+    /// Every file that `fleet` and its tokens come from now.
+    pub fn paths(&self, fleet: &Fleet) -> Vec<PathBuf> {
+        let mut paths = vec![self.config.clone()];
+        paths.extend(self.coefficients.clone());
+        paths.extend(included(&self.config, &fleet.settings.include).unwrap_or_default());
+        for token in &fleet.settings.token {
+            if let Either::Full(SecretSource::File(path)) = &token.secret {
+                paths.push(path.clone());
+            }
+        }
+        paths
+    }
+}

@@ -1,0 +1,78 @@
+//! Which late readings `reprocess --late` has yet to apply.
+
+use std::collections::BTreeMap;
+
+use pvtherm_model::PlantId;
+use pvtherm_model::tables::StoredReadings;
+use pvtherm_sink::layout::PRIVATE;
+use pvtherm_sink::{Selection, SinkError, Store, StoredFile};
+use serde::{Deserialize, Serialize};
+
+/// The times of a plant's first and last late reading in one file.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(from = "[i64; 2]", into = "[i64; 2]")]
+pub(crate) struct Late {
+    pub first: i64,
+    pub last: i64,
+}
+
+impl From<[i64; 2]> for Late {
+    fn from([first, last]: [i64; 2]) -> Self {
+        Self { first, last }
+    }
+}
+
+impl From<Late> for [i64; 2] {
+    fn from(late: Late) -> Self {
+        [late.first, late.last]
+    }
+}
+
+/// A file of `readings` is listed once it has been looked at, and a plant stays under it until its late readings
+/// there have been applied.
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Ledger(BTreeMap<String, BTreeMap<PlantId, Late>>);
+
+fn path() -> String {
+    format!("{PRIVATE}/late.json")
+}
+
+fn late_in(store: &Store, file: &StoredFile) -> Result<BTreeMap<PlantId, Late>, SinkError> {
+    let mut plants = BTreeMap::new();
+    for batch in store.batches(std::slice::from_ref(file), &Selection::default())? {
+        let stored = StoredReadings::from_batch(&batch)?;
+        for &(row, _) in &stored.late {
+            let time = stored.readings.columns.time[row];
+            let late = plants.entry(stored.readings.stream_of(row).plant).or_insert(Late { first: time, last: time });
+            late.first = late.first.min(time);
+            late.last = late.last.max(time);
+        }
+    }
+    Ok(plants)
+}
+
+impl Ledger {
+    /// The stored ledger, with the files that have come since.
+    pub fn load(store: &Store, files: &[StoredFile]) -> Result<Self, SinkError> {
+        // Without a ledger everything is looked at again, which is only slower.
+        let Self(mut known) =
+            store.get(&path())?.and_then(|bytes| serde_json::from_slice(&bytes).ok()).unwrap_or_default();
+        let mut ledger = BTreeMap::new();
+        for file in files {
+            let late = known.remove(&file.path).map_or_else(|| late_in(store, file), Ok)?;
+            ledger.insert(file.path.clone(), late);
+        }
+        Ok(Self(ledger))
+    }
+
+    pub fn entries(&self) -> impl Iterator<Item = (PlantId, Late)> + '_ {
+        self.0.values().flatten().map(|(plant, late)| (*plant, *late))
+    }
+
+    pub fn save_without(mut self, store: &Store, is_applied: impl Fn(PlantId, Late) -> bool) -> Result<(), SinkError> {
+        for plants in self.0.values_mut() {
+            plants.retain(|plant, late| !is_applied(*plant, *late));
+        }
+        store.put(&path(), serde_json::to_vec(&self).map_err(std::io::Error::from)?)
+    }
+}

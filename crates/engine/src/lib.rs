@@ -1,0 +1,30 @@
+//! Whole jobs as a library. They return results and typed errors, print nothing, and take the clock as an argument.
+
+mod account;
+mod compact;
+mod error;
+mod fleet_files;
+mod in_memory;
+mod ledger;
+mod process;
+mod progress;
+mod reprocess;
+mod run;
+mod spooling;
+mod summary;
+
+#[cfg(test)]
+mod tests;
+
+pub use pvtherm_ingest::{Input, Spool};
+
+pub use self::account::{Account, InputAccount};
+pub use self::compact::compact;
+pub use self::error::EngineError;
+pub use self::fleet_files::{FleetFiles, Loaded};
+pub use self::in_memory::{Batches, run_in_memory};
+pub use self::progress::{Progress, Stage, Unwatched};
+pub use self::reprocess::{ReprocessOptions, Reprocessed, reprocess};
+pub use self::run::{Ran, RunOptions, run};
+pub use self::spooling::spool_inputs;
+pub use self::summary::Summary;

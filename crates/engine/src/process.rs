@@ -1,0 +1,117 @@
+//! Takes a spool through the processor core, shard by shard and day by day. Every job shares it.
+
+use std::collections::BTreeMap;
+
+use pvtherm_ingest::Spool;
+use pvtherm_model::tables::Tables;
+use pvtherm_model::time::{DOOM, Day, PLAUSIBLE};
+use pvtherm_model::{Columns, Fleet, PlantId, Stream};
+use pvtherm_processor::PlantProcessor;
+use pvtherm_sink::SinkError;
+use rayon::prelude::*;
+
+use crate::progress::step;
+use crate::{EngineError, Progress, Stage, Summary};
+
+/// Rows are handed on in batches that fit the processor's cache.
+const BATCH_ROWS: usize = 2048;
+/// Plants that share a file. The split follows from the fleet alone, so the files do not depend on the machine.
+const PLANTS_A_SHARD: usize = 32;
+const MOST_SHARDS: usize = 64;
+
+pub(crate) fn shard_of(fleet: &Fleet, plant: PlantId) -> usize {
+    fleet.plant_index(plant.as_str()).unwrap_or(0) / PLANTS_A_SHARD.max(fleet.plants.len().div_ceil(MOST_SHARDS))
+}
+
+/// Where one shard's rows go.
+pub(crate) trait Output: Send {
+    /// Empties `tables`.
+    fn take(&mut self, tables: &mut Tables) -> Result<(), SinkError>;
+
+    /// No more rows are expected for the days before `day`.
+    fn close_before(&mut self, day: Day) -> Result<(), SinkError>;
+}
+
+struct Shard<O> {
+    output: O,
+    plants: BTreeMap<PlantId, PlantProcessor>,
+    tables: Tables,
+    summary: Summary,
+}
+
+impl<O: Output> Shard<O> {
+    /// `next` is the next day that has readings.
+    fn add_day(
+        &mut self,
+        fleet: &Fleet,
+        streams: &[Stream],
+        mut rows: BTreeMap<PlantId, Columns>,
+        next: Option<Day>,
+    ) -> Result<(), EngineError> {
+        for &id in rows.keys() {
+            if let std::collections::btree_map::Entry::Vacant(place) = self.plants.entry(id) {
+                place.insert(PlantProcessor::new(
+                    fleet.require_plant(id.as_str()).map_err(EngineError::config)?.clone(),
+                ));
+            }
+        }
+        for (id, plant) in &mut self.plants {
+            plant.push(streams, rows.remove(id).unwrap_or_default());
+            self.summary.counts += plant.advance(next.map_or(DOOM, Day::start), &mut self.tables);
+            if self.tables.rows() >= BATCH_ROWS {
+                self.summary.add_rows(&self.tables);
+                self.output.take(&mut self.tables)?;
+            }
+        }
+        self.summary.add_rows(&self.tables);
+        self.output.take(&mut self.tables)?;
+        // A local day's row comes up to 36 hours and a join tolerance after its date began.
+        next.map_or(Ok(()), |next| Ok(self.output.close_before(Day(next.0 - 2))?))
+    }
+
+    fn finish(mut self) -> Result<(O, Summary), EngineError> {
+        for plant in self.plants.into_values() {
+            self.summary.counts += plant.finish(&mut self.tables);
+        }
+        self.summary.add_rows(&self.tables);
+        self.output.take(&mut self.tables)?;
+        self.output.close_before(Day::of(PLAUSIBLE.end))?;
+        Ok((self.output, self.summary))
+    }
+}
+
+/// Returns each shard's output, closed, and a summary of them all.
+pub(crate) fn process<O: Output>(
+    fleet: &Fleet,
+    spool: &Spool,
+    output: impl Fn(usize) -> O + Sync,
+    progress: &dyn Progress,
+) -> Result<(Vec<O>, Summary), EngineError> {
+    let streams = spool.streams();
+    let keys = spool.keys();
+    progress.begin(Stage::Processing, keys.len() as u64);
+    let process_shard = |keys: &[(usize, Day)]| {
+        let (number, _) = keys[0];
+        let mut shard = Shard {
+            output: output(number),
+            plants: BTreeMap::new(),
+            tables: Tables::default(),
+            summary: Summary::default(),
+        };
+        for (at, &key) in keys.iter().enumerate() {
+            let rows = spool.take(key, &streams).map_err(EngineError::Scratch)?.into_iter().collect();
+            shard.add_day(fleet, &streams, rows, keys.get(at + 1).map(|&(_, day)| day))?;
+            step(progress, 1)?;
+        }
+        shard.finish()
+    };
+    let shards: Vec<_> = keys.chunk_by(|(one, _), (other, _)| one == other).collect();
+    let finished = shards.into_par_iter().with_max_len(1).map(process_shard).collect::<Result<Vec<_>, _>>()?;
+    let mut outputs = Vec::new();
+    let mut total = Summary::default();
+    for (output, summary) in finished {
+        outputs.push(output);
+        total.merge(summary);
+    }
+    Ok((outputs, total))
+}

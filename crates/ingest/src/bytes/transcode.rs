@@ -1,0 +1,188 @@
+//! xlsx, Parquet and Arrow as CSV text, so that one table reader serves them all.
+
+use std::io::{self, Cursor, Read, Write};
+
+use arrow_array::{Array, RecordBatch};
+use arrow_cast::display::{ArrayFormatter, FormatOptions};
+use arrow_schema::{ArrowError, DataType, Schema};
+use bytes::Bytes;
+use calamine::{DataRef, Reader, Xlsx};
+use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
+use parquet::file::reader::ChunkReader;
+
+use crate::bytes::limit::{Limited, too_large};
+use crate::bytes::text::{MOST_COLUMNS, Stream};
+
+/// The last row of an xlsx sheet.
+const MOST_SHEET_ROWS: u32 = 1 << 20;
+
+const ROWS_AT_A_TIME: usize = 256;
+
+fn invalid(error: impl std::fmt::Display) -> io::Error {
+    io::Error::new(io::ErrorKind::InvalidData, error.to_string())
+}
+
+fn write_text(csv: &mut Vec<u8>, text: &str) -> io::Result<()> {
+    if text.contains([',', '"', '\n', '\r']) {
+        write!(csv, "\"{}\"", text.replace('"', "\"\"").replace(['\n', '\r'], " "))
+    } else {
+        csv.write_all(text.as_bytes())
+    }
+}
+
+/// The libraries panic on some damaged files, and a bad upload must only be an error.
+fn guarded<T>(read: impl FnOnce() -> io::Result<T>) -> io::Result<T> {
+    std::panic::catch_unwind(std::panic::AssertUnwindSafe(read)).unwrap_or_else(|_| Err(invalid("the file is damaged")))
+}
+
+/// The name and text of each sheet. Row numbers stay those of the sheet.
+pub(crate) fn sheets(bytes: Bytes, most_bytes: u64) -> io::Result<Vec<(String, Bytes)>> {
+    guarded(|| {
+        // An archive can lie about its sizes, so they are measured.
+        let mut archive = zip::ZipArchive::new(Cursor::new(bytes.clone())).map_err(invalid)?;
+        let mut left = most_bytes;
+        for index in 0..archive.len() {
+            left -= io::copy(&mut Limited { inner: archive.by_index(index).map_err(invalid)?, left }, &mut io::sink())?;
+        }
+        let mut workbook =
+            Xlsx::new(Cursor::new(bytes)).map_err(|error| invalid(format!("not an xlsx workbook: {error}")))?;
+        let mut sheets = Vec::new();
+        let mut left = most_bytes;
+        for name in workbook.sheet_names() {
+            let mut cells = match workbook.worksheet_cells_reader(&name) {
+                Err(calamine::XlsxError::NotAWorksheet(_)) => continue,
+                cells => cells.map_err(invalid)?,
+            };
+            let mut csv = Vec::new();
+            let mut at = (0, 0);
+            while let Some(cell) = cells.next_cell().map_err(invalid)? {
+                let (row, column) = cell.get_position();
+                if matches!(cell.get_value(), DataRef::Empty) {
+                    continue;
+                }
+                if column as usize >= MOST_COLUMNS || row >= MOST_SHEET_ROWS || (row, column) < at {
+                    return Err(invalid(format!(
+                        "sheet {name:?} has cells out of order, or more than {MOST_COLUMNS} columns"
+                    )));
+                }
+                csv.extend(std::iter::repeat_n(b'\n', (row - at.0) as usize));
+                csv.extend(std::iter::repeat_n(b',', (column - if row > at.0 { 0 } else { at.1 }) as usize));
+                at = (row, column);
+                write_cell(&mut csv, cell.get_value())?;
+                if csv.len() as u64 > left {
+                    return Err(too_large());
+                }
+            }
+            left -= csv.len() as u64;
+            drop(cells);
+            sheets.push((name, csv.into()));
+        }
+        Ok(sheets)
+    })
+}
+
+fn write_cell(csv: &mut Vec<u8>, cell: &DataRef<'_>) -> io::Result<()> {
+    match cell {
+        DataRef::Int(number) => write!(csv, "{number}"),
+        DataRef::Float(number) if number.fract() == 0.0 => write!(csv, "{number}"),
+        // The exponent tells a number cell from text with the same digits and decimal commas.
+        DataRef::Float(number) => write!(csv, "{number}e0"),
+        DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => write_text(csv, text),
+        DataRef::SharedString(text) => write_text(csv, text),
+        DataRef::DateTime(stamp) => {
+            let (year, month, day, hour, minute, second, millis) = stamp.to_ymd_hms_milli();
+            match stamp.as_f64() {
+                serial if serial < 1.0 => write!(csv, "{hour:02}:{minute:02}:{second:02}"),
+                1.0 => write!(csv, "24:00:00"),
+                _ => write!(csv, "{year:04}-{month:02}-{day:02} {hour:02}:{minute:02}:{second:02}.{millis:03}"),
+            }
+        }
+        DataRef::Bool(truth) => write!(csv, "{truth}"),
+        DataRef::Error(error) => write!(csv, "{error}"),
+        DataRef::Empty => Ok(()),
+    }
+}
+
+struct BatchText<Batches> {
+    batches: Batches,
+    text: Cursor<Vec<u8>>,
+}
+
+pub(crate) fn parquet(file: impl ChunkReader + 'static, most_bytes: u64) -> io::Result<Stream<'static>> {
+    guarded(|| {
+        let builder = ParquetRecordBatchReaderBuilder::try_new(file).map_err(invalid)?;
+        let chunks = builder.metadata().row_groups().iter().flat_map(|group| group.columns());
+        if chunks.fold(0u64, |sum, chunk| sum.saturating_add(chunk.uncompressed_size().unsigned_abs())) > most_bytes {
+            return Err(too_large());
+        }
+        let header = header_text(builder.schema())?;
+        let batches = builder.with_batch_size(ROWS_AT_A_TIME).build().map_err(invalid)?;
+        Ok(Box::new(Limited { inner: BatchText { batches, text: Cursor::new(header) }, left: most_bytes })
+            as Stream<'static>)
+    })
+}
+
+/// The batches must share one schema.
+pub(crate) fn arrow(batches: Vec<RecordBatch>) -> io::Result<Stream<'static>> {
+    let Some(schema) = batches.first().map(RecordBatch::schema) else { return Ok(Box::new(io::empty())) };
+    if batches.iter().any(|batch| batch.schema_ref().fields() != schema.fields()) {
+        return Err(invalid("its batches have different columns"));
+    }
+    let slices = batches.into_iter().flat_map(|batch| {
+        let rows = batch.num_rows();
+        (0..rows).step_by(ROWS_AT_A_TIME).map(move |start| Ok(batch.slice(start, ROWS_AT_A_TIME.min(rows - start))))
+    });
+    Ok(Box::new(BatchText { batches: slices, text: Cursor::new(header_text(&schema)?) }))
+}
+
+fn header_text(schema: &Schema) -> io::Result<Vec<u8>> {
+    let mut header = Vec::new();
+    for field in schema.fields() {
+        write_text(&mut header, field.name())?;
+        header.push(b',');
+    }
+    header.pop();
+    header.push(b'\n');
+    Ok(header)
+}
+
+fn batch_text(batch: &RecordBatch) -> io::Result<Vec<u8>> {
+    // A stamp with a zone is an instant, and the zone only says how to show it.
+    let in_utc = |column: &arrow_array::ArrayRef| match column.data_type() {
+        DataType::Timestamp(unit, Some(_)) => {
+            arrow_cast::cast(column, &DataType::Timestamp(*unit, Some("+00:00".into())))
+        }
+        _ => Ok(column.clone()),
+    };
+    let columns = batch.columns().iter().map(in_utc).collect::<Result<Vec<_>, _>>().map_err(invalid)?;
+    let options = FormatOptions::default();
+    let formatters = columns.iter().map(|column| ArrayFormatter::try_new(column, &options));
+    let formatters = formatters.collect::<Result<Vec<_>, _>>().map_err(invalid)?;
+    let mut csv = Vec::new();
+    let mut cell = String::new();
+    for row in 0..batch.num_rows() {
+        for (formatter, column) in formatters.iter().zip(&columns) {
+            cell.clear();
+            formatter.value(row).write(&mut cell).map_err(invalid)?;
+            if column.data_type().is_numeric() && cell.contains('.') && !cell.contains('e') {
+                if cell.ends_with(".0") { cell.truncate(cell.len() - 2) } else { cell.push_str("e0") }
+            }
+            write_text(&mut csv, &cell)?;
+            csv.push(b',');
+        }
+        csv.pop();
+        csv.push(b'\n');
+    }
+    Ok(csv)
+}
+
+impl<Batches: Iterator<Item = Result<RecordBatch, ArrowError>>> Read for BatchText<Batches> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while self.text.position() >= self.text.get_ref().len() as u64 {
+            let next = guarded(|| self.batches.next().map(|batch| batch_text(&batch.map_err(invalid)?)).transpose())?;
+            let Some(text) = next else { return Ok(0) };
+            self.text = Cursor::new(text);
+        }
+        self.text.read(buffer)
+    }
+}

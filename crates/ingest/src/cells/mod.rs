@@ -1,0 +1,13 @@
+//! The third stage: a row's cells to a reading or a reject. Each rule about times, numbers and names is here, once.
+
+pub(crate) mod aeronet;
+pub(crate) mod context;
+mod finish;
+mod fold;
+pub(crate) mod mapping;
+pub(crate) mod names;
+pub(crate) mod number;
+pub(crate) mod parsed;
+pub(crate) mod row;
+pub(crate) mod stamp;
+mod streams;

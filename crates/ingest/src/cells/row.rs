@@ -1,0 +1,285 @@
+//! One row of any format to a reading or a reject.
+
+use pvtherm_model::fleet::{ChannelMapping, matches_pattern};
+use pvtherm_model::readings::Reading;
+use pvtherm_model::statistics::median;
+use pvtherm_model::tables::Reject;
+use pvtherm_model::time::{DAY, PLAUSIBLE, SECOND, Zone};
+use pvtherm_model::{Channel, Status, Time};
+
+use crate::bytes::text::lossless;
+use crate::cells::fold::{Instant, to_utc};
+use crate::cells::mapping::{Mapping, label};
+use crate::cells::names::{normalise, quote};
+use crate::cells::parsed::Folded;
+use crate::cells::stamp::Stamp;
+use crate::cells::streams::Streams;
+use crate::cells::{aeronet, number};
+use crate::{Context, Parsed};
+
+/// More of a row than this is not kept in `rejects`.
+const MOST_RAW_BYTES: usize = 256 << 10;
+
+pub(crate) struct Place {
+    pub stream: u32,
+    pub time: i64,
+    /// The other time that it could be, in the hour that comes twice.
+    pub later: Option<i64>,
+    pub interval: u32,
+}
+
+pub(crate) struct RowReader<'a> {
+    pub mapping: &'a Mapping<'a>,
+    pub context: &'a Context<'a>,
+    origin: &'a str,
+    pub parsed: Parsed,
+    /// What the `stream` column of `parsed` refers to.
+    pub streams: Streams<'a>,
+    time_text: Vec<u8>,
+    /// Rows in time order repeat their stamp, once for each plant.
+    last_stamp: (Vec<u8>, Result<Stamp, &'static str>),
+    last_time: Option<i64>,
+    values: Vec<f64>,
+}
+
+impl<'a> RowReader<'a> {
+    pub fn new(mapping: &'a Mapping<'a>, context: &'a Context<'a>, origin: &'a str) -> Self {
+        let (parsed, streams, time_text, values) = Default::default();
+        let last_stamp = (Vec::new(), Err("is empty"));
+        let last_time = None;
+        Self { mapping, context, origin, parsed, streams, time_text, last_stamp, last_time, values }
+    }
+
+    /// The rows read so far, before [`Parsed::finish`].
+    pub fn take(&mut self) -> Parsed {
+        self.parsed.readings.streams.clone_from(&self.streams.all);
+        Parsed { forbidden: self.streams.forbidden.take(), ..std::mem::take(&mut self.parsed) }
+    }
+
+    /// The result of an input that this reader has read whole.
+    pub fn finish(mut self) -> Parsed {
+        self.take().finish(self.mapping)
+    }
+
+    fn rejection(&self, line: i64, raw: &[u8], mut reason: String) -> Reject {
+        if raw.len() > MOST_RAW_BYTES {
+            reason.push_str("; only the start of the text is kept");
+        }
+        let raw = lossless(&raw[..raw.len().min(MOST_RAW_BYTES)]).into_owned();
+        Reject {
+            source: self.mapping.source.id,
+            line,
+            raw,
+            reason,
+            origin: self.origin.to_owned(),
+            received: Time(self.context.received),
+        }
+    }
+
+    /// Counts and keeps a row that its format could not take apart.
+    pub fn reject(&mut self, line: i64, raw: &[u8], reason: String) {
+        if line > self.context.lines_done {
+            self.parsed.rows += 1;
+            if self.parsed.rejects.len() <= self.context.most_rejects {
+                self.parsed.rejects.push(self.rejection(line, raw, reason));
+            }
+        }
+    }
+
+    /// `cell` gives a slot's text, or `None` if the row does not have that key.
+    #[inline]
+    pub fn read<'c>(&mut self, line: i64, raw: &[u8], cell: impl Fn(usize) -> Option<&'c [u8]> + Copy) {
+        if line <= self.context.lines_done {
+            return;
+        }
+        let is_excluded =
+            |&(slot, pattern): &(usize, &str)| !matches_pattern(pattern, &lossless(cell(slot).unwrap_or_default()));
+        let series = match &self.mapping.long {
+            None => Some(0),
+            Some(long) => {
+                let tag = normalise(&lossless(cell(long.tag).unwrap_or_default()));
+                long.tags.iter().position(|known| known.0 == tag)
+            }
+        };
+        match series
+            .filter(|_| !self.mapping.only.iter().any(is_excluded))
+            .map(|series| self.accept(line, raw, series, cell))
+        {
+            None => self.parsed.ignored += 1,
+            Some(Ok(())) => self.parsed.rows += 1,
+            Some(Err(reason)) => self.reject(line, raw, reason),
+        }
+    }
+
+    /// Everything of a row but its channels.
+    #[inline]
+    pub fn locate<'c>(&mut self, cell: impl Fn(usize) -> Option<&'c [u8]> + Copy) -> Result<Place, String> {
+        let mapping = self.mapping;
+        let source = self.mapping.source;
+        let name = |slot: Option<usize>, fixed: &'a Option<String>| {
+            slot.and_then(cell).ok_or(fixed.as_deref().unwrap_or("").as_bytes())
+        };
+        let plant = name(mapping.plant, &source.plant);
+        let array = name(mapping.array, &source.array);
+        let names = [plant.unwrap_or_else(|fixed| fixed), array.unwrap_or_else(|fixed| fixed)];
+        let (stream, plant) = self.streams.find(names, source.id, self.context)?;
+        let (stamp, later) = match self.instant(cell, source.zone.as_ref().unwrap_or(&plant.zone))? {
+            Instant::Once(stamp) => (stamp, None),
+            Instant::Twice(stamp, later) => (stamp, Some(later + source.to_midpoint)),
+        };
+        let mut place = Place { stream, time: stamp + source.to_midpoint, later, interval: source.interval };
+        if place.time > self.context.latest_time {
+            return Err(format!(
+                "time {} is more than an hour ahead of the clock; check the logger's clock and zone",
+                Time(stamp)
+            ));
+        }
+        if let Some(text) = mapping.interval.and_then(cell).filter(|text| !text.is_empty()) {
+            let seconds = number::parse(text, mapping.decimal)
+                .ok()
+                .filter(|seconds| (0.0..=(31 * DAY / SECOND) as f64).contains(seconds));
+            place.interval = (seconds
+                .ok_or_else(|| format!("interval {} is not a number of seconds up to 31 days", quote(text)))?
+                * 1e3)
+                .round() as u32;
+        }
+        Ok(place)
+    }
+
+    /// Notes an accepted row whose time is certain, as evidence of the input's order.
+    #[inline]
+    pub fn follow(&mut self, time: i64) {
+        self.parsed.trend += self.last_time.replace(time).map_or(0, |before| (time - before).signum());
+        self.parsed.ends_in_fold = false;
+    }
+
+    #[inline]
+    fn accept<'c>(
+        &mut self,
+        line: i64,
+        raw: &[u8],
+        series: usize,
+        cell: impl Fn(usize) -> Option<&'c [u8]> + Copy,
+    ) -> Result<(), String> {
+        let (mapping, Place { stream, time, later, interval }) = (self.mapping, self.locate(cell)?);
+        let mut reading = Reading::new(stream, time, interval);
+        self.fill_channels(&mut reading, series, cell);
+        if reading.all_flags().is_empty() {
+            let wanted: Vec<String> =
+                mapping.value_slots().take(4).map(|slot| label(&mapping.slots[slot].column)).collect();
+            return Err(format!("it has no channel; expected keys such as {}", wanted.join(", ")));
+        }
+        if let Some(later) = later {
+            self.parsed.ends_in_fold = true;
+            let reason = format!(
+                "time {} is ambiguous: that hour comes twice as the clocks go back, and the order of the rows does not settle it",
+                quote(&self.last_stamp.0)
+            );
+            let stream = self.streams.all[stream as usize];
+            let reject = self.rejection(line, raw, reason);
+            self.parsed.folded.push(Folded { stream, series, reading, later, reject });
+        } else {
+            self.follow(time);
+            self.parsed.readings.columns.push(&reading);
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn instant<'c>(&mut self, cell: impl Fn(usize) -> Option<&'c [u8]> + Copy, zone: &Zone) -> Result<Instant, String> {
+        let mapping = self.mapping;
+        let Some(first) = cell(mapping.time.start) else {
+            let missing = || format!("it has no {:?}", label(&mapping.slots[mapping.time.start].column));
+            return self.context.default_time.map(Instant::Once).ok_or_else(missing);
+        };
+        if mapping.time.len() > 1 {
+            mapping.join_time(cell, &mut self.time_text);
+        }
+        let text = if mapping.time.len() > 1 { &self.time_text } else { first };
+        if text != self.last_stamp.0 {
+            self.last_stamp.1 = mapping.stamps.parse(text);
+            text.clone_into(&mut self.last_stamp.0);
+        }
+        let instant = match &self.last_stamp.1 {
+            Ok(Stamp::Utc(time) | Stamp::Local(time, _))
+                if !(PLAUSIBLE.start + 32 * DAY..PLAUSIBLE.end - 32 * DAY).contains(time) =>
+            {
+                Err("is outside the years 1900 to 2199".to_owned())
+            }
+            Ok(Stamp::Utc(time)) => Ok(Instant::Once(*time)),
+            Ok(Stamp::Local(clock, word)) => to_utc(*clock, word, zone),
+            Err(cause) => Err((*cause).to_owned()),
+        };
+        instant.map_err(|cause| format!("time {} {cause}", quote(text)))
+    }
+
+    /// Sentinels come before scaling, and the range after the unit.
+    #[inline(always)]
+    pub fn convert(&self, channel: &ChannelMapping, text: &[u8]) -> Result<f64, Status> {
+        let number = number::parse(text, self.mapping.decimal)?;
+        if channel.is_sentinel(number) {
+            return Err(Status::Sentinel);
+        }
+        let value = (number * channel.scale + channel.conversion.shift) * channel.conversion.factor;
+        let [low, high] = self.context.fleet.ranges[channel.channel as usize];
+        if (low..=high).contains(&value) || self.mapping.is_aeronet { Ok(value) } else { Err(Status::OutOfRange) }
+    }
+
+    #[inline]
+    fn fill_channels<'c>(
+        &mut self,
+        reading: &mut Reading,
+        series: usize,
+        cell: impl Fn(usize) -> Option<&'c [u8]> + Copy,
+    ) {
+        let mut set = |channel: Channel, value: Result<f64, Status>| match value {
+            Ok(value) => reading.set(channel, value, Status::Good),
+            Err(status) => reading.set(channel, f64::NAN, status),
+        };
+        let mapping = self.mapping;
+        if let Some(long) = &mapping.long {
+            let channel = mapping.channels[long.tags[series].1].0;
+            let is_good =
+                long.status.and_then(cell).is_none_or(|status| long.good.contains(&normalise(&lossless(status))));
+            let value = if is_good {
+                self.convert(channel, cell(long.value).unwrap_or_default())
+            } else {
+                Err(Status::BadStatus)
+            };
+            return set(channel.channel, value);
+        }
+        for (channel, slots) in &mapping.channels {
+            if slots.len() > 1 {
+                set(channel.channel, self.combine(channel, slots.clone().map(cell)));
+            } else if let Some(text) = cell(slots.start) {
+                set(channel.channel, self.convert(channel, text));
+            }
+        }
+    }
+
+    /// The median of the usable cells, or the cause of the first that is not merely empty.
+    fn combine<'c>(
+        &mut self,
+        channel: &ChannelMapping,
+        cells: impl Iterator<Item = Option<&'c [u8]>>,
+    ) -> Result<f64, Status> {
+        let mut values = std::mem::take(&mut self.values);
+        let mut cause = Status::NotSent;
+        values.clear();
+        for text in cells {
+            let value = text.map_or(Err(Status::NotSent), |text| self.convert(channel, text));
+            values.push(value.unwrap_or(f64::NAN));
+            if let (Err(status), Status::NotSent | Status::Empty, Some(_)) = (value, cause, text) {
+                cause = status;
+            }
+        }
+        let combined = if self.mapping.is_aeronet {
+            aeronet::aod550(&values)
+        } else {
+            values.retain(|value| !value.is_nan());
+            median(&mut values)
+        };
+        self.values = values;
+        if combined.is_finite() { Ok(combined) } else { Err(cause) }
+    }
+}

@@ -1,0 +1,36 @@
+//! Remarks on a derived row as a whole.
+
+macro_rules! notes {
+    ($($(#[$meta:meta])* $variant:ident: $name:literal,)*) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub enum Note { $($(#[$meta])* $variant,)* }
+
+        impl Note {
+            pub const ALL: &[Self] = &[$(Self::$variant,)*];
+
+            pub const fn name(self) -> &'static str {
+                match self { $(Self::$variant => $name,)* }
+            }
+        }
+    };
+}
+
+// A new note goes at the end.
+notes! {
+    LowIrradiance: "low_irradiance",
+    OutsideTraining: "outside_training",
+    AssumedWind: "assumed_wind",
+    OpenFinding: "open_finding",
+}
+
+/// The notes of format version 1.
+const FIRST_NOTES: usize = 4;
+const _: () = assert!(Note::ALL.len() <= FIRST_NOTES + u32::BITS as usize, "widen `MoreFlags::notes`");
+
+impl Note {
+    /// Its place among the notes that came after format version 1, if it is one of them.
+    #[inline]
+    pub(super) const fn later_place(self) -> Option<usize> {
+        (self as usize).checked_sub(FIRST_NOTES)
+    }
+}

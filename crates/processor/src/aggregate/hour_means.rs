@@ -1,0 +1,114 @@
+//! Time-weighted means over one clock hour, built sample by sample.
+
+use pvtherm_model::time::{HOUR, MINUTE};
+use serde::{Deserialize, Serialize};
+
+const LONGEST_GAP: i64 = 20 * MINUTE;
+const FEWEST_SAMPLES: i64 = 4;
+/// The share of the weight that must have a value for its mean to be given.
+const LEAST_WEIGHT: f64 = 0.75;
+
+/// One number for each quantity of an hour.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Values {
+    pub irradiance: f64,
+    pub temp_air: f64,
+    pub wind_speed: f64,
+    pub temp_module: f64,
+    pub temp_estimate: f64,
+}
+
+impl Values {
+    /// Combines each quantity with the same one of `other`.
+    #[inline]
+    fn zip(self, other: Self, combine: impl Fn(f64, f64) -> f64) -> Self {
+        Self {
+            irradiance: combine(self.irradiance, other.irradiance),
+            temp_air: combine(self.temp_air, other.temp_air),
+            wind_speed: combine(self.wind_speed, other.wind_speed),
+            temp_module: combine(self.temp_module, other.temp_module),
+            temp_estimate: combine(self.temp_estimate, other.temp_estimate),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+struct Sample {
+    time: i64,
+    values: Values,
+}
+
+/// A sample weighs as the part of the hour that is nearer to it than to any other, which the next sample settles.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct OpenHour {
+    pub start: i64,
+    samples: i64,
+    last: Sample,
+    weighed_until: i64,
+    covered_until: i64,
+    max_gap: i64,
+    sums: Values,
+    weights: Values,
+}
+
+pub(crate) struct ClosedHour {
+    pub means: Values,
+    pub samples: i64,
+    pub max_gap: i64,
+    /// Why the hour is not valid.
+    pub reason: Option<&'static str>,
+}
+
+impl OpenHour {
+    pub fn new(start: i64) -> Self {
+        Self {
+            start,
+            samples: 0,
+            last: Sample::default(),
+            weighed_until: start,
+            covered_until: start,
+            max_gap: 0,
+            sums: Values::default(),
+            weights: Values::default(),
+        }
+    }
+
+    pub fn end(&self) -> i64 {
+        self.start + HOUR
+    }
+
+    /// `interval` is in milliseconds.
+    #[inline]
+    pub fn add(&mut self, time: i64, interval: u32, values: Values) {
+        if self.samples > 0 {
+            self.weigh_last(self.last.time.midpoint(time));
+        }
+        let half = i64::from(interval) * 500;
+        self.max_gap = self.max_gap.max(time - half - self.covered_until);
+        self.covered_until = self.covered_until.max(time + half);
+        self.last = Sample { time, values };
+        self.samples += 1;
+    }
+
+    #[inline]
+    fn weigh_last(&mut self, until: i64) {
+        let weight = (until - self.weighed_until) as f64;
+        self.weighed_until = until;
+        self.sums =
+            self.sums.zip(self.last.values, |sum, value| if value.is_nan() { sum } else { sum + weight * value });
+        self.weights =
+            self.weights.zip(self.last.values, |total, value| if value.is_nan() { total } else { total + weight });
+    }
+
+    pub fn close(mut self) -> ClosedHour {
+        self.weigh_last(self.end());
+        let max_gap = self.max_gap.max(self.end() - self.covered_until);
+        let mean = |sum: f64, weight: f64| if weight >= LEAST_WEIGHT * HOUR as f64 { sum / weight } else { f64::NAN };
+        let reason = match () {
+            () if max_gap > LONGEST_GAP => Some("gap"),
+            () if self.samples < FEWEST_SAMPLES && max_gap > 0 => Some("few_samples"),
+            () => None,
+        };
+        ClosedHour { means: self.sums.zip(self.weights, mean), samples: self.samples, max_gap, reason }
+    }
+}

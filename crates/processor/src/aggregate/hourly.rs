@@ -1,0 +1,77 @@
+//! Rows of `hourly`, and which samples count in them.
+
+use pvtherm_model::config::Filters;
+use pvtherm_model::flags::Note;
+use pvtherm_model::physics::{FITTED_IRRADIANCE, flat_plate};
+use pvtherm_model::tables::{FlatSample, Hourly};
+use pvtherm_model::time::SECOND;
+use pvtherm_model::{AllFlags, Time};
+
+use super::hour_means::{OpenHour, Values};
+use crate::estimate::Setting;
+use crate::learn::Calibrator;
+
+/// The NOCT-2p paper keeps samples whose module is at least this much warmer than the air (K).
+const PUBLISHED_RISE: f64 = 2.5;
+
+/// The sample's values, if it counts. An array that never had an anemometer gets its hours without wind.
+#[inline]
+pub(crate) fn counted(sample: &FlatSample, filters: Filters, has_anemometer: bool) -> Option<Values> {
+    let FlatSample { poa_global, temp_air, wind_speed, temp_module, temp_estimate, .. } = *sample;
+    let lacks_input = poa_global.is_nan() || temp_air.is_nan() || wind_speed.is_nan() && has_anemometer;
+    let is_filtered =
+        filters == Filters::Published && (poa_global < FITTED_IRRADIANCE || temp_module - temp_air < PUBLISHED_RISE);
+    (!lacks_input && !is_filtered).then_some(Values {
+        irradiance: poa_global,
+        temp_air,
+        wind_speed,
+        temp_module,
+        temp_estimate,
+    })
+}
+
+pub(crate) fn row(open: OpenHour, setting: &Setting<'_>, calibrator: &Calibrator) -> Hourly {
+    let hour = Time(open.start);
+    let closed = open.close();
+    let Values { irradiance: irradiation, temp_air, wind_speed, temp_module, temp_estimate } = closed.means;
+    let mut flags = AllFlags::default();
+    flags.note(Note::LowIrradiance, irradiation < FITTED_IRRADIANCE);
+    flags.note(Note::AssumedWind, wind_speed.is_nan() || calibrator.distrusts_wind);
+    flags.note(Note::OpenFinding, setting.has_finding);
+    let inputs = Hourly {
+        plant: setting.plant.id,
+        array: setting.array.id,
+        hour,
+        irradiation,
+        temp_air,
+        wind_speed,
+        temp_module,
+        samples: closed.samples,
+        max_gap: closed.max_gap as f64 / SECOND as f64,
+        valid: closed.reason.is_none(),
+        reason: closed.reason.unwrap_or("").into(),
+        flags: flags.first,
+        more_flags: flags.more,
+        coefficient_set: setting.coefficient_set,
+        calibration_set: setting.calibration_set,
+        ..Hourly::default()
+    };
+    if !inputs.valid {
+        return inputs;
+    }
+    let parameters = &setting.array.parameters;
+    let calibration = &calibrator.calibration;
+    let noct_2p =
+        |b: f64, c: f64| flat_plate::noct_2p(irradiation, temp_air, wind_speed, parameters.noct_for_2p(), b, c);
+    let margin = calibration.hour_margin(irradiation);
+    Hourly {
+        temp_noct: flat_plate::noct(irradiation, temp_air, parameters.noct),
+        temp_noct_2p: noct_2p(parameters.noct_2p_b, parameters.noct_2p_c),
+        temp_estimate,
+        temp_estimate_low: temp_estimate - margin,
+        temp_estimate_high: temp_estimate + margin,
+        temp_noct_2p_calibrated: noct_2p(calibration.noct_2p_b(setting.array), calibration.linear.per_wind),
+        temp_faiman: flat_plate::faiman(irradiation, temp_air, wind_speed, parameters.faiman()),
+        ..inputs
+    }
+}

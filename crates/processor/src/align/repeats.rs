@@ -1,0 +1,77 @@
+//! Puts readings in order and removes repeated points.
+
+use pvtherm_model::readings::Reading;
+use pvtherm_model::{ArrayId, Channel, Columns, SourceId, Status};
+
+/// Sorts by time, array and source, so that each point appears once. Also returns how many rows added no new point.
+///
+/// `columns` is in order of arrival within each time, and its `stream` column refers to `feeds`.
+pub(crate) fn merge(columns: Columns, feeds: &[(ArrayId, SourceId)]) -> (Columns, u64) {
+    if columns.time.is_sorted_by(|earlier, later| earlier < later) {
+        return (columns, 0);
+    }
+    let mut arrays: Vec<ArrayId> = feeds.iter().map(|feed| feed.0).collect();
+    arrays.sort();
+    let ranks: Vec<usize> = feeds.iter().map(|feed| arrays.partition_point(|array| *array < feed.0)).collect();
+    let key = |row: &u32| (columns.time[*row as usize], ranks[columns.stream[*row as usize] as usize]);
+    let mut order: Vec<u32> = (0..columns.len() as u32).collect();
+    order.sort_by_key(key);
+    if order.is_sorted_by(|earlier, later| key(earlier) < key(later)) {
+        return (columns.take(&order), 0);
+    }
+    let mut merged = Columns::default();
+    let mut duplicates = 0;
+    for group in order.chunk_by(|a, b| key(a) == key(b)) {
+        let mut kept = vec![columns.row(group[0] as usize)];
+        for &row in &group[1..] {
+            duplicates += u64::from(!absorb(&mut kept, &columns.row(row as usize), feeds));
+        }
+        kept.sort_by_key(|reading| feeds[reading.stream as usize].1);
+        if kept.iter().any(|reading| !reading.all_flags().is_empty()) {
+            kept.retain(|reading| !reading.all_flags().is_empty());
+        } else {
+            kept.truncate(1);
+        }
+        kept.iter().for_each(|reading| merged.push(reading));
+    }
+    (merged, duplicates)
+}
+
+/// Folds a later arrival into the readings of the same array and time, one a source. Tells if it brought a new point.
+fn absorb(kept: &mut Vec<Reading>, later: &Reading, feeds: &[(ArrayId, SourceId)]) -> bool {
+    let own = kept.iter().position(|reading| reading.stream == later.stream).unwrap_or_else(|| {
+        kept.push(Reading::new(later.stream, later.time, later.interval));
+        kept.len() - 1
+    });
+    kept[own].interval = kept[own].interval.max(later.interval);
+    let mut is_new = false;
+    for channel in Channel::ALL {
+        let value = later.values[channel as usize];
+        let mut status = later.status(channel);
+        if status == Status::NotSent {
+            continue;
+        }
+        if let Some(holder) = kept.iter_mut().find(|reading| reading.status(channel) != Status::NotSent) {
+            let held = holder.values[channel as usize];
+            let held_status = holder.status(channel);
+            if held == value || held_status == status && !status.has_value() {
+                // Equal points stay with the source whose name sorts first, whichever file came first.
+                if feeds[holder.stream as usize].1 <= feeds[later.stream as usize].1 {
+                    continue;
+                }
+                status = if status == Status::Conflict { status } else { held_status };
+            } else if status == Status::Empty {
+                continue; // In a wide table, each logger's rows leave the other's columns empty.
+            } else if held_status == Status::Empty {
+                is_new = true;
+            } else if status.has_value() {
+                status = Status::Conflict;
+            }
+            holder.set(channel, f64::NAN, Status::NotSent);
+        } else {
+            is_new = true;
+        }
+        kept[own].set(channel, value, status);
+    }
+    is_new
+}

@@ -1,0 +1,80 @@
+//! Rows of `flat_samples`.
+
+use pvtherm_model::Channel::{PoaGlobal, Power, TempAir, TempModule, WindSpeed};
+use pvtherm_model::fit::network::Network;
+use pvtherm_model::flags::Note;
+use pvtherm_model::physics::FITTED_IRRADIANCE;
+use pvtherm_model::physics::flat_plate::{self, Lag};
+use pvtherm_model::tables::FlatSample;
+use pvtherm_model::{Channel, Columns, Time};
+
+use super::setting::{Setting, sample_flags};
+use crate::learn::{Calibrator, Weather};
+
+pub(crate) const CHANNELS: [Channel; 4] = [TempAir, WindSpeed, TempModule, Power];
+
+/// `fitted_lag` is the memory of the dynamic model with the array's fitted coefficients.
+#[inline]
+pub(crate) fn row(
+    setting: &Setting<'_>,
+    calibrator: &mut Calibrator,
+    fitted_lag: &mut Lag,
+    samples: &Columns,
+    row: usize,
+) -> FlatSample {
+    let array = setting.array;
+    let parameters = &array.parameters;
+    let time = samples.time[row];
+    let poa_global = samples.value(PoaGlobal, row);
+    let temp_air = samples.value(TempAir, row);
+    let temp_module = samples.value(TempModule, row);
+    let wind_speed = samples.value(WindSpeed, row) * array.wind_factor;
+    let weather = Weather { irradiance: poa_global, temp_air, wind_speed };
+    let estimate = calibrator.estimate(time, samples.interval[row] > 0, weather, temp_module);
+    let margin = calibrator.calibration.sample_margin(poa_global);
+
+    let mut flags = sample_flags(samples.all_flags(row), &[TempModule, Power]);
+    flags.note(Note::LowIrradiance, poa_global < FITTED_IRRADIANCE);
+    flags.note(Note::AssumedWind, estimate.assumed_wind);
+    flags.note(Note::OpenFinding, setting.has_finding);
+    let mut by_network = |network: &Option<Network>| {
+        let Some(network) = network else { return f64::NAN };
+        flags.note(Note::OutsideTraining, network.is_outside_training(weather.as_inputs()));
+        network.estimate(weather.as_inputs())
+    };
+    let temp_network = by_network(&array.network);
+    let temp_surface_network = by_network(&array.surface_network);
+    let steady = flat_plate::steady(poa_global, temp_air, wind_speed, parameters.dynamic());
+    let remarks = flags.remarks();
+    FlatSample {
+        plant: setting.plant.id,
+        array: array.id,
+        revision: 0,
+        retracted: false,
+        time: Time(time),
+        poa_global,
+        temp_air,
+        wind_speed,
+        temp_module,
+        power: samples.value(Power, row),
+        temp_estimate: estimate.temperature,
+        temp_estimate_low: estimate.temperature - margin,
+        temp_estimate_high: estimate.temperature + margin,
+        temp_noct: flat_plate::noct(poa_global, temp_air, parameters.noct_for_samples()),
+        temp_noct_2p: flat_plate::noct_2p(
+            poa_global,
+            temp_air,
+            wind_speed,
+            parameters.noct_for_2p(),
+            parameters.noct_2p_sample_b,
+            parameters.noct_2p_sample_c,
+        ),
+        temp_dynamic: fitted_lag.step(time, steady, parameters.dynamic_tau),
+        temp_network,
+        temp_surface_network,
+        flags: remarks.first,
+        more_flags: remarks.more,
+        coefficient_set: setting.coefficient_set,
+        calibration_set: setting.calibration_set,
+    }
+}

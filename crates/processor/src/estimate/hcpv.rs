@@ -1,0 +1,187 @@
+//! Rows of `hcpv_samples`.
+
+use pvtherm_model::Channel::{Airmass, Aod550, Dni, Power, TempAir, TempCell, TempHeatsink, Voc, WindSpeed};
+use pvtherm_model::flags::Note;
+use pvtherm_model::ids::Label;
+use pvtherm_model::physics::sun::Sun;
+use pvtherm_model::physics::{FITTED_IRRADIANCE, hcpv};
+use pvtherm_model::tables::HcpvSample;
+use pvtherm_model::{Channel, Columns, Time};
+
+use super::setting::{Setting, sample_flags};
+use crate::learn::{Calibrator, Weather};
+
+pub(crate) const CHANNELS: [Channel; 8] = [TempAir, WindSpeed, TempHeatsink, TempCell, Voc, Power, Airmass, Aod550];
+const OPTIONAL_CHANNELS: [Channel; 6] = [TempHeatsink, TempCell, Voc, Power, Airmass, Aod550];
+
+/// A row, and what the day needs beside it.
+pub(crate) struct Estimated {
+    pub row: HcpvSample,
+    /// The channel that the row's reference temperature rests on, if it has one.
+    pub sensor: Option<Channel>,
+    /// The calibrated temperature from weather alone.
+    pub calibrated: f64,
+    /// The share of the power that the spectrum leaves.
+    pub spectrum: f64,
+}
+
+/// The words of the rows. Looking one up costs more than a row.
+struct Labels {
+    none: Label,
+    measured: Label,
+    heatsink: Label,
+    voc: Label,
+    network: Label,
+    linear: Label,
+}
+
+struct Powers {
+    dni_temp: f64,
+    airmass: f64,
+    aod: f64,
+    spectrum: f64,
+}
+
+pub(crate) struct Estimator<'a> {
+    setting: Setting<'a>,
+    sun: Option<&'a mut Sun>,
+    /// What the computed air mass is multiplied by.
+    pressure_ratio: f64,
+    labels: Labels,
+}
+
+/// The first candidate whose temperature is not missing.
+fn first_present<T, const N: usize>(candidates: [(T, f64); N]) -> Option<(T, f64)> {
+    candidates.into_iter().find(|(_, temperature)| !temperature.is_nan())
+}
+
+impl<'a> Estimator<'a> {
+    pub fn new(setting: Setting<'a>, sun: Option<&'a mut Sun>) -> Self {
+        let corrected_site = setting.plant.site.filter(|_| setting.plant.rules.pressure_corrected_airmass);
+        let labels = Labels {
+            none: Label::default(),
+            measured: "measured".into(),
+            heatsink: "heatsink".into(),
+            voc: "voc".into(),
+            network: "network".into(),
+            linear: "linear".into(),
+        };
+        Self { setting, sun, pressure_ratio: corrected_site.map_or(1.0, |site| site.pressure_ratio()), labels }
+    }
+
+    /// `airmass` is `None` with the sun below the horizon.
+    fn powers(&self, dni: f64, temp_cell: f64, airmass: Option<f64>, aod550: f64) -> Powers {
+        let array = self.setting.array;
+        let parameters = &array.parameters;
+        let dni_temp = hcpv::power_dni_temp(dni, temp_cell, array.rated_power(), parameters.delta);
+        let Some(airmass) = airmass else {
+            // At night the two spectral models give 0, if the array has them.
+            let zero_if = |has_model: bool| if has_model { 0.0 } else { f64::NAN };
+            let has_airmass_model = !dni_temp.is_nan() && !parameters.epsilon.is_nan();
+            let has_aod_model = has_airmass_model && !parameters.phi.is_nan();
+            return Powers {
+                dni_temp,
+                airmass: zero_if(has_airmass_model),
+                aod: zero_if(has_aod_model),
+                spectrum: 0.0,
+            };
+        };
+        let by_airmass = hcpv::spectral_factor(airmass, parameters.epsilon, parameters.airmass_threshold);
+        let by_aod = hcpv::spectral_factor(aod550, parameters.phi, parameters.aod_threshold);
+        let spectrum = [by_airmass * by_aod, by_airmass].into_iter().find(|share| !share.is_nan()).unwrap_or(1.0);
+        Powers { dni_temp, airmass: dni_temp * by_airmass, aod: dni_temp * by_airmass * by_aod, spectrum }
+    }
+
+    /// The sent air mass, or else the sun's. NaN if neither is known, and `None` at night.
+    fn airmass(&mut self, time: i64, sent: f64) -> Option<f64> {
+        match &mut self.sun {
+            Some(sun) if sent.is_nan() => Some(sun.airmass(time) * self.pressure_ratio).filter(|mass| !mass.is_nan()),
+            _ => Some(sent),
+        }
+    }
+
+    #[inline]
+    pub fn row(&mut self, calibrator: &mut Calibrator, samples: &Columns, row: usize) -> Estimated {
+        let Setting { plant, array, coefficient_set, calibration_set, has_finding } = self.setting;
+        let parameters = &array.parameters;
+        let value = |channel| samples.value(channel, row);
+        let time = samples.time[row];
+        let dni = value(Dni);
+        let temp_air = value(TempAir);
+        let wind_speed = value(WindSpeed) * array.wind_factor;
+        let weather = Weather { irradiance: dni, temp_air, wind_speed };
+        let airmass = self.airmass(time, value(Airmass));
+        let aod550 = if value(Aod550).is_nan() { plant.aod550 } else { value(Aod550) };
+
+        let mut flags = sample_flags(samples.all_flags(row), &OPTIONAL_CHANNELS);
+        flags.note(Note::LowIrradiance, dni < FITTED_IRRADIANCE);
+        flags.note(
+            Note::OutsideTraining,
+            array.network.as_ref().is_some_and(|network| network.is_outside_training(weather.as_inputs())),
+        );
+        flags.note(Note::OpenFinding, has_finding);
+
+        let labels = &self.labels;
+        let by_heatsink = hcpv::cell_from_heatsink(dni, value(TempHeatsink), parameters.rho);
+        let by_voc = parameters.voc_model().cell_temperature(dni, value(Voc));
+        let by_network = array.network.as_ref().map_or(f64::NAN, |network| network.estimate(weather.as_inputs()));
+        let by_linear = hcpv::cell_linear(dni, temp_air, wind_speed, parameters.a, parameters.b);
+        let methods = [
+            (labels.heatsink, by_heatsink),
+            (labels.voc, by_voc),
+            (labels.network, by_network),
+            (labels.linear, by_linear),
+        ];
+        let (method, temp_cell_estimate) = first_present(methods).unwrap_or((labels.none, f64::NAN));
+        let references = [
+            ((labels.measured, Some(TempCell)), value(TempCell)),
+            ((labels.heatsink, Some(TempHeatsink)), by_heatsink),
+            ((labels.voc, Some(Voc)), by_voc),
+        ];
+        let ((reference, sensor), temp_reference) =
+            first_present(references).unwrap_or(((labels.none, None), f64::NAN));
+
+        let powers = self.powers(dni, temp_cell_estimate, airmass, aod550);
+        let linear = calibrator.calibration.linear;
+        let calibrated = calibrator.estimate(time, samples.interval[row] > 0, weather, temp_reference).temperature;
+        let remarks = flags.remarks();
+        let row = HcpvSample {
+            plant: plant.id,
+            array: array.id,
+            revision: 0,
+            retracted: false,
+            time: Time(time),
+            dni,
+            temp_air,
+            wind_speed,
+            temp_heatsink: value(TempHeatsink),
+            temp_cell: value(TempCell),
+            voc: value(Voc),
+            aod550,
+            power: value(Power),
+            airmass: airmass.unwrap_or(f64::NAN),
+            temp_cell_heatsink: by_heatsink,
+            temp_cell_voc: by_voc,
+            temp_cell_network: by_network,
+            temp_cell_linear: by_linear,
+            temp_cell_estimate,
+            temp_cell_method: method,
+            power_dni_temp: powers.dni_temp,
+            power_airmass: powers.airmass,
+            power_aod: powers.aod,
+            temp_cell_linear_calibrated: hcpv::cell_linear(
+                dni,
+                temp_air,
+                wind_speed,
+                linear.per_irradiance,
+                linear.per_wind,
+            ),
+            reference,
+            flags: remarks.first,
+            more_flags: remarks.more,
+            coefficient_set,
+            calibration_set,
+        };
+        Estimated { row, sensor, calibrated, spectrum: powers.spectrum }
+    }
+}

@@ -1,0 +1,110 @@
+//! Faults that a channel shows by itself: it stops changing, or it stops coming.
+
+use pvtherm_model::time::HOUR;
+use pvtherm_model::{Channel, Columns};
+use serde::{Deserialize, Serialize};
+
+use super::finding::{Kind, Symptom};
+
+/// Longer than any night and its short winter day, for loggers that send only in daylight.
+const SILENCE: i64 = 30 * HOUR;
+const FEWEST_REPEATS: u64 = 12;
+/// The hours for which a channel must keep one value to be stuck.
+const STUCK_HOURS: i64 = 18;
+/// The same for darkness and for calm, which can outlast a short winter day.
+const STILL_HOURS: i64 = 40;
+/// The same for direct light, which overcast weeks have none of.
+const OVERCAST_HOURS: i64 = 14 * 24;
+/// Wind (m/s) below this is a calm, or the anemometer's starting threshold.
+const CALM: f64 = 1.0;
+const DOUBTFUL_WIND: i64 = 20 * HOUR;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Activity {
+    channel: Channel,
+    value: f64,
+    /// The first and last sample of the present run of this value, and their number.
+    since: i64,
+    until: i64,
+    repeats: u64,
+}
+
+impl Activity {
+    fn stuck(&self) -> Option<Symptom> {
+        let hours = match self.channel {
+            Channel::Power | Channel::Voc if self.value <= 0.0 => return None, // A plant that is off is no sensor fault.
+            Channel::Dni if self.value == 0.0 => OVERCAST_HOURS,
+            Channel::PoaGlobal if self.value == 0.0 => STILL_HOURS,
+            Channel::WindSpeed if self.value < CALM => STILL_HOURS,
+            _ => STUCK_HOURS,
+        };
+        let name = self.channel.name();
+        let lasted = (self.until - self.since) / HOUR;
+        (lasted >= hours && self.repeats >= FEWEST_REPEATS).then(|| Symptom {
+            kind: Kind::Stuck,
+            channel: self.channel,
+            start: self.since,
+            evidence: format!("{name} has read exactly {} {} for {lasted} hours.", self.value, self.channel.unit()),
+        })
+    }
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Activities(Vec<Activity>);
+
+impl Activities {
+    pub fn observe(&mut self, samples: &Columns) {
+        for channel in Channel::ALL.into_iter().filter(|channel| !matches!(channel, Channel::Aod550 | Channel::Airmass))
+        {
+            // Only the last run matters, and a healthy channel ends it after one step back.
+            let values = samples.values[channel as usize].iter().zip(&samples.time).rev();
+            let mut values = values.filter(|(value, _)| !value.is_nan()).peekable();
+            let Some((&value, &until)) = values.next() else { continue };
+            let mut run = Activity { channel, value, since: until, until, repeats: 1 };
+            while let Some((_, &time)) = values.next_if(|(earlier, _)| **earlier == value) {
+                run.since = time;
+                run.repeats += 1;
+            }
+            match self.0.binary_search_by_key(&channel, |activity| activity.channel) {
+                Ok(known) => {
+                    let before = &self.0[known];
+                    if values.next().is_none() && before.value == value {
+                        run.since = before.since;
+                        run.repeats += before.repeats;
+                    }
+                    self.0[known] = run;
+                }
+                Err(place) => self.0.insert(place, run),
+            }
+        }
+    }
+
+    fn of(&self, channel: Channel) -> Option<&Activity> {
+        self.0.iter().find(|activity| activity.channel == channel)
+    }
+
+    /// Wind that has not moved all day may be a calm, but it is not worth learning from.
+    pub fn wind_is_doubtful(&self) -> bool {
+        self.of(Channel::WindSpeed)
+            .is_some_and(|wind| wind.until - wind.since >= DOUBTFUL_WIND && wind.repeats >= FEWEST_REPEATS)
+    }
+
+    pub fn silence(&self, channel: Channel, now: i64) -> Option<Symptom> {
+        let start = self.of(channel).map(|activity| activity.until).filter(|last| now - last >= SILENCE)?;
+        let evidence = format!("{} has given no value for {} hours.", channel.name(), (now - start) / HOUR);
+        Some(Symptom { kind: Kind::Silent, channel, start, evidence })
+    }
+
+    pub fn symptoms(&self, irradiance: Channel, now: i64) -> Vec<Symptom> {
+        let mut symptoms: Vec<Symptom> = self.0.iter().filter_map(Activity::stuck).collect();
+        // Without irradiance there are no samples, so nothing is known of the other channels.
+        match self.silence(irradiance, now) {
+            Some(outage) => symptoms.push(outage),
+            None => {
+                let now = self.of(irradiance).map_or(now, |activity| activity.until);
+                symptoms.extend(self.0.iter().filter_map(|activity| self.silence(activity.channel, now)));
+            }
+        }
+        symptoms
+    }
+}

@@ -1,0 +1,207 @@
+//! The calibrated coefficients and the temperature that they give.
+
+use pvtherm_model::config::Kind;
+use pvtherm_model::physics::flat_plate;
+use pvtherm_model::{Array, ArrayId};
+use serde::{Deserialize, Serialize};
+
+use super::hour::Weather;
+use super::spread::scale;
+
+/// One for every second hour of the UTC day.
+pub(super) const KNOTS: usize = 12;
+pub(super) const TERMS: usize = 5;
+
+/// A usual open rack, and a usual concentrator: where an array without fitted coefficients starts.
+const USUAL_FLAT_PLATE: HeatLoss = HeatLoss { u0: 22.0, u1: 4.5, sky_loss: 60.0 };
+const USUAL_HCPV: HeatLoss = HeatLoss { u0: 16.0, u1: 1.5, sky_loss: 0.0 };
+/// Minutes.
+const USUAL_TAU: f64 = 7.0;
+/// °C and m/s, until the array's own are known.
+const USUAL_AIR: f64 = 20.0;
+const USUAL_WIND: f64 = 2.0;
+const STARTING_MARGINS: Margins = Margins { sample: 8.0, hour: 7.0 };
+/// What two arrays of one plant may differ by, as half a 90 % interval (K).
+const BETWEEN_ARRAYS: f64 = 2.0;
+
+/// The correction's terms are scaled to about 1, so that one ridge suits them all. These are W/m² and K.
+const FULL_SUN: f64 = 800.0;
+const WARM_DAY: f64 = 10.0;
+/// The share of full sun up to which the term for weak light rises.
+const WEAK_LIGHT: f64 = 0.4;
+/// Air that is further from the typical than this many warm days is not extrapolated to.
+const MOST_WARMTH: f64 = 1.5;
+
+/// The coefficients of the dynamic model's steady temperature.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct HeatLoss {
+    /// W/m²K.
+    pub u0: f64,
+    /// W·s/m³K.
+    pub u1: f64,
+    /// W/m².
+    pub sky_loss: f64,
+}
+
+impl HeatLoss {
+    #[inline]
+    pub fn steady(self, weather: Weather) -> f64 {
+        flat_plate::steady(weather.irradiance, weather.temp_air, weather.wind_speed, [self.u0, self.u1, self.sky_loss])
+    }
+}
+
+/// The rise over air of NOCT-2p or the HCPV linear method.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct Linear {
+    /// K per W/m².
+    pub per_irradiance: f64,
+    /// K per m/s.
+    pub per_wind: f64,
+}
+
+/// Half the 90 % interval (K) at 600 W/m².
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct Margins {
+    pub sample: f64,
+    pub hour: f64,
+}
+
+/// The dynamic model, and a small correction for what it leaves out: shading and sensor placement, which follow the
+/// time of day, and curvature in irradiance and wind.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Calibration {
+    pub(super) physical: HeatLoss,
+    /// The time constant in minutes.
+    pub(super) tau: f64,
+    /// Kelvin, interpolated over the day.
+    pub(super) time_of_day: [f64; KNOTS],
+    /// Kelvin for each of [`Self::terms`].
+    pub(super) correction: [f64; TERMS],
+    pub(super) typical_air: f64,
+    pub(super) typical_wind: f64,
+    pub linear: Linear,
+    pub(super) margins: Margins,
+    /// The hours that this was learned from.
+    pub(super) hours: usize,
+    lender: Option<ArrayId>,
+}
+
+/// The rise over air per W/m² that NOCT-2p's b multiplies.
+fn noct_slope(array: &Array) -> f64 {
+    flat_plate::noct(1.0, 0.0, array.parameters.noct_for_2p())
+}
+
+impl Calibration {
+    /// The array's fitted coefficients where it has them, and otherwise those of a usual open rack.
+    pub(super) fn initial(array: &Array) -> Self {
+        let parameters = &array.parameters;
+        let (usual, linear) = match array.kind {
+            Kind::FlatPlate => (
+                USUAL_FLAT_PLATE,
+                Linear { per_irradiance: parameters.noct_2p_b * noct_slope(array), per_wind: parameters.noct_2p_c },
+            ),
+            Kind::Hcpv => (USUAL_HCPV, Linear { per_irradiance: parameters.a, per_wind: parameters.b }),
+        };
+        let is_fitted = parameters.dynamic().iter().all(|value| !value.is_nan());
+        let fitted =
+            HeatLoss { u0: parameters.dynamic_u0, u1: parameters.dynamic_u1, sky_loss: parameters.dynamic_sky_loss };
+        let tau = if parameters.dynamic_tau.is_nan() { USUAL_TAU } else { parameters.dynamic_tau };
+        Self {
+            physical: if is_fitted { fitted } else { usual },
+            tau,
+            time_of_day: [0.0; KNOTS],
+            correction: [0.0; TERMS],
+            typical_air: USUAL_AIR,
+            typical_wind: USUAL_WIND,
+            linear,
+            margins: STARTING_MARGINS,
+            hours: 0,
+            lender: None,
+        }
+    }
+
+    #[inline]
+    pub(super) fn terms(&self, weather: Weather) -> [f64; TERMS] {
+        let sun = weather.irradiance * (1.0 / FULL_SUN);
+        let constant = 0.5;
+        let weak_light = 2.0 * sun.min(WEAK_LIGHT);
+        let warmth = ((weather.temp_air - self.typical_air) * (1.0 / WARM_DAY)).clamp(-MOST_WARMTH, MOST_WARMTH);
+        let sun_in_calm = 2.0 * sun / (1.0 + weather.wind_speed);
+        [constant, 0.5 * sun, weak_light, warmth, sun_in_calm]
+    }
+
+    /// The knot before `at` (hours since 1970) and the way from it to the next, from 0 to 1.
+    #[inline]
+    pub(super) fn knot(at: f64) -> (usize, f64) {
+        // Counted from before 1900, so that truncation rounds down.
+        let steps = at * 0.5 + (30_000 * KNOTS) as f64;
+        let whole = steps as i64;
+        (whole as usize % KNOTS, steps - whole as f64)
+    }
+
+    #[inline]
+    pub(super) fn steady(&self, at: f64, weather: Weather) -> f64 {
+        let (knot, part) = Self::knot(at);
+        let terms = self.terms(weather);
+        self.physical.steady(weather)
+            + self.time_of_day[knot] * (1.0 - part)
+            + self.time_of_day[(knot + 1) % KNOTS] * part
+            + terms.iter().zip(self.correction).map(|(term, weight)| term * weight).sum::<f64>()
+    }
+
+    #[inline]
+    pub fn sample_margin(&self, irradiance: f64) -> f64 {
+        self.margins.sample * scale(irradiance)
+    }
+
+    pub fn hour_margin(&self, irradiation: f64) -> f64 {
+        self.margins.hour * scale(irradiation)
+    }
+
+    pub fn noct_2p_b(&self, array: &Array) -> f64 {
+        self.linear.per_irradiance / noct_slope(array)
+    }
+
+    /// A copy for an array without a sensor. Its interval is wider, as two arrays are never quite alike.
+    pub fn lent_by(&self, lender: ArrayId) -> Self {
+        let margins = Margins {
+            sample: self.margins.sample.hypot(BETWEEN_ARRAYS),
+            hour: self.margins.hour.hypot(BETWEEN_ARRAYS),
+        };
+        Self { lender: Some(lender), margins, ..self.clone() }
+    }
+
+    pub(super) fn set_learned(&mut self, hours: usize) {
+        self.hours = hours;
+        self.lender = None;
+    }
+
+    pub fn origin(&self, array: &Array) -> String {
+        match (self.lender, self.hours) {
+            (Some(lender), _) => format!("borrowed from array {lender}"),
+            (None, 0) => "starting values".to_owned(),
+            (None, hours) => format!("learned from {hours} hours of array {}", array.id),
+        }
+    }
+
+    pub fn to_json(&self, array: &Array) -> String {
+        let (irradiance_key, by_irradiance, wind_key) = match array.kind {
+            Kind::Hcpv => ("a", self.linear.per_irradiance, "b"),
+            Kind::FlatPlate => ("noct_2p_b", self.noct_2p_b(array), "noct_2p_c"),
+        };
+        serde_json::json!({
+            irradiance_key: by_irradiance,
+            wind_key: self.linear.per_wind,
+            "u0": self.physical.u0,
+            "u1": self.physical.u1,
+            "sky_loss": self.physical.sky_loss,
+            "tau": self.tau,
+            "time_of_day": self.time_of_day,
+            "correction": self.correction,
+            "typical_air": self.typical_air,
+            "typical_wind": self.typical_wind,
+            "margins": [self.margins.sample, self.margins.hour],
+        })
+        .to_string()
+    }
+}

@@ -1,0 +1,14 @@
+//! The estimate that tunes itself to an array.
+//!
+//! Within a day the coefficients are fixed and the sensor is only watched, so every estimate is out of sample. The
+//! constants here and in `judge` were chosen on the real sets of docs/accuracy.md, unless they name another origin.
+
+mod calibration;
+mod calibrator;
+mod hour;
+mod lag;
+mod refit;
+mod spread;
+
+pub(crate) use self::calibrator::Calibrator;
+pub(crate) use self::hour::{Hour, Weather};

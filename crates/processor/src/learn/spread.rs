@@ -1,0 +1,55 @@
+//! The size of recent out-of-sample errors, from which the 90 % interval follows.
+
+use serde::{Deserialize, Serialize};
+
+const BINS: usize = 64;
+/// Bins are even in the square root of the error, so small errors are resolved finely; the last is at 20 K.
+const BINS_PER_ROOT_KELVIN: f64 = 14.0;
+const COVERAGE: f64 = 0.9;
+
+/// Errors grow with irradiance. This is 1 at 600 W/m².
+#[inline]
+pub(super) fn scale(irradiance: f64) -> f64 {
+    const IN_THE_DARK: f64 = 0.7;
+    const PER_WATT: f64 = 0.0005;
+    IN_THE_DARK + irradiance * PER_WATT
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Spread(Vec<f32>);
+
+impl Default for Spread {
+    fn default() -> Self {
+        Self(vec![0.0; BINS])
+    }
+}
+
+impl Spread {
+    #[inline]
+    pub fn add(&mut self, error: f64, irradiance: f64) {
+        let bin = ((error.abs() / scale(irradiance)).sqrt() * BINS_PER_ROOT_KELVIN) as usize;
+        self.0[bin.min(BINS - 1)] += 1.0;
+    }
+
+    pub fn decay(&mut self, factor: f64) {
+        self.0.iter_mut().for_each(|count| *count *= factor as f32);
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        self.0.iter_mut().zip(&other.0).for_each(|(count, more)| *count += more);
+    }
+
+    /// The error that nine in ten stay within, once there are enough to tell.
+    pub fn margin(&self) -> Option<f64> {
+        let total: f64 = self.0.iter().map(|count| f64::from(*count)).sum();
+        // The next error is one more than those seen, as in conformal prediction.
+        let mut wanted = COVERAGE * (total + 1.0);
+        for (bin, count) in self.0.iter().map(|count| f64::from(*count)).enumerate() {
+            if count >= wanted {
+                return Some(((bin as f64 + wanted / count) / BINS_PER_ROOT_KELVIN).powi(2));
+            }
+            wanted -= count;
+        }
+        None
+    }
+}
