@@ -3,13 +3,14 @@ export PYTHONPATH := $(CURDIR)/tests/e2e
 TARGET := $(or $(CARGO_TARGET_DIR),target)
 SETUP := tests/tools/setup.sh
 PVTHERM := $(TARGET)/release/pvtherm
+FIRST_RELEASE := 8f10bb3
 ON_DEBUG := PVTHERM_BINARY=$(TARGET)/debug/pvtherm
 ON_RELEASE := PVTHERM_BINARY=$(PVTHERM)
 
-.PHONY: help build demo stack test test-deploy soak lint schemas validate bench fuzz dist
+.PHONY: help build demo stack test test-deploy test-upgrade soak lint schemas validate bench fuzz dist
 
 help: ## List these commands
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-12s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-13s %s\n", $$1, $$2 }' Makefile
 
 build: ## Build target/release/pvtherm
 	@$(SETUP) build
@@ -24,29 +25,35 @@ stack: build ## Run Kafka, the three services and a simulated fleet until Ctrl-C
 	@$(SETUP) broker
 	@$(ON_RELEASE) examples/stack.sh
 
-test: ## Run every test but those that need Helm
+test: ## Run every test but those that need Helm or an earlier release
 	@$(SETUP) test
 	cargo test --workspace --locked
 	cargo build --workspace --locked
-	$(ON_DEBUG) pytest -m "not deploy"
+	$(ON_DEBUG) pytest -m "not deploy and not upgrade"
 
 test-deploy: ## Test the Helm chart
 	@$(SETUP) deploy
 	cargo build --workspace --locked
 	$(ON_DEBUG) pytest -m deploy
 
+test-upgrade: build ## Upgrade a running stack of the first release, service by service
+	@$(SETUP) test
+	tests/tools/released.sh $(FIRST_RELEASE)
+	$(ON_RELEASE) PVTHERM_RELEASED=.tools/bin/pvtherm-$(FIRST_RELEASE) pytest -m upgrade
+
 soak: build ## Inject 200 faults into a running fleet
 	@$(SETUP) test
 	$(ON_RELEASE) PVTHERM_FAULTS=200 pytest -s tests/e2e/test_faults.py
 
-lint: ## Check formatting, lints and types
+lint: ## Check formatting, lints, types, and that no modules form a circle
 	@$(SETUP) lint
 	cargo fmt --all --check
 	rustfmt --edition 2024 --check tests/fuzz/targets/*.rs
 	cargo clippy --workspace --all-targets --locked -- -D warnings
+	python tests/tools/circles.py crates/*/src
 	ruff format --check tests
 	ruff check tests
-	mypy tests/bench tests/validate
+	mypy tests/bench tests/tools tests/validate
 	shellcheck .ci/run examples/*.sh tests/*/*.sh
 	NODE_PATH=.tools/node/node_modules eslint --config tests/tools/eslint.config.cjs crates/report/src/page/page.js
 	tsc --noEmit --allowJs --checkJs --strict --target es2022 --lib es2022,dom,dom.iterable crates/report/src/page/page.js
