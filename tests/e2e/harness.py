@@ -77,7 +77,17 @@ def sql(query):
 def stored(folder, table):
     """SQL for every stored row of a table, with no deduplication; None if it has no files."""
     has_files = any(Path(folder, table).glob("*/*.parquet"))
-    return f"read_parquet('{folder}/{table}/*/*.parquet', hive_partitioning = true)" if has_files else None
+    return f"read_parquet('{folder}/{table}/*/*.parquet', hive_partitioning = true, union_by_name = true)" if has_files else None
+
+
+def with_columns_of(version):
+    """A view like `stored`, of only the columns that a folder of tests/fixtures has. Later ones are null in its rows."""
+
+    def view(folder, table):
+        names = ", ".join(f'"{row[0]}"' for row in sql(f"DESCRIBE FROM {stored(ROOT / 'tests/fixtures' / version / 'tables', table)}"))
+        return (rows := stored(folder, table)) and f"(SELECT {names} FROM {rows})"
+
+    return view
 
 
 def count(folder, table, where="true"):
@@ -186,11 +196,11 @@ class Stack:
         self.children.append(Process(command, self.folder / f"{name}-{len(self.children)}.log", port, env))
         return self.children[-1]
 
-    def start(self, kind, *arguments, env=None, brokers=None):
+    def start(self, kind, *arguments, env=None, brokers=None, binary=BINARY):
         port = free_port()
         place = ["--out", self.out] if kind == "sink" and "--out" not in arguments else []
         common = ["--config", self.config, "--brokers", brokers or self.broker.address, "--listen", f"127.0.0.1:{port}"]
-        return self.spawn([BINARY, kind, *common, *place, *arguments], kind, port, env)
+        return self.spawn([binary, kind, *common, *place, *arguments], kind, port, env)
 
     def start_all(self, *ingest_arguments):
         services = [self.start("ingest", *ingest_arguments), self.start("process"), self.start("sink")]

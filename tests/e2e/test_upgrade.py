@@ -1,0 +1,36 @@
+"""A running stack of the first release, upgraded in the documented order. `make test-upgrade` builds that release."""
+
+import os
+import signal
+
+import pytest
+from harness import BINARY, TABLES, count, differences, pvtherm, sql, stored, wait_for, with_columns_of
+
+pytestmark = pytest.mark.upgrade
+DAYS, STEPS_A_DAY, PLANTS = 12, 144, 6
+
+
+@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL], ids=["drained", "killed"])
+def test_upgrading_service_by_service_ends_with_the_rows_of_run(stack, how):
+    released = os.environ["PVTHERM_RELEASED"]
+    pvtherm("simulate", "--out", stack.folder, "--flat", 4, "--hcpv", 2, "--days", DAYS, "--step", "10m")
+    fleet = stack.config.read_text()
+    header, *rows = (stack.folder / "simulated.csv").read_text().splitlines(keepends=True)
+    stack.configure(fleet, source_timeout="1h")
+    services = {kind: stack.start(kind, binary=released).ready() for kind in ["ingest", "process", "sink"]}
+
+    # Each part ends in the middle of a day and of an hour, so that open sums cross the upgrade.
+    ends = [PLANTS * (STEPS_A_DAY * day + 74) for day in [4, 6, 8]]
+    for first, last, kind in zip([0, *ends], [*ends, len(rows)], ["sink", "process", "ingest", None], strict=True):
+        for at in range(first, last, 50 * PLANTS):
+            services["ingest"].send(header + "".join(rows[at : min(last, at + 50 * PLANTS)]))
+        wait_for(lambda last=last: count(stack.out, "readings") >= last - 2 * PLANTS, "the readings so far")
+        if kind:
+            services[kind].stop(how)
+            services[kind] = stack.start(kind, binary=BINARY).ready()
+
+    stack.configure(fleet)
+    expected = stack.batch(stack.folder / "simulated.csv")
+    wait_for(lambda: all(count(stack.out, table) >= count(expected, table) for table in TABLES), "every row")
+    assert differences(expected, stack.out, view=with_columns_of("v1")) == {}
+    assert sql(f"SELECT count(*) FROM {stored(stack.out, 'coefficients')} WHERE origin LIKE 'learned%'")[0][0] >= PLANTS * (DAYS - 1)
