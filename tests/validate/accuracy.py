@@ -1,4 +1,4 @@
-"""Writes docs/accuracy.md from the real measurements in ../shared/data."""
+"""Writes docs/accuracy.md from the real measurements in ../shared."""
 
 import collections
 import datetime
@@ -12,9 +12,10 @@ import findings
 from harness import ROOT, pvtherm, sql, stored
 
 DATA = ROOT.parent / "shared/data"
+FIELD = ROOT.parent / "shared/field"
+FIELD_FOLDERS = ["devon", "golden", "st-petersburg"]
 FOLDERS = ["bolzano", "captest", "gurgaon", "madrid-cpv", "minute-week", "nrel-rsf2", "sandia", "tucson-dni"]
 FLAT = ["bolzano", "gurgaon", "minute-week", "captest", "nrel-rsf2"]
-TARGETS = {"bolzano": 1.25, "gurgaon": 2.0, "minute-week": 1.35, "captest": 0.75}
 DATES, SEED = 40, 1
 
 
@@ -38,10 +39,35 @@ def streamed(out: Path) -> str:
         "Faiman",
         "NOCT-2p, calibrated",
         "`temp_estimate`",
-        "Target",
         "Inside the 90 % interval (%)",
     ]
-    return table(headings, [(*row[:-1], TARGETS.get(row[0]), row[-1]) for row in rows])
+    return table(headings, rows)
+
+
+def without_sensor(out: Path, config: Path, work: Path) -> str:
+    """The same readings without their module temperature, scored against it."""
+    weather = 'time, plant, "array", interval_seconds AS interval, poa_global, temp_air, wind_speed'
+    # Each logger gets a file of its own, so that one's rows do not read as the other's missing values.
+    files = []
+    for source, *counts in sql(
+        f"SELECT source, count(poa_global), count(temp_air), count(wind_speed) FROM {stored(out, 'readings')} GROUP BY 1"
+    ):
+        unsent = [name for name, values in zip(["poa_global", "temp_air", "wind_speed"], counts, strict=True) if not values]
+        if len(unsent) < len(counts):
+            files.append(work / f"blind-{source}.parquet")
+            columns = f"* EXCLUDE ({', '.join(unsent)})" if unsent else "*"
+            sql(
+                f"COPY (SELECT {columns} FROM (SELECT {weather} FROM {stored(out, 'readings')} WHERE source = '{source}')) TO '{files[-1]}'"
+            )
+    pvtherm("run", "--config", config, "--out", work / "blind", "--replace", *files)
+    hours = f"{stored(work / 'blind', 'hourly')} blind JOIN {stored(out, 'hourly')} seen USING (plant, hour)"
+    inside = "100 * avg((seen.temp_module BETWEEN blind.temp_estimate_low AND blind.temp_estimate_high)::INT)"
+    scored = (
+        "blind.valid AND blind.irradiation >= 100 AND seen.temp_module IS NOT NULL AND coalesce(seen.flags, '') NOT LIKE '%open_finding%'"
+    )
+    error = "blind.temp_estimate - seen.temp_module"
+    rows = sql(f"SELECT plant, count(*), avg({error}), avg(abs({error})), {inside} FROM {hours} WHERE {scored} GROUP BY 1 ORDER BY 2 DESC")
+    return table(["Set", "Hours", "Bias", "MAE", "Inside the 90 % interval (%)"], rows)
 
 
 def held_out(scores: list[dict[str, Any]], plants: list[str]) -> str:
@@ -117,12 +143,14 @@ def untouched(out: Path) -> str:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        out, config = Path(folder, "out"), DATA / "fleet.toml"
-        pvtherm("run", "--config", config, "--out", out, *[DATA / name for name in FOLDERS])
+        out, config = Path(folder, "out"), Path(folder, "fleet.toml")
+        config.write_text((DATA / "fleet.toml").read_text() + (FIELD / "fleet.toml").read_text())
+        pvtherm("run", "--config", config, "--out", out, *[DATA / name for name in FOLDERS], *[FIELD / name for name in FIELD_FOLDERS])
         scores = json.loads(pvtherm("evaluate", "--config", config, "--from", out, "--format", "json").stdout)["scores"]
         page = Path(__file__).with_name("accuracy-template.md").read_text()
         parts = {
             "streamed": streamed(out),
+            "without_sensor": without_sensor(out, config, Path(folder)),
             "flat": held_out(scores, FLAT),
             "hcpv": held_out(scores, ["madrid"]),
             "papers": beside_papers(scores),
