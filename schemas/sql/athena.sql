@@ -27,12 +27,13 @@ CREATE EXTERNAL TABLE IF NOT EXISTS readings_all (
   `interval_seconds` double,
   `flags` string,
   `sent` bigint,
-  `received` timestamp
+  `received` timestamp,
+  `energy_total` double
 ) PARTITIONED BY (`date` string) STORED AS PARQUET LOCATION 'PVTHERM_DATA/readings/'
 TBLPROPERTIES ('projection.enabled' = 'true', 'projection.date.type' = 'date', 'projection.date.format' = 'yyyy-MM-dd',
   'projection.date.range' = '2000-01-01,NOW+30DAYS');
 CREATE OR REPLACE VIEW readings AS
-SELECT "plant", "array", "time", "source", "late", "poa_global", "dni", "temp_air", "wind_speed", "temp_module", "temp_heatsink", "temp_cell", "voc", "voc_mpp", "temp_ext_mpp", "temp_ext_oc", "temp_ext_dark", "aod550", "airmass", "power", "interval_seconds", "flags", "sent", "received", "date"
+SELECT "plant", "array", "time", "source", "late", "poa_global", "dni", "temp_air", "wind_speed", "temp_module", "temp_heatsink", "temp_cell", "voc", "voc_mpp", "temp_ext_mpp", "temp_ext_oc", "temp_ext_dark", "aod550", "airmass", "power", "interval_seconds", "flags", "sent", "received", "energy_total", "date"
 FROM (SELECT *, row_number() OVER (PARTITION BY "date", "plant", "array", "time", "source", "sent" ORDER BY "received" DESC NULLS LAST) AS place FROM readings_all) AS ranked
 WHERE place = 1;
 
@@ -189,12 +190,14 @@ CREATE EXTERNAL TABLE IF NOT EXISTS daily_all (
   `temp_mae` double,
   `temp_rmse` double,
   `coefficient_set` string,
-  `calibration_set` string
+  `calibration_set` string,
+  `power_coverage` double,
+  `flags` string
 ) PARTITIONED BY (`date` string) STORED AS PARQUET LOCATION 'PVTHERM_DATA/daily/'
 TBLPROPERTIES ('projection.enabled' = 'true', 'projection.date.type' = 'date', 'projection.date.format' = 'yyyy-MM-dd',
   'projection.date.range' = '2000-01-01,NOW+30DAYS');
 CREATE OR REPLACE VIEW daily AS
-SELECT "plant", "array", "revision", "retracted", "day", "irradiation", "temp_weighted", "temp_source", "energy_expected", "energy_measured", "energy_heat_loss", "performance_ratio", "performance_ratio_corrected", "coverage", "samples", "scored_points", "temp_bias", "temp_mae", "temp_rmse", "coefficient_set", "calibration_set", "date"
+SELECT "plant", "array", "revision", "retracted", "day", "irradiation", "temp_weighted", "temp_source", "energy_expected", "energy_measured", "energy_heat_loss", "performance_ratio", "performance_ratio_corrected", "coverage", "samples", "scored_points", "temp_bias", "temp_mae", "temp_rmse", "coefficient_set", "calibration_set", "power_coverage", "flags", "date"
 FROM (SELECT *, row_number() OVER (PARTITION BY "date", "plant", "array", "day" ORDER BY "revision" DESC) AS place FROM daily_all) AS ranked
 WHERE place = 1 AND NOT "retracted";
 

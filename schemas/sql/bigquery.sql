@@ -27,10 +27,11 @@ CREATE OR REPLACE EXTERNAL TABLE pvtherm.readings_all (
   `interval_seconds` FLOAT64,
   `flags` STRING,
   `sent` INT64,
-  `received` TIMESTAMP
+  `received` TIMESTAMP,
+  `energy_total` FLOAT64
 ) OPTIONS (format = 'PARQUET', uris = ['PVTHERM_DATA/readings/*.parquet']);
 CREATE OR REPLACE VIEW pvtherm.readings AS
-SELECT `plant`, `array`, `time`, `source`, `late`, `poa_global`, `dni`, `temp_air`, `wind_speed`, `temp_module`, `temp_heatsink`, `temp_cell`, `voc`, `voc_mpp`, `temp_ext_mpp`, `temp_ext_oc`, `temp_ext_dark`, `aod550`, `airmass`, `power`, `interval_seconds`, `flags`, `sent`, `received`
+SELECT `plant`, `array`, `time`, `source`, `late`, `poa_global`, `dni`, `temp_air`, `wind_speed`, `temp_module`, `temp_heatsink`, `temp_cell`, `voc`, `voc_mpp`, `temp_ext_mpp`, `temp_ext_oc`, `temp_ext_dark`, `aod550`, `airmass`, `power`, `interval_seconds`, `flags`, `sent`, `received`, `energy_total`
 FROM (SELECT *, row_number() OVER (PARTITION BY `plant`, `array`, `time`, `source`, `sent` ORDER BY `received` DESC NULLS LAST) AS place FROM pvtherm.readings_all) AS ranked
 WHERE place = 1;
 
@@ -179,10 +180,12 @@ CREATE OR REPLACE EXTERNAL TABLE pvtherm.daily_all (
   `temp_mae` FLOAT64,
   `temp_rmse` FLOAT64,
   `coefficient_set` STRING,
-  `calibration_set` STRING
+  `calibration_set` STRING,
+  `power_coverage` FLOAT64,
+  `flags` STRING
 ) OPTIONS (format = 'PARQUET', uris = ['PVTHERM_DATA/daily/*.parquet']);
 CREATE OR REPLACE VIEW pvtherm.daily AS
-SELECT `plant`, `array`, `revision`, `retracted`, `day`, `irradiation`, `temp_weighted`, `temp_source`, `energy_expected`, `energy_measured`, `energy_heat_loss`, `performance_ratio`, `performance_ratio_corrected`, `coverage`, `samples`, `scored_points`, `temp_bias`, `temp_mae`, `temp_rmse`, `coefficient_set`, `calibration_set`
+SELECT `plant`, `array`, `revision`, `retracted`, `day`, `irradiation`, `temp_weighted`, `temp_source`, `energy_expected`, `energy_measured`, `energy_heat_loss`, `performance_ratio`, `performance_ratio_corrected`, `coverage`, `samples`, `scored_points`, `temp_bias`, `temp_mae`, `temp_rmse`, `coefficient_set`, `calibration_set`, `power_coverage`, `flags`
 FROM (SELECT *, row_number() OVER (PARTITION BY `plant`, `array`, `day` ORDER BY `revision` DESC) AS place FROM pvtherm.daily_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 

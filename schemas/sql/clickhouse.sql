@@ -28,13 +28,14 @@ CREATE TABLE IF NOT EXISTS readings_all (
   `flags` Nullable(String),
   `sent` Int64,
   `received` Nullable(DateTime64(6, 'UTC')),
+  `energy_total` Nullable(Float64),
   `file` String
 ) ENGINE = MergeTree ORDER BY (`plant`, `array`, `time`, `source`, `sent`);
-INSERT INTO readings_all SELECT `plant`, `array`, `time`, `source`, `late`, `poa_global`, `dni`, `temp_air`, `wind_speed`, `temp_module`, `temp_heatsink`, `temp_cell`, `voc`, `voc_mpp`, `temp_ext_mpp`, `temp_ext_oc`, `temp_ext_dark`, `aod550`, `airmass`, `power`, `interval_seconds`, `flags`, `sent`, `received`, _path
-FROM file('PVTHERM_DATA/readings/*/*.parquet', Parquet, '`plant` String, `array` String, `time` DateTime64(6, ''UTC''), `source` String, `late` Bool, `poa_global` Nullable(Float64), `dni` Nullable(Float64), `temp_air` Nullable(Float64), `wind_speed` Nullable(Float64), `temp_module` Nullable(Float64), `temp_heatsink` Nullable(Float64), `temp_cell` Nullable(Float64), `voc` Nullable(Float64), `voc_mpp` Nullable(Float64), `temp_ext_mpp` Nullable(Float64), `temp_ext_oc` Nullable(Float64), `temp_ext_dark` Nullable(Float64), `aod550` Nullable(Float64), `airmass` Nullable(Float64), `power` Nullable(Float64), `interval_seconds` Nullable(Float64), `flags` Nullable(String), `sent` Int64, `received` Nullable(DateTime64(6, ''UTC''))')
+INSERT INTO readings_all SELECT `plant`, `array`, `time`, `source`, `late`, `poa_global`, `dni`, `temp_air`, `wind_speed`, `temp_module`, `temp_heatsink`, `temp_cell`, `voc`, `voc_mpp`, `temp_ext_mpp`, `temp_ext_oc`, `temp_ext_dark`, `aod550`, `airmass`, `power`, `interval_seconds`, `flags`, `sent`, `received`, `energy_total`, _path
+FROM file('PVTHERM_DATA/readings/*/*.parquet', Parquet, '`plant` String, `array` String, `time` DateTime64(6, ''UTC''), `source` String, `late` Bool, `poa_global` Nullable(Float64), `dni` Nullable(Float64), `temp_air` Nullable(Float64), `wind_speed` Nullable(Float64), `temp_module` Nullable(Float64), `temp_heatsink` Nullable(Float64), `temp_cell` Nullable(Float64), `voc` Nullable(Float64), `voc_mpp` Nullable(Float64), `temp_ext_mpp` Nullable(Float64), `temp_ext_oc` Nullable(Float64), `temp_ext_dark` Nullable(Float64), `aod550` Nullable(Float64), `airmass` Nullable(Float64), `power` Nullable(Float64), `interval_seconds` Nullable(Float64), `flags` Nullable(String), `sent` Int64, `received` Nullable(DateTime64(6, ''UTC'')), `energy_total` Nullable(Float64)')
 WHERE _path NOT IN (SELECT `file` FROM readings_all);
 CREATE OR REPLACE VIEW readings AS
-SELECT `plant`, `array`, `time`, `source`, `late`, `poa_global`, `dni`, `temp_air`, `wind_speed`, `temp_module`, `temp_heatsink`, `temp_cell`, `voc`, `voc_mpp`, `temp_ext_mpp`, `temp_ext_oc`, `temp_ext_dark`, `aod550`, `airmass`, `power`, `interval_seconds`, `flags`, `sent`, `received`
+SELECT `plant`, `array`, `time`, `source`, `late`, `poa_global`, `dni`, `temp_air`, `wind_speed`, `temp_module`, `temp_heatsink`, `temp_cell`, `voc`, `voc_mpp`, `temp_ext_mpp`, `temp_ext_oc`, `temp_ext_dark`, `aod550`, `airmass`, `power`, `interval_seconds`, `flags`, `sent`, `received`, `energy_total`
 FROM (SELECT *, row_number() OVER (PARTITION BY `plant`, `array`, `time`, `source`, `sent` ORDER BY `received` DESC NULLS LAST) AS place FROM readings_all) AS ranked
 WHERE place = 1;
 
@@ -200,13 +201,15 @@ CREATE TABLE IF NOT EXISTS daily_all (
   `temp_rmse` Nullable(Float64),
   `coefficient_set` Nullable(String),
   `calibration_set` Nullable(String),
+  `power_coverage` Nullable(Float64),
+  `flags` Nullable(String),
   `file` String
 ) ENGINE = MergeTree ORDER BY (`plant`, `array`, `day`);
-INSERT INTO daily_all SELECT `plant`, `array`, `revision`, `retracted`, `day`, `irradiation`, `temp_weighted`, `temp_source`, `energy_expected`, `energy_measured`, `energy_heat_loss`, `performance_ratio`, `performance_ratio_corrected`, `coverage`, `samples`, `scored_points`, `temp_bias`, `temp_mae`, `temp_rmse`, `coefficient_set`, `calibration_set`, _path
-FROM file('PVTHERM_DATA/daily/*/*.parquet', Parquet, '`plant` String, `array` String, `revision` Int64, `retracted` Bool, `day` Date32, `irradiation` Nullable(Float64), `temp_weighted` Nullable(Float64), `temp_source` Nullable(String), `energy_expected` Nullable(Float64), `energy_measured` Nullable(Float64), `energy_heat_loss` Nullable(Float64), `performance_ratio` Nullable(Float64), `performance_ratio_corrected` Nullable(Float64), `coverage` Nullable(Float64), `samples` Int64, `scored_points` Int64, `temp_bias` Nullable(Float64), `temp_mae` Nullable(Float64), `temp_rmse` Nullable(Float64), `coefficient_set` Nullable(String), `calibration_set` Nullable(String)')
+INSERT INTO daily_all SELECT `plant`, `array`, `revision`, `retracted`, `day`, `irradiation`, `temp_weighted`, `temp_source`, `energy_expected`, `energy_measured`, `energy_heat_loss`, `performance_ratio`, `performance_ratio_corrected`, `coverage`, `samples`, `scored_points`, `temp_bias`, `temp_mae`, `temp_rmse`, `coefficient_set`, `calibration_set`, `power_coverage`, `flags`, _path
+FROM file('PVTHERM_DATA/daily/*/*.parquet', Parquet, '`plant` String, `array` String, `revision` Int64, `retracted` Bool, `day` Date32, `irradiation` Nullable(Float64), `temp_weighted` Nullable(Float64), `temp_source` Nullable(String), `energy_expected` Nullable(Float64), `energy_measured` Nullable(Float64), `energy_heat_loss` Nullable(Float64), `performance_ratio` Nullable(Float64), `performance_ratio_corrected` Nullable(Float64), `coverage` Nullable(Float64), `samples` Int64, `scored_points` Int64, `temp_bias` Nullable(Float64), `temp_mae` Nullable(Float64), `temp_rmse` Nullable(Float64), `coefficient_set` Nullable(String), `calibration_set` Nullable(String), `power_coverage` Nullable(Float64), `flags` Nullable(String)')
 WHERE _path NOT IN (SELECT `file` FROM daily_all);
 CREATE OR REPLACE VIEW daily AS
-SELECT `plant`, `array`, `revision`, `retracted`, `day`, `irradiation`, `temp_weighted`, `temp_source`, `energy_expected`, `energy_measured`, `energy_heat_loss`, `performance_ratio`, `performance_ratio_corrected`, `coverage`, `samples`, `scored_points`, `temp_bias`, `temp_mae`, `temp_rmse`, `coefficient_set`, `calibration_set`
+SELECT `plant`, `array`, `revision`, `retracted`, `day`, `irradiation`, `temp_weighted`, `temp_source`, `energy_expected`, `energy_measured`, `energy_heat_loss`, `performance_ratio`, `performance_ratio_corrected`, `coverage`, `samples`, `scored_points`, `temp_bias`, `temp_mae`, `temp_rmse`, `coefficient_set`, `calibration_set`, `power_coverage`, `flags`
 FROM (SELECT *, row_number() OVER (PARTITION BY `plant`, `array`, `day` ORDER BY `revision` DESC) AS place FROM daily_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 

@@ -27,14 +27,15 @@ CREATE OR REPLACE TABLE readings_all (
   "interval_seconds" DOUBLE,
   "flags" VARCHAR,
   "sent" BIGINT,
-  "received" TIMESTAMPTZ
+  "received" TIMESTAMPTZ,
+  "energy_total" DOUBLE
 );
 SET VARIABLE files = (SELECT coalesce(list(file), (SELECT [min(file)] FROM glob('PVTHERM_DATA/*/*/*.parquet'))) FROM glob('PVTHERM_DATA/readings/*/*.parquet'));
-INSERT INTO readings_all BY NAME SELECT COLUMNS('^(plant|array|time|source|late|poa_global|dni|temp_air|wind_speed|temp_module|temp_heatsink|temp_cell|voc|voc_mpp|temp_ext_mpp|temp_ext_oc|temp_ext_dark|aod550|airmass|power|interval_seconds|flags|sent|received)$')
+INSERT INTO readings_all BY NAME SELECT COLUMNS('^(plant|array|time|source|late|poa_global|dni|temp_air|wind_speed|temp_module|temp_heatsink|temp_cell|voc|voc_mpp|temp_ext_mpp|temp_ext_oc|temp_ext_dark|aod550|airmass|power|interval_seconds|flags|sent|received|energy_total)$')
 FROM read_parquet(getvariable('files'), union_by_name = true, hive_partitioning = false, filename = true)
 WHERE contains(filename, '/readings/date=');
 CREATE OR REPLACE VIEW readings AS
-SELECT "plant", "array", "time", "source", "late", "poa_global", "dni", "temp_air", "wind_speed", "temp_module", "temp_heatsink", "temp_cell", "voc", "voc_mpp", "temp_ext_mpp", "temp_ext_oc", "temp_ext_dark", "aod550", "airmass", "power", "interval_seconds", "flags", "sent", "received"
+SELECT "plant", "array", "time", "source", "late", "poa_global", "dni", "temp_air", "wind_speed", "temp_module", "temp_heatsink", "temp_cell", "voc", "voc_mpp", "temp_ext_mpp", "temp_ext_oc", "temp_ext_dark", "aod550", "airmass", "power", "interval_seconds", "flags", "sent", "received", "energy_total"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "time", "source", "sent" ORDER BY "received" DESC NULLS LAST) AS place FROM readings_all) AS ranked
 WHERE place = 1;
 
@@ -199,14 +200,16 @@ CREATE OR REPLACE TABLE daily_all (
   "temp_mae" DOUBLE,
   "temp_rmse" DOUBLE,
   "coefficient_set" VARCHAR,
-  "calibration_set" VARCHAR
+  "calibration_set" VARCHAR,
+  "power_coverage" DOUBLE,
+  "flags" VARCHAR
 );
 SET VARIABLE files = (SELECT coalesce(list(file), (SELECT [min(file)] FROM glob('PVTHERM_DATA/*/*/*.parquet'))) FROM glob('PVTHERM_DATA/daily/*/*.parquet'));
-INSERT INTO daily_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|day|irradiation|temp_weighted|temp_source|energy_expected|energy_measured|energy_heat_loss|performance_ratio|performance_ratio_corrected|coverage|samples|scored_points|temp_bias|temp_mae|temp_rmse|coefficient_set|calibration_set)$')
+INSERT INTO daily_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|day|irradiation|temp_weighted|temp_source|energy_expected|energy_measured|energy_heat_loss|performance_ratio|performance_ratio_corrected|coverage|samples|scored_points|temp_bias|temp_mae|temp_rmse|coefficient_set|calibration_set|power_coverage|flags)$')
 FROM read_parquet(getvariable('files'), union_by_name = true, hive_partitioning = false, filename = true)
 WHERE contains(filename, '/daily/date=');
 CREATE OR REPLACE VIEW daily AS
-SELECT "plant", "array", "revision", "retracted", "day", "irradiation", "temp_weighted", "temp_source", "energy_expected", "energy_measured", "energy_heat_loss", "performance_ratio", "performance_ratio_corrected", "coverage", "samples", "scored_points", "temp_bias", "temp_mae", "temp_rmse", "coefficient_set", "calibration_set"
+SELECT "plant", "array", "revision", "retracted", "day", "irradiation", "temp_weighted", "temp_source", "energy_expected", "energy_measured", "energy_heat_loss", "performance_ratio", "performance_ratio_corrected", "coverage", "samples", "scored_points", "temp_bias", "temp_mae", "temp_rmse", "coefficient_set", "calibration_set", "power_coverage", "flags"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "day" ORDER BY "revision" DESC) AS place FROM daily_all) AS ranked
 WHERE place = 1 AND NOT "retracted";
 

@@ -27,12 +27,13 @@ CREATE TABLE IF NOT EXISTS readings_all (
   "interval_seconds" DOUBLE,
   "flags" VARCHAR,
   "sent" BIGINT,
-  "received" TIMESTAMP_TZ
+  "received" TIMESTAMP_TZ,
+  "energy_total" DOUBLE
 );
 COPY INTO readings_all FROM @pvtherm_data/readings/ PATTERN = '.*[.]parquet'
 FILE_FORMAT = (TYPE = PARQUET USE_LOGICAL_TYPE = TRUE) MATCH_BY_COLUMN_NAME = CASE_INSENSITIVE;
 CREATE OR REPLACE VIEW readings AS
-SELECT "plant", "array", "time", "source", "late", "poa_global", "dni", "temp_air", "wind_speed", "temp_module", "temp_heatsink", "temp_cell", "voc", "voc_mpp", "temp_ext_mpp", "temp_ext_oc", "temp_ext_dark", "aod550", "airmass", "power", "interval_seconds", "flags", "sent", "received"
+SELECT "plant", "array", "time", "source", "late", "poa_global", "dni", "temp_air", "wind_speed", "temp_module", "temp_heatsink", "temp_cell", "voc", "voc_mpp", "temp_ext_mpp", "temp_ext_oc", "temp_ext_dark", "aod550", "airmass", "power", "interval_seconds", "flags", "sent", "received", "energy_total"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "time", "source", "sent" ORDER BY "received" DESC NULLS LAST) AS place FROM readings_all) AS ranked
 WHERE place = 1;
 
@@ -189,12 +190,14 @@ CREATE TABLE IF NOT EXISTS daily_all (
   "temp_mae" DOUBLE,
   "temp_rmse" DOUBLE,
   "coefficient_set" VARCHAR,
-  "calibration_set" VARCHAR
+  "calibration_set" VARCHAR,
+  "power_coverage" DOUBLE,
+  "flags" VARCHAR
 );
 COPY INTO daily_all FROM @pvtherm_data/daily/ PATTERN = '.*[.]parquet'
 FILE_FORMAT = (TYPE = PARQUET USE_LOGICAL_TYPE = TRUE) MATCH_BY_COLUMN_NAME = CASE_INSENSITIVE;
 CREATE OR REPLACE VIEW daily AS
-SELECT "plant", "array", "revision", "retracted", "day", "irradiation", "temp_weighted", "temp_source", "energy_expected", "energy_measured", "energy_heat_loss", "performance_ratio", "performance_ratio_corrected", "coverage", "samples", "scored_points", "temp_bias", "temp_mae", "temp_rmse", "coefficient_set", "calibration_set"
+SELECT "plant", "array", "revision", "retracted", "day", "irradiation", "temp_weighted", "temp_source", "energy_expected", "energy_measured", "energy_heat_loss", "performance_ratio", "performance_ratio_corrected", "coverage", "samples", "scored_points", "temp_bias", "temp_mae", "temp_rmse", "coefficient_set", "calibration_set", "power_coverage", "flags"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "day" ORDER BY "revision" DESC) AS place FROM daily_all) AS ranked
 WHERE place = 1 AND NOT "retracted";
 

@@ -30,11 +30,12 @@ CREATE TABLE IF NOT EXISTS readings_all (
   `flags` STRING,
   `sent` BIGINT,
   `received` TIMESTAMP,
+  `energy_total` DOUBLE,
   `date` DATE
 ) USING PARQUET PARTITIONED BY (`date`) LOCATION 'PVTHERM_DATA/readings';
 REFRESH TABLE readings_all;
 CREATE OR REPLACE VIEW readings AS
-SELECT `plant`, `array`, `time`, `source`, `late`, `poa_global`, `dni`, `temp_air`, `wind_speed`, `temp_module`, `temp_heatsink`, `temp_cell`, `voc`, `voc_mpp`, `temp_ext_mpp`, `temp_ext_oc`, `temp_ext_dark`, `aod550`, `airmass`, `power`, `interval_seconds`, `flags`, `sent`, `received`, `date`
+SELECT `plant`, `array`, `time`, `source`, `late`, `poa_global`, `dni`, `temp_air`, `wind_speed`, `temp_module`, `temp_heatsink`, `temp_cell`, `voc`, `voc_mpp`, `temp_ext_mpp`, `temp_ext_oc`, `temp_ext_dark`, `aod550`, `airmass`, `power`, `interval_seconds`, `flags`, `sent`, `received`, `energy_total`, `date`
 FROM (SELECT *, row_number() OVER (PARTITION BY `date`, `plant`, `array`, `time`, `source`, `sent` ORDER BY `received` DESC NULLS LAST) AS place FROM readings_all) AS ranked
 WHERE place = 1;
 
@@ -192,11 +193,13 @@ CREATE TABLE IF NOT EXISTS daily_all (
   `temp_rmse` DOUBLE,
   `coefficient_set` STRING,
   `calibration_set` STRING,
+  `power_coverage` DOUBLE,
+  `flags` STRING,
   `date` DATE
 ) USING PARQUET PARTITIONED BY (`date`) LOCATION 'PVTHERM_DATA/daily';
 REFRESH TABLE daily_all;
 CREATE OR REPLACE VIEW daily AS
-SELECT `plant`, `array`, `revision`, `retracted`, `day`, `irradiation`, `temp_weighted`, `temp_source`, `energy_expected`, `energy_measured`, `energy_heat_loss`, `performance_ratio`, `performance_ratio_corrected`, `coverage`, `samples`, `scored_points`, `temp_bias`, `temp_mae`, `temp_rmse`, `coefficient_set`, `calibration_set`, `date`
+SELECT `plant`, `array`, `revision`, `retracted`, `day`, `irradiation`, `temp_weighted`, `temp_source`, `energy_expected`, `energy_measured`, `energy_heat_loss`, `performance_ratio`, `performance_ratio_corrected`, `coverage`, `samples`, `scored_points`, `temp_bias`, `temp_mae`, `temp_rmse`, `coefficient_set`, `calibration_set`, `power_coverage`, `flags`, `date`
 FROM (SELECT *, row_number() OVER (PARTITION BY `date`, `plant`, `array`, `day` ORDER BY `revision` DESC) AS place FROM daily_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 from confluent_kafka import Consumer, Producer, TopicPartition
-from harness import ROOT, TABLES, count, differences, latest, pvtherm, sql, stored, wait_for
+from harness import ROOT, TABLES, count, differences, latest, pvtherm, sql, stored, wait_for, with_columns_of
 
 VERSIONS = sorted((ROOT / "tests/fixtures").glob("v*"))
 EXTRA = """
@@ -102,4 +102,4 @@ def test_stored_kafka_state_and_batches_go_on(version, stack):
     stack.configure((version / "fleet.toml").read_text(), partitions=1)
     expected = stack.batch(drop)
     wait_for(lambda: all(count(stack.out, table) >= count(expected, table) for table in TABLES), "every row")
-    assert differences(expected, stack.out, TABLES[:-1]) == {}
+    assert differences(expected, stack.out, TABLES[:-1], with_columns_of(version.name)) == {}

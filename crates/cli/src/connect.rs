@@ -3,14 +3,14 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow};
-use pvtherm_engine::{Account, InputAccount};
-use pvtherm_ingest::{Context, Outcome, inspect};
+use pvtherm_engine::{Checked, InputAccount};
+use pvtherm_ingest::inspect::{self, Extent, Survey};
 use pvtherm_model::{Channel, Fleet, Readings, Time};
 use pvtherm_report::sheet::Sheet;
 use serde_json::Value;
 
-use crate::files;
-use crate::terminal::{print, show_troubles, usage};
+use crate::terminal::{Bars, print, show_troubles, usage};
+use crate::{explain, files};
 
 pub fn init(samples: &[PathBuf], out: Option<&Path>) -> Result<()> {
     if let Some(existing) = out.filter(|path| path.is_file()) {
@@ -42,21 +42,16 @@ fn first_rows(title: &str, readings: &Readings, rows: usize) -> Sheet {
     sheet
 }
 
-fn ranges(readings: &Readings) -> Sheet {
+fn ranges(survey: &Survey) -> Sheet {
     let mut sheet = Sheet::new("ranges", "Channels", "channel unit values missing lowest highest");
-    for (channel, values) in
-        Channel::ALL.into_iter().zip(&readings.columns.values).filter(|(_, values)| !values.is_empty())
-    {
-        let present = values.iter().filter(|value| !value.is_nan()).count();
-        let [lowest, highest] =
-            [f64::min, f64::max].map(|extreme| values.iter().copied().fold(f64::NAN, extreme).into());
+    for Extent { channel, values, missing, lowest, highest, .. } in survey.extents() {
         sheet.push([
             channel.name().into(),
             channel.unit().into(),
-            present.into(),
-            (values.len() - present).into(),
-            lowest,
-            highest,
+            values.into(),
+            missing.into(),
+            lowest.into(),
+            highest.into(),
         ]);
     }
     sheet
@@ -72,35 +67,23 @@ pub fn check(fleet: &Fleet, paths: &[PathBuf], rows: usize) -> Result<()> {
     if paths.is_empty() {
         return Ok(());
     }
-    let context = Context::for_files(fleet, pvtherm_bus::now());
-    let mut account = Account::default();
-    for input in files::inputs(fleet, paths)? {
-        for source in fleet.sources_for(&input.path_for_patterns()) {
-            let checked = inspect::check(&input, source, &context);
-            let mut outcome = Outcome::default();
-            if let Ok(inspect::Check { parsed, is_partial }) = &checked {
-                outcome.add(parsed);
-                let times = &parsed.readings.columns.time;
-                if let Some((first, last)) = times.iter().min().zip(times.iter().max()) {
-                    let part = if *is_partial { "the first " } else { "" };
-                    let title = format!(
-                        "\n{}, by source {}: {part}{} readings from {} to {}",
-                        input.name,
-                        source.id,
-                        times.len(),
-                        Time(*first),
-                        Time(*last)
-                    );
-                    print(
-                        first_rows(&title, &parsed.readings, rows).to_terminal()
-                            + &ranges(&parsed.readings).to_terminal(),
-                    )?;
-                }
-            }
-            let read = InputAccount::new(&input.name, outcome, checked.err().map(|error| error.to_string()));
-            show_troubles(&read);
-            account.inputs.push(read);
+    let inputs = files::inputs(fleet, paths)?;
+    let Checked { account, summary } =
+        pvtherm_engine::check(fleet, &inputs, rows, pvtherm_bus::now(), &Bars::default())?;
+    for input in &account.inputs {
+        if let Some((first, last)) = input.survey.span() {
+            let InputAccount { name, source, survey, .. } = input;
+            let title = format!(
+                "\n{name}, by source {source}: {} readings from {} to {}",
+                survey.readings,
+                Time(first),
+                Time(last)
+            );
+            print(first_rows(&title, &input.first_readings, rows).to_terminal() + &ranges(survey).to_terminal())?;
         }
+        show_troubles(input);
     }
+    print("\n")?;
+    explain::show(fleet, &summary.explanations, usize::MAX)?;
     Ok(account.verdict()?)
 }

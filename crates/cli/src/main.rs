@@ -3,6 +3,7 @@
 mod analyse;
 mod arguments;
 mod connect;
+mod explain;
 mod files;
 mod fleet;
 mod history;

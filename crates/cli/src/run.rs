@@ -11,7 +11,7 @@ use pvtherm_report::sheet::Sheet;
 use serde_json::Value;
 
 use crate::terminal::{Bars, print, show_troubles};
-use crate::{arguments, files};
+use crate::{arguments, explain, files};
 
 /// A large fleet's table shows only its worst plants.
 const MOST_PLANTS_SHOWN: usize = 50;
@@ -27,6 +27,7 @@ pub fn run(fleet: &Fleet, arguments: &arguments::Run) -> Result<()> {
         return Ok(account.verdict()?);
     };
 
+    explain::show(fleet, &summary.explanations, MOST_PLANTS_SHOWN)?;
     let mut text = score_tables(&summary.scores);
     writeln!(
         text,
@@ -81,7 +82,7 @@ fn score_tables(scores: &BTreeMap<PlantId, Scores>) -> String {
     let mut text: String =
         [temperature, power].iter().filter(|sheet| !sheet.is_empty()).map(|sheet| sheet.to_terminal() + "\n").collect();
     if text.is_empty() {
-        text += "Nothing is scored, as no temperature or power was measured in sunlight.\n";
+        text += "Nothing is scored. That takes an estimate and a measurement together in sunlight, and for a flat plate a valid hour.\n";
     } else if scores.len() > MOST_PLANTS_SHOWN {
         text += &format!(
             "These are the worst {MOST_PLANTS_SHOWN} of {} plants; `pvtherm report` shows all.\n",

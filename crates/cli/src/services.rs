@@ -125,6 +125,7 @@ fn send_files(service: &Service, outlet: &Outlet, paths: &[std::path::PathBuf]) 
         &spool,
         |plant| outlet.kafka.partition_of(plant.as_str()) as usize,
         keep_rejects,
+        0,
         &Bars::default(),
     )?;
     account.inputs.iter().for_each(show_troubles);

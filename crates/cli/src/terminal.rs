@@ -27,7 +27,7 @@ pub fn warn(text: impl std::fmt::Display) {
 }
 
 /// Tells one input's troubles on standard error.
-pub fn show_troubles(InputAccount { name, outcome, error }: &InputAccount) {
+pub fn show_troubles(InputAccount { name, outcome, error, .. }: &InputAccount) {
     for warning in &outcome.warnings {
         warn(format!("{name}: {warning}"));
     }

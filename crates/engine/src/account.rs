@@ -1,6 +1,8 @@
 //! What became of each input's rows.
 
 use pvtherm_ingest::Outcome;
+use pvtherm_ingest::inspect::Survey;
+use pvtherm_model::{Readings, SourceId};
 
 use crate::EngineError;
 
@@ -8,17 +10,14 @@ use crate::EngineError;
 #[derive(Debug)]
 pub struct InputAccount {
     pub name: String,
+    pub source: SourceId,
+    /// Its warnings include those of the survey.
     pub outcome: Outcome,
+    pub survey: Survey,
+    /// Its first readings, if the job shows them.
+    pub first_readings: Readings,
     /// Why nothing, or not everything, could be read.
     pub error: Option<String>,
-}
-
-impl InputAccount {
-    pub fn new(name: &str, outcome: Outcome, error: Option<String>) -> Self {
-        let is_all_rejected = outcome.rows > 0 && outcome.rows == outcome.rejected;
-        let error = error.or_else(|| is_all_rejected.then(|| "no row could be read".to_owned()));
-        Self { name: name.to_owned(), outcome, error }
-    }
 }
 
 #[derive(Debug, Default)]

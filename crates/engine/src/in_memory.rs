@@ -64,7 +64,7 @@ pub fn run_in_memory(
             .take(&mut Tables { rejects, ..Tables::default() })?)
     };
     let context = Context::for_files(fleet, now);
-    let account = spool_inputs(inputs, &context, &spool, |plant| shard_of(fleet, plant), keep_rejects, progress)?;
+    let account = spool_inputs(inputs, &context, &spool, |plant| shard_of(fleet, plant), keep_rejects, 0, progress)?;
     let (mut shards, summary) = process(fleet, &spool, |_| Kept::default(), progress)?;
     shards.push(rejected.into_inner().unwrap_or_else(PoisonError::into_inner));
     let mut tables: BTreeMap<_, _> = Table::ALL.into_iter().map(|table| (table, Vec::new())).collect();

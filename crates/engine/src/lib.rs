@@ -1,6 +1,7 @@
 //! Whole jobs as a library. They return results and typed errors, print nothing, and take the clock as an argument.
 
 mod account;
+mod check;
 mod compact;
 mod error;
 mod fleet_files;
@@ -19,6 +20,7 @@ mod tests;
 pub use pvtherm_ingest::{Input, Spool};
 
 pub use self::account::{Account, InputAccount};
+pub use self::check::{Checked, check};
 pub use self::compact::compact;
 pub use self::error::EngineError;
 pub use self::fleet_files::{FleetFiles, Loaded};

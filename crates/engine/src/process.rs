@@ -25,6 +25,9 @@ pub(crate) fn shard_of(fleet: &Fleet, plant: PlantId) -> usize {
 
 /// Where one shard's rows go.
 pub(crate) trait Output: Send {
+    /// Whether it can still take a row for a day that it has closed.
+    const CAN_REOPEN: bool = true;
+
     /// Empties `tables`.
     fn take(&mut self, tables: &mut Tables) -> Result<(), SinkError>;
 
@@ -65,13 +68,18 @@ impl<O: Output> Shard<O> {
         }
         self.summary.add_rows(&self.tables);
         self.output.take(&mut self.tables)?;
-        // A local day's row comes up to 36 hours and a join tolerance after its date began.
-        next.map_or(Ok(()), |next| Ok(self.output.close_before(Day(next.0 - 2))?))
+        let Some(next) = next else { return Ok(()) };
+        // A local day's row usually comes within two days of the start of its date, but may wait for a slow signal.
+        let usual = Day(next.0 - 2);
+        let waiting = self.plants.values().filter(|_| !O::CAN_REOPEN).filter_map(PlantProcessor::unwritten_since);
+        Ok(self.output.close_before(waiting.map(|time| Day(Day::of(time).0 - 1)).fold(usual, Day::min))?)
     }
 
     fn finish(mut self) -> Result<(O, Summary), EngineError> {
         for plant in self.plants.into_values() {
-            self.summary.counts += plant.finish(&mut self.tables);
+            let (counts, explanations) = plant.finish_explained(&mut self.tables);
+            self.summary.counts += counts;
+            self.summary.explanations.extend(explanations);
         }
         self.summary.add_rows(&self.tables);
         self.output.take(&mut self.tables)?;

@@ -22,10 +22,10 @@ const QUIET: i64 = 6 * HOUR;
 /// How long after a late reading the rows that it touches can still be the stream's: its day, and the aerosol's life.
 const REACH: i64 = 3 * DAY;
 
-/// How long before a late reading the date of its local day can begin.
-const REACH_BACK: i64 = 2 * DAY;
+/// How long before a late reading the date can begin of a local day that waited for it.
+const REACH_BACK: i64 = 5 * DAY;
 /// The days of readings beyond the last date to revise that its rows can depend on.
-const DAYS_AHEAD: i32 = 3;
+const DAYS_AHEAD: i32 = 5;
 
 pub struct ReprocessOptions {
     /// The plants to recompute, and the dates to revise.
@@ -45,6 +45,8 @@ pub struct Reprocessed {
 }
 
 impl Output for Reviser<'_> {
+    const CAN_REOPEN: bool = false;
+
     fn take(&mut self, tables: &mut Tables) -> Result<(), SinkError> {
         self.add(tables);
         Ok(())

@@ -131,7 +131,7 @@ pub fn run(
         write_rejects(rejects)
     };
     let context = Context::for_files(fleet, options.now);
-    let account = spool_inputs(inputs, &context, &spool, |plant| shard_of(fleet, plant), keep_rejects, progress)?;
+    let account = spool_inputs(inputs, &context, &spool, |plant| shard_of(fleet, plant), keep_rejects, 0, progress)?;
     // A mistake in a mapping must not replace good tables with what little it could still read.
     if account.verdict().is_err() && !adds_to_earlier && !folder.earlier(Table::Readings)?.is_empty() {
         return Ok(Ran { account, summary: None, earlier_readings: 0, files: 0 });

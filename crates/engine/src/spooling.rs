@@ -2,23 +2,48 @@
 
 use std::sync::{Mutex, PoisonError};
 
+use pvtherm_ingest::inspect::{Survey, mapping_warnings};
 use pvtherm_ingest::{Context, Input, Outcome, Parsed, Spool, read};
-use pvtherm_model::PlantId;
 use pvtherm_model::fleet::Source;
 use pvtherm_model::tables::{Reject, StoredReadings};
+use pvtherm_model::{PlantId, Readings};
 use pvtherm_sink::{Selection, Store, StoredFile};
 use rayon::prelude::*;
 
 use crate::progress::step;
 use crate::{Account, EngineError, InputAccount, Progress, Stage};
 
+/// What is kept of one input's chunks, which come in any order.
+#[derive(Default)]
+struct Gathered {
+    outcome: Outcome,
+    survey: Survey,
+    /// The earliest chunk with readings, and the first of them.
+    first: Option<(u64, Readings)>,
+}
+
+impl Gathered {
+    fn add(&mut self, chunk: u64, parsed: &Parsed, survey: &Survey, rows_shown: usize) {
+        self.outcome.add(parsed);
+        self.survey.merge(survey);
+        let Readings { streams, columns } = &parsed.readings;
+        let rows = rows_shown.min(columns.len());
+        if rows > 0 && self.first.as_ref().is_none_or(|(earliest, _)| chunk < *earliest) {
+            self.first = Some((chunk, Readings { streams: streams.clone(), columns: columns.slice(0..rows) }));
+        }
+    }
+}
+
 /// Reads every input through each of its sources. Their rows arrive after any that are in the spool as input 0.
+///
+/// The account keeps each input's first `rows_shown` readings.
 pub fn spool_inputs(
     inputs: &[Input],
     context: &Context<'_>,
     spool: &Spool,
     shard_of: impl Fn(PlantId) -> usize + Sync,
     keep_rejects: impl Fn(Vec<Reject>) -> Result<(), EngineError> + Sync,
+    rows_shown: usize,
     progress: &dyn Progress,
 ) -> Result<Account, EngineError> {
     let mut jobs: Vec<(&Input, &Source)> = Vec::new();
@@ -29,9 +54,10 @@ pub fn spool_inputs(
     // A full disk is no fault of the file's, and must stop the whole job.
     let fatal = Mutex::new(None);
     let read_one = |(number, (input, source)): (usize, &(&Input, &Source))| {
-        let outcome = Mutex::new(Outcome::default());
+        let gathered = Mutex::new(Gathered::default());
         let take = |chunk: u64, bytes: usize, parsed: Parsed| {
-            outcome.lock().unwrap_or_else(PoisonError::into_inner).add(&parsed);
+            let survey = Survey::of(&parsed.readings);
+            gathered.lock().unwrap_or_else(PoisonError::into_inner).add(chunk, &parsed, &survey, rows_shown);
             spool.add((number as u64 + 1, chunk), &parsed.readings, &shard_of).map_err(EngineError::Scratch)?;
             keep_rejects(parsed.rejects)?;
             step(progress, bytes as u64)
@@ -43,7 +69,13 @@ pub fn spool_inputs(
             })
         };
         let error = read(input, source, context, &emit).err().map(|error| error.to_string());
-        InputAccount::new(&input.name, outcome.into_inner().unwrap_or_else(PoisonError::into_inner), error)
+        let Gathered { mut outcome, survey, first } = gathered.into_inner().unwrap_or_else(PoisonError::into_inner);
+        outcome.warnings.extend(mapping_warnings(input, source));
+        outcome.warnings.extend(survey.warnings(context.fleet, source));
+        let is_all_rejected = outcome.rows > 0 && outcome.rows == outcome.rejected;
+        let error = error.or_else(|| is_all_rejected.then(|| "no row could be read".to_owned()));
+        let first_readings = first.map(|(_, readings)| readings).unwrap_or_default();
+        InputAccount { name: input.name.clone(), source: source.id, outcome, survey, first_readings, error }
     };
     let inputs = jobs.par_iter().enumerate().map(read_one).collect();
     fatal.into_inner().unwrap_or_else(PoisonError::into_inner).map_or(Ok(Account { inputs }), Err)

@@ -6,11 +6,14 @@ use pvtherm_model::PlantId;
 use pvtherm_model::scores::{Scores, add_by_plant};
 use pvtherm_model::tables::Tables;
 use pvtherm_processor::Counts;
+use pvtherm_processor::explain::Explanation;
 
 #[derive(Debug, Default)]
 pub struct Summary {
     pub counts: Counts,
     pub scores: BTreeMap<PlantId, Scores>,
+    /// For every array of each plant that had readings.
+    pub explanations: Vec<Explanation>,
 }
 
 impl Summary {
@@ -22,5 +25,6 @@ impl Summary {
     pub(crate) fn merge(&mut self, other: Self) {
         self.counts += other.counts;
         self.scores.extend(other.scores);
+        self.explanations.extend(other.explanations);
     }
 }

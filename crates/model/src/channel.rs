@@ -43,6 +43,7 @@ channels! {
     Aod550: "aod550", "", [-0.1, 10.0], "Aerosol optical depth at 550 nm";
     Airmass: "airmass", "", [0.1, 100.0], "Relative air mass";
     Power: "power", "W", [-1e11, 1e11], "Measured power";
+    EnergyTotal: "energy_total", "Wh", [0.0, 1e15], "A rising counter of energy, which may reset or roll over";
 }
 
 /// The channels of format version 1, whose statuses fit in one word.

@@ -59,6 +59,19 @@ pub fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) ->
     candidates.into_iter().map(|name| (likeness(name), name)).max_by(|a, b| a.0.total_cmp(&b.0)).map(|best| best.1)
 }
 
+/// The same, but only if it is near enough to be a slip: a few letters off, or the word with a part more or less.
+pub fn near<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let word: String = word.chars().take(100).collect::<String>().to_lowercase();
+    let is_near = |candidate: &&str| {
+        let is_part = |part: &str, whole: &str| {
+            part.len() >= 3 && (whole.starts_with(part) || whole.split('_').any(|piece| piece == part))
+        };
+        let slips = word.len().max(candidate.len()) / 3;
+        strsim::damerau_levenshtein(&word, candidate) <= slips || is_part(&word, candidate) || is_part(candidate, &word)
+    };
+    nearest(&word, candidates.into_iter().filter(is_near))
+}
+
 /// `; the nearest is "x"`, to end an error message, or nothing without candidates.
 pub fn suggest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
     nearest(word, candidates).map(|name| format!("; the nearest is {name:?}")).unwrap_or_default()

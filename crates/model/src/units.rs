@@ -1,6 +1,7 @@
 //! Units that plants send, and their conversion to the units of the models.
 
 use crate::Channel;
+use crate::time::HOUR;
 
 /// `normalised = (value + shift) * factor`
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -25,27 +26,73 @@ const UNITS: &[(&str, &[&str], f64, f64)] = &[
     ("W", &["W"], 0.0, 1.0),
     ("W", &["kW"], 0.0, 1e3),
     ("W", &["MW"], 0.0, 1e6),
+    ("Wh", &["Wh"], 0.0, 1.0),
+    ("Wh", &["kWh"], 0.0, 1e3),
+    ("Wh", &["MWh"], 0.0, 1e6),
+    ("Wh", &["GWh"], 0.0, 1e9),
 ];
+
+/// The model's unit, the spellings of an amount of it, and what one such amount is in that unit for an hour.
+const AMOUNTS: &[(&str, &[&str], f64)] = &[
+    ("W/m²", &["Wh/m2", "Whm-2"], 1.0),
+    ("W/m²", &["kWh/m2", "kWhm-2"], 1e3),
+    ("W/m²", &["J/m2", "Jm-2"], 1.0 / 3600.0),
+    ("W/m²", &["kJ/m2", "kJm-2"], 1e3 / 3600.0),
+    ("W/m²", &["MJ/m2", "MJm-2"], 1e6 / 3600.0),
+    ("W/m²", &["J/cm2", "Jcm-2"], 1e4 / 3600.0),
+    ("W", &["Wh"], 1.0),
+    ("W", &["kWh"], 1e3),
+    ("W", &["MWh"], 1e6),
+];
+
+/// The unit without the marks and words that people write in many ways.
+fn plain(unit: &str) -> Option<String> {
+    if unit.starts_with("mW") {
+        return None; // Letter case is otherwise ignored, and this is not a megawatt.
+    }
+    let unit = unit.to_lowercase().replace('℃', "c").replace('℉', "f").replace('㎡', "m2").replace('²', "2");
+    Some(
+        unit.replace("degrees", "")
+            .replace("deg", "")
+            .replace(|mark: char| !mark.is_ascii() || " ^_".contains(mark), ""),
+    )
+}
 
 /// The usual spelling of `unit` and its conversion, if it is a unit of this channel.
 pub fn recognise(channel: Channel, unit: &str) -> Option<(&'static str, Conversion)> {
-    if unit == "mW" {
-        return None; // Letter case is otherwise ignored, and this is not a megawatt.
-    }
-    let plain = unit.to_lowercase().replace('℃', "c").replace('℉', "f").replace('㎡', "m2").replace('²', "2");
-    let plain = plain
-        .replace("degrees", "")
-        .replace("deg", "")
-        .replace(|mark: char| !mark.is_ascii() || " ^_".contains(mark), "");
-    let mut candidates = UNITS.iter().filter(|entry| entry.0 == channel.unit());
+    let plain = plain(unit)?;
+    let mut candidates = UNITS.iter().filter(|(of, ..)| *of == channel.unit());
     let &(_, names, shift, factor) =
-        candidates.find(|entry| entry.1.iter().any(|name| name.eq_ignore_ascii_case(&plain)))?;
+        candidates.find(|(_, names, ..)| names.iter().any(|name| name.eq_ignore_ascii_case(&plain)))?;
     Some((names[0], Conversion { shift, factor }))
 }
 
-pub(crate) fn conversion(channel: Channel, unit: &str) -> Result<Conversion, String> {
-    recognise(channel, unit).map(|found| found.1).ok_or_else(|| {
-        let known: Vec<_> = UNITS.iter().filter(|entry| entry.0 == channel.unit()).map(|entry| entry.1[0]).collect();
-        format!("{unit:?} is not a unit of {}; use one of {known:?}, or `scale`", channel.name())
-    })
+/// The same for an amount in each interval, such as kWh for power. The conversion is for intervals of an hour.
+pub fn recognise_amount(channel: Channel, unit: &str) -> Option<(&'static str, Conversion)> {
+    let plain = plain(unit)?;
+    let mut candidates = AMOUNTS.iter().filter(|(of, ..)| *of == channel.unit());
+    let &(_, names, factor) =
+        candidates.find(|(_, names, _)| names.iter().any(|name| name.eq_ignore_ascii_case(&plain)))?;
+    Some((names[0], Conversion { shift: 0.0, factor }))
+}
+
+/// `interval` is the length of the source's intervals in microseconds, or 0 for instants.
+pub fn conversion(channel: Channel, unit: &str, interval: i64) -> Result<Conversion, String> {
+    let name = channel.name();
+    if let Some((_, conversion)) = recognise(channel, unit) {
+        return Ok(conversion);
+    }
+    let Some((_, hourly)) = recognise_amount(channel, unit) else {
+        let rates = UNITS.iter().filter(|(of, ..)| *of == channel.unit()).map(|(_, names, ..)| names[0]);
+        let amounts = AMOUNTS.iter().filter(|(of, ..)| *of == channel.unit()).map(|(_, names, _)| names[0]);
+        let known: Vec<_> = rates.chain(amounts).collect();
+        return Err(format!("{unit:?} is not a unit of {name}; use one of {known:?}, or `scale`"));
+    };
+    if interval == 0 {
+        let counter = if channel == Channel::Power { ". A rising counter is the channel `energy_total`" } else { "" };
+        return Err(format!(
+            "{name} in {unit:?} is an amount for each interval, so `time` needs a `label` and an `interval`{counter}"
+        ));
+    }
+    Ok(Conversion { shift: 0.0, factor: hourly.factor * HOUR as f64 / interval as f64 })
 }

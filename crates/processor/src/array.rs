@@ -6,23 +6,30 @@ use pvtherm_model::config::Kind;
 use pvtherm_model::ids::SetId;
 use pvtherm_model::physics::flat_plate::Lag;
 use pvtherm_model::physics::sun::Sun;
-use pvtherm_model::tables::{CoefficientSet, Daily, Event, Junction, Tables};
-use pvtherm_model::time::LocalDay;
-use pvtherm_model::{Array, Channel, Columns, Plant, Status, Time};
+use pvtherm_model::tables::{CoefficientSet, Event, Junction, Tables};
+use pvtherm_model::time::{DAWN, HOUR, LocalDay};
+use pvtherm_model::{Array, Channel, Plant, Status, Time};
 use serde::{Deserialize, Serialize};
 
-use crate::aggregate::daily::{DaySample, OpenDay, PowerModel};
-use crate::aggregate::hour_means::OpenHour;
-use crate::aggregate::hourly;
-use crate::align::join::Join;
+use crate::aggregate::day_totals::DaySample;
+use crate::aggregate::days::Days;
+use crate::aggregate::hours::Hours;
+use crate::aggregate::{daily, hourly};
+use crate::align::{Meter, Samples, View};
 use crate::estimate::{Setting, flat, hcpv, junction};
+use crate::explain::Tally;
 use crate::judge::{Findings, Review};
 use crate::learn::Calibrator;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct ArrayState {
-    pub hour: Option<OpenHour>,
-    pub day: OpenDay,
+    /// The time of the last sample.
+    #[serde(default = "before_all")]
+    pub last_sample: i64,
+    #[serde(default)]
+    pub hours: Hours,
+    #[serde(default)]
+    pub days: Days,
     pub calibrator: Calibrator,
     pub findings: Findings,
     pub fitted_lag: Lag,
@@ -34,15 +41,50 @@ pub(crate) struct ArrayState {
     pub calibrated_set: SetId,
     /// Whether the coefficients may differ from those two sets.
     pub sets_are_stale: bool,
+    /// Of the open day, of the one before, and of all closed days that this process has seen.
+    #[serde(default)]
+    pub today: Tally,
+    #[serde(default)]
+    pub yesterday: Tally,
+    #[serde(skip)]
+    pub all_days: Tally,
     #[serde(skip)]
     pub sun: Option<Sun>,
+}
+
+fn before_all() -> i64 {
+    DAWN
+}
+
+/// A time within one local day, up to which every signal is final.
+pub(crate) struct Span {
+    pub day: LocalDay,
+    pub range: Range<i64>,
+    /// Leave a mean whose midpoint is beyond the range for later, as format version 1 did.
+    pub goes_by_midpoint: bool,
+}
+
+#[inline]
+fn day_sample(samples: &Samples, at: usize, sensor: f64, estimate: f64, spectrum: f64) -> DaySample {
+    let support = &samples.supports[at];
+    DaySample {
+        time: samples.columns.time[at],
+        start: support.start,
+        until: support.until,
+        irradiance: support.irradiance,
+        sensor,
+        estimate,
+        spectrum,
+        has_impossible_power: samples.columns.status(Channel::Power, at) == Status::Impossible,
+    }
 }
 
 impl ArrayState {
     pub fn new(array: &Array) -> Self {
         Self {
-            hour: None,
-            day: OpenDay::default(),
+            last_sample: DAWN,
+            hours: Hours::default(),
+            days: Days::default(),
             calibrator: Calibrator::new(array),
             findings: Findings::default(),
             fitted_lag: Lag::default(),
@@ -51,29 +93,43 @@ impl ArrayState {
             configured_set: SetId::default(),
             calibrated_set: SetId::default(),
             sets_are_stale: true,
+            today: Tally::default(),
+            yesterday: Tally::default(),
+            all_days: Tally::default(),
             sun: None,
         }
     }
 
-    /// Writes every row for `span`, which lies within one local day.
-    pub fn process(&mut self, plant: &Plant, array: &Array, join: Join<'_>, span: &Range<i64>, tables: &mut Tables) {
+    /// Writes the rows of every sample that starts in `span`.
+    pub fn process(&mut self, plant: &Plant, array: &Array, view: View<'_>, span: &Span, tables: &mut Tables) {
         let channels: &[Channel] = if array.kind == Kind::Hcpv { &hcpv::CHANNELS } else { &flat::CHANNELS };
-        let samples = join.samples(array.irradiance(), channels, span);
-        let measurements = junction::measurements(plant.id, array, join, span);
-        let first_times = samples.time.first().copied().into_iter().chain(measurements.first().map(|row| row.time.0));
-        if let Some(first) = first_times.min() {
-            self.close_hour_before(first, plant, array, tables);
-            self.announce_sets(Time(first), plant, array, tables);
+        let mut samples = view.samples(array.irradiance(), channels, self.last_sample, span.range.end);
+        if span.goes_by_midpoint {
+            samples.truncate(span.range.end);
+        }
+        self.last_sample = samples.columns.time.last().copied().unwrap_or(self.last_sample);
+        let measurements = junction::measurements(plant.id, array, view, &span.range);
+        let first_sample = samples.supports.first().map(|support| (support.start, samples.columns.time[0]));
+        let first_measurement = measurements.first().map(|row| (row.time.0, row.time.0));
+        if let Some((start, time)) = first_sample.into_iter().chain(first_measurement).min() {
+            self.close_hour_before(start, plant, array, tables);
+            self.announce_sets(Time(time), plant, array, tables);
         }
         tables
             .junction
             .extend(measurements.into_iter().map(|row| Junction { coefficient_set: self.configured_set, ..row }));
-        self.findings.observe(&samples);
+        self.findings.observe(&samples.columns);
+        self.today.add_span(view, &span.range, &samples, array.irradiance());
+
+        let setting = self.setting(plant, array);
+        let mut meter = view.meter();
+        self.days.begin(&span.day, &mut meter);
         match array.kind {
-            Kind::FlatPlate => self.add_flat_samples(plant, array, &samples, tables),
-            Kind::Hcpv => self.add_hcpv_samples(plant, array, &samples, tables),
+            Kind::FlatPlate => self.add_flat_samples(&setting, &samples, &span.day, &mut meter, tables),
+            Kind::Hcpv => self.add_hcpv_samples(setting, &samples, &span.day, &mut meter, tables),
         }
-        self.close_hour_before(span.end, plant, array, tables);
+        self.days.add_unseen(span.range.end.div_euclid(HOUR) * HOUR, &mut meter);
+        self.close_hour_before(span.range.end, plant, array, tables);
     }
 
     fn setting<'a>(&self, plant: &'a Plant, array: &'a Array) -> Setting<'a> {
@@ -86,56 +142,55 @@ impl ArrayState {
         }
     }
 
-    fn add_flat_samples(&mut self, plant: &Plant, array: &Array, samples: &Columns, tables: &mut Tables) {
-        let setting = self.setting(plant, array);
+    fn add_flat_samples(
+        &mut self,
+        setting: &Setting<'_>,
+        samples: &Samples,
+        day: &LocalDay,
+        meter: &mut Meter<'_>,
+        tables: &mut Tables,
+    ) {
         tables.flat_samples.reserve(samples.len());
-        for (at, (&time, &interval)) in samples.time.iter().zip(&samples.interval).enumerate() {
-            let row = flat::row(&setting, &mut self.calibrator, &mut self.fitted_lag, samples, at);
-            self.day.add(DaySample {
-                time,
-                interval,
-                irradiance: row.poa_global,
-                sensor: row.temp_module,
-                estimate: row.temp_estimate,
-                power: row.power,
-                spectrum: 1.0,
-            });
-            self.has_anemometer |= !matches!(samples.status(Channel::WindSpeed, at), Status::NotSent | Status::Empty);
-            if let Some(values) = hourly::counted(&row, plant.rules.filters, self.has_anemometer) {
-                self.close_hour_before(time, plant, array, tables);
-                self.hour.get_or_insert_with(|| OpenHour::new(plant.zone.hour_of(time))).add(time, interval, values);
-            }
+        for (at, support) in samples.supports.iter().enumerate() {
+            let row = flat::row(setting, &mut self.calibrator, &mut self.fitted_lag, samples, at);
+            self.days.add(&day_sample(samples, at, row.temp_module, row.temp_estimate, 1.0), day, meter);
+            self.today.add_estimate(row.temp_estimate);
+            self.has_anemometer |=
+                !matches!(samples.columns.status(Channel::WindSpeed, at), Status::NotSent | Status::Empty);
+            let values = hourly::counted(&row, setting.plant.rules.filters, self.has_anemometer);
+            self.hours.add(&setting.plant.zone, row.time.0, samples.columns.interval[at] > 0, support, values);
             tables.flat_samples.push(row);
         }
     }
 
-    fn add_hcpv_samples(&mut self, plant: &Plant, array: &Array, samples: &Columns, tables: &mut Tables) {
-        let setting = self.setting(plant, array);
-        let sun = plant.site.map(|site| self.sun.get_or_insert_with(|| Sun::new(site)));
+    fn add_hcpv_samples(
+        &mut self,
+        setting: Setting<'_>,
+        samples: &Samples,
+        day: &LocalDay,
+        meter: &mut Meter<'_>,
+        tables: &mut Tables,
+    ) {
+        let sun = setting.plant.site.map(|site| self.sun.get_or_insert_with(|| Sun::new(site)));
         let mut estimator = hcpv::Estimator::new(setting, sun);
         tables.hcpv_samples.reserve(samples.len());
-        for (at, (&time, &interval)) in samples.time.iter().zip(&samples.interval).enumerate() {
+        for at in 0..samples.len() {
             let hcpv::Estimated { row, sensor, calibrated, spectrum } =
                 estimator.row(&mut self.calibrator, samples, at);
             self.sensor = sensor.unwrap_or(self.sensor);
-            self.day.add(DaySample {
-                time,
-                interval,
-                irradiance: row.dni,
-                sensor: row.reference_temperature(),
-                estimate: calibrated,
-                power: row.power,
-                spectrum,
-            });
+            self.days.add(&day_sample(samples, at, row.reference_temperature(), calibrated, spectrum), day, meter);
+            self.today.add_estimate(row.temp_cell_estimate);
             tables.hcpv_samples.push(row);
         }
     }
 
-    /// Writes the open hour if it ends by `time`.
-    #[inline]
+    /// Writes the hours that are complete at `time`.
     pub fn close_hour_before(&mut self, time: i64, plant: &Plant, array: &Array, tables: &mut Tables) {
-        if let Some(hour) = self.hour.take_if(|hour| hour.end() <= time) {
-            tables.hourly.push(hourly::row(hour, &self.setting(plant, array), &self.calibrator));
+        self.hours.close_before(time);
+        for hour in std::mem::take(&mut self.hours.closed) {
+            let row = hourly::row(hour, &self.setting(plant, array), &self.calibrator);
+            self.today.add_hour(&row);
+            tables.hourly.push(row);
         }
     }
 
@@ -168,8 +223,16 @@ impl ArrayState {
         }
     }
 
-    /// Judges the day, writes its rows, and only then learns from it. `now` is the plant's latest reading.
-    pub fn close_day(&mut self, plant: &Plant, array: &Array, day: LocalDay, now: i64, tables: &mut Tables) {
+    /// Judges the day, closes its sums, and only then learns from it. `now` is the plant's latest reading.
+    pub fn close_day(
+        &mut self,
+        plant: &Plant,
+        array: &Array,
+        view: View<'_>,
+        day: LocalDay,
+        now: i64,
+        tables: &mut Tables,
+    ) {
         let mut review = Review { plant, array, sensor: self.sensor, day, now, events: Vec::new() };
         let verdict = self.findings.review(&mut review, &mut self.calibrator);
         tables.events.extend(review.events.into_iter().map(|event| Event {
@@ -177,21 +240,21 @@ impl ArrayState {
             array: array.id,
             ..event
         }));
-
-        let gamma = if array.kind == Kind::Hcpv { -array.parameters.delta } else { array.parameters.gamma };
-        let model = PowerModel {
-            rated_power: array.rated_power(),
-            gamma,
-            reference_temperature: plant.rules.reference_temperature,
-        };
-        if let Some(figures) = self.day.close(day, verdict.sensor_is_healthy, &model) {
-            let coefficient_set = self.configured_set;
-            let calibration_set = self.calibrated_set;
-            tables.daily.push(Daily { plant: plant.id, array: array.id, coefficient_set, calibration_set, ..figures });
-        }
+        self.days.close(day, verdict.sensor_is_healthy, &self.setting(plant, array), &mut view.meter());
         if plant.rules.calibrate && !verdict.trusted.is_empty() {
             self.calibrator.learn(array, &verdict.trusted);
             self.sets_are_stale = true;
+        }
+        self.yesterday = std::mem::take(&mut self.today);
+        self.all_days.merge(&self.yesterday);
+    }
+
+    /// Writes the closed days that wait for nothing more at `now`.
+    pub fn write_days(&mut self, now: i64, plant: &Plant, array: &Array, tables: &mut Tables) {
+        for row in self.days.take_settled(now).iter().filter_map(|closed| daily::row(closed, plant, array)) {
+            self.yesterday.add_day(&row);
+            self.all_days.add_day(&row);
+            tables.daily.push(row);
         }
     }
 }

@@ -8,11 +8,13 @@ mod aggregate;
 mod align;
 mod array;
 mod estimate;
+pub mod explain;
 mod judge;
 mod learn;
 mod plant;
 pub mod service;
 pub mod stream;
+mod version_1;
 
 #[cfg(test)]
 mod tests;

@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
-use pvtherm_model::tables::Tables;
-use pvtherm_model::time::{DAWN, DOOM, LocalDay};
-use pvtherm_model::{ArrayId, Channel, Columns, Plant, SourceId, Stream};
+use pvtherm_model::tables::{Event, Tables};
+use pvtherm_model::time::{DAWN, DOOM, HOUR, LocalDay};
+use pvtherm_model::{Array, ArrayId, Columns, Plant, Stream};
 use serde::{Deserialize, Serialize};
 
-use crate::align::join::{Join, Points};
-use crate::align::repeats;
-use crate::array::ArrayState;
+use crate::aggregate::lumps::{self, Claimant};
+use crate::align::{Aligner, Feed, LONGEST_MEAN, repeats};
+use crate::array::{ArrayState, Span};
+use crate::explain::{Explanation, Tally, explain};
 use crate::judge::Finding;
 
 /// What became of the rows that were pushed. Every row is accepted or a duplicate.
@@ -36,25 +37,37 @@ impl std::ops::AddAssign for Counts {
 /// how the readings are batched, changes nothing in the rows.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct PlantProcessor {
-    plant: Arc<Plant>,
+    pub(crate) plant: Arc<Plant>,
     /// What the `stream` column of `pending` refers to.
-    feeds: Vec<(ArrayId, SourceId)>,
+    pub(crate) feeds: Vec<Feed>,
     /// Readings at or after the watermark, in order of arrival.
-    pending: Columns,
-    shared_points: Points,
-    arrays: Vec<(Points, ArrayState)>,
-    /// Everything before this time is written.
-    cursor: i64,
+    pub(crate) pending: Columns,
+    pub(crate) aligner: Aligner,
+    pub(crate) arrays: Vec<ArrayState>,
+    /// Every sample that starts before this time is written.
+    pub(crate) cursor: i64,
     /// The latest reading before the cursor.
-    latest: i64,
-    day: Option<LocalDay>,
+    pub(crate) latest: i64,
+    pub(crate) day: Option<LocalDay>,
+    /// While messages that format version 1 has processed are replayed: the step of its samples. A replay discards its
+    /// rows, so it must stop at the very row that version stopped at.
+    #[serde(skip)]
+    pub(crate) replayed_step: Option<i64>,
 }
 
 impl PlantProcessor {
     pub fn new(plant: Arc<Plant>) -> Self {
-        let arrays = plant.arrays.iter().map(|array| (Points::default(), ArrayState::new(array))).collect();
-        let (feeds, pending, shared_points) = Default::default();
-        Self { plant, feeds, pending, shared_points, arrays, cursor: DAWN, latest: DAWN, day: None }
+        Self {
+            feeds: Vec::new(),
+            pending: Columns::default(),
+            aligner: Aligner::new(&plant),
+            arrays: plant.arrays.iter().map(ArrayState::new).collect(),
+            cursor: DAWN,
+            latest: DAWN,
+            day: None,
+            replayed_step: None,
+            plant,
+        }
     }
 
     pub fn plant(&self) -> &Arc<Plant> {
@@ -63,17 +76,20 @@ impl PlantProcessor {
 
     /// Goes on with a changed description. Arrays keep their state by id, unless their kind changes.
     pub(crate) fn adopt(&mut self, plant: Arc<Plant>) {
-        let state_of = |array: &pvtherm_model::Array| {
-            let known =
-                self.plant.array_index(array.id.as_str()).filter(|&at| self.plant.arrays[at].kind == array.kind);
-            let (points, mut state) =
-                known.map_or_else(|| (Points::default(), ArrayState::new(array)), |at| self.arrays[at].clone());
+        let earlier_place = |array: &Array| {
+            self.plant.array_index(array.id.as_str()).filter(|&at| self.plant.arrays[at].kind == array.kind)
+        };
+        let earlier_places: Vec<Option<usize>> = plant.arrays.iter().map(earlier_place).collect();
+        let state_of = |(array, place): (&Array, &Option<usize>)| {
+            let new = || ArrayState { last_sample: self.cursor - 1, ..ArrayState::new(array) };
+            let mut state = place.map_or_else(new, |at| self.arrays[at].clone());
             state.sets_are_stale = true;
             state.sun = None;
             state.calibrator.reconfigure(array);
-            (points, state)
+            state
         };
-        self.arrays = plant.arrays.iter().map(state_of).collect();
+        self.arrays = plant.arrays.iter().zip(&earlier_places).map(state_of).collect();
+        self.aligner.rearrange(&earlier_places);
         self.plant = plant;
     }
 
@@ -82,38 +98,33 @@ impl PlantProcessor {
     }
 
     pub(crate) fn open_findings(&self) -> impl Iterator<Item = &Finding> {
-        self.arrays.iter().flat_map(|(_, state)| state.findings.open())
+        self.arrays.iter().flat_map(|state| state.findings.open())
     }
 
     /// Takes rows, which must all be this plant's and not behind the last watermark.
     pub fn push(&mut self, streams: &[Stream], rows: Columns) {
         let first = self.pending.len();
         self.pending.append(rows);
-        let mut last = (u32::MAX, 0);
+        let mut last_stream = u32::MAX;
+        let mut last_feed = 0;
         for number in &mut self.pending.stream[first..] {
-            if *number != last.0 {
+            if *number != last_stream {
                 let Stream { array, source, .. } = streams[*number as usize];
-                let feed = self.feeds.iter().position(|feed| *feed == (array, source)).unwrap_or_else(|| {
-                    self.feeds.push((array, source));
+                let feed = Feed { array, source };
+                last_stream = *number;
+                last_feed = self.feeds.iter().position(|known| *known == feed).unwrap_or_else(|| {
+                    self.feeds.push(feed);
                     self.feeds.len() - 1
                 });
-                last = (*number, feed as u32);
             }
-            *number = last.1;
+            *number = last_feed as u32;
         }
     }
 
     /// Aerosols are often published a day late, and the newest value is still worth having for the hours to come.
     pub(crate) fn remember_aerosol(&mut self, array: ArrayId, time: i64, value: f64) {
-        if let Some(points) = self.points_mut(array) {
-            points.remember_aerosol(time, value);
-        }
-    }
-
-    fn points_mut(&mut self, array: ArrayId) -> Option<&mut Points> {
-        match array.as_str() {
-            "" => Some(&mut self.shared_points),
-            id => self.plant.array_index(id).map(|at| &mut self.arrays[at].0),
+        if let Some(aerosols) = self.aligner.aerosols(&self.plant, array) {
+            aerosols.add(time, value);
         }
     }
 
@@ -121,43 +132,86 @@ impl PlantProcessor {
     pub fn advance(&mut self, watermark: i64, tables: &mut Tables) -> Counts {
         let counts = self.release(watermark, tables);
         let plant = self.plant.clone();
-        let tolerance = self.plant.rules.join_tolerance;
-        let horizon = watermark - tolerance;
+        let tolerance = plant.rules.join_tolerance;
+        if watermark == DOOM {
+            self.aligner.end_opening(&plant, &self.feeds, None);
+        }
+        let mut horizon = self.aligner.settle(&plant, watermark);
+        if let Some(step) = self.replayed_step {
+            self.aligner.force(&plant, &self.feeds, step);
+            horizon = watermark - tolerance;
+        }
         while self.cursor < horizon {
-            let next_reading =
-                self.points().filter_map(|points| points.rows.time.get(points.position(self.cursor))).min();
-            let next_day = || next_reading.filter(|time| **time < horizon).map(|time| plant.zone.day_of(*time));
+            let next_day = || {
+                self.aligner
+                    .next_activity(self.cursor)
+                    .filter(|time| *time < horizon)
+                    .map(|time| plant.zone.day_of(time))
+            };
             let Some(day) = self.day.or_else(next_day) else { break };
             if self.day.replace(day).is_none() {
                 self.report_gap(day, tables);
             }
-            let span = self.cursor..horizon.min(day.end);
-            for (array, (own, state)) in plant.arrays.iter().zip(&mut self.arrays) {
-                state.process(&plant, array, Join { own, plant: &self.shared_points, tolerance }, &span, tables);
+            let span =
+                Span { day, range: self.cursor..horizon.min(day.end), goes_by_midpoint: self.replayed_step.is_some() };
+            for (place, (array, state)) in plant.arrays.iter().zip(&mut self.arrays).enumerate() {
+                state.process(&plant, array, self.aligner.view(&plant, place), &span, tables);
             }
-            let last_before = |points: &Points| points.rows.time[..points.position(span.end)].last().copied();
-            self.latest = self.points().filter_map(last_before).fold(self.latest, i64::max);
-            self.cursor = span.end;
-            if span.end == day.end {
+            self.cursor = span.range.end;
+            self.latest = self.aligner.last_reading_before(self.cursor).unwrap_or(self.latest);
+            if self.cursor == day.end {
                 self.close_day(day, tables);
             }
         }
-        self.shared_points.drop_before(self.cursor - tolerance);
-        self.arrays.iter_mut().for_each(|(points, _)| points.drop_before(self.cursor - tolerance));
+        // Energy without irradiance is summed by whole hours.
+        let unsummed = self.arrays.iter().map(|state| state.days.integrated_until.max(self.cursor - HOUR));
+        self.aligner.drop_before(self.cursor, unsummed.fold(self.cursor - tolerance, i64::min));
         counts
+    }
+
+    /// The start of the first day that may still get rows from the readings so far.
+    pub fn unwritten_since(&self) -> Option<i64> {
+        let waiting_days =
+            self.arrays.iter().filter_map(|state| state.days.closed.first()).map(|closed| closed.day.start);
+        let next =
+            self.aligner.opening_since().map(|first| first - LONGEST_MEAN).or(self.aligner.next_activity(self.cursor));
+        waiting_days.chain(self.day.map(|day| day.start)).chain(next).min()
     }
 
     /// Writes all that is left, as at the end of the data.
     pub fn finish(mut self, tables: &mut Tables) -> Counts {
+        self.write_rest(tables)
+    }
+
+    /// The same, and explains each array's results over all its readings.
+    pub fn finish_explained(mut self, tables: &mut Tables) -> (Counts, Vec<Explanation>) {
+        let counts = self.write_rest(tables);
+        (counts, self.explain(|state| &state.all_days))
+    }
+
+    pub(crate) fn write_rest(&mut self, tables: &mut Tables) -> Counts {
         let counts = self.advance(DOOM, tables);
-        for (array, (_, state)) in self.plant.arrays.iter().zip(&mut self.arrays) {
+        for (array, state) in self.plant.arrays.iter().zip(&mut self.arrays) {
             state.close_hour_before(DOOM, &self.plant, array, tables);
+            state.write_days(DOOM, &self.plant, array, tables);
         }
         counts
     }
 
-    fn points(&self) -> impl Iterator<Item = &Points> {
-        self.arrays.iter().map(|(points, _)| points).chain([&self.shared_points])
+    /// Explains each array's results since the start of its last closed day.
+    pub(crate) fn explain_recent(&self) -> Vec<Explanation> {
+        let has_enough = self.day.is_none()
+            || self.arrays.iter().any(|state| !state.yesterday.is_empty() || state.today.spans(HOUR));
+        if has_enough && self.cursor > DAWN { self.explain(|state| &state.yesterday) } else { Vec::new() }
+    }
+
+    fn explain(&self, closed_days: impl Fn(&ArrayState) -> &Tally) -> Vec<Explanation> {
+        let explain_array = |(array, state): (&Array, &ArrayState)| {
+            let mut tally = closed_days(state).clone();
+            tally.merge(&state.today);
+            explain(&self.plant, array, &tally, self.aligner.clock_jump)
+        };
+        self.plant.arrays.iter().zip(&self.arrays).map(explain_array).collect()
     }
 
     /// Stores the readings before `watermark` and makes points of them.
@@ -178,64 +232,74 @@ impl PlantProcessor {
             released
         };
         let (merged, duplicates) = repeats::merge(released, &self.feeds);
-        let mut arrays: Vec<ArrayId> = self.feeds.iter().map(|feed| feed.0).collect();
-        arrays.sort();
-        arrays.dedup();
-        if let [only] = arrays[..] {
-            if let Some(points) = self.points_mut(only) {
-                points.rows.extend(&merged, 0..merged.len());
-            }
-        } else {
-            let place: Vec<usize> =
-                self.feeds.iter().map(|feed| arrays.partition_point(|array| *array < feed.0)).collect();
-            let mut rows = vec![Vec::new(); arrays.len()];
-            (0..).zip(&merged.stream).for_each(|(row, &feed)| rows[place[feed as usize]].push(row));
-            for (array, rows) in arrays.into_iter().zip(rows) {
-                if let Some(points) = self.points_mut(array) {
-                    points.rows.extend_taken(&merged, &rows);
-                }
-            }
-        }
+        self.aligner.add(&self.plant, &self.feeds, &merged);
         let flagged = (0..merged.len()).filter(|&row| merged.all_flags(row).is_flagged()).count() as u64;
-        let streams = self.feeds.iter().map(|&(array, source)| Stream { plant: self.plant.id, array, source });
+        let streams = self.feeds.iter().map(|&Feed { array, source }| Stream { plant: self.plant.id, array, source });
         tables.readings.append(streams, merged, None);
         Counts { accepted: due as u64 - duplicates, duplicates, flagged, late: 0 }
     }
 
     /// Days without any reading are never opened, so a plant's own outage shows only when it ends.
     fn report_gap(&mut self, day: LocalDay, tables: &mut Tables) {
-        for (array, (_, state)) in self.plant.arrays.iter().zip(&mut self.arrays) {
-            let irradiance: Channel = array.irradiance();
-            let events = state.findings.note_outage(irradiance, day.start);
-            tables.events.extend(events.map(|event| pvtherm_model::tables::Event {
-                plant: self.plant.id,
-                array: array.id,
-                ..event
-            }));
+        for (array, state) in self.plant.arrays.iter().zip(&mut self.arrays) {
+            let event = state.findings.note_outage(array.irradiance(), day.start);
+            tables.events.extend(event.map(|event| Event { plant: self.plant.id, array: array.id, ..event }));
         }
     }
 
     fn close_day(&mut self, day: LocalDay, tables: &mut Tables) {
         self.day = None;
-        let plant = &self.plant;
-        for (array, (_, state)) in plant.arrays.iter().zip(&mut self.arrays) {
-            state.close_day(plant, array, day, self.latest, tables);
+        let plant = self.plant.clone();
+        for (place, (array, state)) in plant.arrays.iter().zip(&mut self.arrays).enumerate() {
+            state.close_day(&plant, array, self.aligner.view(&plant, place), day, self.latest, tables);
         }
-        for (borrower, array) in plant.arrays.iter().enumerate() {
-            if self.arrays[borrower].1.calibrator.has_learned() {
+        self.spread_lumps(day.end);
+        for (array, state) in plant.arrays.iter().zip(&mut self.arrays) {
+            state.write_days(day.end, &plant, array, tables);
+        }
+        self.lend_calibrations();
+    }
+
+    /// A plant's lump is shared only among rated arrays of which none has a meter, as their parts of it are unknown.
+    fn spread_lumps(&mut self, before: i64) {
+        let arrays = &self.plant.arrays;
+        let all_rated_power: f64 = arrays.iter().map(Array::rated_power).sum();
+        let can_share = !all_rated_power.is_nan() && !self.arrays.iter().any(|state| state.days.has_own_meter);
+        for (owner, lump) in self.aligner.take_lumps(before) {
+            let mut claimants: Vec<Claimant<'_>> = match owner.or((arrays.len() == 1).then_some(0)) {
+                Some(place) => vec![Claimant { days: &mut self.arrays[place].days, share: 1.0 }],
+                None if can_share => {
+                    let states = arrays.iter().zip(&mut self.arrays);
+                    states
+                        .map(|(array, state)| Claimant {
+                            days: &mut state.days,
+                            share: array.rated_power() / all_rated_power,
+                        })
+                        .collect()
+                }
+                None => continue,
+            };
+            lumps::spread(&lump, &self.plant.zone, &mut claimants);
+        }
+    }
+
+    /// An array that has learned nothing takes the calibration of the most like one that has.
+    fn lend_calibrations(&mut self) {
+        let arrays = &self.plant.arrays;
+        for (borrower, array) in arrays.iter().enumerate() {
+            if self.arrays[borrower].calibrator.has_learned() {
                 continue;
             }
-            let lenders = plant.arrays.iter().zip(&self.arrays);
-            let lenders =
-                lenders.filter(|(other, (_, state))| other.kind == array.kind && state.calibrator.has_learned());
-            let unlikeness = |other: &pvtherm_model::Array| {
-                (other.module != array.module, other.parameters.noct != array.parameters.noct)
-            };
-            if let Some((lender, (_, state))) = lenders.min_by_key(|(other, _)| unlikeness(other)) {
+            let lenders = arrays
+                .iter()
+                .zip(&self.arrays)
+                .filter(|(other, state)| other.kind == array.kind && state.calibrator.has_learned());
+            let unlikeness =
+                |other: &Array| (other.module != array.module, other.parameters.noct != array.parameters.noct);
+            if let Some((lender, state)) = lenders.min_by_key(|(other, _)| unlikeness(other)) {
                 let borrowed = state.calibrator.calibration.lent_by(lender.id);
-                let state = &mut self.arrays[borrower].1;
-                state.calibrator.adopt(borrowed);
-                state.sets_are_stale = true;
+                self.arrays[borrower].calibrator.adopt(borrowed);
+                self.arrays[borrower].sets_are_stale = true;
             }
         }
     }

@@ -1,5 +1,7 @@
 //! What can be settled only when all rows of an input are known.
 
+use std::collections::BTreeMap;
+
 use foldhash::HashMap;
 use pvtherm_model::Status;
 
@@ -11,27 +13,33 @@ impl Parsed {
     /// Settles the rows of a repeated hour, and what else needs all rows.
     pub(crate) fn finish(mut self, mapping: &Mapping<'_>) -> Self {
         fold::settle(std::mem::take(&mut self.folded), self.trend < 0, &mut self);
-        if mapping.has_tag_medians() {
-            take_tag_medians(&mut self, mapping);
+        if mapping.combines_tags() {
+            combine_tags(&mut self, mapping);
         }
         self
     }
 }
 
-/// Gives every row of a long table the median of its channel's tags at that time. The repeats then drop out.
-fn take_tag_medians(parsed: &mut Parsed, mapping: &Mapping<'_>) {
-    for (channel, _) in mapping.channels.iter().filter(|(channel, _)| channel.columns.len() > 1) {
-        let channel = channel.channel;
-        let readings = &mut parsed.readings;
+/// Gives every row of a long table its channel's tags at that time, combined. The repeats then drop out.
+fn combine_tags(parsed: &mut Parsed, mapping: &Mapping<'_>) {
+    let readings = &mut parsed.readings;
+    for (mapped, _) in mapping.channels.iter().filter(|(mapped, _)| mapped.columns.len() > 1) {
+        let channel = mapped.channel;
         let mut points: HashMap<_, Vec<usize>> = HashMap::default();
         for row in (0..readings.len()).filter(|&row| readings.columns.status(channel, row) != Status::NotSent) {
             points.entry((readings.stream_of(row), readings.columns.time[row])).or_default().push(row);
         }
         for rows in points.into_values() {
-            let middle =
-                pvtherm_model::statistics::median_of(rows.iter().map(|&row| readings.columns.value(channel, row)));
-            for row in rows.into_iter().filter(|_| !middle.is_nan()) {
-                readings.columns.set(channel, row, middle, Status::Good);
+            // Overlapping exports repeat a tag, and a sum must count it once.
+            let by_tag: BTreeMap<u32, f64> =
+                rows.iter().map(|&row| (parsed.tags[row], readings.columns.value(channel, row))).collect();
+            let combined = mapped.combined(&mut by_tag.into_values().collect());
+            for row in rows {
+                if !combined.is_nan() {
+                    readings.columns.set(channel, row, combined, Status::Good);
+                } else if readings.columns.status(channel, row).has_value() {
+                    readings.columns.set(channel, row, f64::NAN, Status::Empty);
+                }
             }
         }
     }

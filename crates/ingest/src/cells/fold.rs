@@ -73,6 +73,7 @@ pub(crate) fn settle(mut rows: Vec<Folded>, is_newest_first: bool, parsed: &mut 
             for (at, row) in night.iter().enumerate() {
                 let time = if at < second_pass { row.reading.time } else { row.later };
                 parsed.readings.columns.push(&Reading { stream, time, ..row.reading });
+                parsed.tags.push(row.series as u32);
             }
         }
     }

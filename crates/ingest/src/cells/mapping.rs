@@ -90,8 +90,8 @@ impl<'a> Mapping<'a> {
         self.channels.iter().flat_map(|channel| channel.1.clone()).chain(self.long.iter().map(|long| long.value))
     }
 
-    /// Whether a long table has several tags for one channel, whose median needs all rows at once.
-    pub fn has_tag_medians(&self) -> bool {
+    /// Whether a long table has several tags for one channel, which to combine needs all rows at once.
+    pub fn combines_tags(&self) -> bool {
         self.long.as_ref().is_some_and(|long| long.tags.len() > self.channels.len())
     }
 

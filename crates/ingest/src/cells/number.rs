@@ -87,6 +87,18 @@ fn shown_mark(text: &str) -> Option<u8> {
     (!could_group).then_some(last)
 }
 
+/// A cell such as `20.1 °C` as its number and its unit, if it ends in something that could be one.
+pub(crate) fn split_unit(cell: &[u8]) -> Option<(String, String)> {
+    let text = lossless(&cell[..cell.len().min(64)]);
+    let starts_unit = |(at, letter): &(usize, char)| {
+        let is_exponent = matches!(letter, 'e' | 'E')
+            && text[at + 1..].trim_start_matches(['+', '-']).starts_with(|c: char| c.is_ascii_digit());
+        (letter.is_alphabetic() || "°℃℉".contains(*letter)) && !is_exponent
+    };
+    let (at, _) = text.char_indices().find(starts_unit).filter(|(at, _)| *at > 0)?;
+    Some((text[..at].trim().to_owned(), text[at..].to_owned()))
+}
+
 pub(crate) enum MarkEvidence {
     Shows(u8),
     /// The cell is a different number under each mark; this is the one that it holds.
@@ -96,8 +108,11 @@ pub(crate) enum MarkEvidence {
 pub(crate) fn evidence(cell: &[u8]) -> Option<MarkEvidence> {
     let held = cell[memchr::memrchr2(b'.', b',', cell)?];
     // `e0` marks a workbook's number cell, which says nothing about its text cells.
-    if cell.ends_with(b"e0") || parse(cell, b'.').is_err() {
+    if cell.ends_with(b"e0") {
         return None;
+    }
+    if parse(cell, b'.').is_err() {
+        return split_unit(cell).and_then(|(number, _)| evidence(number.as_bytes()));
     }
     Some(shown_mark(&without_spacing(cell)).map_or(MarkEvidence::Open(held), MarkEvidence::Shows))
 }

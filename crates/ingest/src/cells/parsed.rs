@@ -31,6 +31,8 @@ pub struct Parsed {
     pub(crate) forbidden: Option<String>,
     pub(crate) folded: Vec<Folded>,
     pub(crate) ends_in_fold: bool,
+    /// Where a long table has tags to combine: which one each reading has.
+    pub(crate) tags: Vec<u32>,
     /// Steps forward in time less steps back.
     pub(crate) trend: i64,
 }

@@ -2,9 +2,9 @@
 
 use pvtherm_model::fleet::{ChannelMapping, matches_pattern};
 use pvtherm_model::readings::Reading;
-use pvtherm_model::statistics::median;
 use pvtherm_model::tables::Reject;
 use pvtherm_model::time::{DAY, PLAUSIBLE, SECOND, Zone};
+use pvtherm_model::units::{self, Conversion};
 use pvtherm_model::{Channel, Status, Time};
 
 use crate::bytes::text::lossless;
@@ -164,7 +164,8 @@ impl<'a> RowReader<'a> {
         let (mapping, Place { stream, time, later, interval }) = (self.mapping, self.locate(cell)?);
         let mut reading = Reading::new(stream, time, interval);
         self.fill_channels(&mut reading, series, cell);
-        if reading.all_flags().is_empty() {
+        // With `skip_empty`, a row of empty cells is a reading of nothing.
+        if reading.all_flags().is_empty() && !mapping.source.skips_empty {
             let wanted: Vec<String> =
                 mapping.value_slots().take(4).map(|slot| label(&mapping.slots[slot].column)).collect();
             return Err(format!("it has no channel; expected keys such as {}", wanted.join(", ")));
@@ -181,6 +182,9 @@ impl<'a> RowReader<'a> {
         } else {
             self.follow(time);
             self.parsed.readings.columns.push(&reading);
+            if mapping.combines_tags() {
+                self.parsed.tags.push(series as u32);
+            }
         }
         Ok(())
     }
@@ -216,13 +220,27 @@ impl<'a> RowReader<'a> {
     /// Sentinels come before scaling, and the range after the unit.
     #[inline(always)]
     pub fn convert(&self, channel: &ChannelMapping, text: &[u8]) -> Result<f64, Status> {
-        let number = number::parse(text, self.mapping.decimal)?;
+        let (number, conversion) = match number::parse(text, self.mapping.decimal) {
+            Ok(number) => (number, channel.conversion),
+            Err(Status::NotANumber) => self.with_own_unit(channel, text).ok_or(Status::NotANumber)?,
+            Err(Status::Empty) if self.mapping.source.skips_empty => return Err(Status::NotSent),
+            Err(status) => return Err(status),
+        };
         if channel.is_sentinel(number) {
             return Err(Status::Sentinel);
         }
-        let value = (number * channel.scale + channel.conversion.shift) * channel.conversion.factor;
+        let value = (number * channel.scale + conversion.shift) * conversion.factor;
         let [low, high] = self.context.fleet.ranges[channel.channel as usize];
         if (low..=high).contains(&value) || self.mapping.is_aeronet { Ok(value) } else { Err(Status::OutOfRange) }
+    }
+
+    /// A unit in the cell goes before the source's, as portals change it from row to row.
+    #[cold]
+    fn with_own_unit(&self, channel: &ChannelMapping, text: &[u8]) -> Option<(f64, Conversion)> {
+        let (number, unit) = number::split_unit(text)?;
+        let conversion =
+            units::conversion(channel.channel, &unit, i64::from(self.mapping.source.interval) * 1000).ok()?;
+        Some((number::parse(number.as_bytes(), self.mapping.decimal).ok()?, conversion))
     }
 
     #[inline]
@@ -257,7 +275,7 @@ impl<'a> RowReader<'a> {
         }
     }
 
-    /// The median of the usable cells, or the cause of the first that is not merely empty.
+    /// The cells combined, or the cause of the first that is not merely empty.
     fn combine<'c>(
         &mut self,
         channel: &ChannelMapping,
@@ -269,17 +287,19 @@ impl<'a> RowReader<'a> {
         for text in cells {
             let value = text.map_or(Err(Status::NotSent), |text| self.convert(channel, text));
             values.push(value.unwrap_or(f64::NAN));
-            if let (Err(status), Status::NotSent | Status::Empty, Some(_)) = (value, cause, text) {
+            if let (Err(status), Status::NotSent | Status::Empty, Some(_)) = (value, cause, text)
+                && status != Status::NotSent
+            {
                 cause = status;
             }
         }
-        let combined = if self.mapping.is_aeronet {
-            aeronet::aod550(&values)
-        } else {
-            values.retain(|value| !value.is_nan());
-            median(&mut values)
-        };
+        let combined = if self.mapping.is_aeronet { aeronet::aod550(&values) } else { channel.combined(&mut values) };
         self.values = values;
-        if combined.is_finite() { Ok(combined) } else { Err(cause) }
+        match cause {
+            _ if combined.is_finite() => Ok(combined),
+            // A sum that lacks a key is a missing point, if any part of it came.
+            Status::NotSent if self.values.iter().any(|value| !value.is_nan()) => Err(Status::Empty),
+            cause => Err(cause),
+        }
     }
 }

@@ -1,6 +1,6 @@
 //! Time stamps in their many spellings.
 
-use jiff::civil::Date;
+use jiff::civil::{Date, Time};
 use jiff::fmt::strtime;
 use pvtherm_model::time::{DAY, Day, HOUR, MINUTE, SECOND};
 
@@ -96,7 +96,8 @@ impl StampReader {
             let compact =
                 [(8, "%Y%m%d"), (12, "%Y%m%d%H%M"), (13, "%Y%m%d %H%M"), (14, "%Y%m%d%H%M%S"), (15, "%Y%m%d %H%M%S")];
             let (digits, is_utc) = text.strip_suffix('Z').map_or((text, false), |digits| (digits, true));
-            let format = compact.iter().find(|format| format.0 == digits.len());
+            let is_compact = digits.bytes().enumerate().all(|(at, byte)| byte.is_ascii_digit() || at == 8);
+            let format = compact.iter().find(|format| is_compact && format.0 == digits.len());
             if let Some(Stamp::Local(clock, word)) =
                 format.and_then(|format| formatted(format.1, &digits.replace(['T', '_'], " ")))
             {
@@ -148,18 +149,26 @@ fn iso(cell: &[u8]) -> Option<Stamp> {
     }
 }
 
+/// The stamp with its hour 24 written as 0, if that is what it has.
+fn without_hour_24(format: &str, text: &str) -> Option<String> {
+    let with_hour = |at: usize, hour: &str| format!("{}{hour}{}", &text[..at], &text[at + 2..]);
+    let is_hour = |at: &usize| {
+        let clock = |hour: &str| strtime::parse(format, with_hour(*at, hour)).ok()?.to_time().ok();
+        clock("00") == Some(Time::midnight()) && clock("01") == Some(Time::constant(1, 0, 0, 0))
+    };
+    text.rmatch_indices("24").map(|(at, _)| at).find(is_hour).map(|at| with_hour(at, "00"))
+}
+
 fn formatted(format: &str, text: &str) -> Option<Stamp> {
-    // Station files write 00:05 as 5, and the end of the day as 2400.
-    let mut text = text.to_owned();
-    let mut next_day = 0;
-    if let Some((date, clock)) = text.rsplit_once(' ').filter(|_| format.ends_with(" %H%M")) {
-        text = if clock == "2400" { format!("{date} 24:00") } else { format!("{date} {clock:0>4}") };
-    }
-    if let Some((date, rest)) = text.split_once(" 24:00").filter(|(_, rest)| matches!(*rest, "" | ":00")) {
-        text = format!("{date} {}{rest}", if format.ends_with("%H%M") { "0000" } else { "00:00" });
-        next_day = DAY;
-    }
-    let parsed = strtime::parse(format, &text).ok()?;
+    // Station files write 00:05 as 5.
+    let text = match text.rsplit_once(' ') {
+        Some((date, clock)) if format.ends_with(" %H%M") => format!("{date} {clock:0>4}"),
+        _ => text.to_owned(),
+    };
+    let (parsed, next_day) = match strtime::parse(format, &text) {
+        Ok(parsed) => (parsed, 0),
+        Err(_) => (strtime::parse(format, without_hour_24(format, &text)?).ok()?, DAY),
+    };
     let civil = parsed.to_datetime().ok().filter(|civil| civil.year() >= 1000)?;
     let clock = jiff::tz::Offset::UTC.to_timestamp(civil).ok()?.as_microsecond() + next_day;
     Some(match parsed.offset() {

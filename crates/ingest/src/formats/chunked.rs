@@ -57,8 +57,9 @@ pub(crate) fn read_chunks(
                 waiting.ends_in_fold = ends_in_fold;
                 *last = number;
             }
-            if mapping.has_tag_medians() {
+            if mapping.combines_tags() {
                 waiting.readings.append(std::mem::take(&mut parsed.readings));
+                waiting.tags.append(&mut parsed.tags);
             }
         }
         emit(number, chunk.bytes.len(), parsed)

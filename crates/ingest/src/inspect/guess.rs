@@ -1,13 +1,13 @@
 //! Which channel and unit a column's heading suggests.
 
 use pvtherm_model::Channel;
-use pvtherm_model::units::recognise;
+use pvtherm_model::units::{recognise, recognise_amount};
 
 type Clues = (Channel, &'static [(&'static str, u32)], &'static str);
 
 /// For each channel: words that suggest it with their weight, and words that rule it out. A word that ends in `.`
 /// must be a whole word of the heading; the others may be part of one.
-const CLUES: [Clues; 10] = [
+const CLUES: [Clues; 11] = [
     (
         Channel::PoaGlobal,
         &[
@@ -19,12 +19,17 @@ const CLUES: [Clues; 10] = [
             ("gii.", 6),
             ("intsolirr", 8),
             ("irradiance", 4),
+            ("irradiation", 4),
+            ("insolation", 3),
+            ("pyranometer", 3),
+            ("radiation", 2),
+            ("g.", 2),
             ("einstrahlung", 4),
             ("irradiancia", 4),
             ("irr.", 4),
             ("sun.", 3),
         ],
-        "ghi horiz diffuse direct dni rear back temp angle",
+        "ghi horiz diffuse dhi. direct dni rear back albedo reflect temp angle elev height zenith azim hours duration rise set. clear shortwave longwave",
     ),
     (Channel::Dni, &[("dni.", 9), ("directnormal", 9), ("bn.", 7), ("direct.", 6), ("dii.", 5)], "top mid temp"),
     (
@@ -40,15 +45,18 @@ const CLUES: [Clues; 10] = [
             ("ta.", 6),
             ("tempc", 3),
             ("tempf", 3),
+            ("temperature2m", 8),
+            ("t2m.", 8),
+            ("drybulb", 8),
             ("temperature.", 2),
             ("temp.", 1),
         ],
-        "mass press humid mod panel cell logger cr1000 inv cmp chp cm22 das back cgr ptemp sink pirgeo pv.",
+        "mass press humid mod panel cell logger cr1000 inv cmp chp cm22 das back cgr ptemp sink pirgeo pv. speed flow dew wet. cabinet intern batt soil",
     ),
     (
         Channel::WindSpeed,
         &[("windspeed", 9), ("ws.", 8), ("windvel", 8), ("windgeschw", 8), ("vvien", 7), ("wind.", 5)],
-        "dir deg",
+        "dir deg temp chill",
     ),
     (
         Channel::TempModule,
@@ -59,6 +67,9 @@ const CLUES: [Clues; 10] = [
             ("backofmodule", 9),
             ("tmpmdul", 9),
             ("modultemp", 9),
+            ("paneltemp", 7),
+            ("temppanel", 7),
+            ("tm.", 5),
             ("temppv", 8),
             ("pvtemp", 8),
             ("tmod", 8),
@@ -66,7 +77,7 @@ const CLUES: [Clues; 10] = [
             ("tempmid", 5),
             ("temp1.", 3),
         ],
-        "year month ref",
+        "year month ref logger coef",
     ),
     (Channel::TempHeatsink, &[("heatsink", 9), ("backplane", 8), ("backplate", 8)], "inv"),
     (Channel::TempCell, &[("celltemp", 7), ("tempcell", 7), ("tcell", 7)], "ref"),
@@ -84,12 +95,28 @@ const CLUES: [Clues; 10] = [
             ("power", 5),
             ("leistung", 5),
             ("pmp.", 4),
+            ("p.", 2),
         ],
-        "factor reactive apparent",
+        "factor reactive apparent limit setpoint rated nominal expected forecast load consum import",
+    ),
+    (
+        Channel::EnergyTotal,
+        &[
+            ("etotal", 9),
+            ("totalyield", 9),
+            ("energytotal", 9),
+            ("totalenergy", 9),
+            ("lifetime", 8),
+            ("yield", 5),
+            ("energy", 5),
+            ("ertrag", 5),
+            ("kwh", 3),
+        ],
+        "reactive import consum expected forecast specific",
     ),
 ];
-/// Statistics other than the mean.
-const NEVER: &str = "std stdev max. min. peak gust mv.";
+/// Statistics other than the mean, and what is only about a quantity.
+const NEVER: &str = "std stdev max. min. peak gust mv. fan rpm loss clip curtail derat status flag alarm uncert";
 
 /// Lower-case words, split at marks, at capitals and around digits.
 fn words(heading: &str) -> Vec<String> {
@@ -128,5 +155,9 @@ pub(super) fn likeness(channel: Channel, heading: &str) -> u32 {
 pub(super) fn unit<'a>(channel: Channel, cells: impl Iterator<Item = &'a str> + Clone) -> Option<&'static str> {
     let bracketed = cells.clone().flat_map(|cell| cell.split(['(', ')', '[', ']']).skip(1));
     let words = cells.clone().flat_map(|cell| cell.split(['_', ' ']).skip(1));
-    cells.chain(bracketed).chain(words).find_map(|text| recognise(channel, text.trim())).map(|unit| unit.0)
+    cells
+        .chain(bracketed)
+        .chain(words)
+        .find_map(|text| recognise(channel, text.trim()).or_else(|| recognise_amount(channel, text.trim())))
+        .map(|(name, _)| name)
 }

@@ -1,8 +1,17 @@
-//! Help with connecting a plant: `init` proposes a mapping, and `check` shows what one makes of a file.
+//! Help with connecting a plant: `init` proposes a mapping, and `check` and `run` say what looks wrong with one.
 
 mod check;
+mod counts;
 mod guess;
+mod ids;
 mod init;
+mod profile;
+mod propose;
+mod sample;
+mod survey;
+mod timing;
 
-pub use self::check::{Check, check};
+pub use self::check::{Check, check, mapping_warnings};
+pub use self::counts::Extent;
 pub use self::init::fleet_file;
+pub use self::survey::Survey;

@@ -119,3 +119,77 @@ fn a_stray_quote_a_slipped_row_and_an_endless_line_cost_one_row_each() {
     assert_eq!(describe(&parsed).iter().map(|row| &row[21..]).collect::<Vec<_>>(), ["dni=1", "dni=2", "dni=4"]);
     assert_eq!(parsed.rejects.iter().map(|reject| reject.line).collect::<Vec<_>>(), [5, 6, 8]);
 }
+
+#[test]
+fn hour_24_in_any_format_is_the_midnight_that_ends_the_day() {
+    let source = "time = { column = ['Y', 'M', 'D', 'H'], format = '%Y %m %d %H' }\nchannels = { dni = 'G' }";
+    let found = read(source, "Y,M,D,H,G\n2021,3,4,24,1\n2021,11,24,24,2\n2024,12,31,24,3\n");
+    assert_eq!(found, ["2021-03-05T00:00:00Z dni=1", "2021-11-25T00:00:00Z dni=2", "2025-01-01T00:00:00Z dni=3"]);
+    assert_eq!(read("time = { format = '%Y%m%d%H' }", "time,dni\n2024022424,1\n"), ["2024-02-25T00:00:00Z dni=1"]);
+}
+
+#[test]
+fn a_unit_in_a_cell_is_read_and_goes_before_the_sources() {
+    let source = "channels = { temp_air = 'T', power = { column = 'P', unit = 'kW' } }";
+    let text =
+        "time;T;P\n2024-06-01T00:00Z;20,5 °C;950 W\n2024-06-01T00:01Z;68°F;1,200 kW\n2024-06-01T00:02Z;20 apples;2\n";
+    let expected =
+        ["00Z temp_air=20.5 power=950", "00Z temp_air=20 power=1200", "00Z power=2000 temp_air:not_a_number"];
+    assert_eq!(read(source, text).iter().map(|row| &row[17..]).collect::<Vec<_>>(), expected);
+}
+
+#[test]
+fn columns_and_tags_are_summed_and_a_sum_with_a_missing_part_is_missing() {
+    let summed = "channels = { power = { column = ['a', 'b'], combine = 'sum' } }";
+    let expected = ["2024-06-01T00:00:00Z power=30", "2024-06-01T00:01:00Z power:empty"];
+    assert_eq!(read(summed, "time,a,b\n2024-06-01T00:00Z,10,20\n2024-06-01T00:01Z,10,\n"), expected);
+    assert_eq!(
+        read(summed, "{\"time\":\"2024-06-01T00:00Z\",\"a\":10,\"b\":20}\n{\"time\":\"2024-06-01T00:01Z\",\"a\":10}"),
+        expected
+    );
+    let long = "time,tag,value\n2024-06-01T00:00Z,a,10\n2024-06-01T00:00Z,b,20\n2024-06-01T00:00Z,b,20\n2024-06-01T00:01Z,a,10\n";
+    let mut found = read(&format!("{summed}\nlong = {{ tag = 'tag', value = 'value' }}"), long);
+    found.dedup();
+    assert_eq!(found, expected);
+    assert_eq!(
+        read(&summed.replace("sum", "mean"), "time,a,b\n2024-06-01T00:00Z,10,20\n"),
+        ["2024-06-01T00:00:00Z power=15"]
+    );
+}
+
+#[test]
+fn an_amount_for_each_interval_becomes_its_mean_rate() {
+    for (unit, amount) in [("Wh/m2", 200.0), ("kWh/m2", 0.2), ("kJ/m2", 720.0), ("MJ/m2", 0.72), ("J/cm2", 72.0)] {
+        let channels = format!(
+            "channels = {{ dni = {{ column = 'H', unit = '{unit}' }}, power = {{ column = 'E', unit = 'kWh' }} }}"
+        );
+        let found = read(
+            &format!("time = {{ label = 'start', interval = '15m' }}\n{channels}"),
+            format!("time,H,E\n2024-06-01T12:00Z,{amount},2\n"),
+        );
+        assert_eq!(found, ["2024-06-01T12:07:30Z dni=800 power=8000"]);
+    }
+    let without_interval =
+        Fleet::parse("", "[[source]]\nid = 's'\nchannels = { power = { column = 'E', unit = 'kWh' } }");
+    assert!(without_interval.unwrap_err().to_string().contains("`energy_total`"));
+}
+
+#[test]
+fn a_short_row_is_rejected_if_its_values_have_slipped_and_read_if_it_only_lacks_its_end() {
+    let text = "time,poa_global,spare,power,temp_air,wind_speed\n2024-06-01T12:00Z,800,0,7000,21,2\n\
+                2024-06-01T12:01Z,810,7100,21,2\n2024-06-01T12:02Z,820,0,7200,22\n";
+    let parsed = try_read("UTC", "", text).unwrap();
+    assert_eq!(describe(&parsed)[1..], ["2024-06-01T12:02:00Z poa_global=820 temp_air=22 power=7200 wind_speed:empty"]);
+    assert!(parsed.rejects[0].line == 3 && parsed.rejects[0].reason.contains("slipped") && parsed.warnings.is_empty());
+    let all_short = try_read("UTC", "", "time,poa_global,temp_air\n2024-06-01T12:00Z,800\n").unwrap();
+    assert!(all_short.warnings[0].contains("fewer cells"));
+}
+
+#[test]
+fn a_channel_beyond_the_flags_word_keeps_its_values_and_causes() {
+    let text = "time,dni,energy_total\n2024-06-01T00:00Z,1,5000\n2024-06-01T00:01Z,2,oops\n2024-06-01T00:02Z,3,\n";
+    let expected =
+        ["00Z dni=1 energy_total=5000", "00Z dni=2 energy_total:not_a_number", "00Z dni=3 energy_total:empty"];
+    assert_eq!(read("", text).iter().map(|row| &row[17..]).collect::<Vec<_>>(), expected);
+    assert_eq!(read("skip_empty = true", text)[2], "2024-06-01T00:02:00Z dni=3");
+}

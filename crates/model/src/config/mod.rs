@@ -17,7 +17,9 @@ pub use self::services::*;
 pub use self::source::*;
 pub use self::values::{Either, Period, Several};
 use crate::Channel;
-use crate::ids::nearest;
+use crate::ids::near;
+
+const MOST_KEYS_LISTED: usize = 10;
 
 /// A mistake in a fleet or coefficients file.
 #[derive(Debug, thiserror::Error)]
@@ -90,7 +92,7 @@ impl FleetFile {
     }
 }
 
-/// Names the line and, for an unknown key, the nearest valid one. It never quotes the line, which may hold a secret.
+/// Names the line and, for an unknown key, a valid one that is near. It never quotes the line, which may hold a secret.
 pub(crate) fn parse_toml<T: DeserializeOwned>(name: &str, text: &str) -> Result<T, ConfigError> {
     toml::from_str(text).map_err(|error| {
         let before = error.span().map_or(0, |span| span.start.min(text.len()));
@@ -99,10 +101,15 @@ pub(crate) fn parse_toml<T: DeserializeOwned>(name: &str, text: &str) -> Result<
         let mut quoted = message.split('`').skip(1).step_by(2);
         if message.starts_with("unknown ")
             && let Some(unknown) = quoted.next()
-            && let Some(valid) = nearest(unknown, quoted)
         {
             let what = if message.starts_with("unknown field") { "key" } else { "name" };
-            return ConfigError(format!("{name}, line {line}: unknown {what} `{unknown}`; did you mean `{valid}`?"));
+            let valid: Vec<&str> = quoted.collect();
+            let help = match near(unknown, valid.iter().copied()) {
+                Some(meant) => format!("did you mean `{meant}`?"),
+                None if valid.len() <= MOST_KEYS_LISTED => format!("use one of {}", valid.join(", ")),
+                None => "schemas/fleet.md lists the valid ones".to_owned(),
+            };
+            return ConfigError(format!("{name}, line {line}: unknown {what} `{unknown}`; {help}"));
         }
         ConfigError(format!("{name}, line {line}: {message}"))
     })

@@ -118,7 +118,7 @@ pub enum Filters {
 }
 
 section!(SamplesConfig {
-    /// How far from a sample another channel's point may lie; "5m" by default.
+    /// How far from a sample a point may lie that stands alone, or is of a logger at the same step; "5m" by default.
     join_tolerance: Period = Period(5 * MINUTE),
     /// Multiply the computed air mass by the altitude's pressure ratio; false by default.
     pressure_corrected_airmass: bool = false,
@@ -144,7 +144,7 @@ section!(CalibrationConfig {
 section!(StreamConfig {
     /// How far out of order readings may arrive; "10m" by default.
     lateness: Period = Period(10 * MINUTE),
-    /// How long a silent source holds its plant back; "30m" by default.
+    /// How long a silent logger holds its plant back, beyond its own step; "30m" by default.
     source_timeout: Period = Period(30 * MINUTE),
     /// How often the processor commits; "500ms" by default.
     commit_interval: Period = Period(500_000),

@@ -45,17 +45,28 @@ pub struct TimeConfig {
     pub timezone: Option<Zone>,
 }
 
+/// How several columns become one value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Combine {
+    Median,
+    Mean,
+    Sum,
+}
+
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct ChannelConfig {
-    /// Several columns give their median.
+    /// The column, or several to `combine`.
     pub column: Several<ColumnRef>,
-    /// The unit of the values, such as "F", "K", "km/h", "mph", "kW/m2", "kW" or "mV"; the channel's own by default.
+    /// The unit of the values, such as "F", "K", "km/h", "mph", "kW/m2", "kW" or "mV". An amount for each interval, such as "Wh/m2" or "kWh", becomes its mean rate; the channel's own by default.
     pub unit: Option<String>,
     /// Multiplies the value before the unit is converted; 1 by default.
     pub scale: Option<f64>,
     /// Numbers that mean missing in this channel, before scaling; the source's by default.
     pub missing: Option<Vec<f64>>,
+    /// "median", "mean" or "sum" of several columns. A sum with a missing part is missing; "median" by default.
+    pub combine: Option<Combine>,
 }
 
 /// One value a row, with a tag that says what it is. `channels` then names tags.
@@ -107,4 +118,10 @@ inheriting!(SourceConfig {
     sheet: String,
     /// The part of a file with `#` headed blocks to read, as a pattern for the block's title.
     device: String,
+    /// For values that are logged on change: each stands until the next, for at most this long.
+    hold: Period,
+    /// Take an empty cell as not sent, for one table whose columns are logged at different steps; false by default.
+    skip_empty: bool,
+    /// How long the services wait for this source, such as "2d" for daily batches; its step and `source_timeout` by default.
+    timeout: Period,
 });

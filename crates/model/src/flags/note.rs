@@ -21,6 +21,14 @@ notes! {
     OutsideTraining: "outside_training",
     AssumedWind: "assumed_wind",
     OpenFinding: "open_finding",
+    /// Part of the day's sunlight has no irradiance, no temperature or no energy.
+    Incomplete: "incomplete",
+    /// No plant can have the day's performance ratio.
+    Implausible: "implausible",
+    /// The power or energy is the array's share of its plant's meter.
+    SharedMeter: "shared_meter",
+    /// Some of the day's energy is its share of what a counter gained over a gap.
+    CounterGap: "counter_gap",
 }
 
 /// The notes of format version 1.

@@ -26,6 +26,12 @@ statuses! {
     NotANumber: "not_a_number",
     /// The sender's own status column calls the value bad.
     BadStatus: "bad_status",
+    /// A usable value of a sample, held or interpolated from a signal that is slower than the samples.
+    Slower: "slower_signal",
+    /// A sample's power that the array cannot have made.
+    Impossible: "impossible",
+    /// A sample's value that stands alone, far from its neighbours.
+    Spike: "spike",
 }
 
 const _: () = assert!(STATUSES.len() <= 16, "a status is stored in four bits");
@@ -33,12 +39,12 @@ const _: () = assert!(STATUSES.len() <= 16, "a status is stored in four bits");
 impl Status {
     #[inline]
     pub const fn has_value(self) -> bool {
-        matches!(self, Self::Good | Self::Conflict)
+        matches!(self, Self::Good | Self::Conflict | Self::Slower)
     }
 
     /// Whether a value was refused or replaced. An empty cell is too ordinary to count.
     pub const fn is_flagged(self) -> bool {
-        !matches!(self, Self::NotSent | Self::Good | Self::Empty)
+        !matches!(self, Self::NotSent | Self::Good | Self::Empty | Self::Slower)
     }
 
     /// Empty for the two statuses that tables do not spell out.

@@ -57,8 +57,11 @@ impl Flags {
     /// Whether any status [is flagged](Status::is_flagged).
     #[inline]
     pub const fn is_flagged(self) -> bool {
-        self.channels_with(Status::NotSent) | self.channels_with(Status::Good) | self.channels_with(Status::Empty)
-            != LOW_BITS
+        let unflagged = self.channels_with(Status::NotSent)
+            | self.channels_with(Status::Good)
+            | self.channels_with(Status::Empty)
+            | self.channels_with(Status::Slower);
+        unflagged != LOW_BITS
     }
 
     /// One bit within the [`Self::mask`] of each channel of a reading that has a value.

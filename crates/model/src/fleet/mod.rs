@@ -15,7 +15,7 @@ pub use self::array::{Array, Parameters};
 use self::checks::check_settings;
 use self::plant::resolve_plant;
 pub use self::plant::{Plant, Rules};
-pub use self::source::{CANONICAL, ChannelMapping, Source, matches_pattern};
+pub use self::source::{CANONICAL, ChannelMapping, Source, SourceRules, matches_pattern};
 use crate::Channel;
 use crate::channel::CHANNELS;
 use crate::config::{ConfigError, FleetFile};
@@ -92,6 +92,11 @@ impl Fleet {
             }
             if !source.carries_only_aerosols() {
                 plant.sources.push(source.id);
+                plant.source_rules.extend(source.rules());
+            }
+        } else if let Some(rules) = source.rules() {
+            for plant in &mut self.plants {
+                Arc::make_mut(plant).source_rules.push(rules);
             }
         }
         self.sources.push(source);

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::array::Array;
 use super::checks::{check_id, check_range};
+use super::source::SourceRules;
 use crate::config::{ArrayConfig, Filters, PlantConfig};
 use crate::ids::suggest;
 use crate::physics::sun::Site;
@@ -21,6 +22,9 @@ pub struct Plant {
     /// The sources that name this plant and carry more than aerosols. The watermark waits for them.
     pub sources: Vec<SourceId>,
     pub rules: Rules,
+    /// Of the sources that can send for this plant, those that differ from the defaults.
+    #[serde(default)]
+    pub source_rules: Vec<SourceRules>,
 }
 
 /// Fleet-wide settings; durations are microseconds.
@@ -36,6 +40,11 @@ pub struct Rules {
 }
 
 impl Plant {
+    pub fn rules_of(&self, source: SourceId) -> SourceRules {
+        let known = self.source_rules.iter().find(|rules| rules.id == source);
+        known.copied().unwrap_or(SourceRules { id: source, ..SourceRules::default() })
+    }
+
     pub fn array_index(&self, id: &str) -> Option<usize> {
         self.arrays.iter().position(|array| array.id.as_str() == id)
     }
@@ -77,5 +86,14 @@ pub(super) fn resolve_plant(config: PlantConfig, modules: &[ArrayConfig], rules:
         );
     }
     let aod550 = config.aod550.unwrap_or(f64::NAN);
-    Ok(Plant { id: config.id.as_str().into(), zone: config.timezone, site, aod550, arrays, sources: Vec::new(), rules })
+    Ok(Plant {
+        id: config.id.as_str().into(),
+        zone: config.timezone,
+        site,
+        aod550,
+        arrays,
+        sources: Vec::new(),
+        rules,
+        source_rules: Vec::new(),
+    })
 }

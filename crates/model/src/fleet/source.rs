@@ -1,16 +1,19 @@
 //! A source with its defaults filled in.
 
+use serde::{Deserialize, Serialize};
 use wildmatch::WildMatch;
 
 use super::checks::check_id;
-use crate::config::{ChannelConfig, ColumnRef, Either, LongConfig, Several, SourceConfig, TimeLabel};
+use crate::config::{ChannelConfig, ColumnRef, Combine, Either, LongConfig, Several, SourceConfig, TimeLabel};
 use crate::ids::suggest;
+use crate::statistics::{mean_of, median};
 use crate::time::{DAY, Zone};
 use crate::units::{Conversion, conversion};
 use crate::{Channel, SourceId};
 
 /// The id of the built-in source that reads the canonical names.
 pub const CANONICAL: &str = "canonical";
+const LONGEST_HOLD: i64 = 7 * DAY;
 const SENTINELS: [f64; 6] = [-7999.0, -9999.0, -999.0, -6999.0, -32_768.0, 65_535.0];
 
 #[derive(Clone, Debug)]
@@ -19,6 +22,8 @@ pub struct ChannelMapping {
     pub columns: Vec<ColumnRef>,
     pub scale: f64,
     pub conversion: Conversion,
+    /// `None` if the fleet file does not say, which gives the median.
+    pub combine: Option<Combine>,
     sentinels: Vec<f64>,
     /// The smallest of their magnitudes, which most values stay below.
     least_sentinel: f64,
@@ -50,6 +55,23 @@ pub struct Source {
     pub encoding: Option<String>,
     pub sheet: Option<String>,
     pub device: Option<String>,
+    pub skips_empty: bool,
+    /// Microseconds.
+    pub hold: Option<i64>,
+    pub timeout: Option<i64>,
+}
+
+/// What the processor must know of a source's clock. Durations are microseconds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct SourceRules {
+    pub id: SourceId,
+    /// 0 for instants, and where each row gives its own.
+    pub interval: i64,
+    /// From a stamp to the middle of its interval.
+    pub to_midpoint: i64,
+    pub hold: Option<i64>,
+    pub timeout: Option<i64>,
 }
 
 /// Matches with `*` and `?`, and exact letter case.
@@ -63,8 +85,8 @@ fn named(name: &str) -> ColumnRef {
 
 impl ChannelMapping {
     pub fn plain(channel: Channel, columns: Vec<ColumnRef>, missing: Option<&[f64]>) -> Self {
-        // A plant does produce 65535 W and draw 999 W, so unscaled power has only the loggers' own marks.
-        let usual = if channel == Channel::Power { &SENTINELS[..2] } else { &SENTINELS };
+        // A plant does produce 65535 W and draw 999 W, so unscaled power and energy have only the loggers' own marks.
+        let usual = if matches!(channel, Channel::Power | Channel::EnergyTotal) { &SENTINELS[..2] } else { &SENTINELS };
         let sentinels = missing.unwrap_or(usual).to_vec();
         let least_sentinel = sentinels.iter().map(|sentinel| sentinel.abs()).fold(f64::INFINITY, f64::min);
         Self {
@@ -72,6 +94,7 @@ impl ChannelMapping {
             columns,
             scale: 1.0,
             conversion: Conversion { shift: 0.0, factor: 1.0 },
+            combine: None,
             sentinels,
             least_sentinel,
         }
@@ -82,15 +105,34 @@ impl ChannelMapping {
         number.abs() >= self.least_sentinel && self.sentinels.contains(&number)
     }
 
-    fn detailed(channel: Channel, config: ChannelConfig, missing: Option<&[f64]>) -> Result<Self, String> {
+    /// One value from those of its columns, which are NaN where they are missing. It may reorder or drop them.
+    pub fn combined(&self, values: &mut Vec<f64>) -> f64 {
+        match self.combine.unwrap_or(Combine::Median) {
+            Combine::Sum if values.len() < self.columns.len() => f64::NAN,
+            Combine::Sum => values.iter().sum(),
+            Combine::Mean => mean_of(values.iter().copied()),
+            Combine::Median => {
+                values.retain(|value| !value.is_nan());
+                median(values)
+            }
+        }
+    }
+
+    fn detailed(
+        channel: Channel,
+        config: ChannelConfig,
+        missing: Option<&[f64]>,
+        interval: i64,
+    ) -> Result<Self, String> {
         let missing = config.missing.as_deref().or(missing).or(config.scale.map(|_| &SENTINELS[..]));
         let mut mapping = Self::plain(channel, config.column.as_slice().to_vec(), missing);
+        mapping.combine = config.combine;
         mapping.scale = config.scale.unwrap_or(1.0);
         if !mapping.scale.is_normal() {
             return Err(format!("the `scale` of {} must be a number other than 0", channel.name()));
         }
         if let Some(unit) = &config.unit {
-            mapping.conversion = conversion(channel, unit)?;
+            mapping.conversion = conversion(channel, unit, interval)?;
         }
         Ok(mapping)
     }
@@ -135,12 +177,21 @@ impl Source {
             (_, 0) => return Err("a time `label` needs its `interval`, such as \"15m\"".to_owned()),
             _ => return Err(r#"a time `interval` needs its `label`: "start", "middle" or "end""#.to_owned()),
         };
+        match config.hold {
+            Some(_) if interval > 0 => {
+                return Err("`hold` is for instants, and means cover their own `interval`".to_owned());
+            }
+            Some(hold) if !(1..=LONGEST_HOLD).contains(&hold.0) => {
+                return Err(r#"`hold` is more than 0 and at most "7d""#.to_owned());
+            }
+            _ => {}
+        }
         let missing = config.missing.as_deref();
         let is_canonical = config.channels.is_none();
         let names_array = is_canonical || config.topic.as_ref().is_some_and(|topic| topic.contains("{array}"));
         let mapping = |(channel, written): (Channel, Either<Several<ColumnRef>, ChannelConfig>)| match written {
             Either::Short(columns) => Ok(ChannelMapping::plain(channel, columns.as_slice().to_vec(), missing)),
-            Either::Full(details) => ChannelMapping::detailed(channel, details, missing),
+            Either::Full(details) => ChannelMapping::detailed(channel, details, missing, interval),
         };
         let channels = match config.channels {
             Some(channels) if channels.is_empty() => return Err("`channels` is empty".to_owned()),
@@ -178,6 +229,9 @@ impl Source {
             encoding: config.encoding,
             sheet: config.sheet,
             device: config.device,
+            skips_empty: config.skip_empty.unwrap_or(false),
+            hold: config.hold.map(|period| period.0),
+            timeout: config.timeout.map(|period| period.0),
         })
     }
 
@@ -187,6 +241,19 @@ impl Source {
             let tail = path.rmatch_indices('/').nth(levels - 1).map_or(path, |(slash, _)| &path[slash + 1..]);
             pattern.matches(tail) || tail.strip_suffix(".gz").is_some_and(|plain| pattern.matches(plain))
         })
+    }
+
+    /// `None` if it has nothing to say beyond the defaults.
+    pub(super) fn rules(&self) -> Option<SourceRules> {
+        let usual = SourceRules { id: self.id, ..SourceRules::default() };
+        let rules = SourceRules {
+            interval: i64::from(self.interval) * 1000,
+            to_midpoint: self.to_midpoint,
+            hold: self.hold,
+            timeout: self.timeout,
+            ..usual
+        };
+        (rules != usual).then_some(rules)
     }
 
     pub(super) fn carries_only_aerosols(&self) -> bool {

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use solar_positioning::time::JulianDate;
 use solar_positioning::{Location, SolarPositions};
 
-use crate::time::{DAY, Day};
+use crate::time::{DAY, Day, SECOND};
 
 /// Terrestrial minus universal time (s). A minute's error here moves the sun by less than 0.001°.
 const DELTA_T: f64 = 67.0;
@@ -106,6 +106,23 @@ impl Sun {
     pub fn apparent_zenith(&mut self, time: i64) -> f64 {
         let sine = self.sine_of_elevation(time);
         self.zenith_from(sine)
+    }
+
+    /// The middle of the part of `start..end` in which the sun is up, or of the whole if it never is.
+    ///
+    /// The sun may rise or set once within it.
+    pub fn middle_of_daylight(&mut self, start: i64, end: i64) -> i64 {
+        let is_up_at_start = self.apparent_zenith(start) <= 90.0;
+        if is_up_at_start == (self.apparent_zenith(end) <= 90.0) {
+            return start.midpoint(end);
+        }
+        let mut before = start;
+        let mut after = end;
+        while after - before > SECOND {
+            let middle = before.midpoint(after);
+            if (self.apparent_zenith(middle) <= 90.0) == is_up_at_start { before = middle } else { after = middle }
+        }
+        if is_up_at_start { start.midpoint(before) } else { after.midpoint(end) }
     }
 
     /// Kasten and Young's 1989 relative air mass; missing with the sun below the horizon.

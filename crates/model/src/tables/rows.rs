@@ -196,9 +196,9 @@ derived_row!(Daily in Daily, key |row| (row.day.start(), [""; 3]), {
     temp_weighted: f64, "°C", "Irradiance-weighted module or cell temperature";
     temp_source: Label, "", "Where that temperature came from: sensor, estimate or mixed";
     energy_expected: f64, "Wh", "Energy that the power model expects at that temperature";
-    energy_measured: f64, "Wh", "Energy from the power channel";
+    energy_measured: f64, "Wh", "Energy from the counter or the power channel, on its own clock";
     energy_heat_loss: f64, "Wh", "Expected energy at 25 °C less that at the real temperature";
-    performance_ratio: f64, "", "Measured energy over rated power times irradiation, from the same samples";
+    performance_ratio: f64, "", "Measured energy over rated power times irradiation, over the time that both cover";
     performance_ratio_corrected: f64, "", "The same with temperature corrected to the reference temperature";
     coverage: f64, "", "Share of the day that samples cover";
     samples: i64, "", "Samples with irradiance";
@@ -208,6 +208,8 @@ derived_row!(Daily in Daily, key |row| (row.day.start(), [""; 3]), {
     temp_rmse: f64, "K", "Its root mean square error";
     coefficient_set: SetId, "", "The configured coefficients, in the coefficients table";
     calibration_set: SetId, "", "The calibrated coefficients, in the coefficients table";
+    power_coverage: f64, "", "Share of the day's irradiation for which energy is known";
+    flags + more_flags: Flags, "", "Remarks, such as incomplete, implausible and shared_meter";
 });
 
 derived_row!(Event in Events, key |row| (row.time.0, [row.kind, row.channel, row.phase].map(Label::as_str)), {

@@ -1,10 +1,14 @@
 //! Time-weighted means over one clock hour, built sample by sample.
 
+use std::ops::Range;
+
 use pvtherm_model::time::{HOUR, MINUTE};
 use serde::{Deserialize, Serialize};
 
 const LONGEST_GAP: i64 = 20 * MINUTE;
 const FEWEST_SAMPLES: i64 = 4;
+/// An hour with fewer samples is valid if they cover all but this much, which stamps such as 00:59 leave.
+const NEGLIGIBLE: i64 = 5 * MINUTE;
 /// The share of the weight that must have a value for its mean to be given.
 const LEAST_WEIGHT: f64 = 0.75;
 
@@ -21,7 +25,7 @@ pub(crate) struct Values {
 impl Values {
     /// Combines each quantity with the same one of `other`.
     #[inline]
-    fn zip(self, other: Self, combine: impl Fn(f64, f64) -> f64) -> Self {
+    pub fn zip(self, other: Self, combine: impl Fn(f64, f64) -> f64) -> Self {
         Self {
             irradiance: combine(self.irradiance, other.irradiance),
             temp_air: combine(self.temp_air, other.temp_air),
@@ -33,9 +37,9 @@ impl Values {
 }
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-struct Sample {
-    time: i64,
-    values: Values,
+pub(super) struct Sample {
+    pub time: i64,
+    pub values: Values,
 }
 
 /// A sample weighs as the part of the hour that is nearer to it than to any other, which the next sample settles.
@@ -47,6 +51,8 @@ pub(crate) struct OpenHour {
     weighed_until: i64,
     covered_until: i64,
     max_gap: i64,
+    #[serde(default)]
+    uncovered: i64,
     sums: Values,
     weights: Values,
 }
@@ -68,6 +74,7 @@ impl OpenHour {
             weighed_until: start,
             covered_until: start,
             max_gap: 0,
+            uncovered: 0,
             sums: Values::default(),
             weights: Values::default(),
         }
@@ -77,17 +84,18 @@ impl OpenHour {
         self.start + HOUR
     }
 
-    /// `interval` is in milliseconds.
+    /// `part` lies within the hour, and is empty for an instant. The way between two slow samples is no sample itself.
     #[inline]
-    pub fn add(&mut self, time: i64, interval: u32, values: Values) {
-        if self.samples > 0 {
-            self.weigh_last(self.last.time.midpoint(time));
+    pub fn add(&mut self, part: Range<i64>, values: Values, is_sample: bool) {
+        if self.samples > 0 || self.covered_until > self.start {
+            self.weigh_last(self.covered_until.midpoint(part.start));
         }
-        let half = i64::from(interval) * 500;
-        self.max_gap = self.max_gap.max(time - half - self.covered_until);
-        self.covered_until = self.covered_until.max(time + half);
-        self.last = Sample { time, values };
-        self.samples += 1;
+        let gap = (part.start - self.covered_until).max(0);
+        self.max_gap = self.max_gap.max(gap);
+        self.uncovered += gap;
+        self.covered_until = self.covered_until.max(part.end);
+        self.last = Sample { time: part.start, values };
+        self.samples += i64::from(is_sample);
     }
 
     #[inline]
@@ -102,11 +110,12 @@ impl OpenHour {
 
     pub fn close(mut self) -> ClosedHour {
         self.weigh_last(self.end());
-        let max_gap = self.max_gap.max(self.end() - self.covered_until);
+        let last_gap = self.end() - self.covered_until;
+        let max_gap = self.max_gap.max(last_gap);
         let mean = |sum: f64, weight: f64| if weight >= LEAST_WEIGHT * HOUR as f64 { sum / weight } else { f64::NAN };
         let reason = match () {
             () if max_gap > LONGEST_GAP => Some("gap"),
-            () if self.samples < FEWEST_SAMPLES && max_gap > 0 => Some("few_samples"),
+            () if self.samples < FEWEST_SAMPLES && self.uncovered + last_gap > NEGLIGIBLE => Some("few_samples"),
             () => None,
         };
         ClosedHour { means: self.sums.zip(self.weights, mean), samples: self.samples, max_gap, reason }

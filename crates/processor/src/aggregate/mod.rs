@@ -1,5 +1,9 @@
 //! From samples to hours and days.
 
 pub(crate) mod daily;
+pub(crate) mod day_totals;
+pub(crate) mod days;
 pub(crate) mod hour_means;
 pub(crate) mod hourly;
+pub(crate) mod hours;
+pub(crate) mod lumps;

@@ -1,4 +1,27 @@
-//! From the readings of a plant's loggers to one series of samples for each array.
+//! From the readings of a plant's loggers, each on its own clock, to one series of samples for each array.
+//!
+//! Each channel of a logger is a signal: points that each cover a stretch of time. What a signal says of a time can
+//! depend on its next point, so each tells up to when it is final, and nothing later is read. That is what makes
+//! results independent of how readings are batched.
 
-pub(crate) mod join;
+mod aerosols;
+mod aligner;
+mod counter;
+mod intake;
+mod point;
+mod reader;
 pub(crate) mod repeats;
+mod samples;
+mod scope;
+mod screen;
+mod share;
+mod signal;
+mod view;
+
+pub(crate) use self::aligner::{Aligner, CLOCK_JUMP, ClockJump};
+pub(crate) use self::counter::Lump;
+pub(crate) use self::intake::Feed;
+pub(crate) use self::point::{LONGEST_MEAN, LONGEST_STEP, Link, Point, grade};
+pub(crate) use self::reader::Integral;
+pub(crate) use self::samples::{Samples, Support};
+pub(crate) use self::view::{Meter, View};

@@ -1,18 +1,21 @@
 //! Puts readings in order and removes repeated points.
 
 use pvtherm_model::readings::Reading;
-use pvtherm_model::{ArrayId, Channel, Columns, SourceId, Status};
+use pvtherm_model::{ArrayId, Channel, Columns, Status};
+
+use super::intake::Feed;
+use super::point::grade;
 
 /// Sorts by time, array and source, so that each point appears once. Also returns how many rows added no new point.
 ///
 /// `columns` is in order of arrival within each time, and its `stream` column refers to `feeds`.
-pub(crate) fn merge(columns: Columns, feeds: &[(ArrayId, SourceId)]) -> (Columns, u64) {
+pub(crate) fn merge(columns: Columns, feeds: &[Feed]) -> (Columns, u64) {
     if columns.time.is_sorted_by(|earlier, later| earlier < later) {
         return (columns, 0);
     }
-    let mut arrays: Vec<ArrayId> = feeds.iter().map(|feed| feed.0).collect();
+    let mut arrays: Vec<ArrayId> = feeds.iter().map(|feed| feed.array).collect();
     arrays.sort();
-    let ranks: Vec<usize> = feeds.iter().map(|feed| arrays.partition_point(|array| *array < feed.0)).collect();
+    let ranks: Vec<usize> = feeds.iter().map(|feed| arrays.partition_point(|array| *array < feed.array)).collect();
     let key = |row: &u32| (columns.time[*row as usize], ranks[columns.stream[*row as usize] as usize]);
     let mut order: Vec<u32> = (0..columns.len() as u32).collect();
     order.sort_by_key(key);
@@ -26,7 +29,7 @@ pub(crate) fn merge(columns: Columns, feeds: &[(ArrayId, SourceId)]) -> (Columns
         for &row in &group[1..] {
             duplicates += u64::from(!absorb(&mut kept, &columns.row(row as usize), feeds));
         }
-        kept.sort_by_key(|reading| feeds[reading.stream as usize].1);
+        kept.sort_by_key(|reading| (feeds[reading.stream as usize].source, grade(reading.interval)));
         if kept.iter().any(|reading| !reading.all_flags().is_empty()) {
             kept.retain(|reading| !reading.all_flags().is_empty());
         } else {
@@ -37,12 +40,16 @@ pub(crate) fn merge(columns: Columns, feeds: &[(ArrayId, SourceId)]) -> (Columns
     (merged, duplicates)
 }
 
-/// Folds a later arrival into the readings of the same array and time, one a source. Tells if it brought a new point.
-fn absorb(kept: &mut Vec<Reading>, later: &Reading, feeds: &[(ArrayId, SourceId)]) -> bool {
-    let own = kept.iter().position(|reading| reading.stream == later.stream).unwrap_or_else(|| {
-        kept.push(Reading::new(later.stream, later.time, later.interval));
-        kept.len() - 1
-    });
+/// Folds a later arrival into the readings of the same array and time, one for each source and clock. Tells if it
+/// brought a new point. An hourly mean and an instant at its midpoint are two points, unless one source sent both for one channel.
+fn absorb(kept: &mut Vec<Reading>, later: &Reading, feeds: &[Feed]) -> bool {
+    let has_same_clock = |reading: &Reading| grade(reading.interval) == grade(later.interval);
+    let own = kept.iter().position(|reading| reading.stream == later.stream && has_same_clock(reading)).unwrap_or_else(
+        || {
+            kept.push(Reading::new(later.stream, later.time, later.interval));
+            kept.len() - 1
+        },
+    );
     kept[own].interval = kept[own].interval.max(later.interval);
     let mut is_new = false;
     for channel in Channel::ALL {
@@ -51,12 +58,15 @@ fn absorb(kept: &mut Vec<Reading>, later: &Reading, feeds: &[(ArrayId, SourceId)
         if status == Status::NotSent {
             continue;
         }
-        if let Some(holder) = kept.iter_mut().find(|reading| reading.status(channel) != Status::NotSent) {
+        let is_same_point = |reading: &&mut Reading| {
+            reading.status(channel) != Status::NotSent && (reading.stream == later.stream || has_same_clock(reading))
+        };
+        if let Some(holder) = kept.iter_mut().find(is_same_point) {
             let held = holder.values[channel as usize];
             let held_status = holder.status(channel);
             if held == value || held_status == status && !status.has_value() {
                 // Equal points stay with the source whose name sorts first, whichever file came first.
-                if feeds[holder.stream as usize].1 <= feeds[later.stream as usize].1 {
+                if feeds[holder.stream as usize].source <= feeds[later.stream as usize].source {
                     continue;
                 }
                 status = if status == Status::Conflict { status } else { held_status };

@@ -6,9 +6,10 @@ use pvtherm_model::flags::Note;
 use pvtherm_model::physics::FITTED_IRRADIANCE;
 use pvtherm_model::physics::flat_plate::{self, Lag};
 use pvtherm_model::tables::FlatSample;
-use pvtherm_model::{Channel, Columns, Time};
+use pvtherm_model::{Channel, Time};
 
 use super::setting::{Setting, sample_flags};
+use crate::align::Samples;
 use crate::learn::{Calibrator, Weather};
 
 pub(crate) const CHANNELS: [Channel; 4] = [TempAir, WindSpeed, TempModule, Power];
@@ -19,21 +20,21 @@ pub(crate) fn row(
     setting: &Setting<'_>,
     calibrator: &mut Calibrator,
     fitted_lag: &mut Lag,
-    samples: &Columns,
+    samples: &Samples,
     row: usize,
 ) -> FlatSample {
     let array = setting.array;
     let parameters = &array.parameters;
-    let time = samples.time[row];
+    let time = samples.columns.time[row];
     let poa_global = samples.value(PoaGlobal, row);
     let temp_air = samples.value(TempAir, row);
     let temp_module = samples.value(TempModule, row);
     let wind_speed = samples.value(WindSpeed, row) * array.wind_factor;
     let weather = Weather { irradiance: poa_global, temp_air, wind_speed };
-    let estimate = calibrator.estimate(time, samples.interval[row] > 0, weather, temp_module);
+    let estimate = calibrator.estimate(time, samples.columns.interval[row] > 0, weather, temp_module);
     let margin = calibrator.calibration.sample_margin(poa_global);
 
-    let mut flags = sample_flags(samples.all_flags(row), &[TempModule, Power]);
+    let mut flags = sample_flags(samples.flags(row), &[TempModule, Power]);
     flags.note(Note::LowIrradiance, poa_global < FITTED_IRRADIANCE);
     flags.note(Note::AssumedWind, estimate.assumed_wind);
     flags.note(Note::OpenFinding, setting.has_finding);

@@ -6,13 +6,18 @@ use pvtherm_model::ids::Label;
 use pvtherm_model::physics::sun::Sun;
 use pvtherm_model::physics::{FITTED_IRRADIANCE, hcpv};
 use pvtherm_model::tables::HcpvSample;
-use pvtherm_model::{Channel, Columns, Time};
+use pvtherm_model::time::MINUTE;
+use pvtherm_model::{Channel, Time};
 
 use super::setting::{Setting, sample_flags};
+use crate::align::Samples;
 use crate::learn::{Calibrator, Weather};
 
 pub(crate) const CHANNELS: [Channel; 8] = [TempAir, WindSpeed, TempHeatsink, TempCell, Voc, Power, Airmass, Aod550];
 const OPTIONAL_CHANNELS: [Channel; 6] = [TempHeatsink, TempCell, Voc, Power, Airmass, Aod550];
+
+/// From this length on, an interval in which the sun rises or sets takes the air mass of its lit part.
+const LONG_INTERVAL: i64 = 10 * MINUTE;
 
 /// A row, and what the day needs beside it.
 pub(crate) struct Estimated {
@@ -93,27 +98,30 @@ impl<'a> Estimator<'a> {
     }
 
     /// The sent air mass, or else the sun's. NaN if neither is known, and `None` at night.
-    fn airmass(&mut self, time: i64, sent: f64) -> Option<f64> {
-        match &mut self.sun {
-            Some(sun) if sent.is_nan() => Some(sun.airmass(time) * self.pressure_ratio).filter(|mass| !mass.is_nan()),
-            _ => Some(sent),
-        }
+    fn airmass(&mut self, time: i64, interval: i64, sent: f64) -> Option<f64> {
+        let Some(sun) = self.sun.as_mut().filter(|_| sent.is_nan()) else { return Some(sent) };
+        let time = if interval >= LONG_INTERVAL {
+            sun.middle_of_daylight(time - interval / 2, time + interval / 2)
+        } else {
+            time
+        };
+        Some(sun.airmass(time) * self.pressure_ratio).filter(|airmass| !airmass.is_nan())
     }
 
     #[inline]
-    pub fn row(&mut self, calibrator: &mut Calibrator, samples: &Columns, row: usize) -> Estimated {
+    pub fn row(&mut self, calibrator: &mut Calibrator, samples: &Samples, row: usize) -> Estimated {
         let Setting { plant, array, coefficient_set, calibration_set, has_finding } = self.setting;
         let parameters = &array.parameters;
         let value = |channel| samples.value(channel, row);
-        let time = samples.time[row];
+        let time = samples.columns.time[row];
         let dni = value(Dni);
         let temp_air = value(TempAir);
         let wind_speed = value(WindSpeed) * array.wind_factor;
         let weather = Weather { irradiance: dni, temp_air, wind_speed };
-        let airmass = self.airmass(time, value(Airmass));
+        let airmass = self.airmass(time, i64::from(samples.columns.interval[row]) * 1000, value(Airmass));
         let aod550 = if value(Aod550).is_nan() { plant.aod550 } else { value(Aod550) };
 
-        let mut flags = sample_flags(samples.all_flags(row), &OPTIONAL_CHANNELS);
+        let mut flags = sample_flags(samples.flags(row), &OPTIONAL_CHANNELS);
         flags.note(Note::LowIrradiance, dni < FITTED_IRRADIANCE);
         flags.note(
             Note::OutsideTraining,
@@ -143,7 +151,8 @@ impl<'a> Estimator<'a> {
 
         let powers = self.powers(dni, temp_cell_estimate, airmass, aod550);
         let linear = calibrator.calibration.linear;
-        let calibrated = calibrator.estimate(time, samples.interval[row] > 0, weather, temp_reference).temperature;
+        let calibrated =
+            calibrator.estimate(time, samples.columns.interval[row] > 0, weather, temp_reference).temperature;
         let remarks = flags.remarks();
         let row = HcpvSample {
             plant: plant.id,

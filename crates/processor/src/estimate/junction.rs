@@ -7,12 +7,12 @@ use pvtherm_model::physics::junction::{overheat, voc_ambient};
 use pvtherm_model::tables::Junction;
 use pvtherm_model::{Array, Channel, PlantId, Time};
 
-use crate::align::join::Join;
+use crate::align::View;
 
-const CHANNELS: [Channel; 6] = [VocMpp, Voc, TempAir, TempExtMpp, TempExtOc, TempExtDark];
+const CHANNELS: [Channel; 5] = [Voc, TempAir, TempExtMpp, TempExtOc, TempExtDark];
 
-pub(crate) fn measurements(plant: PlantId, array: &Array, join: Join<'_>, span: &Range<i64>) -> Vec<Junction> {
-    let measurements = join.measurements(VocMpp, &CHANNELS, span);
+pub(crate) fn measurements(plant: PlantId, array: &Array, view: View<'_>, span: &Range<i64>) -> Vec<Junction> {
+    let measurements = view.measurements(VocMpp, &CHANNELS, span);
     let alpha = array.parameters.alpha;
     let row = |row: usize| {
         let voc_mpp = measurements.value(VocMpp, row);
@@ -37,7 +37,7 @@ pub(crate) fn measurements(plant: PlantId, array: &Array, join: Join<'_>, span: 
         Junction {
             plant,
             array: array.id,
-            time: Time(measurements.time[row]),
+            time: Time(measurements.columns.time[row]),
             voc_mpp,
             voc,
             temp_air,

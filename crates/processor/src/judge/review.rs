@@ -10,6 +10,7 @@ use super::daylight::Daylight;
 use super::departure::Departures;
 use super::finding::{Finding, Kind, Symptom};
 use super::light::is_sunny;
+use crate::align::CLOCK_JUMP;
 use crate::learn::{Calibrator, Hour};
 
 /// Sunny days in a row that open a finding, or end it.
@@ -97,7 +98,13 @@ impl Findings {
 
     /// Opens `silent` if the array has had no irradiance for long before `now`.
     pub fn note_outage(&mut self, irradiance: Channel, now: i64) -> Option<Event> {
-        self.begin(self.activities.silence(irradiance, now)?, now)
+        let silence = self.activities.silence(irradiance, now)?;
+        if now - silence.start > CLOCK_JUMP {
+            // A reset clock is no outage, and what it showed says nothing of today's sensors.
+            self.activities = Activities::default();
+            return None;
+        }
+        self.begin(silence, now)
     }
 
     pub fn review(&mut self, review: &mut Review<'_>, calibrator: &mut Calibrator) -> Verdict {

@@ -57,6 +57,7 @@ pub(crate) struct Calibrator {
     response: Response,
     open_hour: OpenHour,
     today: Vec<Hour>,
+    #[serde(with = "super::hour::packed")]
     history: Vec<Hour>,
     /// The errors of samples since the last lesson, of earlier samples, and of earlier hours.
     unconfirmed_spread: Spread,

@@ -11,6 +11,7 @@ use pvtherm_model::scores::Score;
 use pvtherm_model::tables::Table;
 use pvtherm_model::time::SECOND;
 
+use super::notices::Notices;
 use crate::stream::{Commit, Summary};
 
 /// By partition and plant: the plant's label, escaped, and its summary.
@@ -38,6 +39,7 @@ pub(super) struct Metrics {
     readings: IntCounterVec,
     rows: IntCounterVec,
     plants: Arc<Mutex<Plants>>,
+    notices: Notices,
 }
 
 impl Metrics {
@@ -61,10 +63,11 @@ impl Metrics {
             )?,
             rows: service.counter("pvtherm_process_rows_total", "Rows committed to result topics.", &["table"])?,
             plants,
+            notices: Notices::default(),
         })
     }
 
-    pub fn record(&self, partition: i32, commit: Commit, rows: &[(Table, usize)]) {
+    pub fn record(&mut self, partition: i32, commit: Commit, rows: &[(Table, usize)]) {
         let counts = commit.counts;
         for (outcome, count) in [
             ("accepted", counts.accepted),
@@ -77,8 +80,10 @@ impl Metrics {
         rows.iter().for_each(|(table, count)| self.rows.with_label_values(&[table.name()]).inc_by(*count as u64));
         let mut plants = self.plants.lock().unwrap_or_else(PoisonError::into_inner);
         for (plant, summary) in commit.summaries {
-            // Ids hold no line ends, which are the only other characters to escape.
-            let label = plant.as_str().replace('\\', r"\\").replace('"', "\\\"");
+            for explanation in summary.iter().flat_map(|summary| &summary.explanations) {
+                self.notices.log_news(explanation);
+            }
+            let label = escaped(plant.as_str());
             match summary {
                 Some(summary) => plants.insert((partition, plant), Arc::new((label, summary))),
                 None => plants.remove(&(partition, plant)),
@@ -90,6 +95,11 @@ impl Metrics {
         self.plants.lock().unwrap_or_else(PoisonError::into_inner).retain(|key, _| key.0 != partition);
         let _ = self.lag.remove_label_values(&[topic, &partition.to_string()]); // It may never have been measured.
     }
+}
+
+/// Ids hold no line ends, which are the only other characters to escape.
+fn escaped(id: &str) -> String {
+    id.replace('\\', r"\\").replace('"', "\\\"")
 }
 
 fn render(plants: &[Arc<(String, Summary)>], text: &mut String) -> std::fmt::Result {
@@ -117,6 +127,31 @@ fn render(plants: &[Arc<(String, Summary)>], text: &mut String) -> std::fmt::Res
                 text,
                 "pvtherm_sensor_findings{{plant=\"{plant}\",kind=\"{kind}\",channel=\"{channel}\"}} {}",
                 same.len()
+            )?;
+        }
+    }
+    let arrays = || plants().flat_map(|(plant, summary)| summary.explanations.iter().map(move |array| (plant, array)));
+    head(text, "input_coverage_ratio", "Share of the array's samples since yesterday that have this input")?;
+    for (plant, explanation) in arrays() {
+        let array = escaped(explanation.array.as_str());
+        for input in explanation.inputs.iter().filter(|input| input.share.is_finite()) {
+            let channel = input.channel.name();
+            writeln!(
+                text,
+                r#"pvtherm_input_coverage_ratio{{plant="{plant}",array="{array}",channel="{channel}"}} {}"#,
+                input.share
+            )?;
+        }
+    }
+    head(text, "input_problems", "1 for each cause of an empty, thin or implausible result since yesterday")?;
+    for (plant, explanation) in arrays() {
+        for cause in explanation.causes.iter().filter(|cause| cause.is_warning) {
+            let array = escaped(explanation.array.as_str());
+            let channel = cause.channel.map_or("", |channel| channel.name());
+            writeln!(
+                text,
+                r#"pvtherm_input_problems{{plant="{plant}",array="{array}",cause="{}",channel="{channel}"}} 1"#,
+                cause.name
             )?;
         }
     }

@@ -5,6 +5,7 @@
 //! failed or unknown outcome there is one recovery: drop memory, make a new producer, and restore.
 
 mod metrics;
+mod notices;
 mod outbox;
 mod restore;
 

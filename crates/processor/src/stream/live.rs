@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use super::provisional::reconcile;
 use super::recent::{Recent, Summary};
 use super::watermark::Watermark;
-use crate::{Counts, PlantProcessor};
+use crate::{Counts, PlantProcessor, version_1};
 
 /// How many of its latest uploads a plant can resend without their being stored as late.
 const REMEMBERED_UPLOADS: usize = 256;
@@ -20,8 +20,8 @@ const REMEMBERED_UPLOADS: usize = 256;
 pub(super) const MOST_PENDING: usize = 200_000;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct LivePlant {
-    core: PlantProcessor,
+pub(super) struct LivePlant<Core = PlantProcessor> {
+    core: Core,
     pub watermark: Watermark,
     uploads: VecDeque<u64>,
     shown: Tables,
@@ -74,6 +74,14 @@ fn digest(readings: &Readings, rows: &[u32]) -> u64 {
     hasher.finish()
 }
 
+impl From<LivePlant<version_1::Processor>> for LivePlant {
+    fn from(
+        LivePlant { core, watermark, uploads, shown, recent, next_offset }: LivePlant<version_1::Processor>,
+    ) -> Self {
+        Self { core: core.into(), watermark, uploads, shown, recent, next_offset }
+    }
+}
+
 impl LivePlant {
     pub fn new(plant: Arc<Plant>) -> Self {
         let (watermark, uploads, shown, recent) = Default::default();
@@ -82,6 +90,11 @@ impl LivePlant {
 
     pub fn plant(&self) -> &Arc<Plant> {
         self.core.plant()
+    }
+
+    /// Tells whether the plant's snapshot was of format version 1. It must then be saved before it takes a message.
+    pub fn end_replay(&mut self) -> bool {
+        self.core.replayed_step.take().is_some()
     }
 
     pub fn adopt(&mut self, plant: Arc<Plant>) {
@@ -175,17 +188,24 @@ impl LivePlant {
     }
 
     pub fn summary(&self) -> Summary {
-        let scores = if self.watermark.is_idle {
+        let (scores, explanations) = if self.watermark.is_idle {
+            let mut ended = self.core.clone();
+            let mut remainder = Tables::default();
+            ended.write_rest(&mut remainder);
             let mut recent = self.recent.clone();
-            let remainder = self.remainder();
             recent.add(&remainder.hourly, &remainder.hcpv_samples);
-            recent.scores()
+            (recent.scores(), ended.explain_recent())
         } else {
-            self.recent.scores()
+            (self.recent.scores(), self.core.explain_recent())
         };
         let mut findings: Vec<_> =
             self.core.open_findings().map(|open| (open.symptom.kind.name(), open.symptom.channel.name())).collect();
         findings.sort_unstable();
-        Summary { scores, findings, last_reading: Some(self.watermark.latest()).filter(|time| *time > DAWN) }
+        Summary {
+            scores,
+            findings,
+            explanations,
+            last_reading: Some(self.watermark.latest()).filter(|time| *time > DAWN),
+        }
     }
 }

@@ -1,6 +1,7 @@
 //! The processor for data that keeps coming: watermarks, idle plants, recent scores and snapshots. Time is passed in.
 
 mod live;
+mod logger;
 mod partition;
 mod provisional;
 mod recent;

@@ -14,9 +14,10 @@ use pvtherm_model::time::{DAY, SECOND};
 use pvtherm_model::{Fleet, PlantId, Readings};
 
 use super::live::{LivePlant, is_resent, set_aside};
+use super::logger::Patience;
 use super::recent::Summary;
 use super::snapshot::{self, POSITION_KEY, Position, StateError, StateRecord};
-use crate::Counts;
+use crate::{Counts, version_1};
 
 /// A plant is snapshotted early after this many rows, which bounds a replay during a backfill.
 const MOST_ROWS_TO_REPLAY: usize = 20_000;
@@ -115,7 +116,10 @@ impl Partition {
             }
         }
         for (plant, pieces) in plants {
-            let mut live: LivePlant = snapshot::decode(&plant, &pieces)?;
+            let mut live: LivePlant = match snapshot::is_version_1(&pieces) {
+                true => snapshot::decode::<LivePlant<version_1::Processor>>(&plant, &pieces)?.into(),
+                false => snapshot::decode(&plant, &pieces)?,
+            };
             live.watermark.restart_timers(now);
             partition.slots.insert(live.plant().id, Slot::new(live, pieces.len()));
         }
@@ -139,6 +143,7 @@ impl Partition {
         }
         for (id, slot) in &mut self.slots {
             slot.has_news = true;
+            slot.must_save |= slot.live.end_replay();
             if let Some(plant) = fleet.plant(id.as_str()) {
                 slot.must_save |= plant.digest() != slot.live.plant().digest();
                 if slot.must_save {
@@ -232,11 +237,14 @@ impl Partition {
         true
     }
 
-    /// Stops waiting for loggers that have not been heard since `deadline`. Call it only when caught up.
+    /// Stops waiting for loggers that are overdue. Call it only when caught up.
+    ///
+    /// `deadline` lies `source_timeout` before the time at which that was known. A slow logger gets its step on top.
     pub fn expire(&mut self, deadline: i64, now: i64) {
+        let timeout = self.fleet.as_ref().map_or(0, |fleet| fleet.settings.stream.source_timeout.0);
         for slot in self.slots.values_mut() {
             let plant = slot.live.plant().clone();
-            if slot.live.watermark.expire(&plant, deadline) {
+            if slot.live.watermark.expire(&plant, Patience { now: deadline + timeout, timeout }) {
                 self.counts += slot.live.settle(now, &mut self.tables);
                 if slot.live.watermark.is_idle {
                     slot.live.show_remainder(now, &mut self.tables);

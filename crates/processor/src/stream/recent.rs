@@ -5,6 +5,8 @@ use pvtherm_model::tables::{HcpvSample, Hourly};
 use pvtherm_model::time::{DAWN, DAY, HOUR};
 use serde::{Deserialize, Serialize};
 
+use crate::explain::Explanation;
+
 const WINDOW: i64 = 7 * DAY;
 
 /// What `/metrics` shows of one plant.
@@ -14,6 +16,8 @@ pub struct Summary {
     /// Kind and channel of each open finding.
     pub findings: Vec<(&'static str, &'static str)>,
     pub last_reading: Option<i64>,
+    /// Of each array, since the start of its last closed day.
+    pub explanations: Vec<Explanation>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

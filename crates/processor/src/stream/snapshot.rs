@@ -7,7 +7,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 const MAGIC: &[u8] = b"PVTS";
-/// Version 2 has room for more channels and notes. Version 1 reads as it, with none of those.
+/// `crate::version_1` converts a plant of version 1.
 const VERSION: u8 = 2;
 /// A snapshot is cut into pieces below the broker's usual limit of 1 MiB a message.
 const PIECE_BYTES: usize = 512 << 10;
@@ -52,6 +52,10 @@ pub(super) fn encode(key: &str, state: &impl Serialize) -> Result<Vec<Vec<u8>>, 
     let bytes = rmp_serde::to_vec_named(state)
         .map_err(|error| StateError::Damaged { key: key.to_owned(), cause: error.to_string() })?;
     Ok(bytes.chunks(PIECE_BYTES).map(|piece| [MAGIC, &[VERSION], piece].concat()).collect())
+}
+
+pub(super) fn is_version_1(pieces: &[Vec<u8>]) -> bool {
+    pieces.first().is_some_and(|piece| piece.strip_prefix(MAGIC).is_some_and(|rest| rest.first() == Some(&1)))
 }
 
 pub(super) fn decode<T: DeserializeOwned>(key: &str, pieces: &[Vec<u8>]) -> Result<T, StateError> {

@@ -9,7 +9,8 @@ use pvtherm_model::time::{HOUR, MINUTE};
 use pvtherm_model::{Fleet, Readings, for_each_derived};
 
 use super::{Input, Partition};
-use crate::tests::{add, describe, fleet, process, simulated};
+use crate::tests::clocks::{RATED, any_logging, dense, on_own_clocks, send};
+use crate::tests::{START, add, describe, fleet, process, simulated};
 
 const FLAT: &str = "{ id = 'a', kind = 'flat_plate', noct = 45 }";
 
@@ -129,6 +130,100 @@ proptest! {
         prop_assert_eq!((harness.late, harness.written.readings.len()), (0, readings.len()));
         let found = describe(if may_idle { harness.latest() } else { harness.written });
         prop_assert_eq!((found.len(), found.iter().zip(&expected).find(|(a, b)| a != b)), (expected.len(), None));
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 24, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+    /// The meter is shared, and any logger may be on change or have gaps.
+    #[test]
+    fn batches_and_restarts_change_nothing_with_channels_on_their_own_clocks(
+        loggings in prop::array::uniform5(any_logging()),
+        is_counted: bool,
+        is_held: bool,
+        gaps in prop::collection::vec((0..5u32, 0..4000i64, 1..900i64), 0..6),
+        steps in prop::collection::vec((1..120usize, 0..6), 30),
+    ) {
+        let sources = if is_held { "[[source]]\nid = 'poa_global'\nhold = '3h'\n[[source]]\nid = 'temp_air'\nhold = '2h'" } else { "" };
+        let fleet = fleet(&format!("{sources}\n[stream]\nlateness = '0s'"), &format!("{RATED}, {}", RATED.replace("'a',", "'b',")));
+        let mut readings = on_own_clocks(loggings, is_counted, 3);
+        let is_sent = |row: &u32| {
+            let minute = (readings.columns.time[*row as usize] - START) / MINUTE;
+            let logger = readings.columns.stream[*row as usize] % 5;
+            !gaps.iter().any(|&(silent, start, length)| logger == silent && (start..start + length).contains(&minute))
+        };
+        readings.columns = readings.columns.take(&(0..readings.len() as u32).filter(is_sent).collect::<Vec<_>>());
+        let expected = describe(process(&fleet, &readings));
+        let mut harness = Harness::new(fleet);
+        let mut sent = 0;
+        for &(size, then) in steps.iter().cycle() {
+            let rows = sent..readings.len().min(sent + size);
+            sent = rows.end;
+            if rows.is_empty() {
+                break;
+            }
+            harness.send(Readings { streams: readings.streams.clone(), columns: readings.columns.slice(rows) });
+            match then {
+                0 => harness.crash(),
+                1 if readings.columns.time.get(sent).is_some_and(|next| *next > readings.columns.time[sent - 1]) => harness.expire(0),
+                _ => harness.commit(),
+            }
+        }
+        harness.expire(0);
+        let found = describe(harness.latest());
+        prop_assert_eq!((harness.late, found.len(), found.iter().zip(&expected).find(|(a, b)| a != b)), (0, expected.len(), None));
+    }
+}
+
+/// Runs on the clock for six hours with default settings: weather by the minute, and an hour's mean `delay` minutes after its end.
+fn late_readings_of_a_live_hourly_logger(sources: &str, delay: i64, is_mean: bool) -> u64 {
+    let mut harness = Harness::new(fleet(sources, RATED));
+    for minute in 0..=360 + delay {
+        harness.now = START + minute * MINUTE;
+        let mut readings = Readings::default();
+        send(&mut readings, "fast", "", minute, 0, &[(PoaGlobal, dense(PoaGlobal, 400 + minute))]);
+        if minute - delay >= 60 && (minute - delay) % 60 == 0 {
+            send(
+                &mut readings,
+                "slow",
+                "",
+                minute - delay - 60,
+                if is_mean { 60 } else { 0 },
+                &[(TempAir, 20.0 + minute as f64 / 100.0)],
+            );
+        }
+        harness.send(readings);
+        harness.expire(30 * MINUTE);
+    }
+    assert!(harness.written.hourly.iter().filter(|hour| hour.valid).count() >= 3);
+    harness.late
+}
+
+#[test]
+fn a_live_hourly_logger_is_not_late() {
+    let declared = "[[source]]\nid = 'fast'\nplant = 'p'\n[[source]]\nid = 'slow'\nplant = 'p'\ntime = { label = 'end', interval = '1h' }";
+    for (sources, delay, is_mean) in [(declared, 1, true), (declared, 25, true), ("", 5, true), ("", 5, false)] {
+        assert_eq!(late_readings_of_a_live_hourly_logger(sources, delay, is_mean), 0, "{sources} {delay} {is_mean}");
+    }
+}
+
+#[test]
+fn a_sources_own_timeout_holds_its_plant_for_a_daily_batch() {
+    for (timeout, late) in [("timeout = '2d'", false), ("", true)] {
+        let sources = format!("[[source]]\nid = 'fast'\nplant = 'p'\n[[source]]\nid = 'batch'\nplant = 'p'\n{timeout}");
+        let mut harness = Harness::new(fleet(&sources, RATED));
+        for minute in (10..=2880).step_by(10) {
+            harness.now = START + minute * MINUTE;
+            let mut readings = Readings::default();
+            send(&mut readings, "fast", "", minute, 0, &[(PoaGlobal, dense(PoaGlobal, minute))]);
+            for hour in (minute - 1440..minute).step_by(60).filter(|_| minute % 1440 == 0) {
+                send(&mut readings, "batch", "", hour, 60, &[(TempAir, dense(TempAir, hour))]);
+            }
+            harness.send(readings);
+            harness.expire(30 * MINUTE);
+        }
+        assert_eq!(harness.late > 0, late);
     }
 }
 

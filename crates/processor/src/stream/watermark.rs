@@ -4,21 +4,11 @@ use pvtherm_model::time::{DAWN, DAY};
 use pvtherm_model::{ArrayId, Channel, Columns, Plant, SourceId, Status, Stream};
 use serde::{Deserialize, Serialize};
 
+use super::logger::{Company, Logger, Patience, UNKNOWN_STEP};
+use crate::align::grade;
+
 /// A logger this far behind is forgotten, so that a retired one does not delay every morning.
 const RETIRED: i64 = 7 * DAY;
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-struct Logger {
-    array: ArrayId,
-    source: SourceId,
-    progress: i64,
-    is_silent: bool,
-    has_irradiance: bool,
-    has_air: bool,
-    /// On the clock; a restored plant starts every timer anew.
-    #[serde(skip)]
-    heard_at: Option<i64>,
-}
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Watermark {
@@ -27,6 +17,9 @@ pub(super) struct Watermark {
     loggers: Vec<Logger>,
     /// Whether a logger that the fleet file implies, but that has never been heard, may still hold the plant back.
     awaits_unheard: bool,
+    /// The plant's first reading.
+    #[serde(default)]
+    first: Option<i64>,
     #[serde(skip)]
     waiting_since: Option<i64>,
     pub is_idle: bool,
@@ -34,7 +27,7 @@ pub(super) struct Watermark {
 
 impl Default for Watermark {
     fn default() -> Self {
-        Self { time: DAWN, loggers: Vec::new(), awaits_unheard: true, waiting_since: None, is_idle: false }
+        Self { time: DAWN, loggers: Vec::new(), awaits_unheard: true, first: None, waiting_since: None, is_idle: false }
     }
 }
 
@@ -45,6 +38,7 @@ impl Watermark {
     }
 
     pub fn hear(&mut self, plant: &Plant, streams: &[Stream], columns: &Columns, rows: &[u32], now: i64) {
+        let mut latest = self.latest();
         for &row in rows {
             let flags = columns.all_flags(row as usize);
             let time = columns.time[row as usize];
@@ -61,27 +55,23 @@ impl Watermark {
                 self.loggers.iter_mut().for_each(|logger| (logger.is_silent, logger.heard_at) = (false, Some(now)));
             }
             let Stream { array, source, .. } = streams[columns.stream[row as usize] as usize];
-            let known = self.loggers.iter().position(|logger| (logger.array, logger.source) == (array, source));
-            let at = known.unwrap_or_else(|| {
-                let has_irradiance = false;
-                let has_air = false;
-                self.loggers.push(Logger {
-                    array,
-                    source,
-                    progress: DAWN,
-                    is_silent: true,
-                    has_irradiance,
-                    has_air,
-                    heard_at: None,
-                });
+            let interval = columns.interval[row as usize];
+            let is_it = |logger: &Logger| {
+                (logger.array, logger.source) == (array, source)
+                    && logger.grade.is_none_or(|known| known == grade(interval))
+            };
+            let at = self.loggers.iter().position(is_it).unwrap_or_else(|| {
+                self.loggers.push(Logger::new(array, source));
                 self.loggers.len() - 1
             });
             let logger = &mut self.loggers[at];
+            logger.grade = Some(grade(interval));
+            latest = latest.max(time);
+            self.first.get_or_insert(time);
             // A logger that only repeats itself is as good as silent.
             if time > logger.progress {
-                logger.progress = time;
+                logger.advance(time, interval, latest, now);
                 logger.is_silent = self.is_idle;
-                logger.heard_at = Some(now);
             }
             logger.has_irradiance |=
                 flags.status(Channel::PoaGlobal).has_value() || flags.status(Channel::Dni).has_value();
@@ -121,26 +111,50 @@ impl Watermark {
         self.loggers.iter_mut().for_each(|logger| logger.heard_at = Some(now));
     }
 
-    /// Stops waiting for what has not been heard since `deadline`. Tells whether that changed anything.
-    pub fn expire(&mut self, plant: &Plant, deadline: i64) -> bool {
+    /// Whether a logger that has never been heard has had its time: as a heard one would, but from the plant's start.
+    fn has_waited_for_unheard(&self, plant: &Plant, patience: Patience, company: Company) -> bool {
+        let unheard =
+            || plant.source_rules.iter().filter(|rules| self.loggers.iter().all(|logger| logger.source != rules.id));
+        let own_timeout = unheard().filter_map(|rules| rules.timeout).max();
+        let interval = unheard().map(|rules| rules.interval).max().unwrap_or(0);
+        let extra = if self.loggers.iter().any(Logger::is_live) { interval } else { 0 };
+        let first_due = self.first.unwrap_or(DAWN) + interval.max(UNKNOWN_STEP);
+        let is_awaited = matches!(company, Company::Sending { latest } if latest < first_due + patience.timeout);
+        match own_timeout {
+            Some(timeout) => Patience { timeout, ..patience }.has_run_out(self.waiting_since, 0),
+            None => patience.has_run_out(self.waiting_since, extra) && !is_awaited,
+        }
+    }
+
+    /// Stops waiting for what is overdue. Tells whether that changed anything.
+    pub fn expire(&mut self, plant: &Plant, patience: Patience) -> bool {
         if self.is_idle {
             return false;
         }
-        let is_overdue = |since: Option<i64>| since.is_some_and(|since| since <= deadline);
+        let is_sending =
+            self.loggers.iter().any(|logger| !logger.is_silent && !patience.has_run_out(logger.heard_at, 0));
+        let company = match is_sending {
+            true => Company::Sending { latest: self.latest() },
+            false if self.loggers.len() > 1 => Company::Quiet,
+            false => Company::None,
+        };
         let mut changed = false;
-        for logger in self.loggers.iter_mut().filter(|logger| !logger.is_silent && is_overdue(logger.heard_at)) {
+        for logger in
+            self.loggers.iter_mut().filter(|logger| !logger.is_silent && logger.is_overdue(plant, patience, company))
+        {
             logger.is_silent = true;
             changed = true;
         }
-        let all_silent = self.loggers.iter().all(|logger| logger.is_silent);
-        if is_overdue(self.waiting_since) && (self.awaits_unheard || all_silent) {
+        if self.awaits_unheard && self.has_waited_for_unheard(plant, patience, company) {
             self.awaits_unheard = false;
             changed = true;
         }
-        if changed && all_silent {
+        if !self.awaits_unheard && self.loggers.iter().all(|logger| logger.is_silent) {
             self.is_idle = true;
             self.time = self.time.max(self.latest() + 1);
-        } else if changed {
+            return true;
+        }
+        if changed {
             self.update(plant);
         }
         changed

@@ -1,4 +1,6 @@
 mod calibration;
+pub(crate) mod clocks;
+mod meters;
 mod rules;
 
 use pvtherm_model::readings::{Reading, rows_by_plant};

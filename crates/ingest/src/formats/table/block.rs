@@ -23,7 +23,7 @@ pub(super) struct Block<'a> {
 
 impl<'a> Block<'a> {
     pub fn new(text: &'a [u8], layout: &'a Layout, mapping: &Mapping<'a>) -> Self {
-        let is_simple = mapping.long.is_none() && mapping.only.is_empty();
+        let is_simple = mapping.long.is_none() && mapping.only.is_empty() && !mapping.source.skips_empty;
         let channels = mapping.channels.iter().map(|(channel, slots)| match layout.columns[slots.clone()] {
             [Some(column)] if is_simple && channel.channel.later_place().is_none() => Some((*channel, column)),
             _ => None,

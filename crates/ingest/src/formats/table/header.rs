@@ -23,9 +23,13 @@ pub(crate) struct Preview {
 
 impl Preview {
     pub fn with(head: &Chunk, delimiter: u8) -> Self {
+        Self::of_rows(head, delimiter, PREVIEW_ROWS)
+    }
+
+    pub fn of_rows(head: &Chunk, delimiter: u8, most_rows: usize) -> Self {
         let mut reader = Rows::new(head, delimiter);
         let mut rows = Vec::new();
-        while rows.len() < PREVIEW_ROWS && reader.advance() {
+        while rows.len() < most_rows && reader.advance() {
             rows.push((
                 reader.line,
                 reader.cells().take(MOST_COLUMNS + 1).map(|cell| lossless(cell).trim().to_owned()).collect(),

@@ -3,6 +3,7 @@
 mod block;
 mod cells;
 pub(crate) mod header;
+mod short;
 mod survey;
 
 use pvtherm_model::Columns;
@@ -11,6 +12,7 @@ use pvtherm_model::fleet::{Source, matches_pattern};
 use self::block::Block;
 use self::cells::Rows;
 use self::header::{Layout, Preview, is_data};
+use self::short::{ShortRows, Verdict};
 use crate::bytes::open::Text;
 use crate::bytes::text::{Chunk, Chunks, MOST_COLUMNS, lossless};
 use crate::cells::aeronet;
@@ -68,16 +70,45 @@ pub(crate) fn read(
             Columns::with_capacity(memchr::memchr_iter(b'\n', &chunk.bytes).count().min(1 << 16) + 1, is_mapped);
         let mut rows = Rows::new(chunk, layout.delimiter);
         let mut block = Block::new(&chunk.bytes, &layout, &mapping);
+        let mut short_rows = ShortRows::new(chunk, &layout, mapping.decimal);
         while rows.advance() {
-            if rows.line >= layout.first_line && !block.offer(&mut reader, &rows) {
+            if rows.line < layout.first_line {
+                continue;
+            }
+            // A workbook's cells keep their columns.
+            let verdict = if text.is_transcoded { None } else { short_rows.judge(&rows) };
+            if !block.offer(&mut reader, &rows) {
                 block.complete(&mut reader);
-                read_row(&mut reader, &layout, &rows);
+                read_judged_row(&mut reader, &layout, &rows, verdict);
             }
         }
         block.complete(&mut reader);
         reader
     };
     read_chunks(&mapping, context, &text.origin, (head, rest), parse, emit)
+}
+
+const MAY_HAVE_SLIPPED: &str = "some rows have fewer cells than the header, and are read as lacking their last ones; if cells are left out elsewhere, values are in the wrong columns";
+
+/// `verdict` is `None` unless the row is short.
+fn read_judged_row(reader: &mut RowReader<'_>, layout: &Layout, rows: &Rows<'_>, verdict: Option<Verdict>) {
+    if verdict == Some(Verdict::Slipped) {
+        let cause = format!(
+            "it has {} cells where the table has {}, and its values have slipped a column",
+            rows.len(),
+            layout.width
+        );
+        return reader.reject(rows.line, rows.raw, cause);
+    }
+    let readings = reader.parsed.readings.len();
+    read_row(reader, layout, rows);
+    let parsed = &mut reader.parsed;
+    if verdict == Some(Verdict::Unknown)
+        && parsed.readings.len() > readings
+        && !parsed.warnings.iter().any(|warning| warning == MAY_HAVE_SLIPPED)
+    {
+        parsed.warnings.push(MAY_HAVE_SLIPPED.to_owned());
+    }
 }
 
 #[inline]

@@ -1,0 +1,157 @@
+//! The sums of an array's day. Light is irradiation in Wh/m², and energy is Wh.
+
+use pvtherm_model::scores::Score;
+use pvtherm_model::time::HOUR;
+use serde::{Deserialize, Serialize};
+
+use crate::align::Integral;
+
+#[inline]
+pub(super) fn hours(duration: i64) -> f64 {
+    duration as f64 / HOUR as f64
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct DaySample {
+    pub time: i64,
+    /// The time that it stands for.
+    pub start: i64,
+    pub until: i64,
+    pub irradiance: f64,
+    pub sensor: f64,
+    pub estimate: f64,
+    /// The share of the power that the spectrum leaves; 1 for a flat plate.
+    pub spectrum: f64,
+    pub has_impossible_power: bool,
+}
+
+impl DaySample {
+    #[inline]
+    pub(super) fn best_temperature(&self) -> f64 {
+        if self.sensor.is_nan() { self.estimate } else { self.sensor }
+    }
+}
+
+/// Sums over the time that has a temperature. Power is linear in it, so these give the energy for any coefficient.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Heat {
+    pub light: f64,
+    pub light_temperature: f64,
+    /// The same two, less what the spectrum takes.
+    pub usable: f64,
+    pub usable_temperature: f64,
+    /// The first two, and the energy, over the time whose energy is known too.
+    pub metered: f64,
+    pub metered_temperature: f64,
+    pub metered_energy: f64,
+}
+
+impl Heat {
+    #[inline]
+    pub(super) fn add(&mut self, light: f64, metered_light: f64, energy: f64, spectrum: f64, temperature: f64) {
+        if temperature.is_nan() {
+            return;
+        }
+        self.light += light;
+        self.light_temperature += light * temperature;
+        self.usable += light * spectrum;
+        self.usable_temperature += light * spectrum * temperature;
+        self.metered += metered_light;
+        self.metered_temperature += metered_light * temperature;
+        self.metered_energy += energy;
+    }
+}
+
+/// What a day holds of the time after one count of a counter, where the next came too late to give the power.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Stretch {
+    /// The time of that count.
+    pub after: i64,
+    /// How much of it has irradiance, and its light.
+    pub seen: i64,
+    pub light: f64,
+    /// What other signals have given for it.
+    pub energy: f64,
+    /// Its light without any energy, and the two accounts of that light.
+    pub unmetered_light: f64,
+    pub with_sensor: Heat,
+    pub without_sensor: Heat,
+}
+
+/// Sums of products over the metered time, which tell whether power follows the light.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Likeness {
+    light_squared: f64,
+    energy_squared: f64,
+    product: f64,
+}
+
+impl Likeness {
+    /// 1 if one is a multiple of the other.
+    pub fn cosine(&self) -> f64 {
+        self.product / (self.light_squared * self.energy_squared).sqrt()
+    }
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Totals {
+    pub samples: i64,
+    /// The time that has irradiance.
+    pub covered: i64,
+    pub irradiation: f64,
+    pub sensor_light: f64,
+    /// Light and energy over the time that both cover.
+    pub metered_light: f64,
+    pub metered_energy: f64,
+    /// Light whose energy is known only as part of a longer gap.
+    pub lumped_light: f64,
+    pub impossible_light: f64,
+    /// All energy, and the time that it is of.
+    pub energy: Option<f64>,
+    pub energy_covered: i64,
+    pub has_shared_meter: bool,
+    pub has_counter_gap: bool,
+    /// Whether the irradiance stopped while the sun shone.
+    pub lacks_light: bool,
+    /// Whether the sensor was healthy is known only at the end of the day, so both accounts are kept.
+    pub with_sensor: Heat,
+    pub without_sensor: Heat,
+    pub score: Score,
+    pub likeness: Likeness,
+    pub stretches: Vec<Stretch>,
+}
+
+impl Totals {
+    #[inline]
+    pub(super) fn add_energy(&mut self, energy: Integral) {
+        if energy.covered > 0 {
+            self.energy = Some(self.energy.unwrap_or(0.0) + energy.sum);
+            self.energy_covered += energy.covered;
+        }
+    }
+
+    /// Adds `duration` of a sample, with the energy of that time.
+    #[inline]
+    pub(crate) fn add(&mut self, sample: &DaySample, duration: i64, energy: Integral) {
+        let light = hours(duration) * sample.irradiance;
+        let metered_light = hours(energy.covered) * sample.irradiance;
+        self.covered += duration;
+        self.irradiation += light;
+        self.metered_light += metered_light;
+        self.metered_energy += energy.sum;
+        self.add_energy(energy);
+        self.has_shared_meter |= energy.shared > 0 && light > 0.0;
+        if !sample.sensor.is_nan() {
+            self.sensor_light += light;
+        }
+        if sample.has_impossible_power {
+            self.impossible_light += light;
+        }
+        self.with_sensor.add(light, metered_light, energy.sum, sample.spectrum, sample.best_temperature());
+        self.without_sensor.add(light, metered_light, energy.sum, sample.spectrum, sample.estimate);
+        self.likeness.light_squared += metered_light * metered_light;
+        self.likeness.energy_squared += energy.sum * energy.sum;
+        self.likeness.product += metered_light * energy.sum;
+    }
+}

@@ -1,0 +1,225 @@
+//! Deals an array's samples and energy out to its local days, each on its own clock.
+
+use std::f64::consts::PI;
+use std::ops::Range;
+
+use pvtherm_model::physics::FITTED_IRRADIANCE;
+use pvtherm_model::time::{DAWN, DAY, HOUR, LocalDay, MINUTE};
+use serde::{Deserialize, Serialize};
+
+use super::daily::ClosedDay;
+use super::day_totals::{DaySample, Stretch, Totals, hours};
+use crate::align::{Integral, Meter};
+use crate::estimate::Setting;
+
+/// A gap in irradiance spoils a day from this length on, if it has light on either side or takes half the daylight.
+const SPOILING_GAP: i64 = 20 * MINUTE;
+/// A day waits this long for a counter that stopped in its daylight.
+const LONGEST_WAIT: i64 = 3 * DAY;
+/// The share of a day's light that is not worth waiting for.
+pub(super) const NEGLIGIBLE_LIGHT: f64 = 0.02;
+/// The share of a gap that must have irradiance for its light to count as known.
+pub(super) const SEEN: f64 = 0.95;
+
+/// The share of a day's light in `range`, where nothing was measured: a sine from 06:00 to 18:00.
+pub(super) fn usual_light(day: &LocalDay, range: &Range<i64>) -> f64 {
+    let so_far = |time: i64| {
+        let of_daylight = 2.0 * (time - day.start) as f64 / (day.end - day.start) as f64 - 0.5;
+        (1.0 - (PI * of_daylight.clamp(0.0, 1.0)).cos()) / 2.0
+    };
+    so_far(range.end) - so_far(range.start)
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Days {
+    pub totals: Totals,
+    /// A sample that reaches into the next day.
+    carried: Option<DaySample>,
+    /// All energy before this is in the sums.
+    pub integrated_until: i64,
+    /// Where the last sample ended, and whether it was in daylight.
+    seen_until: i64,
+    was_lit: bool,
+    /// The latest count of a counter that the sums have passed.
+    counted_until: i64,
+    /// From that count to this time, the days have had no light to speak of, and are written.
+    pub dark_until: i64,
+    has_meter: bool,
+    pub has_own_meter: bool,
+    /// Days that have ended and are not written yet.
+    pub closed: Vec<ClosedDay>,
+}
+
+impl Default for Days {
+    fn default() -> Self {
+        Self::resumed(Totals::default(), DAWN)
+    }
+}
+
+impl Days {
+    /// Goes on from sums that reach to `time`.
+    pub fn resumed(totals: Totals, time: i64) -> Self {
+        Self {
+            totals,
+            carried: None,
+            integrated_until: time,
+            seen_until: time,
+            was_lit: false,
+            counted_until: DAWN,
+            dark_until: DAWN,
+            has_meter: false,
+            has_own_meter: false,
+            closed: Vec::new(),
+        }
+    }
+
+    /// Call it before any other use for that day. It may be repeated.
+    pub fn begin(&mut self, day: &LocalDay, meter: &mut Meter<'_>) {
+        self.integrated_until = self.integrated_until.max(day.start);
+        if let Some(sample) = self.carried.take_if(|sample| sample.start < day.start)
+            && sample.until > day.start
+        {
+            self.add(&sample, day, meter);
+        }
+    }
+
+    #[inline]
+    pub fn add(&mut self, sample: &DaySample, day: &LocalDay, meter: &mut Meter<'_>) {
+        if sample.irradiance.is_nan() {
+            return;
+        }
+        if (day.start..day.end).contains(&sample.time) {
+            self.totals.samples += 1;
+            if sample.irradiance >= FITTED_IRRADIANCE {
+                self.totals.score.add(sample.estimate, sample.sensor);
+            }
+        }
+        if sample.until > day.end {
+            self.carried = Some(*sample);
+        }
+        let is_lit = sample.irradiance >= FITTED_IRRADIANCE;
+        if sample.start > self.seen_until {
+            self.note_gap(day, sample.start, is_lit);
+            self.add_unseen(sample.start, meter);
+        }
+        self.seen_until = sample.until;
+        self.was_lit = is_lit;
+        let range = self.integrated_until..sample.until.min(day.end);
+        if !range.is_empty() {
+            let energy = self.take_energy(&range, Some(sample), meter);
+            self.totals.add(sample, range.end - range.start, energy);
+        }
+    }
+
+    fn note_gap(&mut self, day: &LocalDay, until: i64, ends_lit: bool) {
+        let gap = self.seen_until.max(day.start)..until;
+        let borders_light = ends_lit || self.was_lit && self.seen_until >= day.start;
+        self.totals.lacks_light |= gap.end - gap.start > SPOILING_GAP && borders_light || usual_light(day, &gap) > 0.5;
+    }
+
+    /// Adds the energy up to `time`, before which there is no further sample.
+    ///
+    /// It goes hour by hour, so that the sums do not depend on when it is called.
+    pub fn add_unseen(&mut self, time: i64, meter: &mut Meter<'_>) {
+        while self.integrated_until < time {
+            let range = self.integrated_until..time.min((self.integrated_until.div_euclid(HOUR) + 1) * HOUR);
+            let energy = self.take_energy(&range, None, meter);
+            self.totals.add_energy(energy);
+            self.totals.has_shared_meter |= energy.shared > 0 && energy.sum > 0.0;
+        }
+    }
+
+    #[inline]
+    fn take_energy(&mut self, range: &Range<i64>, sample: Option<&DaySample>, meter: &mut Meter<'_>) -> Integral {
+        self.integrated_until = range.end;
+        let energy = meter.energy.integrate(range.clone());
+        if !meter.marks.is_empty() {
+            self.note_uncounted(range, sample, energy, meter);
+        }
+        if !self.has_own_meter && energy.covered > energy.shared {
+            self.has_own_meter = meter.own.integrate(range.clone()).covered > 0;
+        }
+        energy
+    }
+
+    /// Keeps what a later lump needs to know of the part of `range` that a counter leaves open.
+    fn note_uncounted(
+        &mut self,
+        range: &Range<i64>,
+        sample: Option<&DaySample>,
+        energy: Integral,
+        meter: &mut Meter<'_>,
+    ) {
+        let last_mark = |before: i64| meter.marks[..meter.marks.partition_point(|mark| *mark < before)].last().copied();
+        let Some(latest) = last_mark(range.end) else { return };
+        self.counted_until = latest;
+        let counted = meter.counted.integrate(range.clone());
+        let open = range.end - range.start - counted.covered;
+        if open == 0 {
+            return;
+        }
+        let starts_counted = meter.counted.integrate(range.start..range.start + 1).covered > 0;
+        let after = last_mark(range.start + 1).filter(|_| !starts_counted).unwrap_or(latest);
+        let stretches = &mut self.totals.stretches;
+        if stretches.last().is_none_or(|last| last.after != after) {
+            stretches.push(Stretch { after, ..Stretch::default() });
+        }
+        let place = stretches.len() - 1;
+        let stretch = &mut stretches[place];
+        stretch.energy += energy.sum - counted.sum;
+        if let Some(sample) = sample {
+            let unmetered_light = hours(range.end - range.start - energy.covered) * sample.irradiance;
+            stretch.seen += open;
+            stretch.light += hours(open) * sample.irradiance;
+            stretch.unmetered_light += unmetered_light;
+            stretch.with_sensor.add(unmetered_light, 0.0, 0.0, sample.spectrum, sample.best_temperature());
+            stretch.without_sensor.add(unmetered_light, 0.0, 0.0, sample.spectrum, sample.estimate);
+        }
+    }
+
+    pub fn close(&mut self, day: LocalDay, sensor_is_healthy: bool, setting: &Setting<'_>, meter: &mut Meter<'_>) {
+        self.note_gap(&day, day.end, false);
+        self.add_unseen(day.end, meter);
+        self.has_meter |=
+            self.totals.energy.is_some() || self.totals.impossible_light > 0.0 || self.counted_until > DAWN;
+        self.closed.push(ClosedDay {
+            day,
+            totals: std::mem::take(&mut self.totals),
+            sensor_is_healthy,
+            has_meter: self.has_meter,
+            coefficient_set: setting.coefficient_set,
+            calibration_set: setting.calibration_set,
+        });
+    }
+
+    /// Whether the day has light after the counter's latest count.
+    fn awaits_counter(&self, ClosedDay { day, totals, .. }: &ClosedDay) -> bool {
+        let gap = self.counted_until.max(day.start)..day.end;
+        if self.counted_until == DAWN || gap.is_empty() {
+            return false;
+        }
+        match totals.stretches.last().filter(|last| last.after == self.counted_until) {
+            Some(last) if last.seen as f64 >= SEEN * (gap.end - gap.start) as f64 => {
+                last.light > NEGLIGIBLE_LIGHT * totals.irradiation
+            }
+            _ => usual_light(day, &gap) > NEGLIGIBLE_LIGHT,
+        }
+    }
+
+    /// Takes the closed days that no longer wait for a counter at `now`.
+    pub fn take_settled(&mut self, now: i64) -> Vec<ClosedDay> {
+        let mut settled = Vec::new();
+        for closed in std::mem::take(&mut self.closed) {
+            let awaits_counter = self.awaits_counter(&closed);
+            if awaits_counter && now - closed.day.end < LONGEST_WAIT {
+                self.closed.push(closed);
+                continue;
+            }
+            if !awaits_counter && (self.counted_until >= closed.day.start || self.dark_until == closed.day.start) {
+                self.dark_until = closed.day.end;
+            }
+            settled.push(closed);
+        }
+        settled
+    }
+}

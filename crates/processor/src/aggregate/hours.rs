@@ -1,0 +1,82 @@
+//! Deals an array's samples out to the clock hours that they cover.
+
+use std::ops::Range;
+
+use pvtherm_model::time::{MINUTE, Zone};
+use serde::{Deserialize, Serialize};
+
+use super::hour_means::{OpenHour, Sample, Values};
+use crate::align::{LONGEST_STEP, Support};
+
+/// Instants further apart than this are too few for an hour by themselves, so the way between them is interpolated.
+const SLOW_STEP: i64 = 16 * MINUTE;
+
+/// An instant that a next one follows at a slow and regular step.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+struct Slow {
+    sample: Sample,
+    next_time: i64,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Hours {
+    open: Option<OpenHour>,
+    slow: Option<Slow>,
+    /// Hours that have ended, until they are taken.
+    #[serde(skip)]
+    pub closed: Vec<OpenHour>,
+}
+
+impl Hours {
+    pub fn resumed(open: Option<OpenHour>) -> Self {
+        Self { open, ..Self::default() }
+    }
+
+    /// `values` is `None` for a sample that does not count.
+    #[inline]
+    pub fn add(&mut self, zone: &Zone, time: i64, is_mean: bool, support: &Support, values: Option<Values>) {
+        let slow = self.slow.take();
+        let Some(values) = values else { return };
+        if let Some(Slow { sample: before, .. }) = slow.filter(|slow| slow.next_time == time && !is_mean) {
+            let on_the_way = |at: i64| {
+                let share = (at - before.time) as f64 / (time - before.time) as f64;
+                before.values.zip(values, |first, last| first + share * (last - first))
+            };
+            self.cover(zone, before.time..time, false, on_the_way);
+        }
+        let length = support.until - support.start;
+        if is_mean && length <= LONGEST_STEP {
+            return self.cover(zone, support.start..support.until, true, |_| values);
+        }
+        self.hour_of(zone, time).add(time..time, values, true);
+        if !is_mean && support.is_regular && length > SLOW_STEP {
+            self.slow = Some(Slow { sample: Sample { time, values }, next_time: support.until });
+        }
+    }
+
+    /// Gives each hour its part of `range`, with the values at that part's middle.
+    #[inline]
+    fn cover(&mut self, zone: &Zone, mut range: Range<i64>, is_sample: bool, values_at: impl Fn(i64) -> Values) {
+        while !range.is_empty() {
+            let hour = self.hour_of(zone, range.start);
+            let until = range.end.min(hour.end());
+            hour.add(range.start..until, values_at(range.start.midpoint(until)), is_sample);
+            range.start = until;
+        }
+    }
+
+    #[inline]
+    fn hour_of(&mut self, zone: &Zone, time: i64) -> &mut OpenHour {
+        if let Some(ended) = self.open.take_if(|hour| hour.end() <= time) {
+            self.closed.push(ended);
+        }
+        self.open.get_or_insert_with(|| OpenHour::new(zone.hour_of(time)))
+    }
+
+    /// Closes the open hour if it ends by `time`, and does not wait for a sample from then on.
+    pub fn close_before(&mut self, time: i64) {
+        if self.slow.is_none_or(|slow| slow.next_time < time) {
+            self.closed.extend(self.open.take_if(|hour| hour.end() <= time));
+        }
+    }
+}

@@ -1,0 +1,133 @@
+//! From a plant's readings to the points of its signals.
+
+use pvtherm_model::physics::at_least_zero;
+use pvtherm_model::{ArrayId, Channel, Columns, Plant, SourceId, Status};
+use serde::{Deserialize, Serialize};
+
+use super::counter::{Arrival, Count};
+use super::point::{Clock, LONGEST_MEAN, Point, grade};
+use super::scope::Scope;
+use super::screen::is_impossible_power;
+
+/// Where readings come from. The `stream` column of a plant's rows is a place in a list of these.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Feed {
+    pub array: ArrayId,
+    pub source: SourceId,
+}
+
+pub(super) struct Run {
+    pub feed: Feed,
+    pub clock: Clock,
+    /// Its rows.
+    pub places: Vec<u32>,
+}
+
+/// Cuts the rows into runs of one feed and clock. Runs that go to the same signals stay in time order.
+pub(super) fn runs(plant: &Plant, feeds: &[Feed], rows: &Columns) -> Vec<Run> {
+    let holds: Vec<Option<i64>> = feeds.iter().map(|feed| plant.rules_of(feed.source).hold).collect();
+    let mut runs: Vec<Run> = Vec::new();
+    // The latest run of each feed. It ends when another feed or clock of the same array has a row.
+    let mut open: Vec<Option<usize>> = vec![None; feeds.len()];
+    for (row, (&number, &interval)) in (0..).zip(rows.stream.iter().zip(&rows.interval)) {
+        let number = number as usize;
+        let clock = Clock { grade: grade(interval), hold: holds[number].filter(|_| interval == 0) };
+        if let Some(run) = open[number].filter(|&run| runs[run].clock == clock) {
+            runs[run].places.push(row);
+            continue;
+        }
+        for (other, feed) in feeds.iter().enumerate() {
+            if feed.array == feeds[number].array {
+                open[other] = (other == number).then_some(runs.len());
+            }
+        }
+        runs.push(Run { feed: feeds[number], clock, places: vec![row] });
+    }
+    runs
+}
+
+/// The rows of one logger, with what they share.
+pub(super) struct Intake<'a> {
+    pub plant: &'a Plant,
+    pub rows: &'a Columns,
+    pub places: &'a [u32],
+    pub source: SourceId,
+    pub clock: Clock,
+    pub rated_power: f64,
+    pub opened_until: i64,
+    /// When the source was first heard, if that is among these rows.
+    pub first_heard: Option<i64>,
+}
+
+impl Intake<'_> {
+    /// How far before its time a reading can begin a signal. The plant has waited that long for it.
+    fn first_lead(&self, time: i64) -> i64 {
+        let tolerance = self.plant.rules.join_tolerance;
+        match () {
+            () if time <= self.opened_until => LONGEST_MEAN,
+            () if self.first_heard == Some(time) => tolerance.max(declared_lead(self.plant, self.source)),
+            () => tolerance,
+        }
+    }
+
+    fn add_signal(&self, scope: &mut Scope, channel: Channel) {
+        let rows = self.rows;
+        let values = &rows.values[channel as usize];
+        let mut places = self
+            .places
+            .iter()
+            .map(|&row| row as usize)
+            .filter(|&row| rows.status(channel, row) != Status::NotSent)
+            .peekable();
+        let Some(&first) = places.peek() else { return };
+        let first_lead = self.first_lead(rows.time[first]);
+        let signal = scope.signal(channel, self.clock);
+        signal.points.reserve(self.places.len());
+        for row in places.filter(|&row| i64::from(rows.interval[row]) * 1000 <= LONGEST_MEAN) {
+            let mut point = Point::new(rows.time[row], rows.interval[row], values[row], rows.status(channel, row));
+            if channel.stops_at_zero() {
+                point.value = at_least_zero(point.value);
+            } else if channel == Channel::Power && is_impossible_power(point.value, self.rated_power) {
+                point.value = f64::NAN;
+                point.status = Status::Impossible;
+            }
+            if self.clock.hold.is_some() {
+                signal.hold_before(point.time, &rows.time);
+            }
+            signal.push(point, self.plant.rules.join_tolerance, first_lead);
+        }
+    }
+
+    /// A counter is read at its row's stamp, also where the other values are means.
+    fn add_count(&self, scope: &mut Scope, row: usize) {
+        let time = self.rows.time[row];
+        let value = self.rows.value(Channel::EnergyTotal, row);
+        if value.is_nan() {
+            return;
+        }
+        let to_midpoint = self.plant.rules_of(self.source).to_midpoint;
+        let lead = scope.counter.as_ref().map_or(self.first_lead(time), |counter| counter.lead);
+        let counter = scope.counter.get_or_insert_default();
+        counter.lead = to_midpoint.max(0);
+        let arrival = Arrival { at: time, zone: &self.plant.zone, rated_power: self.rated_power };
+        counter.push(Count { time: time - to_midpoint.min(lead), value }, &arrival);
+    }
+
+    pub fn add_to(&self, scope: &mut Scope) {
+        for channel in Channel::ALL.into_iter().filter(|channel| !self.rows.values[*channel as usize].is_empty()) {
+            let places = self.places.iter().map(|&row| row as usize);
+            match channel {
+                Channel::Aod550 => {
+                    places.for_each(|row| scope.aerosols.add(self.rows.time[row], self.rows.value(channel, row)))
+                }
+                Channel::EnergyTotal => places.for_each(|row| self.add_count(scope, row)),
+                _ => self.add_signal(scope, channel),
+            }
+        }
+    }
+}
+
+/// Half the interval that the fleet file gives one of the plant's own sources.
+pub(super) fn declared_lead(plant: &Plant, source: SourceId) -> i64 {
+    if plant.sources.contains(&source) { plant.rules_of(source).interval.min(LONGEST_MEAN) / 2 } else { 0 }
+}

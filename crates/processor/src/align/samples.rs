@@ -1,0 +1,129 @@
+//! An array's samples: one for each point of the best irradiance at hand.
+
+use pvtherm_model::flags::Note;
+use pvtherm_model::{AllFlags, Channel, Columns};
+
+use super::point::{Link, Point};
+use super::reader::{Chain, Found, Reader, Wanted};
+
+/// The time that a sample stands for. Those of one array never overlap.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Support {
+    pub start: i64,
+    pub until: i64,
+    /// Whether the next sample follows at the usual step.
+    pub is_regular: bool,
+    /// The irradiance for sums, in which a lone spike has a stand-in.
+    pub irradiance: f64,
+    pub has_shared_meter: bool,
+}
+
+#[derive(Default)]
+pub(crate) struct Samples {
+    pub columns: Columns,
+    pub supports: Vec<Support>,
+}
+
+/// What the other signals leave to a point of the signal at `rank`. A missing point stays only where nothing else is.
+fn uncovered_part(point: &Point, rank: usize, readers: &mut [Reader<'_>]) -> Option<Point> {
+    let mut part = *point;
+    for (other_rank, reader) in readers.iter_mut().enumerate().filter(|(other_rank, _)| *other_rank != rank) {
+        let outranks = |other: &&Point| match (other.status.has_value(), point.status.has_value()) {
+            (true, false) => true,
+            (false, true) => false,
+            _ => other_rank < rank,
+        };
+        let (at_or_before, _) = reader.around(point.time);
+        if at_or_before.filter(outranks).is_some_and(|other| point.time < other.until || point.time == other.time) {
+            return None;
+        }
+        let place = reader.points.partition_point(|other| other.start <= point.time);
+        let (earlier, later) = reader.points.split_at(place);
+        if let Some(other) = earlier.iter().rev().take_while(|other| other.until > point.start).find(outranks) {
+            part.start = part.start.max(other.until);
+        }
+        if let Some(other) = later.iter().take_while(|other| other.start < point.until).find(outranks) {
+            part.until = part.until.min(other.start);
+        }
+    }
+    Some(part)
+}
+
+impl Samples {
+    /// The samples after `last_time` that start before `end`, with only their irradiance.
+    pub(super) fn of(channel: Channel, Chain(mut readers): Chain<'_>, last_time: i64, end: i64) -> Self {
+        let mut chosen: Vec<Point> = Vec::new();
+        for rank in 0..readers.len() {
+            let points = readers[rank].points;
+            let due = points.partition_point(|point| point.start < end);
+            let points = &points[points.partition_point(|point| point.time <= last_time).min(due)..due];
+            if readers.len() == 1 {
+                return Self::at(channel, points);
+            }
+            chosen.extend(points.iter().filter_map(|point| uncovered_part(point, rank, &mut readers)));
+        }
+        chosen.retain(|point| point.start < end);
+        chosen.sort_by_key(|point| point.time);
+        Self::at(channel, &chosen)
+    }
+
+    /// One sample for each of `points`.
+    pub(super) fn at(channel: Channel, points: &[Point]) -> Self {
+        let support = |point: &Point| Support {
+            start: point.start,
+            until: point.until,
+            is_regular: point.link == Link::Regular,
+            irradiance: point.value,
+            has_shared_meter: false,
+        };
+        let mut columns = Columns {
+            stream: vec![0; points.len()],
+            time: points.iter().map(|point| point.time).collect(),
+            interval: points.iter().map(|point| point.interval).collect(),
+            flags: vec![0; points.len()],
+            ..Columns::default()
+        };
+        for (row, point) in points.iter().enumerate() {
+            columns.set(channel, row, point.usable(), point.status);
+        }
+        Self { columns, supports: points.iter().map(support).collect() }
+    }
+
+    #[inline]
+    pub(super) fn fill(&mut self, channel: Channel, mut find: impl FnMut(&Wanted) -> Found) {
+        for (row, support) in self.supports.iter_mut().enumerate() {
+            let wanted = Wanted {
+                time: self.columns.time[row],
+                interval: self.columns.interval[row],
+                start: support.start,
+                until: support.until,
+            };
+            let found = find(&wanted);
+            self.columns.set(channel, row, found.value, found.status);
+            support.has_shared_meter |= found.is_shared;
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.supports.len()
+    }
+
+    #[inline]
+    pub fn value(&self, channel: Channel, row: usize) -> f64 {
+        self.columns.value(channel, row)
+    }
+
+    #[inline]
+    pub fn flags(&self, row: usize) -> AllFlags {
+        let mut flags = self.columns.all_flags(row);
+        flags.note(Note::SharedMeter, self.supports[row].has_shared_meter);
+        flags
+    }
+
+    /// Drops the samples from `time` on.
+    pub fn truncate(&mut self, time: i64) {
+        let rows = 0..self.columns.time.partition_point(|earlier| *earlier < time);
+        self.supports.truncate(rows.end);
+        self.columns = self.columns.slice(rows);
+    }
+}

@@ -1,0 +1,141 @@
+//! Shares a plant's meter among the arrays that have none of their own.
+
+use std::ops::Range;
+
+use pvtherm_model::time::DAWN;
+use pvtherm_model::{Channel, Plant};
+use serde::{Deserialize, Serialize};
+
+use super::point::{Clock, Link, Point};
+use super::reader::Chain;
+use super::scope::Scope;
+
+/// Which of the plant's series is shared.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(super) enum Series {
+    Power(Clock),
+    Counted,
+    Asleep,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Shared {
+    series: Series,
+    /// The time of the last point that was shared.
+    done: i64,
+    /// Each array's part, in the plant's order of arrays.
+    parts: Vec<Vec<Point>>,
+}
+
+/// Empty for a plant of one array, which has the whole meter.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Shares(Vec<Shared>);
+
+/// What decides an array's part.
+struct Claimant<'a> {
+    rated_power: f64,
+    irradiance: Chain<'a>,
+    own_meter: Chain<'a>,
+}
+
+/// Each array's part of `power` (W) over `range`. One with a meter of its own has none.
+fn divide(power: f64, range: &Range<i64>, claimants: &mut [Claimant<'_>]) -> Vec<Option<f64>> {
+    let is_most = |covered: i64| 2 * covered >= range.end - range.start;
+    let mut rest = power;
+    let mut unmetered = Vec::new();
+    for (place, claimant) in claimants.iter_mut().enumerate() {
+        let own = claimant.own_meter.integrate(range.clone());
+        if is_most(own.covered) {
+            rest -= own.mean();
+        } else {
+            unmetered.push((place, claimant.rated_power, claimant.irradiance.integrate(range.clone()).mean()));
+        }
+    }
+    // In the dark, or where an irradiance is unknown, the ratings alone decide.
+    let has_light = unmetered.iter().map(|(_, _, irradiance)| irradiance).sum::<f64>() > 0.0;
+    let weight = |rated_power: f64, irradiance: f64| if has_light { rated_power * irradiance } else { rated_power };
+    let total: f64 = unmetered.iter().map(|&(_, rated_power, irradiance)| weight(rated_power, irradiance)).sum();
+    let mut parts = vec![None; claimants.len()];
+    for &(place, rated_power, irradiance) in &unmetered {
+        let share = if unmetered.len() == 1 { 1.0 } else { weight(rated_power, irradiance) / total };
+        parts[place] = (!share.is_nan()).then_some(rest * share);
+    }
+    parts
+}
+
+impl Shares {
+    /// One array's part of each series that passes `is_wanted`, best first.
+    pub fn parts(&self, array: usize, is_wanted: impl Fn(Series) -> bool) -> impl Iterator<Item = &[Point]> {
+        self.0.iter().filter(move |shared| is_wanted(shared.series)).map(move |shared| &shared.parts[array][..])
+    }
+
+    /// Shares the points that end by `final_until`, and tells the time before which all parts are final.
+    pub fn update(&mut self, plant: &Plant, meter: &Scope, arrays: &[Scope], final_until: i64) -> i64 {
+        let power = meter.signals.iter().filter(|signal| signal.channel == Channel::Power);
+        let mut all_series: Vec<(Series, &[Point])> =
+            power.map(|signal| (Series::Power(signal.clock), &signal.points[..])).collect();
+        if let Some(counter) = &meter.counter {
+            all_series.extend([(Series::Counted, &counter.rates[..]), (Series::Asleep, &counter.sleep[..])]);
+        }
+        if arrays.len() < 2 || all_series.is_empty() {
+            return final_until;
+        }
+        let mut claimants = Vec::new();
+        for (array, own) in plant.arrays.iter().zip(arrays) {
+            claimants.push(Claimant {
+                rated_power: array.rated_power(),
+                irradiance: Chain(own.readers(array.irradiance()).chain(meter.readers(array.irradiance())).collect()),
+                own_meter: Chain(
+                    own.counted().into_iter().chain(own.readers(Channel::Power)).chain(own.asleep()).collect(),
+                ),
+            });
+        }
+        let mut shared_until = final_until;
+        for (series, points) in all_series {
+            let shared = self.of(series, arrays.len());
+            for point in &points[points.partition_point(|point| point.time <= shared.done)..] {
+                if point.until > final_until || point.time >= final_until {
+                    shared_until = shared_until.min(point.start);
+                    break;
+                }
+                shared.done = point.time;
+                if point.length() == 0 {
+                    continue;
+                }
+                let link = if point.is_mean() || point.link == Link::None { Link::None } else { Link::Held };
+                for (part, value) in
+                    shared.parts.iter_mut().zip(divide(point.value, &(point.start..point.until), &mut claimants))
+                {
+                    part.extend(value.map(|value| Point { value, link, ..*point }));
+                }
+            }
+        }
+        // A sample can take a point that lies this far after it.
+        shared_until - plant.rules.join_tolerance
+    }
+
+    fn of(&mut self, series: Series, arrays: usize) -> &mut Shared {
+        let place = self.0.binary_search_by_key(&series, |shared| shared.series).unwrap_or_else(|place| {
+            self.0.insert(place, Shared { series, done: DAWN, parts: vec![Vec::new(); arrays] });
+            place
+        });
+        &mut self.0[place]
+    }
+
+    /// `earlier_places` has each array's place before the plant was changed.
+    pub fn rearrange(&mut self, earlier_places: &[Option<usize>]) {
+        for shared in &mut self.0 {
+            shared.parts = earlier_places
+                .iter()
+                .map(|place| place.map(|at| shared.parts[at].clone()).unwrap_or_default())
+                .collect();
+        }
+    }
+
+    pub fn drop_before(&mut self, time: i64) {
+        for part in self.0.iter_mut().flat_map(|shared| &mut shared.parts) {
+            part.retain(|point| point.until >= time);
+            part.shrink_to(2 * part.len());
+        }
+    }
+}

@@ -1,0 +1,9 @@
+//! What each array was given, which results follow from that, and why any are missing.
+
+mod causes;
+mod explanation;
+mod tally;
+
+pub(crate) use self::causes::explain;
+pub use self::explanation::{Cause, Explanation, Found, Results};
+pub(crate) use self::tally::Tally;
