@@ -32,6 +32,7 @@ pub(super) struct Signal {
     run: usize,
     /// Whether one of the last two points may be a spike.
     has_jumped: bool,
+    unrest: screen::Unrest,
     /// The highest value that is known to be no spike.
     highest: f64,
     /// When the last value stops being held.
@@ -50,6 +51,7 @@ impl Signal {
             like_gaps: 0,
             run: 0,
             has_jumped: false,
+            unrest: screen::Unrest::default(),
             highest: 0.0,
             held_until: DAWN,
         }
@@ -158,7 +160,9 @@ impl Signal {
         self.has_jumped = false;
         if self.run > 1 {
             let before = self.points[last - 1].usable();
-            self.has_jumped = screen::is_jump(self.channel, least_jump, before, self.points[last].usable());
+            let latest = self.points[last].usable();
+            self.has_jumped = screen::is_jump(self.channel, least_jump, before, latest);
+            self.unrest = self.unrest.after_step((latest - before).abs(), least_jump);
             if !self.has_jumped && before > self.highest {
                 self.highest = before;
             }
@@ -168,7 +172,7 @@ impl Signal {
     #[cold]
     fn refuse_if_spike(&mut self, at: usize, neighbours: [usize; 2]) {
         let [one, other] = neighbours.map(|neighbour| self.points[neighbour]);
-        if screen::is_spike(self.channel, &self.points[at], [&one, &other], self.highest) {
+        if screen::is_spike(self.channel, &self.points[at], [&one, &other], self.highest, self.unrest) {
             self.points[at].value = one.value.midpoint(other.value);
             self.points[at].status = Status::Spike;
         }
