@@ -99,7 +99,7 @@ impl StampReader {
             let is_compact = digits.bytes().enumerate().all(|(at, byte)| byte.is_ascii_digit() || at == 8);
             let format = compact.iter().find(|format| is_compact && format.0 == digits.len());
             if let Some(Stamp::Local(clock, word)) =
-                format.and_then(|format| formatted(format.1, &digits.replace(['T', '_'], " ")))
+                format.and_then(|format| formatted(format.1, &digits.replace(['T', '_', ':'], " ")))
             {
                 return Some(if is_utc { Stamp::Utc(clock) } else { Stamp::Local(clock, word) });
             }

@@ -14,6 +14,8 @@ const CLUES: [Clues; 11] = [
             ("poa", 9),
             ("planeofarray", 9),
             ("gti.", 8),
+            ("globinc", 8),
+            ("gi.", 6),
             ("gt.", 8),
             ("tilt", 6),
             ("gii.", 6),
@@ -29,7 +31,7 @@ const CLUES: [Clues; 11] = [
             ("irr.", 4),
             ("sun.", 3),
         ],
-        "ghi horiz diffuse dhi. direct dni rear back albedo reflect temp angle elev height zenith azim hours duration rise set. clear shortwave longwave",
+        "ghi horiz diffuse dhi. direct dni rear back albedo reflect temp angle elev height zenith azim hours duration rise set. hsun gh. gb. gd. gr. shortwave longwave",
     ),
     (Channel::Dni, &[("dni.", 9), ("directnormal", 9), ("bn.", 7), ("direct.", 6), ("dii.", 5)], "top mid temp"),
     (
@@ -55,7 +57,16 @@ const CLUES: [Clues; 11] = [
     ),
     (
         Channel::WindSpeed,
-        &[("windspeed", 9), ("ws.", 8), ("windvel", 8), ("windgeschw", 8), ("vvien", 7), ("wind.", 5)],
+        &[
+            ("windspeed", 9),
+            ("ws.", 8),
+            ("ws10", 8),
+            ("wspd", 8),
+            ("windvel", 8),
+            ("windgeschw", 8),
+            ("vvien", 7),
+            ("wind.", 5),
+        ],
         "dir deg temp chill",
     ),
     (
@@ -88,6 +99,7 @@ const CLUES: [Clues; 11] = [
         &[
             ("meterpower", 9),
             ("acpower", 8),
+            ("egrid", 8),
             ("pmpp", 8),
             ("pmax.", 8),
             ("pac.", 7),
@@ -116,7 +128,7 @@ const CLUES: [Clues; 11] = [
     ),
 ];
 /// Statistics other than the mean, and what is only about a quantity.
-const NEVER: &str = "std stdev max. min. peak gust mv. fan rpm loss clip curtail derat status flag alarm uncert";
+const NEVER: &str = "std stdev max. min. peak gust mv. fan rpm loss clip curtail derat status flag alarm uncert source. type. clearsky clear. il.";
 
 /// Lower-case words, split at marks, at capitals and around digits.
 fn words(heading: &str) -> Vec<String> {

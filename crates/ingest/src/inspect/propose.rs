@@ -16,6 +16,7 @@ use crate::cells::number;
 /// Below this likeness, a name is only a hint. At this one, it is the channel's own.
 const STRONG_NAME: u32 = 14;
 const OWN_NAME: u32 = 100;
+const PLAIN_NAME: u32 = 18;
 /// What each doubt about its values costs a candidate, in likeness.
 const DOUBT_COST: i64 = 9;
 /// Sunlight is next to nothing for at least this share of any day outside the polar summer.
@@ -225,9 +226,12 @@ fn best_for<'c>(
 ) -> Option<(Proposal, &'c Profile)> {
     let mut likely = Vec::new();
     for candidate in candidates.iter().filter(|candidate| likeness(channel, candidate) > 0) {
-        let is_own_name = likeness(channel, candidate) == OWN_NAME;
+        // A plain name with odd values is more likely a broken sensor than another quantity.
+        let is_plain = likeness(channel, candidate) >= PLAIN_NAME && !matches!(channel, Power | EnergyTotal)
+            || likeness(channel, candidate) == OWN_NAME;
+        let unit = guess::unit(channel, candidate.labels.iter().map(String::as_str));
         let ruled_out =
-            || is_own_name.then(|| Judgement { unit: None, doubts: vec!["its values do not look like it".to_owned()] });
+            || is_plain.then(|| Judgement { unit, doubts: vec!["its values do not look like it".to_owned()] });
         likely.extend(
             Judgement::of(channel, candidate, known).or_else(ruled_out).map(|judgement| (candidate, judgement)),
         );
@@ -266,7 +270,7 @@ pub(super) fn propose(sample: &Sample, timing: Option<&Timing>, ids: &Ids, fleet
     let mut known =
         Known { brightest: in_plane.map(|candidate| candidate.profile.peak()).fold(0.0, f64::max), ..Known::default() };
     let mut proposals = Vec::new();
-    for channel in Channel::ALL {
+    for channel in Channel::measured() {
         let Some((proposal, profile)) = best_for(channel, &candidates, &known) else { continue };
         if matches!(channel, PoaGlobal | Dni) {
             known.light.get_or_insert(profile);
