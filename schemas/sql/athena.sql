@@ -28,12 +28,14 @@ CREATE EXTERNAL TABLE IF NOT EXISTS readings_all (
   `flags` string,
   `sent` bigint,
   `received` timestamp,
-  `energy_total` double
+  `energy_total` double,
+  `odd_probe` double,
+  `odd_probe_gap` double
 ) PARTITIONED BY (`date` string) STORED AS PARQUET LOCATION 'PVTHERM_DATA/readings/'
 TBLPROPERTIES ('projection.enabled' = 'true', 'projection.date.type' = 'date', 'projection.date.format' = 'yyyy-MM-dd',
   'projection.date.range' = '2000-01-01,NOW+30DAYS');
 CREATE OR REPLACE VIEW readings AS
-SELECT "plant", "array", "time", "source", "late", "poa_global", "dni", "temp_air", "wind_speed", "temp_module", "temp_heatsink", "temp_cell", "voc", "voc_mpp", "temp_ext_mpp", "temp_ext_oc", "temp_ext_dark", "aod550", "airmass", "power", "interval_seconds", "flags", "sent", "received", "energy_total", "date"
+SELECT "plant", "array", "time", "source", "late", "poa_global", "dni", "temp_air", "wind_speed", "temp_module", "temp_heatsink", "temp_cell", "voc", "voc_mpp", "temp_ext_mpp", "temp_ext_oc", "temp_ext_dark", "aod550", "airmass", "power", "interval_seconds", "flags", "sent", "received", "energy_total", "odd_probe", "odd_probe_gap", "date"
 FROM (SELECT *, row_number() OVER (PARTITION BY "date", "plant", "array", "time", "source", "sent" ORDER BY "received" DESC NULLS LAST) AS place FROM readings_all) AS ranked
 WHERE place = 1;
 
@@ -130,12 +132,15 @@ CREATE EXTERNAL TABLE IF NOT EXISTS hcpv_samples_all (
   `reference` string,
   `flags` string,
   `coefficient_set` string,
-  `calibration_set` string
+  `calibration_set` string,
+  `temp_cell_calibrated` double,
+  `temp_cell_calibrated_low` double,
+  `temp_cell_calibrated_high` double
 ) PARTITIONED BY (`date` string) STORED AS PARQUET LOCATION 'PVTHERM_DATA/hcpv_samples/'
 TBLPROPERTIES ('projection.enabled' = 'true', 'projection.date.type' = 'date', 'projection.date.format' = 'yyyy-MM-dd',
   'projection.date.range' = '2000-01-01,NOW+30DAYS');
 CREATE OR REPLACE VIEW hcpv_samples AS
-SELECT "plant", "array", "revision", "retracted", "time", "dni", "temp_air", "wind_speed", "temp_heatsink", "temp_cell", "voc", "aod550", "power", "airmass", "temp_cell_heatsink", "temp_cell_voc", "temp_cell_network", "temp_cell_linear", "temp_cell_estimate", "temp_cell_method", "power_dni_temp", "power_airmass", "power_aod", "temp_cell_linear_calibrated", "reference", "flags", "coefficient_set", "calibration_set", "date"
+SELECT "plant", "array", "revision", "retracted", "time", "dni", "temp_air", "wind_speed", "temp_heatsink", "temp_cell", "voc", "aod550", "power", "airmass", "temp_cell_heatsink", "temp_cell_voc", "temp_cell_network", "temp_cell_linear", "temp_cell_estimate", "temp_cell_method", "power_dni_temp", "power_airmass", "power_aod", "temp_cell_linear_calibrated", "reference", "flags", "coefficient_set", "calibration_set", "temp_cell_calibrated", "temp_cell_calibrated_low", "temp_cell_calibrated_high", "date"
 FROM (SELECT *, row_number() OVER (PARTITION BY "date", "plant", "array", "time" ORDER BY "revision" DESC) AS place FROM hcpv_samples_all) AS ranked
 WHERE place = 1 AND NOT "retracted";
 

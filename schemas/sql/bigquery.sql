@@ -28,10 +28,12 @@ CREATE OR REPLACE EXTERNAL TABLE pvtherm.readings_all (
   `flags` STRING,
   `sent` INT64,
   `received` TIMESTAMP,
-  `energy_total` FLOAT64
+  `energy_total` FLOAT64,
+  `odd_probe` FLOAT64,
+  `odd_probe_gap` FLOAT64
 ) OPTIONS (format = 'PARQUET', uris = ['PVTHERM_DATA/readings/*.parquet']);
 CREATE OR REPLACE VIEW pvtherm.readings AS
-SELECT `plant`, `array`, `time`, `source`, `late`, `poa_global`, `dni`, `temp_air`, `wind_speed`, `temp_module`, `temp_heatsink`, `temp_cell`, `voc`, `voc_mpp`, `temp_ext_mpp`, `temp_ext_oc`, `temp_ext_dark`, `aod550`, `airmass`, `power`, `interval_seconds`, `flags`, `sent`, `received`, `energy_total`
+SELECT `plant`, `array`, `time`, `source`, `late`, `poa_global`, `dni`, `temp_air`, `wind_speed`, `temp_module`, `temp_heatsink`, `temp_cell`, `voc`, `voc_mpp`, `temp_ext_mpp`, `temp_ext_oc`, `temp_ext_dark`, `aod550`, `airmass`, `power`, `interval_seconds`, `flags`, `sent`, `received`, `energy_total`, `odd_probe`, `odd_probe_gap`
 FROM (SELECT *, row_number() OVER (PARTITION BY `plant`, `array`, `time`, `source`, `sent` ORDER BY `received` DESC NULLS LAST) AS place FROM pvtherm.readings_all) AS ranked
 WHERE place = 1;
 
@@ -124,10 +126,13 @@ CREATE OR REPLACE EXTERNAL TABLE pvtherm.hcpv_samples_all (
   `reference` STRING,
   `flags` STRING,
   `coefficient_set` STRING,
-  `calibration_set` STRING
+  `calibration_set` STRING,
+  `temp_cell_calibrated` FLOAT64,
+  `temp_cell_calibrated_low` FLOAT64,
+  `temp_cell_calibrated_high` FLOAT64
 ) OPTIONS (format = 'PARQUET', uris = ['PVTHERM_DATA/hcpv_samples/*.parquet']);
 CREATE OR REPLACE VIEW pvtherm.hcpv_samples AS
-SELECT `plant`, `array`, `revision`, `retracted`, `time`, `dni`, `temp_air`, `wind_speed`, `temp_heatsink`, `temp_cell`, `voc`, `aod550`, `power`, `airmass`, `temp_cell_heatsink`, `temp_cell_voc`, `temp_cell_network`, `temp_cell_linear`, `temp_cell_estimate`, `temp_cell_method`, `power_dni_temp`, `power_airmass`, `power_aod`, `temp_cell_linear_calibrated`, `reference`, `flags`, `coefficient_set`, `calibration_set`
+SELECT `plant`, `array`, `revision`, `retracted`, `time`, `dni`, `temp_air`, `wind_speed`, `temp_heatsink`, `temp_cell`, `voc`, `aod550`, `power`, `airmass`, `temp_cell_heatsink`, `temp_cell_voc`, `temp_cell_network`, `temp_cell_linear`, `temp_cell_estimate`, `temp_cell_method`, `power_dni_temp`, `power_airmass`, `power_aod`, `temp_cell_linear_calibrated`, `reference`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_calibrated`, `temp_cell_calibrated_low`, `temp_cell_calibrated_high`
 FROM (SELECT *, row_number() OVER (PARTITION BY `plant`, `array`, `time` ORDER BY `revision` DESC) AS place FROM pvtherm.hcpv_samples_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 

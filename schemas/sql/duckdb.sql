@@ -28,14 +28,16 @@ CREATE OR REPLACE TABLE readings_all (
   "flags" VARCHAR,
   "sent" BIGINT,
   "received" TIMESTAMPTZ,
-  "energy_total" DOUBLE
+  "energy_total" DOUBLE,
+  "odd_probe" DOUBLE,
+  "odd_probe_gap" DOUBLE
 );
 SET VARIABLE files = (SELECT coalesce(list(file), (SELECT [min(file)] FROM glob('PVTHERM_DATA/*/*/*.parquet'))) FROM glob('PVTHERM_DATA/readings/*/*.parquet'));
-INSERT INTO readings_all BY NAME SELECT COLUMNS('^(plant|array|time|source|late|poa_global|dni|temp_air|wind_speed|temp_module|temp_heatsink|temp_cell|voc|voc_mpp|temp_ext_mpp|temp_ext_oc|temp_ext_dark|aod550|airmass|power|interval_seconds|flags|sent|received|energy_total)$')
+INSERT INTO readings_all BY NAME SELECT COLUMNS('^(plant|array|time|source|late|poa_global|dni|temp_air|wind_speed|temp_module|temp_heatsink|temp_cell|voc|voc_mpp|temp_ext_mpp|temp_ext_oc|temp_ext_dark|aod550|airmass|power|interval_seconds|flags|sent|received|energy_total|odd_probe|odd_probe_gap)$')
 FROM read_parquet(getvariable('files'), union_by_name = true, hive_partitioning = false, filename = true)
 WHERE contains(filename, '/readings/date=');
 CREATE OR REPLACE VIEW readings AS
-SELECT "plant", "array", "time", "source", "late", "poa_global", "dni", "temp_air", "wind_speed", "temp_module", "temp_heatsink", "temp_cell", "voc", "voc_mpp", "temp_ext_mpp", "temp_ext_oc", "temp_ext_dark", "aod550", "airmass", "power", "interval_seconds", "flags", "sent", "received", "energy_total"
+SELECT "plant", "array", "time", "source", "late", "poa_global", "dni", "temp_air", "wind_speed", "temp_module", "temp_heatsink", "temp_cell", "voc", "voc_mpp", "temp_ext_mpp", "temp_ext_oc", "temp_ext_dark", "aod550", "airmass", "power", "interval_seconds", "flags", "sent", "received", "energy_total", "odd_probe", "odd_probe_gap"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "time", "source", "sent" ORDER BY "received" DESC NULLS LAST) AS place FROM readings_all) AS ranked
 WHERE place = 1;
 
@@ -136,14 +138,17 @@ CREATE OR REPLACE TABLE hcpv_samples_all (
   "reference" VARCHAR,
   "flags" VARCHAR,
   "coefficient_set" VARCHAR,
-  "calibration_set" VARCHAR
+  "calibration_set" VARCHAR,
+  "temp_cell_calibrated" DOUBLE,
+  "temp_cell_calibrated_low" DOUBLE,
+  "temp_cell_calibrated_high" DOUBLE
 );
 SET VARIABLE files = (SELECT coalesce(list(file), (SELECT [min(file)] FROM glob('PVTHERM_DATA/*/*/*.parquet'))) FROM glob('PVTHERM_DATA/hcpv_samples/*/*.parquet'));
-INSERT INTO hcpv_samples_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|time|dni|temp_air|wind_speed|temp_heatsink|temp_cell|voc|aod550|power|airmass|temp_cell_heatsink|temp_cell_voc|temp_cell_network|temp_cell_linear|temp_cell_estimate|temp_cell_method|power_dni_temp|power_airmass|power_aod|temp_cell_linear_calibrated|reference|flags|coefficient_set|calibration_set)$')
+INSERT INTO hcpv_samples_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|time|dni|temp_air|wind_speed|temp_heatsink|temp_cell|voc|aod550|power|airmass|temp_cell_heatsink|temp_cell_voc|temp_cell_network|temp_cell_linear|temp_cell_estimate|temp_cell_method|power_dni_temp|power_airmass|power_aod|temp_cell_linear_calibrated|reference|flags|coefficient_set|calibration_set|temp_cell_calibrated|temp_cell_calibrated_low|temp_cell_calibrated_high)$')
 FROM read_parquet(getvariable('files'), union_by_name = true, hive_partitioning = false, filename = true)
 WHERE contains(filename, '/hcpv_samples/date=');
 CREATE OR REPLACE VIEW hcpv_samples AS
-SELECT "plant", "array", "revision", "retracted", "time", "dni", "temp_air", "wind_speed", "temp_heatsink", "temp_cell", "voc", "aod550", "power", "airmass", "temp_cell_heatsink", "temp_cell_voc", "temp_cell_network", "temp_cell_linear", "temp_cell_estimate", "temp_cell_method", "power_dni_temp", "power_airmass", "power_aod", "temp_cell_linear_calibrated", "reference", "flags", "coefficient_set", "calibration_set"
+SELECT "plant", "array", "revision", "retracted", "time", "dni", "temp_air", "wind_speed", "temp_heatsink", "temp_cell", "voc", "aod550", "power", "airmass", "temp_cell_heatsink", "temp_cell_voc", "temp_cell_network", "temp_cell_linear", "temp_cell_estimate", "temp_cell_method", "power_dni_temp", "power_airmass", "power_aod", "temp_cell_linear_calibrated", "reference", "flags", "coefficient_set", "calibration_set", "temp_cell_calibrated", "temp_cell_calibrated_low", "temp_cell_calibrated_high"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "time" ORDER BY "revision" DESC) AS place FROM hcpv_samples_all) AS ranked
 WHERE place = 1 AND NOT "retracted";
 

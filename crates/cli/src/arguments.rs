@@ -303,4 +303,7 @@ pub struct Simulate {
     /// HCPV plants send only weather, heat-sink temperature and power, as most real ones do
     #[arg(long)]
     pub few_sensors: bool,
+    /// Give HCPV plants a heat sink with its own lag and losses, in place of the linear method and its a and b
+    #[arg(long)]
+    pub heat_sinks: bool,
 }

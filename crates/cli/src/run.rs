@@ -54,7 +54,7 @@ pub fn run(fleet: &Fleet, arguments: &arguments::Run) -> Result<()> {
 
 fn score_tables(scores: &BTreeMap<PlantId, Scores>) -> String {
     let badness = |scores: &Scores| {
-        scores[Model::Estimate as usize].rmse().max(scores[Model::LinearCalibrated as usize].rmse()).max(0.0)
+        scores[Model::Estimate as usize].rmse().max(scores[Model::Calibrated as usize].rmse()).max(0.0)
     };
     let mut plants: Vec<_> = scores.iter().collect();
     plants.sort_by(|a, b| badness(b.1).total_cmp(&badness(a.1)));

@@ -126,8 +126,11 @@ pub fn simulate(arguments: &arguments::Simulate) -> Result<()> {
     if arguments.step.0 < SECOND || arguments.flat + arguments.hcpv == 0 {
         return Err(usage("a simulation needs a plant, and a --step of at least 1s"));
     }
-    let mut simulation =
-        Simulation { plants: SimulatedPlant::fleet(arguments.flat, arguments.hcpv, arguments.seed), arguments };
+    let mut plants = SimulatedPlant::fleet(arguments.flat, arguments.hcpv, arguments.seed);
+    if arguments.heat_sinks {
+        plants = plants.into_iter().map(SimulatedPlant::with_heat_sink).collect();
+    }
+    let mut simulation = Simulation { plants, arguments };
     if let Some(folder) = &arguments.out {
         write_whole(&folder.join("fleet.toml"), fleet_file(&simulation.plants).as_bytes())?;
         write_whole(&folder.join("truth.toml"), simulation.truth()?.as_bytes())?;

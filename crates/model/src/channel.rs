@@ -44,6 +44,8 @@ channels! {
     Airmass: "airmass", "", [0.1, 100.0], "Relative air mass";
     Power: "power", "W", [-1e11, 1e11], "Measured power";
     EnergyTotal: "energy_total", "Wh", [0.0, 1e15], "A rising counter of energy, which may reset or roll over";
+    OddProbe: "odd_probe", "", [1.0, 1e4], "Where the probes of a channel disagree: the odd one, by its place from 1 among all that the source compares";
+    OddProbeGap: "odd_probe_gap", "", [-1e4, 1e4], "That probe's value less the others'; null if it has no value";
 }
 
 /// The channels of format version 1, whose statuses fit in one word.
@@ -76,6 +78,15 @@ impl Channel {
 
     pub fn named(name: &str) -> Option<Self> {
         Self::ALL.into_iter().find(|channel| channel.name() == name)
+    }
+
+    /// Whether a plant can send it. The others are what ingest notes about a row.
+    pub const fn is_measured(self) -> bool {
+        !matches!(self, Self::OddProbe | Self::OddProbeGap)
+    }
+
+    pub fn measured() -> impl Iterator<Item = Self> + Clone {
+        Self::ALL.into_iter().filter(|channel| channel.is_measured())
     }
 
     /// Sensors of these channels read slightly below zero at rest, and the models take that as zero.

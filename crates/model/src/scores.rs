@@ -122,10 +122,11 @@ pub enum Model {
     PowerDniTemp,
     PowerAirmass,
     PowerAod,
+    Calibrated,
 }
 
 impl Model {
-    pub const ALL: [(Self, &str); 13] = [
+    pub const ALL: [(Self, &str); 14] = [
         (Self::Noct, "noct"),
         (Self::Noct2p, "noct_2p"),
         (Self::Faiman, "faiman"),
@@ -139,6 +140,7 @@ impl Model {
         (Self::PowerDniTemp, "power_dni_temp"),
         (Self::PowerAirmass, "power_airmass"),
         (Self::PowerAod, "power_aod"),
+        (Self::Calibrated, "calibrated"),
     ];
 
     pub const fn name(self) -> &'static str {
@@ -183,6 +185,7 @@ impl HcpvSample {
             (Model::Network, self.temp_cell_network, reference),
             (Model::Linear, self.temp_cell_linear, reference),
             (Model::LinearCalibrated, self.temp_cell_linear_calibrated, reference),
+            (Model::Calibrated, self.temp_cell_calibrated, reference),
             (Model::PowerDniTemp, self.power_dni_temp, self.power),
             (Model::PowerAirmass, self.power_airmass, self.power),
             (Model::PowerAod, self.power_aod, self.power),

@@ -11,7 +11,7 @@ use crate::fleet::Parameters;
 use crate::physics::flat_plate::{self, Lag};
 use crate::physics::hcpv;
 use crate::physics::sun::{Site, Sun};
-use crate::time::{DAY, HOUR, MINUTE};
+use crate::time::{DAY, HOUR, MINUTE, SECOND};
 
 pub const ARRAY: &str = "a";
 /// The channels that simulated plants send, with their decimals.
@@ -37,8 +37,46 @@ pub struct SimulatedPlant {
     random: Pcg64,
     lag: Lag,
     last_time: Option<i64>,
+    /// `None` while the published linear method is the truth.
+    heat_sink: Option<HeatSink>,
     /// Standard normal processes behind fast clouds, the day's cloudiness, wind, air temperature and aerosols.
     weather: [f64; 5],
+}
+
+/// A finned block that loses heat by natural and forced convection and radiates to the sky. So its lag shortens with
+/// wind and heat, and it ends a little under the air at night.
+#[derive(Default)]
+struct HeatSink {
+    /// °C.
+    temperature: Option<f64>,
+}
+
+impl HeatSink {
+    /// J/m²K, for each square metre of aperture.
+    const CAPACITY: f64 = 14_000.0;
+    /// The share of the direct light that ends as heat in it.
+    const HEATING: f64 = 0.6;
+    /// Emissivity times Stefan and Boltzmann's constant, W/m²K⁴.
+    const RADIATION: f64 = 0.5 * 5.67e-8;
+    /// K that its surroundings, half of them sky, are under the air.
+    const SKY_DEPRESSION: f64 = 8.0;
+    const STEP_SECONDS: i64 = 20;
+
+    fn step(&mut self, elapsed: i64, dni: f64, temp_air: f64, wind_speed: f64) -> f64 {
+        let mut temperature = self.temperature.unwrap_or(temp_air);
+        let kelvin_to_the_fourth = |celsius: f64| (celsius + 273.15).powi(4);
+        let seconds = elapsed.min(2 * HOUR) / SECOND;
+        let steps = (seconds / Self::STEP_SECONDS).max(1);
+        for _ in 0..steps {
+            let rise = temperature - temp_air;
+            let convection = 3.0 + 1.6 * rise.abs().cbrt() + 3.2 * wind_speed.powf(0.7);
+            let radiation = Self::RADIATION
+                * (kelvin_to_the_fourth(temperature) - kelvin_to_the_fourth(temp_air - Self::SKY_DEPRESSION));
+            temperature += (Self::HEATING * dni - convection * rise - radiation) * (seconds as f64 / steps as f64)
+                / Self::CAPACITY;
+        }
+        *self.temperature.insert(temperature)
+    }
 }
 
 /// How long each of those processes remembers.
@@ -97,8 +135,14 @@ impl SimulatedPlant {
             random,
             lag: Lag::default(),
             last_time: None,
+            heat_sink: None,
             weather: [0.0; 5],
         }
+    }
+
+    /// Gives a concentrator a heat sink with physics of its own, which no model here shares.
+    pub fn with_heat_sink(self) -> Self {
+        Self { heat_sink: Some(HeatSink::default()), ..self }
     }
 
     fn noise(&mut self, deviation: f64) -> f64 {
@@ -127,7 +171,12 @@ impl SimulatedPlant {
             let aod = 0.22 * (0.6 * haze).exp();
             // The linear method holds in sunlight; its wind term fades with the irradiance below that.
             let cooling = wind_speed * (dni / 80.0).min(1.0);
-            let temp_cell = hcpv::cell_linear(dni, temp_air, cooling, truth.a, truth.b);
+            let temp_cell = match &mut self.heat_sink {
+                Some(heat_sink) => {
+                    hcpv::cell_from_heatsink(dni, heat_sink.step(elapsed, dni, temp_air, wind_speed), truth.rho)
+                }
+                None => hcpv::cell_linear(dni, temp_air, cooling, truth.a, truth.b),
+            };
             let spectrum = hcpv::spectral_factor(airmass, truth.epsilon, truth.airmass_threshold)
                 * hcpv::spectral_factor(aod, truth.phi, truth.aod_threshold);
             let power = if dni > 0.0 {

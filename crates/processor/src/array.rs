@@ -18,7 +18,7 @@ use crate::aggregate::{daily, hourly};
 use crate::align::{Meter, Samples, View};
 use crate::estimate::{Setting, flat, hcpv, junction};
 use crate::explain::Tally;
-use crate::judge::{Findings, Review};
+use crate::judge::{Findings, Review, Testimony};
 use crate::learn::Calibrator;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -118,7 +118,7 @@ impl ArrayState {
         tables
             .junction
             .extend(measurements.into_iter().map(|row| Junction { coefficient_set: self.configured_set, ..row }));
-        self.findings.observe(&samples.columns);
+        self.findings.observe(&samples.columns, array.irradiance(), view.odd_probes(&span.range));
         self.today.add_span(view, &span.range, &samples, array.irradiance());
 
         let setting = self.setting(plant, array);
@@ -138,7 +138,7 @@ impl ArrayState {
             array,
             coefficient_set: self.configured_set,
             calibration_set: self.calibrated_set,
-            has_finding: self.findings.has_open(),
+            standing: self.findings.standing(),
         }
     }
 
@@ -223,24 +223,21 @@ impl ArrayState {
         }
     }
 
-    /// Judges the day, closes its sums, and only then learns from it. `now` is the plant's latest reading.
-    pub fn close_day(
-        &mut self,
-        plant: &Plant,
-        array: &Array,
-        view: View<'_>,
-        day: LocalDay,
-        now: i64,
-        tables: &mut Tables,
-    ) {
-        let mut review = Review { plant, array, sensor: self.sensor, day, now, events: Vec::new() };
-        let verdict = self.findings.review(&mut review, &mut self.calibrator);
+    /// What the array's witnesses say of the day that has ended.
+    pub fn hear(&mut self, array: &Array) -> Testimony {
+        self.findings.hear(array, self.sensor, self.days.has_own_meter, &mut self.calibrator)
+    }
+
+    /// Judges the day, closes its sums, and only then learns from it.
+    pub fn close_day(&mut self, mut review: Review<'_>, testimony: &Testimony, view: View<'_>, tables: &mut Tables) {
+        let Review { plant, array, day, .. } = review;
+        let verdict = self.findings.review(&mut review, testimony, &mut self.calibrator);
         tables.events.extend(review.events.into_iter().map(|event| Event {
             plant: plant.id,
             array: array.id,
             ..event
         }));
-        self.days.close(day, verdict.sensor_is_healthy, &self.setting(plant, array), &mut view.meter());
+        self.days.close(day, &verdict, &self.setting(plant, array), &mut view.meter());
         if plant.rules.calibrate && !verdict.trusted.is_empty() {
             self.calibrator.learn(array, &verdict.trusted);
             self.sets_are_stale = true;

@@ -11,7 +11,7 @@ use crate::aggregate::lumps::{self, Claimant};
 use crate::align::{Aligner, Feed, LONGEST_MEAN, repeats};
 use crate::array::{ArrayState, Span};
 use crate::explain::{Explanation, Tally, explain};
-use crate::judge::Finding;
+use crate::judge::{Finding, Review, Summary};
 
 /// What became of the rows that were pushed. Every row is accepted or a duplicate.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -242,7 +242,7 @@ impl PlantProcessor {
     /// Days without any reading are never opened, so a plant's own outage shows only when it ends.
     fn report_gap(&mut self, day: LocalDay, tables: &mut Tables) {
         for (array, state) in self.plant.arrays.iter().zip(&mut self.arrays) {
-            let event = state.findings.note_outage(array.irradiance(), day.start);
+            let event = state.findings.note_silence(array.irradiance(), day.start);
             tables.events.extend(event.map(|event| Event { plant: self.plant.id, array: array.id, ..event }));
         }
     }
@@ -250,8 +250,21 @@ impl PlantProcessor {
     fn close_day(&mut self, day: LocalDay, tables: &mut Tables) {
         self.day = None;
         let plant = self.plant.clone();
+        let testimonies: Vec<_> =
+            plant.arrays.iter().zip(&mut self.arrays).map(|(array, state)| state.hear(array)).collect();
         for (place, (array, state)) in plant.arrays.iter().zip(&mut self.arrays).enumerate() {
-            state.close_day(&plant, array, self.aligner.view(&plant, place), day, self.latest, tables);
+            let others = testimonies.iter().enumerate().filter(|(other, _)| *other != place);
+            let neighbours: Vec<Summary> = others.map(|(_, testimony)| testimony.summary).collect();
+            let review = Review {
+                plant: &plant,
+                array,
+                sensor: state.sensor,
+                day,
+                now: self.latest,
+                neighbours: &neighbours,
+                events: Vec::new(),
+            };
+            state.close_day(review, &testimonies[place], self.aligner.view(&plant, place), tables);
         }
         self.spread_lumps(day.end);
         for (array, state) in plant.arrays.iter().zip(&mut self.arrays) {

@@ -52,6 +52,7 @@ impl ArrayData<'_> {
             {
                 match (fault.kind.as_str(), fault.channel.as_str()) {
                     ("silent", _) | ("clock_shift", "poa_global" | "dni") => {}
+                    ("snow" | "outage", _) => point.irradiance = f64::NAN,
                     (_, "wind_speed") => point.wind_speed = f64::NAN,
                     (_, "power") => point.power = f64::NAN,
                     _ => point.irradiance = f64::NAN,
@@ -129,7 +130,12 @@ impl<'a> Data<'a> {
                 temp_air: row.temp_air,
                 wind_speed: row.wind_speed,
                 temperature: row.reference_temperature(),
-                streamed: row.temp_cell_linear_calibrated,
+                // Rows of the first release have only the linear one.
+                streamed: if row.temp_cell_calibrated.is_nan() {
+                    row.temp_cell_linear_calibrated
+                } else {
+                    row.temp_cell_calibrated
+                },
                 temp_cell: row.temp_cell,
                 temp_heatsink: row.temp_heatsink,
                 voc: row.voc,

@@ -8,6 +8,7 @@ use pvtherm_model::Status;
 use super::fold;
 use super::mapping::Mapping;
 use super::parsed::Parsed;
+use super::probes::OddProbe;
 
 impl Parsed {
     /// Settles the rows of a repeated hour, and what else needs all rows.
@@ -33,7 +34,13 @@ fn combine_tags(parsed: &mut Parsed, mapping: &Mapping<'_>) {
             // Overlapping exports repeat a tag, and a sum must count it once.
             let by_tag: BTreeMap<u32, f64> =
                 rows.iter().map(|&row| (parsed.tags[row], readings.columns.value(channel, row))).collect();
-            let combined = mapped.combined(&mut by_tag.into_values().collect());
+            let mut values: Vec<f64> = by_tag.into_values().collect();
+            for (noted, value) in
+                OddProbe::among(mapping.source, mapped, &values).into_iter().flat_map(OddProbe::points)
+            {
+                readings.columns.set(noted, rows[0], value, Status::Good);
+            }
+            let combined = mapped.combined(&mut values);
             for row in rows {
                 if !combined.is_nan() {
                     readings.columns.set(channel, row, combined, Status::Good);

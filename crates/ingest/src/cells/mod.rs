@@ -8,6 +8,7 @@ pub(crate) mod mapping;
 pub(crate) mod names;
 pub(crate) mod number;
 pub(crate) mod parsed;
+mod probes;
 pub(crate) mod row;
 pub(crate) mod stamp;
 mod streams;

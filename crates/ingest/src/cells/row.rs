@@ -12,6 +12,7 @@ use crate::cells::fold::{Instant, to_utc};
 use crate::cells::mapping::{Mapping, label};
 use crate::cells::names::{normalise, quote};
 use crate::cells::parsed::Folded;
+use crate::cells::probes::OddProbe;
 use crate::cells::stamp::Stamp;
 use crate::cells::streams::Streams;
 use crate::cells::{aeronet, number};
@@ -40,6 +41,8 @@ pub(crate) struct RowReader<'a> {
     last_stamp: (Vec<u8>, Result<Stamp, &'static str>),
     last_time: Option<i64>,
     values: Vec<f64>,
+    /// Of the present row.
+    odd_probe: Option<OddProbe>,
 }
 
 impl<'a> RowReader<'a> {
@@ -47,7 +50,7 @@ impl<'a> RowReader<'a> {
         let (parsed, streams, time_text, values) = Default::default();
         let last_stamp = (Vec::new(), Err("is empty"));
         let last_time = None;
-        Self { mapping, context, origin, parsed, streams, time_text, last_stamp, last_time, values }
+        Self { mapping, context, origin, parsed, streams, time_text, last_stamp, last_time, values, odd_probe: None }
     }
 
     /// The rows read so far, before [`Parsed::finish`].
@@ -273,6 +276,9 @@ impl<'a> RowReader<'a> {
                 set(channel.channel, self.convert(channel, text));
             }
         }
+        if let Some(odd) = self.odd_probe.take() {
+            odd.points().for_each(|(channel, value)| set(channel, Ok(value)));
+        }
     }
 
     /// The cells combined, or the cause of the first that is not merely empty.
@@ -293,6 +299,7 @@ impl<'a> RowReader<'a> {
                 cause = status;
             }
         }
+        self.odd_probe = OddProbe::odder(self.odd_probe, OddProbe::among(self.mapping.source, channel, &values));
         let combined = if self.mapping.is_aeronet { aeronet::aod550(&values) } else { channel.combined(&mut values) };
         self.values = values;
         match cause {

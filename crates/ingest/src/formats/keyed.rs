@@ -38,7 +38,7 @@ pub(crate) struct KeyedReader<'a> {
 /// A warning for a name that is nearly a channel's, as its values would otherwise go missing unnoticed.
 pub(crate) fn near_miss(mapping: &Mapping<'_>, name: &str) -> Option<String> {
     let name = normalise(name);
-    let channel = nearest(&name, Channel::ALL.map(Channel::name).into_iter().chain(["array", "interval"]))?;
+    let channel = nearest(&name, Channel::measured().map(Channel::name).chain(["array", "interval"]))?;
     let is_near = mapping.source.canonical_channels
         && !mapping.is_aeronet
         && name != channel

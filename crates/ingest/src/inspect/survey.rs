@@ -34,7 +34,7 @@ impl Survey {
     pub fn add(&mut self, Readings { streams, columns }: &Readings) {
         self.readings += columns.len() as u64;
         let mut by_channel = Vec::new();
-        for channel in Channel::ALL.into_iter().filter(|channel| !columns.values[*channel as usize].is_empty()) {
+        for channel in Channel::measured().filter(|channel| !columns.values[*channel as usize].is_empty()) {
             let mut extents = vec![Extent::new(channel); streams.len()];
             let too_warm = too_warm(channel);
             for (row, (&stream, &value)) in columns.stream.iter().zip(&columns.values[channel as usize]).enumerate() {

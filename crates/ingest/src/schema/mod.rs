@@ -13,7 +13,7 @@ fn reading() -> Value {
         "array": { "type": ["string", "null"], "description": "An array's id; empty or absent for a plant-wide reading." },
         "interval": { "type": ["number", "null"], "minimum": 0, "description": "Seconds that the values are means of, centred on time." },
     });
-    for channel in Channel::ALL {
+    for channel in Channel::measured() {
         let ([low, high], meaning) = (channel.default_range(), channel.meaning());
         let description = format!(
             "{meaning}. By default, values outside {low} to {high} {} are flagged and stored as null.",

@@ -79,6 +79,13 @@ impl AllFlags {
         }
     }
 
+    /// Adds the notes of `other`, which has no statuses.
+    #[inline]
+    pub const fn add_notes(&mut self, other: Self) {
+        self.first.0 |= other.first.0;
+        self.more.notes |= other.more.notes;
+    }
+
     #[inline]
     pub fn is_empty(self) -> bool {
         self == Self::default()
@@ -99,7 +106,7 @@ impl AllFlags {
 
     /// Bit `i` is set when channel `i` was sent.
     pub fn sent(self) -> i64 {
-        let sent = Channel::ALL.into_iter().filter(|channel| self.status(*channel) != Status::NotSent);
+        let sent = Channel::measured().filter(|channel| self.status(*channel) != Status::NotSent);
         sent.map(|channel| 1 << channel as i64).sum()
     }
 
@@ -151,7 +158,10 @@ mod tests {
                 let mut flags = AllFlags::default();
                 flags.set(channel, status);
                 assert_eq!(flags.status(channel), status);
-                assert_eq!(flags.sent(), i64::from(status != Status::NotSent) << channel as usize);
+                assert_eq!(
+                    flags.sent(),
+                    i64::from(status != Status::NotSent && channel.is_measured()) << channel as usize
+                );
                 assert_eq!(flags.is_flagged(), status.is_flagged());
                 assert_eq!(AllFlags::parse(&flags.text()), flags.remarks());
             }

@@ -29,6 +29,10 @@ notes! {
     SharedMeter: "shared_meter",
     /// Some of the day's energy is its share of what a counter gained over a gap.
     CounterGap: "counter_gap",
+    /// The array is covered.
+    Snow: "snow",
+    /// The array makes no power in sunlight.
+    Outage: "outage",
 }
 
 /// The notes of format version 1.

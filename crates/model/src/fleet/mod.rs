@@ -15,7 +15,7 @@ pub use self::array::{Array, Parameters};
 use self::checks::check_settings;
 use self::plant::resolve_plant;
 pub use self::plant::{Plant, Rules};
-pub use self::source::{CANONICAL, ChannelMapping, Source, SourceRules, matches_pattern};
+pub use self::source::{CANONICAL, ChannelMapping, Probe, Source, SourceRules, least_probe_gap, matches_pattern};
 use crate::Channel;
 use crate::channel::CHANNELS;
 use crate::config::{ConfigError, FleetFile};
@@ -92,11 +92,11 @@ impl Fleet {
             }
             if !source.carries_only_aerosols() {
                 plant.sources.push(source.id);
-                plant.source_rules.extend(source.rules());
+                plant.add_details(&source);
             }
-        } else if let Some(rules) = source.rules() {
+        } else if source.rules().is_some() || !source.probes().is_empty() {
             for plant in &mut self.plants {
-                Arc::make_mut(plant).source_rules.push(rules);
+                Arc::make_mut(plant).add_details(&source);
             }
         }
         self.sources.push(source);

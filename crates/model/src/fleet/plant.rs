@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::array::Array;
 use super::checks::{check_id, check_range};
-use super::source::SourceRules;
+use super::source::{Probe, Source, SourceRules};
 use crate::config::{ArrayConfig, Filters, PlantConfig};
 use crate::ids::suggest;
 use crate::physics::sun::Site;
@@ -25,6 +25,9 @@ pub struct Plant {
     /// Of the sources that can send for this plant, those that differ from the defaults.
     #[serde(default)]
     pub source_rules: Vec<SourceRules>,
+    /// Of the same sources, those that compare probes.
+    #[serde(default)]
+    pub probes: Vec<(SourceId, Vec<Probe>)>,
 }
 
 /// Fleet-wide settings; durations are microseconds.
@@ -40,6 +43,19 @@ pub struct Rules {
 }
 
 impl Plant {
+    /// Takes note of what a source that can send for it brings beyond the defaults.
+    pub(super) fn add_details(&mut self, source: &Source) {
+        self.source_rules.extend(source.rules());
+        let probes = source.probes();
+        if !probes.is_empty() {
+            self.probes.push((source.id, probes));
+        }
+    }
+
+    pub fn probes_of(&self, source: SourceId) -> &[Probe] {
+        self.probes.iter().find(|(id, _)| *id == source).map_or(&[], |(_, probes)| probes)
+    }
+
     pub fn rules_of(&self, source: SourceId) -> SourceRules {
         let known = self.source_rules.iter().find(|rules| rules.id == source);
         known.copied().unwrap_or(SourceRules { id: source, ..SourceRules::default() })
@@ -95,5 +111,6 @@ pub(super) fn resolve_plant(config: PlantConfig, modules: &[ArrayConfig], rules:
         sources: Vec::new(),
         rules,
         source_rules: Vec::new(),
+        probes: Vec::new(),
     })
 }

@@ -74,6 +74,25 @@ pub struct SourceRules {
     pub timeout: Option<i64>,
 }
 
+/// One of several columns that measure the same.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Probe {
+    pub channel: Channel,
+    pub column: String,
+    /// Whether the channel's value does without this probe when it is odd, as a median of three or more does.
+    pub is_outvoted: bool,
+}
+
+/// How far a probe must lie from the others, which read `level`, to be noted. `None` if the channel is not compared.
+pub fn least_probe_gap(channel: Channel, level: f64) -> Option<f64> {
+    match channel {
+        Channel::TempAir => Some(2.0),
+        Channel::TempModule | Channel::TempHeatsink | Channel::TempCell => Some(4.0),
+        Channel::PoaGlobal | Channel::Dni => Some((0.1 * level).max(30.0)),
+        _ => None,
+    }
+}
+
 /// Matches with `*` and `?`, and exact letter case.
 pub fn matches_pattern(pattern: &str, text: &str) -> bool {
     WildMatch::new(pattern).matches(text)
@@ -103,6 +122,11 @@ impl ChannelMapping {
     #[inline]
     pub fn is_sentinel(&self, number: f64) -> bool {
         number.abs() >= self.least_sentinel && self.sentinels.contains(&number)
+    }
+
+    /// Whether its columns are probes of one quantity, which should agree.
+    pub fn has_probes(&self) -> bool {
+        self.columns.len() > 1 && self.combine != Some(Combine::Sum) && least_probe_gap(self.channel, 0.0).is_some()
     }
 
     /// One value from those of its columns, which are NaN where they are missing. It may reorder or drop them.
@@ -139,7 +163,7 @@ impl ChannelMapping {
 }
 
 fn canonical_channels(missing: Option<&[f64]>) -> Vec<ChannelMapping> {
-    Channel::ALL.map(|channel| ChannelMapping::plain(channel, vec![named(channel.name())], missing)).into()
+    Channel::measured().map(|channel| ChannelMapping::plain(channel, vec![named(channel.name())], missing)).collect()
 }
 
 impl Source {
@@ -195,6 +219,9 @@ impl Source {
         };
         let channels = match config.channels {
             Some(channels) if channels.is_empty() => return Err("`channels` is empty".to_owned()),
+            Some(channels) if channels.keys().any(|channel| !channel.is_measured()) => {
+                return Err("`odd_probe` and `odd_probe_gap` are found by pvtherm, and cannot be mapped".to_owned());
+            }
             Some(channels) => channels.into_iter().map(mapping).collect::<Result<_, _>>()?,
             None => canonical_channels(missing),
         };
@@ -241,6 +268,22 @@ impl Source {
             let tail = path.rmatch_indices('/').nth(levels - 1).map_or(path, |(slash, _)| &path[slash + 1..]);
             pattern.matches(tail) || tail.strip_suffix(".gz").is_some_and(|plain| pattern.matches(plain))
         })
+    }
+
+    /// In the order that `odd_probe` counts them.
+    pub(super) fn probes(&self) -> Vec<Probe> {
+        let mut probes = Vec::new();
+        for mapping in self.channels.iter().filter(|mapping| mapping.has_probes()) {
+            let is_outvoted = mapping.columns.len() > 2 && mapping.combine != Some(Combine::Mean);
+            for column in &mapping.columns {
+                let column = match column {
+                    ColumnRef::Name(name) => name.clone(),
+                    ColumnRef::Position(position) => position.to_string(),
+                };
+                probes.push(Probe { channel: mapping.channel, column, is_outvoted });
+            }
+        }
+        probes
     }
 
     /// `None` if it has nothing to say beyond the defaults.

@@ -160,8 +160,8 @@ derived_row!(HcpvSample in HcpvSamples, key |row| (row.time.0, [""; 3]), {
     temp_cell_voc: f64, "°C", "Voc method";
     temp_cell_network: f64, "°C", "Network, where it was trained";
     temp_cell_linear: f64, "°C", "Linear method";
-    temp_cell_estimate: f64, "°C", "The first of those four methods that has its inputs";
-    temp_cell_method: Label, "", "That method: heatsink, voc, network or linear";
+    temp_cell_estimate: f64, "°C", "The first of heatsink, voc, calibrated, network and linear that has its inputs and no fault";
+    temp_cell_method: Label, "", "That method";
     power_dni_temp: f64, "W", "Power from irradiance and cell temperature";
     power_airmass: f64, "W", "Power with the air-mass factor too";
     power_aod: f64, "W", "Power with the aerosol factor too";
@@ -170,6 +170,9 @@ derived_row!(HcpvSample in HcpvSamples, key |row| (row.time.0, [""; 3]), {
     flags + more_flags: Flags, "", "Why inputs are missing, and remarks";
     coefficient_set: SetId, "", "The configured coefficients, in the coefficients table";
     calibration_set: SetId, "", "The calibrated coefficients, in the coefficients table";
+    temp_cell_calibrated: f64, "°C", "Best estimate from weather, with thermal lag, calibrated on earlier days";
+    temp_cell_calibrated_low: f64, "°C", "Lower end of its 90 % interval";
+    temp_cell_calibrated_high: f64, "°C", "Upper end of its 90 % interval";
 });
 
 derived_row!(Junction in Junction, key |row| (row.time.0, [""; 3]), {
@@ -209,13 +212,13 @@ derived_row!(Daily in Daily, key |row| (row.day.start(), [""; 3]), {
     coefficient_set: SetId, "", "The configured coefficients, in the coefficients table";
     calibration_set: SetId, "", "The calibrated coefficients, in the coefficients table";
     power_coverage: f64, "", "Share of the day's irradiation for which energy is known";
-    flags + more_flags: Flags, "", "Remarks, such as incomplete, implausible and shared_meter";
+    flags + more_flags: Flags, "", "Remarks, such as incomplete, implausible, shared_meter, snow and outage";
 });
 
 derived_row!(Event in Events, key |row| (row.time.0, [row.kind, row.channel, row.phase].map(Label::as_str)), {
-    time: Time, "", "When this row's change happened: detected or end";
-    kind: Label, "", "detached, stuck, offset, unit, clock_shift or silent";
-    channel: Label, "", "The channel at fault";
+    time: Time, "", "When this row's change was found";
+    kind: Label, "", "detached, stuck, offset, unit, clock_shift, silent, implausible, scale, snow or outage";
+    channel: Label, "", "The channel at fault, or the one that shows snow or an outage";
     phase: Label, "", "opened, recovered, accepted_by_time or accepted_by_operator";
     start: Time, "", "When the fault began, as far as the data tells";
     detected: Time, "", "When the finding opened";

@@ -9,7 +9,7 @@ use pvtherm_model::time::{HOUR, LocalDay};
 use pvtherm_model::{AllFlags, Array, Plant};
 use serde::{Deserialize, Serialize};
 
-use super::day_totals::Totals;
+use super::day_totals::{Heat, Totals};
 
 /// A day with less irradiation (Wh/m²) has only sensor noise to divide by, and gets no performance ratio.
 const LEAST_LIGHT: f64 = 10.0;
@@ -17,6 +17,8 @@ const LEAST_LIGHT: f64 = 10.0;
 const RATING_TEMPERATURE: f64 = 25.0;
 /// The share of the light from which a day's temperature is called the sensor's.
 const ALL_BY_SENSOR: f64 = 0.99;
+/// The share of the light that must have the sensor for spoiled estimates not to matter.
+const MOSTLY: f64 = 0.9;
 /// A day is incomplete if less of its light than this has energy, or has a temperature.
 const COMPLETE: f64 = 0.98;
 /// A ratio is judged from this much light (Wh/m²) on.
@@ -35,6 +37,10 @@ pub(crate) struct ClosedDay {
     pub day: LocalDay,
     pub totals: Totals,
     pub sensor_is_healthy: bool,
+    /// Whether its estimates rest on an input that has turned out wrong.
+    pub estimate_is_spoiled: bool,
+    /// What its findings add to its flags, as text.
+    pub notes: String,
     /// Whether the array has had any energy by then.
     pub has_meter: bool,
     pub coefficient_set: SetId,
@@ -52,13 +58,27 @@ fn is_implausible(totals: &Totals, ratio: f64) -> bool {
 
 /// `None` for a day that only the edge of a neighbouring one reaches into.
 pub(crate) fn row(closed: &ClosedDay, plant: &Plant, array: &Array) -> Option<Daily> {
-    let ClosedDay { day, ref totals, sensor_is_healthy, has_meter, coefficient_set, calibration_set } = *closed;
+    let ClosedDay {
+        day,
+        ref totals,
+        sensor_is_healthy,
+        estimate_is_spoiled,
+        ref notes,
+        has_meter,
+        coefficient_set,
+        calibration_set,
+    } = *closed;
     if totals.samples == 0 && totals.energy_covered <= HOUR && !totals.has_counter_gap {
         return None;
     }
     let gamma = if array.kind == Kind::Hcpv { -array.parameters.delta } else { array.parameters.gamma };
     let per_light = array.rated_power() / 1000.0;
-    let heat = if sensor_is_healthy { totals.with_sensor } else { totals.without_sensor };
+    let is_mostly_sensed = sensor_is_healthy && totals.sensor_light >= MOSTLY * totals.with_sensor.light;
+    let heat = match () {
+        () if estimate_is_spoiled && !is_mostly_sensed => Heat::default(),
+        () if sensor_is_healthy => totals.with_sensor,
+        () => totals.without_sensor,
+    };
     let heat_loss = -per_light * gamma * (heat.usable_temperature - RATING_TEMPERATURE * heat.usable);
     let corrected_light =
         heat.metered + gamma * (heat.metered_temperature - plant.rules.reference_temperature * heat.metered);
@@ -77,7 +97,7 @@ pub(crate) fn row(closed: &ClosedDay, plant: &Plant, array: &Array) -> Option<Da
 
     let lacks_temperature = totals.irradiation >= LEAST_LIGHT && heat.light < COMPLETE * totals.irradiation;
     let lacks_energy = totals.irradiation >= LEAST_LIGHT && power_coverage < COMPLETE;
-    let mut flags = AllFlags::default();
+    let mut flags = AllFlags::parse(notes);
     flags.note(Note::Incomplete, totals.lacks_light || lacks_temperature || lacks_energy);
     flags.note(Note::Implausible, is_implausible(totals, performance_ratio));
     flags.note(Note::SharedMeter, totals.has_shared_meter);

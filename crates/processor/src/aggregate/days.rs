@@ -11,6 +11,7 @@ use super::daily::ClosedDay;
 use super::day_totals::{DaySample, Stretch, Totals, hours};
 use crate::align::{Integral, Meter};
 use crate::estimate::Setting;
+use crate::judge::Verdict;
 
 /// A gap in irradiance spoils a day from this length on, if it has light on either side or takes half the daylight.
 const SPOILING_GAP: i64 = 20 * MINUTE;
@@ -177,7 +178,7 @@ impl Days {
         }
     }
 
-    pub fn close(&mut self, day: LocalDay, sensor_is_healthy: bool, setting: &Setting<'_>, meter: &mut Meter<'_>) {
+    pub fn close(&mut self, day: LocalDay, verdict: &Verdict, setting: &Setting<'_>, meter: &mut Meter<'_>) {
         self.note_gap(&day, day.end, false);
         self.add_unseen(day.end, meter);
         self.has_meter |=
@@ -185,7 +186,9 @@ impl Days {
         self.closed.push(ClosedDay {
             day,
             totals: std::mem::take(&mut self.totals),
-            sensor_is_healthy,
+            sensor_is_healthy: verdict.sensor_is_healthy,
+            estimate_is_spoiled: verdict.estimate_is_spoiled,
+            notes: verdict.notes.text(),
             has_meter: self.has_meter,
             coefficient_set: setting.coefficient_set,
             calibration_set: setting.calibration_set,

@@ -1,15 +1,15 @@
 //! Rows of `hourly`, and which samples count in them.
 
+use pvtherm_model::Time;
 use pvtherm_model::config::Filters;
 use pvtherm_model::flags::Note;
 use pvtherm_model::physics::{FITTED_IRRADIANCE, flat_plate};
 use pvtherm_model::tables::{FlatSample, Hourly};
 use pvtherm_model::time::SECOND;
-use pvtherm_model::{AllFlags, Time};
 
 use super::hour_means::{OpenHour, Values};
 use crate::estimate::Setting;
-use crate::learn::Calibrator;
+use crate::learn::{Calibrator, Weather};
 
 /// The NOCT-2p paper keeps samples whose module is at least this much warmer than the air (K).
 const PUBLISHED_RISE: f64 = 2.5;
@@ -34,10 +34,9 @@ pub(crate) fn row(open: OpenHour, setting: &Setting<'_>, calibrator: &Calibrator
     let hour = Time(open.start);
     let closed = open.close();
     let Values { irradiance: irradiation, temp_air, wind_speed, temp_module, temp_estimate } = closed.means;
-    let mut flags = AllFlags::default();
+    let mut flags = setting.standing.notes;
     flags.note(Note::LowIrradiance, irradiation < FITTED_IRRADIANCE);
     flags.note(Note::AssumedWind, wind_speed.is_nan() || calibrator.distrusts_wind);
-    flags.note(Note::OpenFinding, setting.has_finding);
     let inputs = Hourly {
         plant: setting.plant.id,
         array: setting.array.id,
@@ -63,7 +62,7 @@ pub(crate) fn row(open: OpenHour, setting: &Setting<'_>, calibrator: &Calibrator
     let calibration = &calibrator.calibration;
     let noct_2p =
         |b: f64, c: f64| flat_plate::noct_2p(irradiation, temp_air, wind_speed, parameters.noct_for_2p(), b, c);
-    let margin = calibration.hour_margin(irradiation);
+    let margin = calibrator.hour_margin(Weather { irradiance: irradiation, temp_air, wind_speed });
     Hourly {
         temp_noct: flat_plate::noct(irradiation, temp_air, parameters.noct),
         temp_noct_2p: noct_2p(parameters.noct_2p_b, parameters.noct_2p_c),

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::counter::{Arrival, Count};
 use super::point::{Clock, LONGEST_MEAN, Point, grade};
-use super::scope::Scope;
+use super::scope::{OddProbe, Scope};
 use super::screen::is_impossible_power;
 
 /// Where readings come from. The `stream` column of a plant's rows is a place in a list of these.
@@ -113,6 +113,16 @@ impl Intake<'_> {
         counter.push(Count { time: time - to_midpoint.min(lead), value }, &arrival);
     }
 
+    fn odd_probe(&self, row: usize) -> Option<OddProbe> {
+        let number = Some(self.rows.value(Channel::OddProbe, row)).filter(|number| *number >= 1.0)?;
+        Some(OddProbe {
+            time: self.rows.time[row],
+            source: self.source,
+            place: number as usize - 1,
+            gap: self.rows.value(Channel::OddProbeGap, row),
+        })
+    }
+
     pub fn add_to(&self, scope: &mut Scope) {
         for channel in Channel::ALL.into_iter().filter(|channel| !self.rows.values[*channel as usize].is_empty()) {
             let places = self.places.iter().map(|&row| row as usize);
@@ -121,6 +131,8 @@ impl Intake<'_> {
                     places.for_each(|row| scope.aerosols.add(self.rows.time[row], self.rows.value(channel, row)))
                 }
                 Channel::EnergyTotal => places.for_each(|row| self.add_count(scope, row)),
+                Channel::OddProbe => scope.odd_probes.extend(places.filter_map(|row| self.odd_probe(row))),
+                Channel::OddProbeGap => {}
                 _ => self.add_signal(scope, channel),
             }
         }

@@ -24,4 +24,5 @@ pub(crate) use self::intake::Feed;
 pub(crate) use self::point::{LONGEST_MEAN, LONGEST_STEP, Link, Point, grade};
 pub(crate) use self::reader::Integral;
 pub(crate) use self::samples::{Samples, Support};
+pub(crate) use self::scope::OddProbe;
 pub(crate) use self::view::{Meter, View};

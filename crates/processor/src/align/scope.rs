@@ -1,6 +1,6 @@
 //! The signals of one array, or of a plant as a whole.
 
-use pvtherm_model::Channel;
+use pvtherm_model::{Channel, SourceId};
 use serde::{Deserialize, Serialize};
 
 use super::aerosols::Aerosols;
@@ -17,6 +17,19 @@ pub(super) struct Scope {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub counter: Option<Box<Counter>>,
     pub aerosols: Aerosols,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub odd_probes: Vec<OddProbe>,
+}
+
+/// A reading in which one probe disagreed with the others.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct OddProbe {
+    pub time: i64,
+    pub source: SourceId,
+    /// Among the source's probes.
+    pub place: usize,
+    /// NaN if it had no value.
+    pub gap: f64,
 }
 
 impl Scope {
@@ -55,5 +68,6 @@ impl Scope {
             counter.drop_before(time);
         }
         self.aerosols.drop_before(time);
+        self.odd_probes.retain(|odd| odd.time >= time);
     }
 }

@@ -7,7 +7,7 @@ use pvtherm_model::{Channel, Status};
 use super::point::Point;
 use super::reader::{Chain, Found, Reader};
 use super::samples::Samples;
-use super::scope::Scope;
+use super::scope::{OddProbe, Scope};
 use super::share::{Series, Shares};
 
 #[derive(Clone, Copy)]
@@ -68,6 +68,10 @@ impl<'a> View<'a> {
             Channel::EnergyTotal => Chain(self.own.counted().into_iter().chain(self.plant.counted()).collect()),
             _ => Chain(self.own.readers(channel).chain(self.plant.readers(channel)).collect()),
         }
+    }
+
+    pub fn odd_probes(self, span: &Range<i64>) -> impl Iterator<Item = &'a OddProbe> {
+        self.own.odd_probes.iter().chain(&self.plant.odd_probes).filter(|odd| span.contains(&odd.time))
     }
 
     pub fn meter(self) -> Meter<'a> {

@@ -10,7 +10,7 @@ use pvtherm_model::{Channel, Time};
 
 use super::setting::{Setting, sample_flags};
 use crate::align::Samples;
-use crate::learn::{Calibrator, Weather};
+use crate::learn::{Calibrator, Limits, Weather};
 
 pub(crate) const CHANNELS: [Channel; 4] = [TempAir, WindSpeed, TempModule, Power];
 
@@ -31,13 +31,13 @@ pub(crate) fn row(
     let temp_module = samples.value(TempModule, row);
     let wind_speed = samples.value(WindSpeed, row) * array.wind_factor;
     let weather = Weather { irradiance: poa_global, temp_air, wind_speed };
-    let estimate = calibrator.estimate(time, samples.columns.interval[row] > 0, weather, temp_module);
-    let margin = calibrator.calibration.sample_margin(poa_global);
+    let estimate =
+        calibrator.estimate(Limits::of(array.kind), time, samples.columns.interval[row] > 0, weather, temp_module);
 
     let mut flags = sample_flags(samples.flags(row), &[TempModule, Power]);
     flags.note(Note::LowIrradiance, poa_global < FITTED_IRRADIANCE);
     flags.note(Note::AssumedWind, estimate.assumed_wind);
-    flags.note(Note::OpenFinding, setting.has_finding);
+    flags.add_notes(setting.standing.notes);
     let mut by_network = |network: &Option<Network>| {
         let Some(network) = network else { return f64::NAN };
         flags.note(Note::OutsideTraining, network.is_outside_training(weather.as_inputs()));
@@ -59,8 +59,8 @@ pub(crate) fn row(
         temp_module,
         power: samples.value(Power, row),
         temp_estimate: estimate.temperature,
-        temp_estimate_low: estimate.temperature - margin,
-        temp_estimate_high: estimate.temperature + margin,
+        temp_estimate_low: estimate.temperature - estimate.margin,
+        temp_estimate_high: estimate.temperature + estimate.margin,
         temp_noct: flat_plate::noct(poa_global, temp_air, parameters.noct_for_samples()),
         temp_noct_2p: flat_plate::noct_2p(
             poa_global,

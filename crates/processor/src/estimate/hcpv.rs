@@ -4,14 +4,14 @@ use pvtherm_model::Channel::{Airmass, Aod550, Dni, Power, TempAir, TempCell, Tem
 use pvtherm_model::flags::Note;
 use pvtherm_model::ids::Label;
 use pvtherm_model::physics::sun::Sun;
-use pvtherm_model::physics::{FITTED_IRRADIANCE, hcpv};
+use pvtherm_model::physics::{FITTED_IRRADIANCE, hcpv, only_if};
 use pvtherm_model::tables::HcpvSample;
 use pvtherm_model::time::MINUTE;
 use pvtherm_model::{Channel, Time};
 
 use super::setting::{Setting, sample_flags};
 use crate::align::Samples;
-use crate::learn::{Calibrator, Weather};
+use crate::learn::{Calibrator, Estimate, Limits, Weather};
 
 pub(crate) const CHANNELS: [Channel; 8] = [TempAir, WindSpeed, TempHeatsink, TempCell, Voc, Power, Airmass, Aod550];
 const OPTIONAL_CHANNELS: [Channel; 6] = [TempHeatsink, TempCell, Voc, Power, Airmass, Aod550];
@@ -36,6 +36,7 @@ struct Labels {
     measured: Label,
     heatsink: Label,
     voc: Label,
+    calibrated: Label,
     network: Label,
     linear: Label,
 }
@@ -60,6 +61,13 @@ fn first_present<T, const N: usize>(candidates: [(T, f64); N]) -> Option<(T, f64
     candidates.into_iter().find(|(_, temperature)| !temperature.is_nan())
 }
 
+/// Only the heat sink lags. The cell's own rise over it, `rho` times the irradiance, comes and goes within seconds.
+fn with_prompt_cell(estimate: &Estimate, sent_irradiance: f64, rho: f64, limits: Limits) -> f64 {
+    let prompt = if rho.is_nan() { 0.0 } else { rho * (sent_irradiance - estimate.lagged_irradiance) };
+    let Weather { irradiance, temp_air, .. } = estimate.weather;
+    limits.keep_within(estimate.temperature + prompt, temp_air, irradiance, estimate.lagged_irradiance)
+}
+
 impl<'a> Estimator<'a> {
     pub fn new(setting: Setting<'a>, sun: Option<&'a mut Sun>) -> Self {
         let corrected_site = setting.plant.site.filter(|_| setting.plant.rules.pressure_corrected_airmass);
@@ -68,6 +76,7 @@ impl<'a> Estimator<'a> {
             measured: "measured".into(),
             heatsink: "heatsink".into(),
             voc: "voc".into(),
+            calibrated: "calibrated".into(),
             network: "network".into(),
             linear: "linear".into(),
         };
@@ -110,7 +119,7 @@ impl<'a> Estimator<'a> {
 
     #[inline]
     pub fn row(&mut self, calibrator: &mut Calibrator, samples: &Samples, row: usize) -> Estimated {
-        let Setting { plant, array, coefficient_set, calibration_set, has_finding } = self.setting;
+        let Setting { plant, array, coefficient_set, calibration_set, standing } = self.setting;
         let parameters = &array.parameters;
         let value = |channel| samples.value(channel, row);
         let time = samples.columns.time[row];
@@ -127,20 +136,13 @@ impl<'a> Estimator<'a> {
             Note::OutsideTraining,
             array.network.as_ref().is_some_and(|network| network.is_outside_training(weather.as_inputs())),
         );
-        flags.note(Note::OpenFinding, has_finding);
+        flags.add_notes(standing.notes);
 
         let labels = &self.labels;
         let by_heatsink = hcpv::cell_from_heatsink(dni, value(TempHeatsink), parameters.rho);
         let by_voc = parameters.voc_model().cell_temperature(dni, value(Voc));
         let by_network = array.network.as_ref().map_or(f64::NAN, |network| network.estimate(weather.as_inputs()));
         let by_linear = hcpv::cell_linear(dni, temp_air, wind_speed, parameters.a, parameters.b);
-        let methods = [
-            (labels.heatsink, by_heatsink),
-            (labels.voc, by_voc),
-            (labels.network, by_network),
-            (labels.linear, by_linear),
-        ];
-        let (method, temp_cell_estimate) = first_present(methods).unwrap_or((labels.none, f64::NAN));
         let references = [
             ((labels.measured, Some(TempCell)), value(TempCell)),
             ((labels.heatsink, Some(TempHeatsink)), by_heatsink),
@@ -149,10 +151,22 @@ impl<'a> Estimator<'a> {
         let ((reference, sensor), temp_reference) =
             first_present(references).unwrap_or(((labels.none, None), f64::NAN));
 
+        let limits = Limits::of(array.kind);
+        let estimate = calibrator.estimate(limits, time, samples.columns.interval[row] > 0, weather, temp_reference);
+        let by_calibration = with_prompt_cell(&estimate, dni, parameters.rho, limits);
+        // The published weather methods take their inputs as they come, so they stand in only while those are sound.
+        let is_weather_sound = !calibrator.trusts.refuse_any();
+        let methods = [
+            (labels.heatsink, only_if(!standing.is_at_fault(TempHeatsink), by_heatsink)),
+            (labels.voc, only_if(!standing.is_at_fault(Voc), by_voc)),
+            (labels.calibrated, only_if(calibrator.is_calibrated(), by_calibration)),
+            (labels.network, only_if(is_weather_sound, by_network)),
+            (labels.linear, only_if(is_weather_sound, by_linear)),
+        ];
+        let (method, temp_cell_estimate) = first_present(methods).unwrap_or((labels.none, f64::NAN));
+        flags.note(Note::AssumedWind, estimate.assumed_wind && method == labels.calibrated);
         let powers = self.powers(dni, temp_cell_estimate, airmass, aod550);
         let linear = calibrator.calibration.linear;
-        let calibrated =
-            calibrator.estimate(time, samples.columns.interval[row] > 0, weather, temp_reference).temperature;
         let remarks = flags.remarks();
         let row = HcpvSample {
             plant: plant.id,
@@ -190,7 +204,10 @@ impl<'a> Estimator<'a> {
             more_flags: remarks.more,
             coefficient_set,
             calibration_set,
+            temp_cell_calibrated: by_calibration,
+            temp_cell_calibrated_low: by_calibration - estimate.margin,
+            temp_cell_calibrated_high: by_calibration + estimate.margin,
         };
-        Estimated { row, sensor, calibrated, spectrum: powers.spectrum }
+        Estimated { row, sensor, calibrated: estimate.temperature, spectrum: powers.spectrum }
     }
 }

@@ -3,14 +3,15 @@
 use pvtherm_model::ids::SetId;
 use pvtherm_model::{AllFlags, Array, Channel, Plant, Status};
 
+use crate::judge::Standing;
+
 #[derive(Clone, Copy)]
 pub(crate) struct Setting<'a> {
     pub plant: &'a Plant,
     pub array: &'a Array,
     pub coefficient_set: SetId,
     pub calibration_set: SetId,
-    /// Whether an open finding says that values may be wrong.
-    pub has_finding: bool,
+    pub standing: Standing,
 }
 
 /// A sample's flags, without empty cells in `optional` channels: wide files have those for every sensor they lack.

@@ -4,7 +4,8 @@ use pvtherm_model::time::HOUR;
 use pvtherm_model::{Channel, Columns};
 use serde::{Deserialize, Serialize};
 
-use super::finding::{Kind, Symptom};
+use super::finding::{Check, Kind, Symptom};
+use super::light::DARK;
 
 /// Longer than any night and its short winter day, for loggers that send only in daylight.
 const SILENCE: i64 = 30 * HOUR;
@@ -17,6 +18,7 @@ const STILL_HOURS: i64 = 40;
 const OVERCAST_HOURS: i64 = 14 * 24;
 /// Wind (m/s) below this is a calm, or the anemometer's starting threshold.
 const CALM: f64 = 1.0;
+const FREEZING: i64 = 2 * HOUR;
 const DOUBTFUL_WIND: i64 = 20 * HOUR;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -40,12 +42,9 @@ impl Activity {
         };
         let name = self.channel.name();
         let lasted = (self.until - self.since) / HOUR;
-        (lasted >= hours && self.repeats >= FEWEST_REPEATS).then(|| Symptom {
-            kind: Kind::Stuck,
-            channel: self.channel,
-            start: self.since,
-            evidence: format!("{name} has read exactly {} {} for {lasted} hours.", self.value, self.channel.unit()),
-        })
+        let evidence = || format!("{name} has read exactly {} {} for {lasted} hours.", self.value, self.channel.unit());
+        (lasted >= hours && self.repeats >= FEWEST_REPEATS)
+            .then(|| Symptom::new(Check::Activity, Kind::Stuck, self.channel, self.since, evidence()))
     }
 }
 
@@ -54,8 +53,7 @@ pub(super) struct Activities(Vec<Activity>);
 
 impl Activities {
     pub fn observe(&mut self, samples: &Columns) {
-        for channel in Channel::ALL.into_iter().filter(|channel| !matches!(channel, Channel::Aod550 | Channel::Airmass))
-        {
+        for channel in Channel::measured().filter(|channel| !matches!(channel, Channel::Aod550 | Channel::Airmass)) {
             // Only the last run matters, and a healthy channel ends it after one step back.
             let values = samples.values[channel as usize].iter().zip(&samples.time).rev();
             let mut values = values.filter(|(value, _)| !value.is_nan()).peekable();
@@ -92,11 +90,22 @@ impl Activities {
     pub fn silence(&self, channel: Channel, now: i64) -> Option<Symptom> {
         let start = self.of(channel).map(|activity| activity.until).filter(|last| now - last >= SILENCE)?;
         let evidence = format!("{} has given no value for {} hours.", channel.name(), (now - start) / HOUR);
-        Some(Symptom { kind: Kind::Silent, channel, start, evidence })
+        Some(Symptom::new(Check::Activity, Kind::Silent, channel, start, evidence))
     }
 
-    pub fn symptoms(&self, irradiance: Channel, now: i64) -> Vec<Symptom> {
-        let mut symptoms: Vec<Symptom> = self.0.iter().filter_map(Activity::stuck).collect();
+    /// Since when the channel has kept one value, if that looks like the beginning of a stuck sensor.
+    pub fn frozen_since(&self, channel: Channel) -> Option<i64> {
+        let activity =
+            self.of(channel).filter(|activity| activity.until - activity.since >= FREEZING && activity.repeats > 2)?;
+        (activity.value != 0.0 || channel.unit() == "°C").then_some(activity.since)
+    }
+
+    /// With `is_polar_night`, no light is no fault.
+    pub fn symptoms(&self, irradiance: Channel, now: i64, is_polar_night: bool) -> Vec<Symptom> {
+        let is_rightly_dark =
+            |activity: &Activity| is_polar_night && activity.channel == irradiance && activity.value < DARK;
+        let mut symptoms: Vec<Symptom> =
+            self.0.iter().filter(|activity| !is_rightly_dark(activity)).filter_map(Activity::stuck).collect();
         // Without irradiance there are no samples, so nothing is known of the other channels.
         match self.silence(irradiance, now) {
             Some(outage) => symptoms.push(outage),

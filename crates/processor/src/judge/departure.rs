@@ -5,7 +5,7 @@ use pvtherm_model::physics::only_if;
 use pvtherm_model::statistics::{median_of, robust_deviation};
 use serde::{Deserialize, Serialize};
 
-use super::finding::{Kind, Symptom};
+use super::finding::{Blame, Check, Kind, Symptom};
 use super::light::{DARK, DAYLIGHT, SUNSHINE, is_sunny};
 use crate::learn::Hour;
 
@@ -52,6 +52,30 @@ struct UsualDay {
     misfit: f32,
 }
 
+/// The share of its rise that a sensor must have gained for the irradiance to be doubted.
+const EXCESS_RISE: f64 = 0.33;
+/// That explanation must fit this much better than an offset, which is far more common.
+const EXCESS_HANDICAP: f64 = 1.25;
+/// No weather makes a day this much brighter than the brightest of recent weeks.
+const TOO_BRIGHT: f64 = 1.2;
+
+/// What the other witnesses say of the irradiance.
+#[derive(Clone, Copy)]
+pub(super) struct Light {
+    pub channel: Channel,
+    /// Whether the power fits it as usual.
+    pub is_confirmed: bool,
+    /// Its brightest hour over that of recent sunny days; NaN if there are too few.
+    pub over_recent: f64,
+}
+
+/// How far the sensor rises over the air, as a share of how far the estimate does.
+pub(super) fn share_of_rise(hours: &[Hour]) -> f64 {
+    let rise = |hour: &Hour| hour.estimate - hour.temp_air;
+    hours.iter().map(|hour| rise(hour) * (hour.sensor - hour.temp_air)).sum::<f64>()
+        / hours.iter().map(|hour| rise(hour).powi(2)).sum::<f64>()
+}
+
 /// One kind of fault, tried on the hours.
 struct Explanation {
     kind: Kind,
@@ -70,7 +94,7 @@ pub(super) struct Departures {
 }
 
 /// The weighted mean size of `error`, over the hours that have one. Dark hours count less.
-fn misfit(hours: &[Hour], error: impl Fn(&Hour) -> f64) -> f64 {
+pub(super) fn misfit(hours: &[Hour], error: impl Fn(&Hour) -> f64) -> f64 {
     let weighted =
         hours.iter().map(|hour| (if hour.irradiance >= DAYLIGHT { 1.0 } else { DIM_WEIGHT }, error(hour).abs()));
     let (weight, sum) = weighted
@@ -115,6 +139,15 @@ impl Departures {
 
     pub const FEWEST_HOURS: usize = 4;
 
+    /// Whether the estimate has been learned well enough to judge by.
+    pub fn is_trained(&self) -> bool {
+        self.days.len() >= TRAINED_DAYS
+    }
+
+    pub fn fits_fahrenheit(hours: &[Hour]) -> bool {
+        fahrenheit(hours).is_some()
+    }
+
     pub fn after_acceptance() -> Self {
         Self { is_relearning: true, ..Self::default() }
     }
@@ -138,22 +171,33 @@ impl Departures {
         }
     }
 
-    pub fn examine(&self, hours: &[Hour], channel: Channel, strictness: f64) -> Option<Symptom> {
+    pub fn examine(&self, hours: &[Hour], channel: Channel, light: Light, strictness: f64) -> Option<Symptom> {
         if self.is_relearning && self.days.len() < TRAINED_DAYS {
             return None;
         }
         let subtle = || {
-            (hours.len() >= Self::FEWEST_HOURS).then(|| self.explain(hours, strictness).or_else(|| self.drift(hours)))
+            (hours.len() >= Self::FEWEST_HOURS)
+                .then(|| self.explain(hours, light, strictness).or_else(|| self.drift(hours)))
         };
         let (kind, evidence) = fahrenheit(hours).or_else(|| subtle().flatten())?;
-        Some(Symptom { kind, channel, start: hours[0].time(), evidence: format!("{} {evidence}", channel.name()) })
+        let start = hours[0].time();
+        if kind == Kind::Scale {
+            let factor = 1.0 / share_of_rise(hours);
+            let evidence = format!(
+                "{} reads about {:.0} % of the light, as {} {evidence}",
+                light.channel.name(),
+                100.0 * factor,
+                channel.name()
+            );
+            return Some(Symptom::new(Check::Departure, kind, light.channel, start, evidence).with(Blame::Off(factor)));
+        }
+        Some(Symptom::new(Check::Departure, kind, channel, start, format!("{} {evidence}", channel.name())))
     }
 
-    fn explain(&self, hours: &[Hour], strictness: f64) -> Option<(Kind, String)> {
+    fn explain(&self, hours: &[Hour], light: Light, strictness: f64) -> Option<(Kind, String)> {
         let unexplained = misfit(hours, Hour::departure);
         let rise = |hour: &Hour| hour.estimate - hour.temp_air;
-        let share = hours.iter().map(|hour| rise(hour) * (hour.sensor - hour.temp_air)).sum::<f64>()
-            / hours.iter().map(|hour| rise(hour).powi(2)).sum::<f64>();
+        let share = share_of_rise(hours);
         let in_sun = in_daylight(hours, SUNSHINE);
         let detached = || {
             format!(
@@ -186,7 +230,18 @@ impl Departures {
         }
         if share < 1.0 - DETACHED_LOSS * strictness && in_sun <= -threshold {
             let left = misfit(hours, |hour| hour.sensor - hour.temp_air - share * rise(hour));
-            candidates.push(Explanation { kind: Kind::Detached, evidence: detached(), left });
+            let is_too_bright = !light.is_confirmed && light.over_recent > TOO_BRIGHT;
+            candidates.push(Explanation {
+                kind: if is_too_bright { Kind::Scale } else { Kind::Detached },
+                evidence: detached(),
+                left,
+            });
+        }
+        // No fault of its own makes a probe follow the sun further than the module does.
+        if share > 1.0 + EXCESS_RISE * strictness && in_sun >= threshold && !light.is_confirmed {
+            let left = misfit(hours, |hour| hour.sensor - hour.temp_air - share * rise(hour));
+            let evidence = format!("rises {:.0} % as far over the air as expected.", 100.0 * share);
+            candidates.push(Explanation { kind: Kind::Scale, evidence, left: left * EXCESS_HANDICAP });
         }
         if unexplained > strictness * (SHIFT_MISFIT_FACTOR * usual).max(LEAST_SHIFT_MISFIT) {
             candidates.extend(SHIFTS.into_iter().filter_map(|shift| shifted_clock(hours, shift, strictness)));

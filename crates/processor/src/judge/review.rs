@@ -1,238 +1,412 @@
-//! The review of a day: which findings open and end, and which hours may be learned from.
+//! The review of a day: the checks in their order, the plainest first, and which hours may be learned from.
 
-use pvtherm_model::tables::Event;
-use pvtherm_model::time::{DAY, Day, LocalDay};
-use pvtherm_model::{Array, Channel, Columns, Plant};
-use serde::{Deserialize, Serialize};
+use pvtherm_model::statistics::median_of;
+use pvtherm_model::{AllFlags, Channel};
 
-use super::activity::Activities;
-use super::daylight::Daylight;
-use super::departure::Departures;
-use super::finding::{Finding, Kind, Symptom};
+use super::blame::{self, DECISIVE};
+use super::departure::{Departures, Light, misfit};
+use super::docket::{CONFIRMING_DAYS, Review, Streak};
+use super::finding::{Blame, Check, Finding, Kind, Symptom};
+use super::findings::{Findings, Imbalance};
 use super::light::is_sunny;
-use crate::align::CLOCK_JUMP;
-use crate::learn::{Calibrator, Hour};
+use super::plausibility::{self, Witnesses};
+use super::testimony::Testimony;
+use super::{balance, conditions};
+use crate::learn::{Calibrator, Hour, Limits, Trust, Trusts};
 
-/// Sunny days in a row that open a finding, or end it.
-const CONFIRMING_DAYS: u8 = 2;
 /// Suspect hours that no sunny day settles are let through once there are this many.
 const MOST_HELD: usize = 6 * 24;
-/// A whole logger's clock shift does not spoil the temperatures, so it is accepted sooner.
-const CLOCK_PATIENCE: i64 = 5 * DAY;
-
-/// The day under review, and the events that it gives.
-pub(crate) struct Review<'a> {
-    pub plant: &'a Plant,
-    pub array: &'a Array,
-    pub sensor: Channel,
-    pub day: LocalDay,
-    /// The plant's latest reading.
-    pub now: i64,
-    pub events: Vec<Event>,
-}
+/// A loose contact comes and goes, so impossible values must stay away for this many days.
+const PLAUSIBLE_DAYS: u8 = 3;
+/// How fast (K a day) a frost is forgotten, as snow outlasts it.
+const THAW: f64 = 3.0;
+/// A stuck input gives no estimate once the sensor shows that estimate to be this far off (K).
+const CONTRADICTED: f64 = 2.5;
+/// An array without power runs warmer than was learned, so a departure must then be this much plainer.
+const OUTAGE_STRICTNESS: f64 = 1.6;
 
 pub(crate) struct Verdict {
     pub sensor_is_healthy: bool,
+    /// Whether the day's estimates rest on an input that has turned out wrong.
+    pub estimate_is_spoiled: bool,
+    /// For the day's row.
+    pub notes: AllFlags,
     /// Hours to learn from, earlier days that were held back included.
     pub trusted: Vec<Hour>,
 }
 
-/// Counts sunny days in a row that disagree with the present state, open or not.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-struct Streak(u8);
-
-impl Streak {
-    fn confirms(&mut self, disagrees: bool) -> bool {
-        self.0 = if disagrees { self.0 + 1 } else { 0 };
-        let confirmed = self.0 >= CONFIRMING_DAYS;
-        self.0 %= CONFIRMING_DAYS;
-        confirmed
-    }
+/// The channels that were stuck at any time of the day.
+struct Stuck {
+    sensor: bool,
+    weather: bool,
+    power: bool,
+    /// Whether the day's estimates used a stuck anemometer.
+    wind: bool,
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Findings {
-    open: Vec<Finding>,
-    activities: Activities,
-    daylight: Daylight,
-    departures: Departures,
-    clock_streak: Streak,
-    sensor_streak: Streak,
-    /// Hours that wait for a later day to clear or condemn them.
-    held: Vec<Hour>,
-    /// The operator's latest acceptance that was applied.
-    accepted: Option<Day>,
+/// What today alone suggests, whether or not a finding is open for it.
+#[derive(Default)]
+struct Suspicion {
+    sensor: bool,
+    weather: bool,
+    power: bool,
 }
 
 impl Findings {
-    /// Whether values may be wrong; a silent channel has none.
-    pub fn has_open(&self) -> bool {
-        self.is_open(|symptom| symptom.kind != Kind::Silent)
-    }
-
-    pub fn open(&self) -> &[Finding] {
-        &self.open
-    }
-
-    pub fn observe(&mut self, samples: &Columns) {
-        self.activities.observe(samples);
-    }
-
-    fn is_open(&self, test: impl Fn(&Symptom) -> bool) -> bool {
-        self.open.iter().any(|finding| test(&finding.symptom))
-    }
-
-    fn begin(&mut self, symptom: Symptom, detected: i64) -> Option<Event> {
-        if self.is_open(|open| (open.kind, open.channel) == (symptom.kind, symptom.channel)) {
-            return None;
+    pub fn review(&mut self, review: &mut Review<'_>, testimony: &Testimony, calibrator: &mut Calibrator) -> Verdict {
+        let limits = Limits::of(review.array.kind);
+        let stuck = self.review_activity(review, testimony, calibrator);
+        self.is_unphysical = limits.allow_day(&testimony.sensed).map_or(self.is_unphysical, |is_allowed| !is_allowed);
+        self.accept(review, testimony, calibrator);
+        let light_over_recent = testimony.brightest_hour() / self.daylight.brightest(None).unwrap_or(f64::NAN);
+        if !stuck.weather {
+            self.review_clock(review, &testimony.hours);
         }
-        self.open.push(Finding { symptom, detected });
-        self.open.last().map(|finding| finding.event("opened", None))
-    }
-
-    fn end(&mut self, review: &mut Review<'_>, phase: &str, test: impl Fn(&Finding) -> bool) -> Vec<Finding> {
-        let ended: Vec<Finding> = self.open.extract_if(.., |finding| test(finding)).collect();
-        review.events.extend(ended.iter().map(|finding| finding.event(phase, Some(review.day.end))));
-        ended
-    }
-
-    /// Opens `silent` if the array has had no irradiance for long before `now`.
-    pub fn note_outage(&mut self, irradiance: Channel, now: i64) -> Option<Event> {
-        let silence = self.activities.silence(irradiance, now)?;
-        if now - silence.start > CLOCK_JUMP {
-            // A reset clock is no outage, and what it showed says nothing of today's sensors.
-            self.activities = Activities::default();
-            return None;
+        self.review_conditions(review, testimony);
+        let mut suspicion = Suspicion::default();
+        self.review_probes(review, testimony, &mut suspicion);
+        if !stuck.weather {
+            self.review_plausibility(review, testimony, calibrator.history(), stuck.sensor, &mut suspicion);
         }
-        self.begin(silence, now)
-    }
 
-    pub fn review(&mut self, review: &mut Review<'_>, calibrator: &mut Calibrator) -> Verdict {
-        let sensor = review.sensor;
+        // Each further check needs the witnesses that the earlier ones have left standing.
         let irradiance = review.array.irradiance();
-        let mut hours = calibrator.take_day();
-        let symptoms = self.activities.symptoms(irradiance, review.now);
-        let persists = |open: &Symptom| symptoms.iter().any(|s| (s.kind, s.channel) == (open.kind, open.channel));
-        let recovered =
-            self.end(review, "recovered", |open| !open.symptom.kind.is_departure() && !persists(&open.symptom));
-        for symptom in symptoms {
-            review.events.extend(self.begin(symptom, review.day.end));
-        }
-        self.accept(review, calibrator);
-
-        // The day on which a stuck channel recovers still holds some of its values.
-        let was_stuck = |channel| {
-            let mut findings = self.open.iter().chain(&recovered);
-            findings.any(|finding| (finding.symptom.kind, finding.symptom.channel) == (Kind::Stuck, channel))
+        let is_covered = self.open.has_from(Check::Snow);
+        let is_spoiled_by_other = |findings: &Self, channel: Channel, own: Check| {
+            findings.open.has(|open| open.channel == channel && open.spoils_values() && open.check() != own)
         };
-        let used_stuck_wind =
-            !calibrator.distrusts_wind && (was_stuck(Channel::WindSpeed) || self.activities.wind_is_doubtful());
-        let sensor_stuck = was_stuck(sensor);
-        let weather_stuck = was_stuck(irradiance) || was_stuck(Channel::TempAir);
-        calibrator.distrusts_wind = self.is_open(|open| (open.kind, open.channel) == (Kind::Stuck, Channel::WindSpeed));
-
-        if !weather_stuck {
-            self.review_clock(review, &hours);
+        let is_idle = is_covered || self.open.has_from(Check::Outage);
+        if !(is_idle || stuck.power || suspicion.weather || is_spoiled_by_other(self, irradiance, Check::Balance)) {
+            self.review_balance(review, testimony, light_over_recent, &mut suspicion);
         }
-        let is_sunny = is_sunny(&hours);
-        hours.retain(|hour| !hour.sensor.is_nan());
-        let is_usable = !(sensor_stuck || weather_stuck || used_stuck_wind);
-        let is_suspect = is_usable && self.review_sensor(review, &hours, is_sunny);
-        let has_finding = self.is_open(|open| open.channel == sensor && open.kind != Kind::Silent);
-        let sensor_is_healthy = !(sensor_stuck || is_suspect || has_finding);
+        let has_other_cause = [irradiance, Channel::TempAir, review.sensor]
+            .into_iter()
+            .any(|channel| is_spoiled_by_other(self, channel, Check::Departure));
+        if !(stuck.sensor
+            || stuck.weather
+            || stuck.wind
+            || is_covered
+            || has_other_cause
+            || suspicion.weather
+            || suspicion.sensor)
+        {
+            let light = Light {
+                channel: irradiance,
+                is_confirmed: balance::confirms_light(testimony),
+                over_recent: light_over_recent,
+            };
+            self.review_departure(review, testimony, calibrator.history(), light, &mut suspicion);
+        }
+        calibrator.trusts = Trusts {
+            air: self.trust_in(Channel::TempAir, testimony),
+            irradiance: self.trust_in(irradiance, testimony),
+        };
+        self.verdict(review, testimony, &stuck, &suspicion, calibrator)
+    }
+
+    fn verdict(
+        &mut self,
+        review: &Review<'_>,
+        testimony: &Testimony,
+        stuck: &Stuck,
+        suspicion: &Suspicion,
+        calibrator: &mut Calibrator,
+    ) -> Verdict {
+        let standing = self.standing();
+        let weather = [review.array.irradiance(), Channel::TempAir];
+        let is_blame_shared = self.open.has(|open| open.channel == review.sensor && open.blame == Blame::Shared);
+        let mut verdict = Verdict {
+            sensor_is_healthy: !(stuck.sensor
+                || standing.is_at_fault(review.sensor)
+                || suspicion.sensor && !is_blame_shared),
+            estimate_is_spoiled: calibrator.trusts.refuse_any(),
+            notes: standing.notes,
+            trusted: Vec::new(),
+        };
+        let spoils_learning = |open: &Symptom| {
+            matches!(open.kind, Kind::Snow | Kind::Outage)
+                || open.spoils_values() && (weather.contains(&open.channel) || open.channel == review.sensor)
+        };
         // A clock that has always disagreed with the plant's coordinates spoils nothing that is learned.
         let has_moved = self.daylight.has_moved();
-        if !is_usable || has_finding || has_moved && self.is_open(|open| open.kind == Kind::ClockShift) {
+        if stuck.sensor || stuck.weather || self.open.has(spoils_learning) {
             self.held.clear();
             calibrator.discard_evidence();
-            return Verdict { sensor_is_healthy, trusted: Vec::new() };
+            return verdict;
         }
-        self.held.extend(hours);
-        let must_wait = (is_suspect || self.sensor_streak.0 > 0 || has_moved) && self.held.len() < MOST_HELD;
-        let trusted = if must_wait { Vec::new() } else { std::mem::take(&mut self.held) };
+        if !(suspicion.weather
+            || suspicion.power
+            || stuck.power
+            || standing.is_at_fault(Channel::Power)
+            || self.open.has_from(Check::Balance))
+        {
+            let share_of_rise =
+                if testimony.is_trained && !suspicion.sensor { testimony.share_of_rise() } else { f64::NAN };
+            self.output.remember(&testimony.production, share_of_rise);
+        }
+        if stuck.wind || has_moved && self.open.has(|open| open.kind == Kind::ClockShift) {
+            self.held.clear();
+            calibrator.discard_evidence();
+            return verdict;
+        }
+        let limits = Limits::of(review.array.kind);
+        if limits.allow_day(&testimony.sensed) != Some(false)
+            || testimony.sensed.iter().any(|hour| !limits.allow(hour)) && testimony.share_of_rise() > 0.5
+        {
+            self.held.extend(testimony.sensed.iter().filter(|hour| limits.allow(hour)));
+        }
+        let is_in_doubt = suspicion.sensor || suspicion.weather || self.sensor_streak.0 > 0 || has_moved;
+        if !is_in_doubt || self.held.len() >= MOST_HELD {
+            verdict.trusted = std::mem::take(&mut self.held);
+        }
         if review.plant.rules.calibrate {
-            self.departures.remember(&trusted);
+            self.departures.remember(&verdict.trusted);
         }
-        Verdict { sensor_is_healthy, trusted }
+        verdict
+    }
+
+    fn trust_in(&self, channel: Channel, testimony: &Testimony) -> Trust {
+        let is_contradicted = misfit(&testimony.sensed, Hour::departure) > CONTRADICTED
+            && !self.open.has(|open| open.kind == Kind::Stuck && open.channel == Channel::TempModule);
+        let trust = |symptom: &Symptom| match (symptom.check(), symptom.blame) {
+            (_, Blame::Off(size)) => Trust::Off(size),
+            (Check::Plausibility, _) => Trust::None,
+            (Check::Activity | Check::Course, _) if is_contradicted && testimony.is_trained => Trust::None,
+            _ => Trust::Doubted,
+        };
+        let trusts = || self.open.symptoms().filter(|open| open.channel == channel && open.spoils_values()).map(trust);
+        trusts().find(|trust| *trust == Trust::None).or_else(|| trusts().next()).unwrap_or(Trust::Full)
+    }
+
+    fn review_activity(
+        &mut self,
+        review: &mut Review<'_>,
+        testimony: &Testimony,
+        calibrator: &mut Calibrator,
+    ) -> Stuck {
+        let irradiance = review.array.irradiance();
+        let is_polar_night = self.daylight.is_polar_night(&testimony.hours, &review.day, review.plant.site);
+        let symptoms = self.activities.symptoms(irradiance, review.now, is_polar_night);
+        let persists = |open: &Symptom| {
+            symptoms.iter().any(|symptom| (symptom.kind, symptom.channel) == (open.kind, open.channel))
+        };
+        let recovered = review.end(&mut self.open, "recovered", |open| {
+            open.symptom.check() == Check::Activity && !persists(&open.symptom)
+        });
+        for symptom in symptoms {
+            review.begin(&mut self.open, symptom);
+        }
+        // The day on which a stuck channel recovers still holds some of its values.
+        let is_stuck =
+            |finding: &Finding, channel| (finding.symptom.kind, finding.symptom.channel) == (Kind::Stuck, channel);
+        let was_stuck = |channel| self.open.0.iter().chain(&recovered).any(|finding| is_stuck(finding, channel));
+        let stuck = Stuck {
+            sensor: was_stuck(review.sensor),
+            weather: was_stuck(irradiance) || was_stuck(Channel::TempAir),
+            power: was_stuck(Channel::Power),
+            wind: !calibrator.distrusts_wind && (was_stuck(Channel::WindSpeed) || self.activities.wind_is_doubtful()),
+        };
+        calibrator.distrusts_wind = self.open.0.iter().any(|finding| is_stuck(finding, Channel::WindSpeed));
+        stuck
     }
 
     fn review_clock(&mut self, review: &mut Review<'_>, hours: &[Hour]) {
-        let channel = review.array.irradiance();
-        let is_shift = |symptom: &Symptom| (symptom.kind, symptom.channel) == (Kind::ClockShift, channel);
-        let was_open = self.is_open(is_shift);
-        let symptom = self.daylight.examine(hours, channel, review.plant.site);
+        let was_open = self.open.has_from(Check::Daylight);
+        let symptom = self.daylight.examine(hours, review.array.irradiance(), review.plant.site);
         if is_sunny(hours) && self.clock_streak.confirms(symptom.is_some() != was_open) {
             match symptom.clone() {
-                Some(symptom) => review.events.extend(self.begin(symptom, review.day.end)),
-                None => drop(self.end(review, "recovered", |open| is_shift(&open.symptom))),
+                Some(symptom) => review.begin(&mut self.open, symptom),
+                None => review.recover(&mut self.open, Check::Daylight),
             }
         }
-        if symptom.is_none() && self.clock_streak.0 == 0 && !self.is_open(is_shift) {
+        if symptom.is_none() && self.clock_streak.0 == 0 && !self.open.has_from(Check::Daylight) {
             self.daylight.remember(hours);
         }
     }
 
-    /// Tells whether the sensor departed from the estimate today.
-    fn review_sensor(&mut self, review: &mut Review<'_>, hours: &[Hour], is_sunny: bool) -> bool {
-        let channel = review.sensor;
-        let irradiance = review.array.irradiance();
-        let is_fault = |symptom: &Symptom| symptom.kind.is_departure() && symptom.channel != irradiance;
+    fn review_conditions(&mut self, review: &mut Review<'_>, testimony: &Testimony) {
+        // A module at freezing shows a frost too, and where both sensors are there it must agree.
+        let warmer = testimony
+            .moving
+            .iter()
+            .map(|hour| if hour.sensor.is_nan() { hour.temp_air } else { hour.temp_air.max(hour.sensor - THAW) });
+        let coldest = warmer.fold(self.coldest.map_or(f64::NAN, |coldest| coldest.max(-2.0 * THAW) + THAW), f64::min);
+        self.coldest = (!coldest.is_nan()).then_some(coldest);
+        let snow = conditions::snow(testimony, review.sensor, coldest, review.day.start);
+        let lies_on = snow.is_none() && conditions::is_partly_covered(testimony, coldest);
+        let outage = conditions::outage(testimony).filter(|_| snow.is_none());
+        // An array that was off before the frost is still off.
+        let snow = snow.filter(|_| !self.open.has_from(Check::Outage) || !testimony.sensed.is_empty());
+        let may_end_outage = conditions::shows_power(testimony) && conditions::outage(testimony).is_none();
+        review.follow(
+            &mut self.open,
+            Check::Snow,
+            snow,
+            conditions::can_show_snow(testimony) && !lies_on || coldest > conditions::MILD,
+        );
+        review.follow(&mut self.open, Check::Outage, outage, may_end_outage);
+    }
+
+    fn review_probes(&mut self, review: &mut Review<'_>, testimony: &Testimony, suspicion: &mut Suspicion) {
+        let used = [review.array.irradiance(), Channel::TempAir, review.sensor];
+        let symptoms = self.probes.take_day(review.plant, &used, testimony);
+        for symptom in symptoms.iter().filter(|symptom| symptom.spoils_values()) {
+            suspicion.sensor |= symptom.channel == review.sensor;
+            suspicion.weather |= symptom.channel != review.sensor;
+        }
+        let is_open =
+            |symptom: &Symptom| self.open.has(|open| open.check() == Check::Probes && open.channel == symptom.channel);
+        let has_gone = |open: &Symptom| {
+            open.check() == Check::Probes && symptoms.iter().all(|symptom| symptom.channel != open.channel)
+        };
+        let has_changed = !symptoms.iter().all(is_open) || self.open.has(has_gone);
+        // Snow covers some probes and not others.
+        if is_sunny(&testimony.hours) && !self.open.has_from(Check::Snow) && self.probe_streak.confirms(has_changed) {
+            review.end(&mut self.open, "recovered", |open| has_gone(&open.symptom));
+            for symptom in symptoms.iter().cloned() {
+                if !self.open.has(|open| open.check() == Check::Probes && open.channel == symptom.channel) {
+                    review.begin(&mut self.open, symptom);
+                }
+            }
+        }
+    }
+
+    fn review_plausibility(
+        &mut self,
+        review: &mut Review<'_>,
+        testimony: &Testimony,
+        history: &[Hour],
+        is_sensor_stuck: bool,
+        suspicion: &mut Suspicion,
+    ) {
+        let flat_air = plausibility::flat_air(&testimony.hours);
+        suspicion.weather |= flat_air.is_some();
+        if plausibility::shows_course(&testimony.hours)
+            && self.course_streak.confirms(flat_air.is_some() != self.open.has_from(Check::Course))
+        {
+            match flat_air {
+                Some(symptom) => review.begin(&mut self.open, symptom),
+                None => review.recover(&mut self.open, Check::Course),
+            }
+        }
+
+        let witnesses = Witnesses {
+            testimony,
+            history,
+            daylight: &self.daylight,
+            limits: Limits::of(review.array.kind),
+            sensor: review.sensor,
+            irradiance: review.array.irradiance(),
+        };
+        // Values in °F, and those of a stuck sensor or an odd probe, are impossible too, but have a better name.
+        let has_better_name = is_sensor_stuck
+            || suspicion.sensor
+            || Departures::fits_fahrenheit(&testimony.sensed)
+            || self.open.has(|open| open.channel == review.sensor && open.kind == Kind::Unit);
+        if Departures::fits_fahrenheit(&testimony.sensed) {
+            let sensor = review.sensor;
+            review.end(&mut self.open, "recovered", |open| {
+                open.symptom.check() == Check::Plausibility && open.symptom.channel == sensor
+            });
+        }
+        let today = witnesses
+            .examine(self.open.has_from(Check::Snow))
+            .filter(|symptom| symptom.channel != review.sensor || !has_better_name);
+        if let Some(symptom) = today {
+            suspicion.sensor |= symptom.channel == review.sensor;
+            suspicion.weather |= symptom.channel != review.sensor;
+            self.plausible_streak = Streak::default();
+            // While one sensor is known to be far off, it is the likelier cause of anything further.
+            if !self.open.has_from(Check::Plausibility)
+                || symptom.channel == Channel::TempAir
+                    && testimony.hours.iter().any(|hour| hour.temp_air > crate::learn::HOTTEST_AIR)
+            {
+                review.begin(&mut self.open, symptom);
+            }
+        } else if self.open.has_from(Check::Plausibility)
+            && testimony.brightest_hour() >= super::light::DAYLIGHT
+            && self.plausible_streak.lasts(true, PLAUSIBLE_DAYS)
+        {
+            review.recover(&mut self.open, Check::Plausibility);
+        }
+    }
+
+    fn review_balance(
+        &mut self,
+        review: &mut Review<'_>,
+        testimony: &Testimony,
+        light_over_recent: f64,
+        suspicion: &mut Suspicion,
+    ) {
+        if !balance::can_judge(testimony) {
+            return;
+        }
+        let today = balance::examine(testimony, light_over_recent, review.neighbours);
+        suspicion.weather |=
+            today.is_some_and(|evidence| evidence > -DECISIVE) && !self.open.has(|open| open.condemns(Channel::Power));
+        suspicion.power |= today.is_some();
+        if self.open.has_from(Check::Balance) {
+            if self.balance_streak.confirms(today.is_none()) {
+                review.recover(&mut self.open, Check::Balance);
+            }
+            return;
+        }
+        let ratio = testimony.production.ratio;
+        let earlier = self.imbalance.take().filter(|earlier| (earlier.ratio > 1.0) == (ratio > 1.0));
+        match (today, earlier) {
+            (Some(evidence), Some(earlier)) => {
+                let symptom =
+                    balance::symptom(review.array.irradiance(), ratio, evidence + earlier.evidence, earlier.start);
+                review.begin(&mut self.open, symptom);
+            }
+            (Some(evidence), None) => self.imbalance = Some(Imbalance { start: review.day.start, ratio, evidence }),
+            (None, _) => {}
+        }
+    }
+
+    fn review_departure(
+        &mut self,
+        review: &mut Review<'_>,
+        testimony: &Testimony,
+        history: &[Hour],
+        light: Light,
+        suspicion: &mut Suspicion,
+    ) {
+        let hours = &testimony.sensed;
+        let strictness = if self.open.has_from(Check::Outage) { OUTAGE_STRICTNESS } else { 1.0 };
         self.departures.note_night(hours);
-        let today = self.departures.examine(hours, channel, Departures::SUSPECT);
+        let today = self.departures.examine(hours, review.sensor, light, strictness * Departures::SUSPECT);
+        let is_on_weather = self.open.has(|open| open.check() == Check::Departure && open.channel != review.sensor);
+        suspicion.sensor |= !is_on_weather && today.as_ref().is_some_and(|today| today.channel == review.sensor);
+        suspicion.weather |= today.as_ref().is_some_and(|today| today.channel != review.sensor);
         // Nothing else looks like °F, so it needs no second day.
         if let Some(symptom) = today.clone().filter(|today| today.kind == Kind::Unit) {
-            review.events.extend(self.begin(symptom, review.day.end));
+            review.begin(&mut self.open, symptom);
             self.sensor_streak = Streak::default();
-        } else if !is_sunny || hours.len() < Departures::FEWEST_HOURS {
-            return today.is_some();
-        } else if self.is_open(is_fault) {
+        } else if !is_sunny(&testimony.hours) || hours.len() < Departures::FEWEST_HOURS {
+        } else if self.open.has_from(Check::Departure) {
             if self.sensor_streak.confirms(today.is_none()) {
-                self.end(review, "recovered", |open| is_fault(&open.symptom));
+                review.recover(&mut self.open, Check::Departure);
             }
         } else if self.sensor_streak.confirms(today.is_some()) {
             // Two days together name the fault better than one.
             let together: Vec<Hour> = self.held.iter().chain(hours).copied().collect();
             let recent = &together[together.len().saturating_sub(2 * hours.len())..];
-            match self.departures.examine(recent, channel, Departures::CERTAIN) {
-                Some(symptom) => {
-                    review.events.extend(self.begin(Symptom { start: together[0].time(), ..symptom }, review.day.end))
-                }
-                None => self.sensor_streak = Streak(CONFIRMING_DAYS - 1),
-            }
-        }
-        today.is_some()
-    }
-
-    /// Ends findings that have lasted, or that the operator vouches for, and lets calibration follow the change.
-    fn accept(&mut self, review: &mut Review<'_>, calibrator: &mut Calibrator) {
-        let irradiance = review.array.irradiance();
-        let now = review.day.end;
-        let patience = review.plant.rules.accept_after;
-        let mut accepted = self.end(review, "accepted_by_time", |open| match open.symptom.kind {
-            Kind::ClockShift if open.symptom.channel == irradiance => {
-                now - open.detected >= patience.min(CLOCK_PATIENCE)
-            }
-            Kind::Offset | Kind::ClockShift => now - open.detected >= patience,
-            Kind::Detached => now - open.detected >= 2 * patience,
-            Kind::Stuck | Kind::Unit | Kind::Silent => false,
-        });
-        let order = review.array.accept.iter().copied().filter(|date| *date <= review.day.day).max();
-        if let Some(date) = order.filter(|_| order > self.accepted) {
-            self.accepted = order;
-            let until = review.plant.zone.start_of(Day(date.0 + 1));
-            accepted.extend(self.end(review, "accepted_by_operator", |open| {
-                open.symptom.kind.is_departure() && open.symptom.start < until
-            }));
-        }
-        for finding in accepted {
-            if finding.symptom.channel == irradiance {
-                calibrator.shift_clock(self.daylight.accept());
-                self.clock_streak = Streak::default();
+            let Some(symptom) = self.departures.examine(recent, review.sensor, light, strictness * Departures::CERTAIN)
+            else {
+                self.sensor_streak = Streak(CONFIRMING_DAYS - 1);
+                return;
+            };
+            let symptom = if symptom.kind == Kind::Offset {
+                let offset = median_of(hours.iter().map(Hour::departure));
+                let evidence =
+                    blame::for_air(history, &together, offset, &self.air_steps, testimony, review.neighbours);
+                blame::name_offset(symptom, offset, evidence)
             } else {
-                calibrator.forget();
-                self.departures = Departures::after_acceptance();
-                self.sensor_streak = Streak::default();
-            }
+                symptom
+            };
+            suspicion.sensor &= symptom.channel == review.sensor;
+            review.begin(&mut self.open, symptom.since(together[0].time()));
         }
     }
 }

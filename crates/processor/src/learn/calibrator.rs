@@ -8,8 +8,10 @@ use serde::{Deserialize, Serialize};
 use super::calibration::{Calibration, Margins};
 use super::hour::{Hour, Sums, Weather};
 use super::lag::{ByLag, Response, Step};
+use super::limits::Limits;
 use super::refit::refit;
 use super::spread::Spread;
+use super::trust::Trusts;
 
 /// Three weeks of hours. It bounds an array's state.
 const HISTORY: usize = 21 * 24;
@@ -22,7 +24,13 @@ const LATEST_IN_HOUR: f64 = 0.875;
 
 pub(crate) struct Estimate {
     pub temperature: f64,
+    /// Half its 90 % interval.
+    pub margin: f64,
     pub assumed_wind: bool,
+    /// The weather that it rests on, after any correction.
+    pub weather: Weather,
+    /// The irradiance that the module has followed so far.
+    pub lagged_irradiance: f64,
 }
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -49,10 +57,14 @@ pub(crate) struct Calibrator {
     pub calibration: Calibration,
     /// Set while the anemometer is stuck.
     pub distrusts_wind: bool,
+    #[serde(default)]
+    pub trusts: Trusts,
     last_wind: Wind,
     last_time: i64,
     /// The lag's state.
     lagged: ByLag,
+    #[serde(default)]
+    lagged_irradiance: Option<f64>,
     #[serde(skip)]
     response: Response,
     open_hour: OpenHour,
@@ -70,6 +82,8 @@ impl Calibrator {
         Self {
             calibration: Calibration::initial(array),
             distrusts_wind: false,
+            trusts: Trusts::default(),
+            lagged_irradiance: None,
             last_wind: Wind { time: DAWN, speed: 0.0 },
             last_time: DAWN,
             lagged: ByLag::default(),
@@ -101,10 +115,16 @@ impl Calibrator {
 
     /// The temperature from weather alone. `sensor` is only noted, to learn from after the day.
     #[inline]
-    pub fn estimate(&mut self, time: i64, is_mean: bool, weather: Weather, sensor: f64) -> Estimate {
+    pub fn estimate(&mut self, limits: Limits, time: i64, is_mean: bool, weather: Weather, sensor: f64) -> Estimate {
         let Weather { irradiance, temp_air, .. } = weather;
         if irradiance.is_nan() || temp_air.is_nan() {
-            return Estimate { temperature: f64::NAN, assumed_wind: false };
+            return Estimate {
+                temperature: f64::NAN,
+                margin: f64::NAN,
+                assumed_wind: false,
+                weather,
+                lagged_irradiance: f64::NAN,
+            };
         }
         let assumed_wind = weather.wind_speed.is_nan() || self.distrusts_wind;
         if !assumed_wind {
@@ -125,6 +145,9 @@ impl Calibrator {
         let seen = self.lagged.towards(steady, self.response.value);
         self.lagged = self.lagged.towards(steady, self.response.state);
         let temperature = seen.calibrated;
+        let light_before = self.lagged_irradiance.unwrap_or(irradiance);
+        let lagged_irradiance = light_before + self.response.value.calibrated * (irradiance - light_before);
+        self.lagged_irradiance = Some(light_before + self.response.state.calibrated * (irradiance - light_before));
         if irradiance >= FITTED_IRRADIANCE && !sensor.is_nan() {
             self.unconfirmed_spread.add(sensor - temperature, irradiance);
         }
@@ -137,7 +160,44 @@ impl Calibrator {
         let sums = if sensor.is_nan() { &mut self.open_hour.sums.without } else { &mut self.open_hour.sums.with };
         let per_minute = seen.a_minute_longer - temperature;
         sums.add(&Sums { count: 1.0, at, irradiance, temp_air, wind_speed, sensor, estimate: temperature, per_minute });
-        Estimate { temperature, assumed_wind }
+
+        // The findings go on judging the inputs as they came. Only what is shown is corrected and kept within limits.
+        let margin = self.calibration.sample_margin(irradiance);
+        let Some(used) = self.trusts.corrected(Weather { wind_speed, ..weather }) else {
+            return Estimate { temperature: f64::NAN, margin, assumed_wind, weather, lagged_irradiance };
+        };
+        let correction =
+            if self.trusts == Trusts::default() { 0.0 } else { self.calibration.steady(at, used) - steady };
+        Estimate {
+            temperature: limits.keep_within(
+                temperature + correction,
+                used.temp_air,
+                used.irradiance,
+                lagged_irradiance,
+            ),
+            margin: margin + self.trusts.widening(correction),
+            assumed_wind,
+            weather: used,
+            lagged_irradiance,
+        }
+    }
+
+    /// Half the 90 % interval of an hour's estimate.
+    pub fn hour_margin(&self, weather: Weather) -> f64 {
+        let weather = Weather { wind_speed: self.calibration.typical_wind, ..weather };
+        let corrected = self.trusts.corrected(weather).unwrap_or(weather);
+        let correction = self.calibration.physical.steady(corrected) - self.calibration.physical.steady(weather);
+        self.calibration.hour_margin(weather.irradiance) + self.trusts.widening(correction)
+    }
+
+    /// The hours that it learned from, oldest first.
+    pub fn history(&self) -> &[Hour] {
+        &self.history
+    }
+
+    /// Whether it has learned from its own array, or borrowed from one that has.
+    pub fn is_calibrated(&self) -> bool {
+        self.calibration.hours > 0
     }
 
     fn close_hour(&mut self) {

@@ -7,8 +7,12 @@ mod calibration;
 mod calibrator;
 mod hour;
 mod lag;
+mod limits;
 mod refit;
 mod spread;
+mod trust;
 
-pub(crate) use self::calibrator::Calibrator;
+pub(crate) use self::calibrator::{Calibrator, Estimate};
 pub(crate) use self::hour::{Hour, Weather};
+pub(crate) use self::limits::{HOTTEST_AIR, Limits};
+pub(crate) use self::trust::{Trust, Trusts};

@@ -1,0 +1,180 @@
+//! Which of two sensors is the wrong one, when they no longer fit each other.
+//!
+//! Each witness gives the logarithm of how much likelier its evidence is under one fault than under the other. These
+//! add up, and a sum near zero means that the data cannot tell.
+
+use pvtherm_model::Channel;
+use pvtherm_model::statistics::{mean_of, median_of, robust_deviation};
+use pvtherm_model::time::{DAY, HOUR};
+
+use super::finding::{Blame, Check, Kind, Symptom};
+use super::output::Production;
+use super::steps::AirSteps;
+use super::testimony::{Summary, Testimony};
+use crate::learn::Hour;
+
+/// The evidence that settles a blame: odds of about three to one.
+pub(super) const DECISIVE: f64 = 1.1;
+/// What a witness counts that plainly speaks for one side. None counts more, as each can be misled.
+const PLAIN: f64 = 4.0;
+/// Poor contact puts a module's probe a few kelvin off, and a probe in a shield has no such fault. An offset of this
+/// size (K) or more is one of wiring or scaling, which can be either's.
+const AIR_PRIOR: f64 = -1.5;
+const ELECTRICAL_OFFSET: f64 = 8.0;
+/// A jump is the most direct witness.
+const JUMP_WEIGHT: f64 = 1.5;
+/// The least scatter (K) of the air's course from one hour to the next but one, and from day to day.
+const LEAST_HOURLY_SCATTER: f64 = 1.0;
+const LEAST_DAILY_SCATTER: f64 = 1.5;
+/// The least scatter of the logarithms of the power for its light, and of the sensor's rise.
+const LEAST_POWER_SCATTER: f64 = 0.008;
+const LEAST_RISE_SCATTER: f64 = 0.1;
+/// No weather makes a day this much brighter, or its power this much higher, than the best of recent weeks.
+const OVER_RECENT: f64 = 1.14;
+/// What it counts that a sensor stays within its recent range, which a cloudy day would also explain.
+const WITHIN_RECENT: f64 = 1.5;
+/// How many hours before the suspect ones a fault may have begun in.
+const HOURS_BEFORE: usize = 24;
+
+/// The evidence that `seen` comes from `expected` and not from zero, where both scatter alike.
+fn evidence(seen: f64, expected: f64, scatter: f64) -> f64 {
+    let weight = (seen * seen - (seen - expected).powi(2)) / (2.0 * scatter * scatter);
+    if weight.is_nan() { 0.0 } else { weight.clamp(-PLAIN, PLAIN) }
+}
+
+/// The same for a change of the weather, whose large ones are far more common than a normal scatter has it.
+fn evidence_of_weather(seen: f64, expected: f64, scatter: f64) -> f64 {
+    let surprise = |distance: f64| (1.0 + (distance / scatter).powi(2) / 2.0).ln();
+    let weight = 1.5 * (surprise(seen) - surprise(seen - expected));
+    if weight.is_nan() { 0.0 } else { weight }
+}
+
+/// What the neighbours that share `channel` say: plainly for it if they see the same, and plainly against if not.
+fn by_neighbours(own: &Summary, neighbours: &[Summary], channel: Channel, likeness: impl Fn(&Summary) -> f64) -> f64 {
+    match median_of(neighbours.iter().filter(|other| other.shares(own, channel)).map(likeness)) {
+        unknown if unknown.is_nan() => 0.0,
+        alike if alike > 0.5 => PLAIN,
+        _ => -PLAIN,
+    }
+}
+
+fn air_at(hours: &[Hour], time: i64) -> f64 {
+    hours.iter().rfind(|hour| hour.time() == time).map_or(f64::NAN, |hour| hour.temp_air)
+}
+
+/// How far the air jumps across the hour at `time`, beyond its trend on either side.
+fn jump_of_air(hours: &[Hour], time: i64) -> f64 {
+    let air = |offset: i64| air_at(hours, time + offset * HOUR);
+    air(1) - air(-1) - (air(-1) - air(-2)) - (air(2) - air(1))
+}
+
+/// Less what it does at that hour on other days, as when the sun reaches a valley.
+fn unusual_jump(hours: &[Hour], time: i64) -> f64 {
+    let usual = median_of((1..=5).map(|days| jump_of_air(hours, time - days * DAY)));
+    jump_of_air(hours, time) - if usual.is_nan() { 0.0 } else { usual }
+}
+
+/// The first hour with which the departure is nearer to `offset` than to zero, for good.
+fn onset(hours: &[Hour], offset: f64) -> usize {
+    let mut best = hours.len();
+    let mut best_gain = f64::MIN;
+    let mut gain = 0.0;
+    for (place, hour) in hours.iter().enumerate().rev() {
+        gain += hour.departure().abs() - (hour.departure() - offset).abs();
+        if gain > best_gain {
+            best = place;
+            best_gain = gain;
+        }
+    }
+    best
+}
+
+/// The evidence that the air is wrong and not the module's sensor, which reads `offset` over the estimate in `suspect`.
+///
+/// A sensor that fails jumps, and real air does not. Failing that, the air's level and the power tell a little.
+pub(super) fn for_air(
+    history: &[Hour],
+    suspect: &[Hour],
+    offset: f64,
+    steps: &AirSteps,
+    testimony: &Testimony,
+    neighbours: &[Summary],
+) -> f64 {
+    let Testimony { production, summary: own, .. } = testimony;
+    let all: Vec<Hour> = history.iter().chain(suspect).copied().collect();
+    let first = history.len().saturating_sub(HOURS_BEFORE);
+    let (before, after) = all.split_at(first + onset(&all[first..], offset));
+    let Some(began) = after.first().map(Hour::time) else { return 0.0 };
+
+    let hourly_scatter =
+        robust_deviation(before.iter().rev().take(3 * HOURS_BEFORE).map(|hour| unusual_jump(before, hour.time())));
+    // The fault began in one of two hours, and either is as likely.
+    let odds_at = |time: i64| {
+        (JUMP_WEIGHT * evidence(unusual_jump(&all, time), -offset, (1.5 * hourly_scatter).max(LEAST_HOURLY_SCATTER)))
+            .exp()
+    };
+    let by_jump = if steps.has_one_like(-offset, began) {
+        JUMP_WEIGHT * PLAIN
+    } else {
+        odds_at(began - HOUR).midpoint(odds_at(began)).ln()
+    };
+
+    let change = |hour: &Hour, hours: &[Hour]| {
+        hour.temp_air - mean_of((1..=3).map(|days| air_at(hours, hour.time() - days * DAY)))
+    };
+    let daily_scatter =
+        robust_deviation(before.iter().step_by(3).map(|hour| change(hour, before))).max(LEAST_DAILY_SCATTER);
+    let by_level =
+        evidence_of_weather(median_of(after.iter().map(|hour| change(hour, before))), -offset, daily_scatter);
+
+    // The power was corrected with the sensor, so a wrong sensor shows in it.
+    let by_power = -evidence(
+        production.ratio.ln(),
+        -production.gamma * offset,
+        1.5 * production.ratio_scatter.max(LEAST_POWER_SCATTER),
+    );
+    let by_others = by_neighbours(own, neighbours, Channel::TempAir, |other| other.departure / offset);
+    let prior = if offset.abs() < ELECTRICAL_OFFSET { AIR_PRIOR } else { 0.0 };
+    prior + by_jump + by_level + by_power + by_others
+}
+
+/// The evidence that the irradiance is wrong and not the power, when the power for its light has changed.
+///
+/// `light_over_recent` is the day's brightest hour over that of recent days.
+pub(super) fn for_irradiance(
+    production: &Production,
+    share_of_rise: f64,
+    light_over_recent: f64,
+    own: &Summary,
+    neighbours: &[Summary],
+) -> f64 {
+    let change = production.ratio.ln();
+    // A module warms by the true light.
+    let by_heat = evidence(share_of_rise.ln(), change, (1.3 * production.rise_scatter).max(LEAST_RISE_SCATTER));
+    // One of the two has gone up, or the other down. Going up shows against the best of recent days.
+    let by_range = match change > 0.0 {
+        true if production.peak_ratio > OVER_RECENT => -PLAIN,
+        true => WITHIN_RECENT,
+        false if light_over_recent > OVER_RECENT => PLAIN,
+        false => -WITHIN_RECENT,
+    };
+    let metered: Vec<Summary> = neighbours.iter().filter(|other| other.has_own_meter).copied().collect();
+    by_heat + by_range + by_neighbours(own, &metered, Channel::PoaGlobal, |other| other.power_ratio.ln() / change)
+}
+
+/// Turns an offset of the module's sensor into one of the air, or of either, as the `evidence` for the air has it.
+pub(super) fn name_offset(on_sensor: Symptom, offset: f64, evidence: f64) -> Symptom {
+    let by_air = format!("temp_air reads {:.1} K too {}", offset.abs(), if offset > 0.0 { "low" } else { "high" });
+    let found = |channel, text| Symptom::new(Check::Departure, Kind::Offset, channel, on_sensor.start, text);
+    if evidence >= DECISIVE {
+        let text =
+            format!("{by_air}: it has changed while {} and the other witnesses have not.", on_sensor.channel.name());
+        return found(Channel::TempAir, text).with(Blame::Off(-offset));
+    }
+    if evidence > -DECISIVE {
+        let likelier = if evidence > 0.0 { Channel::TempAir } else { on_sensor.channel };
+        return found(likelier, format!("Either {by_air}, or {} The data cannot tell which.", on_sensor.evidence))
+            .with(Blame::Shared);
+    }
+    on_sensor
+}
