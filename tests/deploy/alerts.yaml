@@ -22,7 +22,23 @@ tests:
   - interval: 1m
     input_series:
       - { series: 'pvtherm_sensor_findings{plant="a",kind="stuck",channel="wind_speed"}', values: _x30 1x100 }
+      - { series: 'pvtherm_sensor_findings{plant="b",kind="outage",channel="power"}', values: _x30 1x100 }
+      - { series: 'pvtherm_sensor_findings{plant="c",kind="snow",channel="power"}', values: _x30 1x100 }
     alert_rule_test:
+      - alertname: PvthermOutage
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: warning, plant: b }
+            exp_annotations:
+              summary: "An array of b makes no power in sunlight"
+              runbook: docs/runbook.md#pvthermoutage
+      - alertname: PvthermSnow
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: info, plant: c }
+            exp_annotations:
+              summary: "An array of c is under snow"
+              runbook: docs/runbook.md#pvthermsnow
       - { alertname: PvthermSensorFinding, eval_time: 25m, exp_alerts: [] }
       - alertname: PvthermSensorFinding
         eval_time: 1h

@@ -3,20 +3,34 @@ groups:
     rules:
       - alert: PvthermModelErrorHigh
         expr: >-
-          max by (plant) (pvtherm_temperature_rmse_celsius{model=~"estimate|linear_calibrated"}) > 5
-          and max by (plant) (pvtherm_scored_points{model=~"estimate|linear_calibrated"}) >= 24
+          max by (plant) (pvtherm_temperature_rmse_celsius{model=~"estimate|calibrated"}) > 5
+          and max by (plant) (pvtherm_scored_points{model=~"estimate|calibrated"}) >= 24
         for: 1h
         labels: { severity: warning }
         annotations:
           summary: "The temperature estimate of {{ $labels.plant }} is off by more than 5 K"
           runbook: docs/runbook.md#pvthermmodelerrorhigh
       - alert: PvthermSensorFinding
-        expr: max by (plant, kind, channel) (pvtherm_sensor_findings) > 0
+        expr: max by (plant, kind, channel) (pvtherm_sensor_findings{kind!~"snow|outage"}) > 0
         for: 10m
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.channel }} at {{ $labels.plant }}: {{ $labels.kind }}"
           runbook: docs/runbook.md#pvthermsensorfinding
+      - alert: PvthermOutage
+        expr: max by (plant) (pvtherm_sensor_findings{kind="outage"}) > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "An array of {{ $labels.plant }} makes no power in sunlight"
+          runbook: docs/runbook.md#pvthermoutage
+      - alert: PvthermSnow
+        expr: max by (plant) (pvtherm_sensor_findings{kind="snow"}) > 0
+        for: 10m
+        labels: { severity: info }
+        annotations:
+          summary: "An array of {{ $labels.plant }} is under snow"
+          runbook: docs/runbook.md#pvthermsnow
       - alert: PvthermPlantSilent
         # Longer than a night, for loggers that send only in daylight.
         expr: time() - max by (plant) (pvtherm_last_reading_timestamp_seconds) > 18 * 3600
