@@ -149,6 +149,21 @@ impl Columns {
         }
     }
 
+    /// Gives every row a good value of `channel`.
+    pub fn set_all(&mut self, channel: Channel, values: Vec<f64>) {
+        assert_eq!(values.len(), self.len());
+        if let Some(place) = channel.later_place() {
+            self.later_statuses[place] = vec![Status::Good; values.len()];
+        } else {
+            for word in &mut self.flags {
+                let mut flags = Flags(*word);
+                flags.set(channel, Status::Good);
+                *word = flags.0;
+            }
+        }
+        self.values[channel as usize] = values;
+    }
+
     /// The channels that any row has sent.
     pub fn sent_channels(&self) -> impl Iterator<Item = Channel> + '_ {
         let any_row = Flags(self.flags.iter().fold(0, |any, flags| any | flags));

@@ -71,7 +71,7 @@ impl AddAssign for Integral {
 #[derive(Clone, Copy)]
 pub(super) struct Reader<'a> {
     pub points: &'a [Point],
-    is_shared: bool,
+    pub is_shared: bool,
     /// How many points start at or before the time last sought.
     started: usize,
 }

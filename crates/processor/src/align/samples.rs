@@ -1,7 +1,7 @@
 //! An array's samples: one for each point of the best irradiance at hand.
 
 use pvtherm_model::flags::Note;
-use pvtherm_model::{AllFlags, Channel, Columns};
+use pvtherm_model::{AllFlags, Channel, Columns, Status};
 
 use super::point::{Link, Point};
 use super::reader::{Chain, Found, Reader, Wanted};
@@ -83,10 +83,30 @@ impl Samples {
             flags: vec![0; points.len()],
             ..Columns::default()
         };
-        for (row, point) in points.iter().enumerate() {
+        columns.set_all(channel, points.iter().map(Point::usable).collect());
+        for (row, point) in points.iter().enumerate().filter(|(_, point)| point.status != Status::Good) {
             columns.set(channel, row, point.usable(), point.status);
         }
         Self { columns, supports: points.iter().map(support).collect() }
+    }
+
+    /// Copies the values if the first signal has a good instant at each sample, as one logger's channels mostly do.
+    pub(super) fn fill_in_step(&mut self, channel: Channel, Chain(readers): &Chain<'_>) -> bool {
+        let Columns { time, interval, .. } = &self.columns;
+        let (Some(reader), Some(&first)) = (readers.first().filter(|reader| !reader.is_shared), time.first()) else {
+            return false;
+        };
+        let points = &reader.points[reader.points.partition_point(|point| point.time < first)..];
+        let is_in_step = points.len() >= time.len()
+            && interval.iter().all(|interval| *interval == 0)
+            && time
+                .iter()
+                .zip(points)
+                .all(|(time, point)| point.time == *time && !point.is_mean() && point.status == Status::Good);
+        if is_in_step {
+            self.columns.set_all(channel, points[..time.len()].iter().map(|point| point.value).collect());
+        }
+        is_in_step
     }
 
     #[inline]

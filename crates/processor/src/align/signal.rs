@@ -91,7 +91,26 @@ impl Signal {
     /// A first mean is cut to begin `first_lead` before its midpoint, as earlier times may be written already.
     #[inline]
     pub fn push(&mut self, point: Point, tolerance: i64, first_lead: i64) {
-        self.add(point, tolerance, first_lead, self.clock.hold.map_or(DAWN, |hold| point.time + hold));
+        if !self.add_if_steady(point) {
+            self.add(point, tolerance, first_lead, self.clock.hold.map_or(DAWN, |hold| point.time + hold));
+        }
+    }
+
+    /// What [`Self::add`] does for a good instant at the usual step, which nearly every point is.
+    #[inline(always)]
+    fn add_if_steady(&mut self, point: Point) -> bool {
+        let Some(last) = self.points.last_mut() else { return false };
+        let gap = point.time - last.time;
+        let is_steady = self.run > SPIKE_POINTS && gap == self.step && gap == self.usual_step && gap == self.last_gap;
+        if !is_steady || self.clock != Clock::default() || point.status != Status::Good {
+            return false;
+        }
+        last.until = point.time;
+        last.link = Link::Regular;
+        self.like_gaps = self.like_gaps.saturating_add(1);
+        self.points.push(Point { until: point.time + gap, ..point });
+        self.screen();
+        true
     }
 
     #[inline]
@@ -147,7 +166,7 @@ impl Signal {
     }
 
     /// Settles the last point but one, now that both its neighbours are known. A first point goes by the next two.
-    #[inline]
+    #[inline(always)]
     fn screen(&mut self) {
         let Some(least_jump) = screen::least_jump(self.channel) else { return };
         let last = self.points.len() - 1;

@@ -93,7 +93,7 @@ impl<'a> View<'a> {
             let mut chain = self.chain(channel);
             if channel == Channel::Aod550 {
                 self.fill_aerosols(&mut samples);
-            } else if !chain.is_empty() {
+            } else if !chain.is_empty() && !samples.fill_in_step(channel, &chain) {
                 samples.fill(channel, |wanted| chain.find(wanted, self.tolerance));
             }
         }
@@ -124,6 +124,9 @@ impl<'a> View<'a> {
         let mut samples = Samples::at(channel, &instants);
         for &other in others {
             let mut chain = self.chain(other);
+            if samples.fill_in_step(other, &chain) {
+                continue;
+            }
             samples.fill(other, |wanted| match chain.find_nearest(wanted.time, self.tolerance) {
                 missing if other == Channel::TempAir && missing.value.is_nan() => chain.find(wanted, self.tolerance),
                 nearest => nearest,
