@@ -136,6 +136,7 @@ impl<'a> Data<'a> {
                 } else {
                     row.temp_cell_calibrated
                 },
+                streamed_linear: row.temp_cell_linear_calibrated,
                 temp_cell: row.temp_cell,
                 temp_heatsink: row.temp_heatsink,
                 voc: row.voc,

@@ -155,17 +155,18 @@ fn evaluate_array(data: &ArrayData<'_>, file: Option<&CoefficientsFile>, options
         }
     }
     let streamed: &[_] = if data.array.kind == Kind::Hcpv {
-        &[(Model::Linear, "linear")]
+        &[(Model::Linear, "linear"), (Model::Linear, "estimate_sample")]
     } else {
         &[(Model::Noct, "estimate"), (Model::NoctSample, "estimate_sample")]
     };
     for &(like, name) in streamed {
         let points = if like.is_hourly() { &data.hours } else { &data.samples };
+        let estimate = |point: &Point| if name == "linear" { point.streamed_linear } else { point.streamed };
         sheets.add(
             data,
             (like, name),
             ("calibrated", days, 0),
-            &pairs(like, points.iter().map(|point| point.streamed).collect(), points, is_compared),
+            &pairs(like, points.iter().map(estimate).collect(), points, is_compared),
         );
     }
     sheets

@@ -16,6 +16,8 @@ pub(crate) struct Point {
     pub temperature: f64,
     /// What the stream estimated from weather, out of sample.
     pub streamed: f64,
+    /// The HCPV linear method, as the processor had calibrated it.
+    pub streamed_linear: f64,
     pub temp_cell: f64,
     pub temp_heatsink: f64,
     pub voc: f64,
@@ -37,6 +39,7 @@ impl Point {
             wind_speed: f64::NAN,
             temperature: f64::NAN,
             streamed: f64::NAN,
+            streamed_linear: f64::NAN,
             temp_cell: f64::NAN,
             temp_heatsink: f64::NAN,
             voc: f64::NAN,
