@@ -16,7 +16,8 @@ FIELD = ROOT.parent / "shared/field"
 FIELD_FOLDERS = ["devon", "golden", "st-petersburg"]
 FOLDERS = ["bolzano", "captest", "gurgaon", "madrid-cpv", "minute-week", "nrel-rsf2", "sandia", "tucson-dni"]
 FLAT = ["bolzano", "gurgaon", "minute-week", "captest", "nrel-rsf2"]
-DATES, SEED = 40, 1
+ZONES = {"gurgaon": 19800, "bolzano": 3600, "golden": -25200, "devon": 0}
+DATES, OTHER_DATES, SEED = 40, 20, 1
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
@@ -103,16 +104,33 @@ def beside_papers(scores: list[dict[str, Any]]) -> str:
     )
 
 
-def injected(out: Path, work: Path) -> str:
-    trials = findings.inject(out, work, {"gurgaon": 19800, "bolzano": 3600}, DATES, SEED)
+def injected(out: Path, work: Path, sets: list[str], faults: dict[str, findings.Fault], dates: int, has_power: bool) -> str:
+    trials = findings.inject(out, work, {name: ZONES[name] for name in sets}, faults, dates, SEED, has_power)
 
     def found(series: str, fault: str) -> str:
         chosen = [trial.is_found for trial in trials if trial.series == series and fault in (trial.fault, "All")]
         return f"{sum(chosen)} of {len(chosen)}"
 
-    share = 100 * sum(trial.is_found for trial in trials) / len(trials)
-    rows = [(fault, found("gurgaon", fault), found("bolzano", fault)) for fault in [*findings.FAULTS, "All"]]
-    return f"{table(['Fault', 'gurgaon', 'bolzano'], rows)}\n\nIn all, {share:.1f} % are found in time and named rightly."
+    right = 100 * sum(trial.is_found for trial in trials) / len(trials)
+    wrong = 100 * sum(trial.blames_healthy for trial in trials) / len(trials)
+    alone = 100 * sum(trial.blames_healthy_alone for trial in trials) / len(trials)
+    blame = f"{wrong:.1f} % have a finding on a healthy channel; {alone:.1f} % have one that does not name the broken channel as the other suspect."
+    rows = [(fault, *[found(name, fault) for name in sets]) for fault in [*faults, "All"]]
+    return f"{table(['Fault', *sets], rows)}\n\nIn all, {right:.1f} % are found in time and named rightly.\n{blame}"
+
+
+def lost_heat_sink(work: Path) -> str:
+    pvtherm("simulate", "--out", work, "--flat", 0, "--hcpv", 4, "--days", 28, "--heat-sinks", "--few-sensors")
+    lost = "SELECT * REPLACE (if(time < '2024-06-15', temp_heatsink, NULL) AS temp_heatsink)"
+    sql(f"COPY ({lost} FROM read_csv('{work}/simulated.csv', all_varchar = true)) TO '{work}/lost.csv'")
+    for name in ["simulated", "lost"]:
+        pvtherm("run", "--config", work / "fleet.toml", "--out", work / name, work / f"{name}.csv")
+    both = f"{stored(work / 'lost', 'hcpv_samples')} a JOIN {stored(work / 'simulated', 'hcpv_samples')} b USING (plant, time)"
+    errors = [f"avg(abs(a.temp_cell_{name} - b.temp_cell_estimate)) FILTER (a.dni >= 100)" for name in ["linear", "estimate"]]
+    inside = "100 * avg((b.temp_cell_estimate BETWEEN a.temp_cell_calibrated_low AND a.temp_cell_calibrated_high)::INT)"
+    figures = ", ".join([*errors, "max(a.temp_air - a.temp_cell_estimate)", inside])
+    rows = sql(f"SELECT plant, {figures} FROM {both} WHERE time >= '2024-06-15 01:00' GROUP BY 1 ORDER BY 1")
+    return table(["Plant", "Linear, the paper's", "`temp_cell_estimate`", "Furthest under the air", "Inside the 90 % interval (%)"], rows)
 
 
 def is_borne_out(out: Path, plant: str, kind: str, start: datetime.datetime, detected: datetime.datetime) -> bool:
@@ -134,7 +152,7 @@ def untouched(out: Path) -> str:
     rows = []
     for plant, days in sql(f"SELECT plant, count(*) FROM {stored(out, 'daily')} GROUP BY 1 ORDER BY 2 DESC"):
         own = [row for row in opened if row[0] == plant]
-        doubtful = [row for row in own if row[1] not in ("silent", "stuck") and not is_borne_out(out, *row)]
+        doubtful = [row for row in own if row[1] in ("clock_shift", "detached", "offset") and not is_borne_out(out, *row)]
         quarters = collections.Counter((row[2].year, (row[2].month - 1) // 3) for row in doubtful)
         kinds = ", ".join(f"{count} {kind}" for kind, count in sorted(collections.Counter(row[1] for row in own).items()))
         rows.append((plant, days, kinds or "none", len(doubtful), max(quarters.values(), default=0)))
@@ -154,10 +172,11 @@ def main() -> None:
             "flat": held_out(scores, FLAT),
             "hcpv": held_out(scores, ["madrid"]),
             "papers": beside_papers(scores),
+            "lost_heat_sink": lost_heat_sink(Path(folder, "hcpv")),
+            "injected": injected(out, Path(folder), ["gurgaon", "bolzano"], findings.MODULE_FAULTS, DATES, has_power=False),
+            "injected_elsewhere": injected(out, Path(folder), list(ZONES), findings.OTHER_FAULTS, OTHER_DATES, has_power=True),
         }
-        (ROOT / "docs/accuracy.md").write_text(
-            page.format(**parts, injected=injected(out, Path(folder)), untouched=untouched(out), dates=DATES)
-        )
+        (ROOT / "docs/accuracy.md").write_text(page.format(**parts, untouched=untouched(out), dates=DATES, other_dates=OTHER_DATES))
 
 
 if __name__ == "__main__":

@@ -82,7 +82,7 @@ fn a_bad_value_costs_only_itself() {
     assert_eq!(rows, ["2024-06-01T12:00:00Z temp_air=20.8 dni:not_a_number"]);
     assert_eq!(
         read("channels = { temp_module = ['a', 'b', 'c', 'd'] }", "time,a,b,c,d\n2024-06-01 12:00,40,-2037,44,\n"),
-        ["2024-06-01T12:00:00Z temp_module=42"]
+        ["2024-06-01T12:00:00Z temp_module=42 odd_probe=2"]
     );
 }
 

@@ -19,7 +19,7 @@ pub(super) const DECISIVE: f64 = 1.1;
 const PLAIN: f64 = 4.0;
 /// Poor contact puts a module's probe a few kelvin off, and a probe in a shield has no such fault. An offset of this
 /// size (K) or more is one of wiring or scaling, which can be either's.
-const AIR_PRIOR: f64 = -1.5;
+const AIR_PRIOR: f64 = -1.0;
 const ELECTRICAL_OFFSET: f64 = 8.0;
 /// A jump is the most direct witness.
 const JUMP_WEIGHT: f64 = 1.5;
@@ -172,7 +172,8 @@ pub(super) fn name_offset(on_sensor: Symptom, offset: f64, evidence: f64) -> Sym
         return found(Channel::TempAir, text).with(Blame::Off(-offset));
     }
     if evidence > -DECISIVE {
-        let likelier = if evidence > 0.0 { Channel::TempAir } else { on_sensor.channel };
+        // Near a tie, the probe on the module is the one to look at first.
+        let likelier = if evidence > DECISIVE / 2.0 { Channel::TempAir } else { on_sensor.channel };
         return found(likelier, format!("Either {by_air}, or {} The data cannot tell which.", on_sensor.evidence))
             .with(Blame::Shared);
     }
