@@ -65,18 +65,21 @@ pub(super) fn snow(testimony: &Testimony, sensor: Channel, coldest: f64, start: 
         hour.sensor < UNDER_SNOW && hour.sensor - hour.temp_air < SHADED_RISE * (hour.estimate - hour.temp_air)
     };
     let cold_hours = hours.iter().filter(is_cold).count();
+    let by_power = || format!("After frost, the array makes {:.0} % of its power in sunlight", 100.0 * power.max(0.0));
+    let is_covered = covered_hours >= FEWEST_HOURS;
     let (channel, evidence) = match (powers.len() >= FEWEST_HOURS, hours.len() >= FEWEST_HOURS) {
-        (true, true) if covered_hours >= FEWEST_HOURS && (rise < SHADED_RISE || cold_hours >= FEWEST_HOURS) => {
-            let module = format!("the module rises {:.0} % as far over the air as expected", 100.0 * rise);
-            (Channel::Power, format!("After frost, the array makes {:.0} % of its power in sunlight, and {module}.", 100.0 * power.max(0.0)))
+        (true, true) if is_covered && (rise < SHADED_RISE || cold_hours >= FEWEST_HOURS) => {
+            let by_module = format!("the module rises {:.0} % as far over the air as expected", 100.0 * rise);
+            (Channel::Power, format!("{}, and {by_module}.", by_power()))
         }
         // A little power is light through snow. None at all could be either.
-        (true, false) if power < COVERED && covered_hours >= FEWEST_HOURS => {
-            let doubt = if power < NO_POWER { " Without a module temperature, an outage would look the same." } else { "" };
-            (Channel::Power, format!("After frost, the array makes {:.0} % of its power in sunlight.{doubt}", 100.0 * power.max(0.0)))
+        (true, false) if is_covered && power < NO_POWER => {
+            (Channel::Power, format!("{}. Without a module temperature, an outage would look the same.", by_power()))
         }
+        (true, false) if is_covered && power < COVERED => (Channel::Power, format!("{}.", by_power())),
         (false, true) if cold_hours == hours.len() && rise < SHADED_RISE / 2.0 => {
-            (sensor, "After frost, the module stays near freezing in sunlight. Without power, a detached sensor would look the same.".to_owned())
+            let doubt = "Without power, a detached sensor would look the same.";
+            (sensor, format!("After frost, the module stays near freezing in sunlight. {doubt}"))
         }
         _ => return None,
     };

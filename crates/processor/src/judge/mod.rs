@@ -21,10 +21,11 @@ mod probes;
 mod review;
 mod steps;
 mod testimony;
+mod verdict;
 
 pub(crate) use self::docket::Review;
 pub(crate) use self::finding::Finding;
 pub(crate) use self::findings::Findings;
 pub(crate) use self::ledger::Standing;
-pub(crate) use self::review::Verdict;
 pub(crate) use self::testimony::{Summary, Testimony};
+pub(crate) use self::verdict::Verdict;

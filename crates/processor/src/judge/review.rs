@@ -1,56 +1,26 @@
-//! The review of a day: the checks in their order, the plainest first, and which hours may be learned from.
+//! The review of a day: the checks in their order, the plainest first.
 
+use pvtherm_model::Channel;
 use pvtherm_model::statistics::median_of;
-use pvtherm_model::{AllFlags, Channel};
 
 use super::blame::{self, DECISIVE};
-use super::departure::{Departures, Light, misfit};
+use super::departure::{Departures, Light};
 use super::docket::{CONFIRMING_DAYS, Review, Streak};
-use super::finding::{Blame, Check, Finding, Kind, Symptom};
+use super::finding::{Check, Finding, Kind, Symptom};
 use super::findings::{Findings, Imbalance};
-use super::light::is_sunny;
+use super::light::{DAYLIGHT, is_sunny};
 use super::plausibility::{self, Witnesses};
 use super::testimony::Testimony;
+use super::verdict::{Stuck, Suspicion, Verdict};
 use super::{balance, conditions};
-use crate::learn::{Calibrator, Hour, Limits, Trust, Trusts};
+use crate::learn::{Calibrator, HOTTEST_AIR, Hour, Limits, Trusts};
 
-/// Suspect hours that no sunny day settles are let through once there are this many.
-const MOST_HELD: usize = 6 * 24;
 /// A loose contact comes and goes, so impossible values must stay away for this many days.
 const PLAUSIBLE_DAYS: u8 = 3;
 /// How fast (K a day) a frost is forgotten, as snow outlasts it.
 const THAW: f64 = 3.0;
-/// A stuck input gives no estimate once the sensor shows that estimate to be this far off (K).
-const CONTRADICTED: f64 = 2.5;
 /// An array without power runs warmer than was learned, so a departure must then be this much plainer.
 const OUTAGE_STRICTNESS: f64 = 1.6;
-
-pub(crate) struct Verdict {
-    pub sensor_is_healthy: bool,
-    /// Whether the day's estimates rest on an input that has turned out wrong.
-    pub estimate_is_spoiled: bool,
-    /// For the day's row.
-    pub notes: AllFlags,
-    /// Hours to learn from, earlier days that were held back included.
-    pub trusted: Vec<Hour>,
-}
-
-/// The channels that were stuck at any time of the day.
-struct Stuck {
-    sensor: bool,
-    weather: bool,
-    power: bool,
-    /// Whether the day's estimates used a stuck anemometer.
-    wind: bool,
-}
-
-/// What today alone suggests, whether or not a finding is open for it.
-#[derive(Default)]
-struct Suspicion {
-    sensor: bool,
-    weather: bool,
-    power: bool,
-}
 
 impl Findings {
     pub fn review(&mut self, review: &mut Review<'_>, testimony: &Testimony, calibrator: &mut Calibrator) -> Verdict {
@@ -102,80 +72,6 @@ impl Findings {
             irradiance: self.trust_in(irradiance, testimony),
         };
         self.verdict(review, testimony, &stuck, &suspicion, calibrator)
-    }
-
-    fn verdict(
-        &mut self,
-        review: &Review<'_>,
-        testimony: &Testimony,
-        stuck: &Stuck,
-        suspicion: &Suspicion,
-        calibrator: &mut Calibrator,
-    ) -> Verdict {
-        let standing = self.standing();
-        let weather = [review.array.irradiance(), Channel::TempAir];
-        let is_blame_shared = self.open.has(|open| open.channel == review.sensor && open.blame == Blame::Shared);
-        let mut verdict = Verdict {
-            sensor_is_healthy: !(stuck.sensor
-                || standing.is_at_fault(review.sensor)
-                || suspicion.sensor && !is_blame_shared),
-            estimate_is_spoiled: calibrator.trusts.refuse_any(),
-            notes: standing.notes,
-            trusted: Vec::new(),
-        };
-        let spoils_learning = |open: &Symptom| {
-            matches!(open.kind, Kind::Snow | Kind::Outage)
-                || open.spoils_values() && (weather.contains(&open.channel) || open.channel == review.sensor)
-        };
-        // A clock that has always disagreed with the plant's coordinates spoils nothing that is learned.
-        let has_moved = self.daylight.has_moved();
-        if stuck.sensor || stuck.weather || self.open.has(spoils_learning) {
-            self.held.clear();
-            calibrator.discard_evidence();
-            return verdict;
-        }
-        if !(suspicion.weather
-            || suspicion.power
-            || stuck.power
-            || standing.is_at_fault(Channel::Power)
-            || self.open.has_from(Check::Balance))
-        {
-            let share_of_rise =
-                if testimony.is_trained && !suspicion.sensor { testimony.share_of_rise() } else { f64::NAN };
-            self.output.remember(&testimony.production, share_of_rise);
-        }
-        if stuck.wind || has_moved && self.open.has(|open| open.kind == Kind::ClockShift) {
-            self.held.clear();
-            calibrator.discard_evidence();
-            return verdict;
-        }
-        let limits = Limits::of(review.array.kind);
-        if limits.allow_day(&testimony.sensed) != Some(false)
-            || testimony.sensed.iter().any(|hour| !limits.allow(hour)) && testimony.share_of_rise() > 0.5
-        {
-            self.held.extend(testimony.sensed.iter().filter(|hour| limits.allow(hour)));
-        }
-        let is_in_doubt = suspicion.sensor || suspicion.weather || self.sensor_streak.0 > 0 || has_moved;
-        if !is_in_doubt || self.held.len() >= MOST_HELD {
-            verdict.trusted = std::mem::take(&mut self.held);
-        }
-        if review.plant.rules.calibrate {
-            self.departures.remember(&verdict.trusted);
-        }
-        verdict
-    }
-
-    fn trust_in(&self, channel: Channel, testimony: &Testimony) -> Trust {
-        let is_contradicted = misfit(&testimony.sensed, Hour::departure) > CONTRADICTED
-            && !self.open.has(|open| open.kind == Kind::Stuck && open.channel == Channel::TempModule);
-        let trust = |symptom: &Symptom| match (symptom.check(), symptom.blame) {
-            (_, Blame::Off(size)) => Trust::Off(size),
-            (Check::Plausibility, _) => Trust::None,
-            (Check::Activity | Check::Course, _) if is_contradicted && testimony.is_trained => Trust::None,
-            _ => Trust::Doubted,
-        };
-        let trusts = || self.open.symptoms().filter(|open| open.channel == channel && open.spoils_values()).map(trust);
-        trusts().find(|trust| *trust == Trust::None).or_else(|| trusts().next()).unwrap_or(Trust::Full)
     }
 
     fn review_activity(
@@ -318,13 +214,12 @@ impl Findings {
             self.plausible_streak = Streak::default();
             // While one sensor is known to be far off, it is the likelier cause of anything further.
             if !self.open.has_from(Check::Plausibility)
-                || symptom.channel == Channel::TempAir
-                    && testimony.hours.iter().any(|hour| hour.temp_air > crate::learn::HOTTEST_AIR)
+                || symptom.channel == Channel::TempAir && testimony.hours.iter().any(|hour| hour.temp_air > HOTTEST_AIR)
             {
                 review.begin(&mut self.open, symptom);
             }
         } else if self.open.has_from(Check::Plausibility)
-            && testimony.brightest_hour() >= super::light::DAYLIGHT
+            && testimony.brightest_hour() >= DAYLIGHT
             && self.plausible_streak.lasts(true, PLAUSIBLE_DAYS)
         {
             review.recover(&mut self.open, Check::Plausibility);
