@@ -64,9 +64,9 @@ impl Signal {
         }
     }
 
-    /// The latest time at which a point would still join `last`.
+    /// The latest time at which a point would still join `last`, if its gap is like the one before or if not.
     #[inline]
-    fn joins_until(&self, last: &Point) -> i64 {
+    fn joins_until(&self, last: &Point, is_like_last_gap: bool) -> i64 {
         if self.clock.hold.is_some() {
             return self.held_until;
         }
@@ -74,7 +74,7 @@ impl Signal {
             _ if last.is_mean() => i64::from(last.interval) * 1500,
             0 => LONGEST_STEP,
             // The same long gap again and again is a logger that has changed its step.
-            step if self.like_gaps > 1 && self.last_gap <= LONGEST_STEP => {
+            step if is_like_last_gap && self.last_gap <= LONGEST_STEP => {
                 (step * 3 / 2).max(self.last_gap * 5 / 4).clamp(SHORT_GAP, LONGEST_STEP)
             }
             step => (step * 3 / 2).clamp(SHORT_GAP, LONGEST_STEP),
@@ -143,7 +143,7 @@ impl Signal {
         let gap = next.time - last.time;
         let is_like = |other: i64| !is_longer(gap, other) && !is_longer(other, gap);
         self.like_gaps = if is_like(self.last_gap) { self.like_gaps.saturating_add(1) } else { 1 };
-        if self.run > 0 && next.time <= self.joins_until(last) {
+        if self.run > 0 && next.time <= self.joins_until(last, self.like_gaps > 1) {
             if self.usual_step == 0 || self.like_gaps >= SETTLING_GAPS {
                 self.usual_step = gap;
             }
@@ -222,7 +222,7 @@ impl Signal {
     /// Takes note that no point before `watermark` will come, and tells the time before which the signal is final.
     pub fn settle(&mut self, watermark: i64, tolerance: i64) -> i64 {
         let Some(&last) = self.points.last() else { return watermark };
-        if self.run > 0 && watermark > self.joins_until(&last) {
+        if self.run > 0 && watermark > self.joins_until(&last, true) {
             self.end();
         }
         let may_be_spike = self.has_jumped || self.run == 1 && screen::least_jump(self.channel).is_some();
@@ -244,6 +244,28 @@ impl Signal {
         // Thousands of plants each hold such a buffer.
         if self.points.capacity() > 4 * self.points.len() {
             self.points.shrink_to(2 * self.points.len());
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn waiting_for_a_point_does_not_change_how_it_is_joined() {
+        for gaps in 0..4_i64.pow(5) {
+            let mut whole = Signal::new(Channel::Voc, Clock::default());
+            let mut awaited = whole.clone();
+            let mut time = 0;
+            for place in 0..5 {
+                time += 15 * MINUTE * (1 + (gaps >> (2 * place) & 3));
+                awaited.settle(time, 0);
+                for signal in [&mut whole, &mut awaited] {
+                    signal.push(Point::new(time, 0, 16.0, Status::Good), 0, 0);
+                }
+            }
+            assert_eq!(format!("{:?}", whole.points), format!("{:?}", awaited.points));
         }
     }
 }
