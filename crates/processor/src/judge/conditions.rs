@@ -90,9 +90,9 @@ pub(super) fn outage(testimony: &Testimony) -> Option<Symptom> {
     let production = &testimony.production;
     let is_off = |hour: &&PowerHour| hour.power <= 0.0 || hour.power < NO_POWER * production.normal_yield * hour.light;
     let off: Vec<&PowerHour> = lit(&production.hours).filter(is_off).collect();
-    // Power in a larger unit is tiny too, but it follows the light.
+    // Power in a larger unit is tiny too, and with the wrong sign it is below zero, but both follow the light.
     let usual = median_of(off.iter().map(|hour| hour.power / hour.light));
-    let follows_light = usual > 0.0
+    let follows_light = usual != 0.0
         && off.iter().all(|hour| (0.75..1.25).contains(&(hour.power / hour.light / usual)))
         && off.windows(2).all(|pair| pair[0].power != pair[1].power);
     let evidence = || format!("The array made no power in {} hours of sunlight.", off.len());
