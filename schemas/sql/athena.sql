@@ -63,12 +63,13 @@ CREATE EXTERNAL TABLE IF NOT EXISTS hourly_all (
   `temp_faiman` double,
   `flags` string,
   `coefficient_set` string,
-  `calibration_set` string
+  `calibration_set` string,
+  `temp_cell_estimate` double
 ) PARTITIONED BY (`date` string) STORED AS PARQUET LOCATION 'PVTHERM_DATA/hourly/'
 TBLPROPERTIES ('projection.enabled' = 'true', 'projection.date.type' = 'date', 'projection.date.format' = 'yyyy-MM-dd',
   'projection.date.range' = '2000-01-01,NOW+30DAYS');
 CREATE OR REPLACE VIEW hourly AS
-SELECT "plant", "array", "revision", "retracted", "hour", "irradiation", "temp_air", "wind_speed", "temp_module", "samples", "max_gap", "valid", "reason", "temp_noct", "temp_noct_2p", "temp_estimate", "temp_estimate_low", "temp_estimate_high", "temp_noct_2p_calibrated", "temp_faiman", "flags", "coefficient_set", "calibration_set", "date"
+SELECT "plant", "array", "revision", "retracted", "hour", "irradiation", "temp_air", "wind_speed", "temp_module", "samples", "max_gap", "valid", "reason", "temp_noct", "temp_noct_2p", "temp_estimate", "temp_estimate_low", "temp_estimate_high", "temp_noct_2p_calibrated", "temp_faiman", "flags", "coefficient_set", "calibration_set", "temp_cell_estimate", "date"
 FROM (SELECT *, row_number() OVER (PARTITION BY "date", "plant", "array", "hour" ORDER BY "revision" DESC) AS place FROM hourly_all) AS ranked
 WHERE place = 1 AND NOT "retracted";
 
@@ -94,12 +95,13 @@ CREATE EXTERNAL TABLE IF NOT EXISTS flat_samples_all (
   `temp_surface_network` double,
   `flags` string,
   `coefficient_set` string,
-  `calibration_set` string
+  `calibration_set` string,
+  `temp_cell_estimate` double
 ) PARTITIONED BY (`date` string) STORED AS PARQUET LOCATION 'PVTHERM_DATA/flat_samples/'
 TBLPROPERTIES ('projection.enabled' = 'true', 'projection.date.type' = 'date', 'projection.date.format' = 'yyyy-MM-dd',
   'projection.date.range' = '2000-01-01,NOW+30DAYS');
 CREATE OR REPLACE VIEW flat_samples AS
-SELECT "plant", "array", "revision", "retracted", "time", "poa_global", "temp_air", "wind_speed", "temp_module", "power", "temp_estimate", "temp_estimate_low", "temp_estimate_high", "temp_noct", "temp_noct_2p", "temp_dynamic", "temp_network", "temp_surface_network", "flags", "coefficient_set", "calibration_set", "date"
+SELECT "plant", "array", "revision", "retracted", "time", "poa_global", "temp_air", "wind_speed", "temp_module", "power", "temp_estimate", "temp_estimate_low", "temp_estimate_high", "temp_noct", "temp_noct_2p", "temp_dynamic", "temp_network", "temp_surface_network", "flags", "coefficient_set", "calibration_set", "temp_cell_estimate", "date"
 FROM (SELECT *, row_number() OVER (PARTITION BY "date", "plant", "array", "time" ORDER BY "revision" DESC) AS place FROM flat_samples_all) AS ranked
 WHERE place = 1 AND NOT "retracted";
 

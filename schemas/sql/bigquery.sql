@@ -61,10 +61,11 @@ CREATE OR REPLACE EXTERNAL TABLE pvtherm.hourly_all (
   `temp_faiman` FLOAT64,
   `flags` STRING,
   `coefficient_set` STRING,
-  `calibration_set` STRING
+  `calibration_set` STRING,
+  `temp_cell_estimate` FLOAT64
 ) OPTIONS (format = 'PARQUET', uris = ['PVTHERM_DATA/hourly/*.parquet']);
 CREATE OR REPLACE VIEW pvtherm.hourly AS
-SELECT `plant`, `array`, `revision`, `retracted`, `hour`, `irradiation`, `temp_air`, `wind_speed`, `temp_module`, `samples`, `max_gap`, `valid`, `reason`, `temp_noct`, `temp_noct_2p`, `temp_estimate`, `temp_estimate_low`, `temp_estimate_high`, `temp_noct_2p_calibrated`, `temp_faiman`, `flags`, `coefficient_set`, `calibration_set`
+SELECT `plant`, `array`, `revision`, `retracted`, `hour`, `irradiation`, `temp_air`, `wind_speed`, `temp_module`, `samples`, `max_gap`, `valid`, `reason`, `temp_noct`, `temp_noct_2p`, `temp_estimate`, `temp_estimate_low`, `temp_estimate_high`, `temp_noct_2p_calibrated`, `temp_faiman`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_estimate`
 FROM (SELECT *, row_number() OVER (PARTITION BY `plant`, `array`, `hour` ORDER BY `revision` DESC) AS place FROM pvtherm.hourly_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 
@@ -90,10 +91,11 @@ CREATE OR REPLACE EXTERNAL TABLE pvtherm.flat_samples_all (
   `temp_surface_network` FLOAT64,
   `flags` STRING,
   `coefficient_set` STRING,
-  `calibration_set` STRING
+  `calibration_set` STRING,
+  `temp_cell_estimate` FLOAT64
 ) OPTIONS (format = 'PARQUET', uris = ['PVTHERM_DATA/flat_samples/*.parquet']);
 CREATE OR REPLACE VIEW pvtherm.flat_samples AS
-SELECT `plant`, `array`, `revision`, `retracted`, `time`, `poa_global`, `temp_air`, `wind_speed`, `temp_module`, `power`, `temp_estimate`, `temp_estimate_low`, `temp_estimate_high`, `temp_noct`, `temp_noct_2p`, `temp_dynamic`, `temp_network`, `temp_surface_network`, `flags`, `coefficient_set`, `calibration_set`
+SELECT `plant`, `array`, `revision`, `retracted`, `time`, `poa_global`, `temp_air`, `wind_speed`, `temp_module`, `power`, `temp_estimate`, `temp_estimate_low`, `temp_estimate_high`, `temp_noct`, `temp_noct_2p`, `temp_dynamic`, `temp_network`, `temp_surface_network`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_estimate`
 FROM (SELECT *, row_number() OVER (PARTITION BY `plant`, `array`, `time` ORDER BY `revision` DESC) AS place FROM pvtherm.flat_samples_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 

@@ -66,13 +66,14 @@ CREATE TABLE IF NOT EXISTS hourly_all (
   `flags` Nullable(String),
   `coefficient_set` Nullable(String),
   `calibration_set` Nullable(String),
+  `temp_cell_estimate` Nullable(Float64),
   `file` String
 ) ENGINE = MergeTree ORDER BY (`plant`, `array`, `hour`);
-INSERT INTO hourly_all SELECT `plant`, `array`, `revision`, `retracted`, `hour`, `irradiation`, `temp_air`, `wind_speed`, `temp_module`, `samples`, `max_gap`, `valid`, `reason`, `temp_noct`, `temp_noct_2p`, `temp_estimate`, `temp_estimate_low`, `temp_estimate_high`, `temp_noct_2p_calibrated`, `temp_faiman`, `flags`, `coefficient_set`, `calibration_set`, _path
-FROM file('PVTHERM_DATA/hourly/*/*.parquet', Parquet, '`plant` String, `array` String, `revision` Int64, `retracted` Bool, `hour` DateTime64(6, ''UTC''), `irradiation` Nullable(Float64), `temp_air` Nullable(Float64), `wind_speed` Nullable(Float64), `temp_module` Nullable(Float64), `samples` Int64, `max_gap` Nullable(Float64), `valid` Bool, `reason` Nullable(String), `temp_noct` Nullable(Float64), `temp_noct_2p` Nullable(Float64), `temp_estimate` Nullable(Float64), `temp_estimate_low` Nullable(Float64), `temp_estimate_high` Nullable(Float64), `temp_noct_2p_calibrated` Nullable(Float64), `temp_faiman` Nullable(Float64), `flags` Nullable(String), `coefficient_set` Nullable(String), `calibration_set` Nullable(String)')
+INSERT INTO hourly_all SELECT `plant`, `array`, `revision`, `retracted`, `hour`, `irradiation`, `temp_air`, `wind_speed`, `temp_module`, `samples`, `max_gap`, `valid`, `reason`, `temp_noct`, `temp_noct_2p`, `temp_estimate`, `temp_estimate_low`, `temp_estimate_high`, `temp_noct_2p_calibrated`, `temp_faiman`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_estimate`, _path
+FROM file('PVTHERM_DATA/hourly/*/*.parquet', Parquet, '`plant` String, `array` String, `revision` Int64, `retracted` Bool, `hour` DateTime64(6, ''UTC''), `irradiation` Nullable(Float64), `temp_air` Nullable(Float64), `wind_speed` Nullable(Float64), `temp_module` Nullable(Float64), `samples` Int64, `max_gap` Nullable(Float64), `valid` Bool, `reason` Nullable(String), `temp_noct` Nullable(Float64), `temp_noct_2p` Nullable(Float64), `temp_estimate` Nullable(Float64), `temp_estimate_low` Nullable(Float64), `temp_estimate_high` Nullable(Float64), `temp_noct_2p_calibrated` Nullable(Float64), `temp_faiman` Nullable(Float64), `flags` Nullable(String), `coefficient_set` Nullable(String), `calibration_set` Nullable(String), `temp_cell_estimate` Nullable(Float64)')
 WHERE _path NOT IN (SELECT `file` FROM hourly_all);
 CREATE OR REPLACE VIEW hourly AS
-SELECT `plant`, `array`, `revision`, `retracted`, `hour`, `irradiation`, `temp_air`, `wind_speed`, `temp_module`, `samples`, `max_gap`, `valid`, `reason`, `temp_noct`, `temp_noct_2p`, `temp_estimate`, `temp_estimate_low`, `temp_estimate_high`, `temp_noct_2p_calibrated`, `temp_faiman`, `flags`, `coefficient_set`, `calibration_set`
+SELECT `plant`, `array`, `revision`, `retracted`, `hour`, `irradiation`, `temp_air`, `wind_speed`, `temp_module`, `samples`, `max_gap`, `valid`, `reason`, `temp_noct`, `temp_noct_2p`, `temp_estimate`, `temp_estimate_low`, `temp_estimate_high`, `temp_noct_2p_calibrated`, `temp_faiman`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_estimate`
 FROM (SELECT *, row_number() OVER (PARTITION BY `plant`, `array`, `hour` ORDER BY `revision` DESC) AS place FROM hourly_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 
@@ -99,13 +100,14 @@ CREATE TABLE IF NOT EXISTS flat_samples_all (
   `flags` Nullable(String),
   `coefficient_set` Nullable(String),
   `calibration_set` Nullable(String),
+  `temp_cell_estimate` Nullable(Float64),
   `file` String
 ) ENGINE = MergeTree ORDER BY (`plant`, `array`, `time`);
-INSERT INTO flat_samples_all SELECT `plant`, `array`, `revision`, `retracted`, `time`, `poa_global`, `temp_air`, `wind_speed`, `temp_module`, `power`, `temp_estimate`, `temp_estimate_low`, `temp_estimate_high`, `temp_noct`, `temp_noct_2p`, `temp_dynamic`, `temp_network`, `temp_surface_network`, `flags`, `coefficient_set`, `calibration_set`, _path
-FROM file('PVTHERM_DATA/flat_samples/*/*.parquet', Parquet, '`plant` String, `array` String, `revision` Int64, `retracted` Bool, `time` DateTime64(6, ''UTC''), `poa_global` Nullable(Float64), `temp_air` Nullable(Float64), `wind_speed` Nullable(Float64), `temp_module` Nullable(Float64), `power` Nullable(Float64), `temp_estimate` Nullable(Float64), `temp_estimate_low` Nullable(Float64), `temp_estimate_high` Nullable(Float64), `temp_noct` Nullable(Float64), `temp_noct_2p` Nullable(Float64), `temp_dynamic` Nullable(Float64), `temp_network` Nullable(Float64), `temp_surface_network` Nullable(Float64), `flags` Nullable(String), `coefficient_set` Nullable(String), `calibration_set` Nullable(String)')
+INSERT INTO flat_samples_all SELECT `plant`, `array`, `revision`, `retracted`, `time`, `poa_global`, `temp_air`, `wind_speed`, `temp_module`, `power`, `temp_estimate`, `temp_estimate_low`, `temp_estimate_high`, `temp_noct`, `temp_noct_2p`, `temp_dynamic`, `temp_network`, `temp_surface_network`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_estimate`, _path
+FROM file('PVTHERM_DATA/flat_samples/*/*.parquet', Parquet, '`plant` String, `array` String, `revision` Int64, `retracted` Bool, `time` DateTime64(6, ''UTC''), `poa_global` Nullable(Float64), `temp_air` Nullable(Float64), `wind_speed` Nullable(Float64), `temp_module` Nullable(Float64), `power` Nullable(Float64), `temp_estimate` Nullable(Float64), `temp_estimate_low` Nullable(Float64), `temp_estimate_high` Nullable(Float64), `temp_noct` Nullable(Float64), `temp_noct_2p` Nullable(Float64), `temp_dynamic` Nullable(Float64), `temp_network` Nullable(Float64), `temp_surface_network` Nullable(Float64), `flags` Nullable(String), `coefficient_set` Nullable(String), `calibration_set` Nullable(String), `temp_cell_estimate` Nullable(Float64)')
 WHERE _path NOT IN (SELECT `file` FROM flat_samples_all);
 CREATE OR REPLACE VIEW flat_samples AS
-SELECT `plant`, `array`, `revision`, `retracted`, `time`, `poa_global`, `temp_air`, `wind_speed`, `temp_module`, `power`, `temp_estimate`, `temp_estimate_low`, `temp_estimate_high`, `temp_noct`, `temp_noct_2p`, `temp_dynamic`, `temp_network`, `temp_surface_network`, `flags`, `coefficient_set`, `calibration_set`
+SELECT `plant`, `array`, `revision`, `retracted`, `time`, `poa_global`, `temp_air`, `wind_speed`, `temp_module`, `power`, `temp_estimate`, `temp_estimate_low`, `temp_estimate_high`, `temp_noct`, `temp_noct_2p`, `temp_dynamic`, `temp_network`, `temp_surface_network`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_estimate`
 FROM (SELECT *, row_number() OVER (PARTITION BY `plant`, `array`, `time` ORDER BY `revision` DESC) AS place FROM flat_samples_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 

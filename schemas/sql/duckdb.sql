@@ -65,14 +65,15 @@ CREATE OR REPLACE TABLE hourly_all (
   "temp_faiman" DOUBLE,
   "flags" VARCHAR,
   "coefficient_set" VARCHAR,
-  "calibration_set" VARCHAR
+  "calibration_set" VARCHAR,
+  "temp_cell_estimate" DOUBLE
 );
 SET VARIABLE files = (SELECT coalesce(list(file), (SELECT [min(file)] FROM glob('PVTHERM_DATA/*/*/*.parquet'))) FROM glob('PVTHERM_DATA/hourly/*/*.parquet'));
-INSERT INTO hourly_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|hour|irradiation|temp_air|wind_speed|temp_module|samples|max_gap|valid|reason|temp_noct|temp_noct_2p|temp_estimate|temp_estimate_low|temp_estimate_high|temp_noct_2p_calibrated|temp_faiman|flags|coefficient_set|calibration_set)$')
+INSERT INTO hourly_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|hour|irradiation|temp_air|wind_speed|temp_module|samples|max_gap|valid|reason|temp_noct|temp_noct_2p|temp_estimate|temp_estimate_low|temp_estimate_high|temp_noct_2p_calibrated|temp_faiman|flags|coefficient_set|calibration_set|temp_cell_estimate)$')
 FROM read_parquet(getvariable('files'), union_by_name = true, hive_partitioning = false, filename = true)
 WHERE contains(filename, '/hourly/date=');
 CREATE OR REPLACE VIEW hourly AS
-SELECT "plant", "array", "revision", "retracted", "hour", "irradiation", "temp_air", "wind_speed", "temp_module", "samples", "max_gap", "valid", "reason", "temp_noct", "temp_noct_2p", "temp_estimate", "temp_estimate_low", "temp_estimate_high", "temp_noct_2p_calibrated", "temp_faiman", "flags", "coefficient_set", "calibration_set"
+SELECT "plant", "array", "revision", "retracted", "hour", "irradiation", "temp_air", "wind_speed", "temp_module", "samples", "max_gap", "valid", "reason", "temp_noct", "temp_noct_2p", "temp_estimate", "temp_estimate_low", "temp_estimate_high", "temp_noct_2p_calibrated", "temp_faiman", "flags", "coefficient_set", "calibration_set", "temp_cell_estimate"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "hour" ORDER BY "revision" DESC) AS place FROM hourly_all) AS ranked
 WHERE place = 1 AND NOT "retracted";
 
@@ -98,14 +99,15 @@ CREATE OR REPLACE TABLE flat_samples_all (
   "temp_surface_network" DOUBLE,
   "flags" VARCHAR,
   "coefficient_set" VARCHAR,
-  "calibration_set" VARCHAR
+  "calibration_set" VARCHAR,
+  "temp_cell_estimate" DOUBLE
 );
 SET VARIABLE files = (SELECT coalesce(list(file), (SELECT [min(file)] FROM glob('PVTHERM_DATA/*/*/*.parquet'))) FROM glob('PVTHERM_DATA/flat_samples/*/*.parquet'));
-INSERT INTO flat_samples_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|time|poa_global|temp_air|wind_speed|temp_module|power|temp_estimate|temp_estimate_low|temp_estimate_high|temp_noct|temp_noct_2p|temp_dynamic|temp_network|temp_surface_network|flags|coefficient_set|calibration_set)$')
+INSERT INTO flat_samples_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|time|poa_global|temp_air|wind_speed|temp_module|power|temp_estimate|temp_estimate_low|temp_estimate_high|temp_noct|temp_noct_2p|temp_dynamic|temp_network|temp_surface_network|flags|coefficient_set|calibration_set|temp_cell_estimate)$')
 FROM read_parquet(getvariable('files'), union_by_name = true, hive_partitioning = false, filename = true)
 WHERE contains(filename, '/flat_samples/date=');
 CREATE OR REPLACE VIEW flat_samples AS
-SELECT "plant", "array", "revision", "retracted", "time", "poa_global", "temp_air", "wind_speed", "temp_module", "power", "temp_estimate", "temp_estimate_low", "temp_estimate_high", "temp_noct", "temp_noct_2p", "temp_dynamic", "temp_network", "temp_surface_network", "flags", "coefficient_set", "calibration_set"
+SELECT "plant", "array", "revision", "retracted", "time", "poa_global", "temp_air", "wind_speed", "temp_module", "power", "temp_estimate", "temp_estimate_low", "temp_estimate_high", "temp_noct", "temp_noct_2p", "temp_dynamic", "temp_network", "temp_surface_network", "flags", "coefficient_set", "calibration_set", "temp_cell_estimate"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "time" ORDER BY "revision" DESC) AS place FROM flat_samples_all) AS ranked
 WHERE place = 1 AND NOT "retracted";
 

@@ -63,12 +63,13 @@ CREATE TABLE IF NOT EXISTS hourly_all (
   "temp_faiman" DOUBLE,
   "flags" VARCHAR,
   "coefficient_set" VARCHAR,
-  "calibration_set" VARCHAR
+  "calibration_set" VARCHAR,
+  "temp_cell_estimate" DOUBLE
 );
 COPY INTO hourly_all FROM @pvtherm_data/hourly/ PATTERN = '.*[.]parquet'
 FILE_FORMAT = (TYPE = PARQUET USE_LOGICAL_TYPE = TRUE) MATCH_BY_COLUMN_NAME = CASE_INSENSITIVE;
 CREATE OR REPLACE VIEW hourly AS
-SELECT "plant", "array", "revision", "retracted", "hour", "irradiation", "temp_air", "wind_speed", "temp_module", "samples", "max_gap", "valid", "reason", "temp_noct", "temp_noct_2p", "temp_estimate", "temp_estimate_low", "temp_estimate_high", "temp_noct_2p_calibrated", "temp_faiman", "flags", "coefficient_set", "calibration_set"
+SELECT "plant", "array", "revision", "retracted", "hour", "irradiation", "temp_air", "wind_speed", "temp_module", "samples", "max_gap", "valid", "reason", "temp_noct", "temp_noct_2p", "temp_estimate", "temp_estimate_low", "temp_estimate_high", "temp_noct_2p_calibrated", "temp_faiman", "flags", "coefficient_set", "calibration_set", "temp_cell_estimate"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "hour" ORDER BY "revision" DESC) AS place FROM hourly_all) AS ranked
 WHERE place = 1 AND NOT "retracted";
 
@@ -94,12 +95,13 @@ CREATE TABLE IF NOT EXISTS flat_samples_all (
   "temp_surface_network" DOUBLE,
   "flags" VARCHAR,
   "coefficient_set" VARCHAR,
-  "calibration_set" VARCHAR
+  "calibration_set" VARCHAR,
+  "temp_cell_estimate" DOUBLE
 );
 COPY INTO flat_samples_all FROM @pvtherm_data/flat_samples/ PATTERN = '.*[.]parquet'
 FILE_FORMAT = (TYPE = PARQUET USE_LOGICAL_TYPE = TRUE) MATCH_BY_COLUMN_NAME = CASE_INSENSITIVE;
 CREATE OR REPLACE VIEW flat_samples AS
-SELECT "plant", "array", "revision", "retracted", "time", "poa_global", "temp_air", "wind_speed", "temp_module", "power", "temp_estimate", "temp_estimate_low", "temp_estimate_high", "temp_noct", "temp_noct_2p", "temp_dynamic", "temp_network", "temp_surface_network", "flags", "coefficient_set", "calibration_set"
+SELECT "plant", "array", "revision", "retracted", "time", "poa_global", "temp_air", "wind_speed", "temp_module", "power", "temp_estimate", "temp_estimate_low", "temp_estimate_high", "temp_noct", "temp_noct_2p", "temp_dynamic", "temp_network", "temp_surface_network", "flags", "coefficient_set", "calibration_set", "temp_cell_estimate"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "time" ORDER BY "revision" DESC) AS place FROM flat_samples_all) AS ranked
 WHERE place = 1 AND NOT "retracted";
 

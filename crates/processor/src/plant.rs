@@ -85,7 +85,8 @@ impl PlantProcessor {
             let mut state = place.map_or_else(new, |at| self.arrays[at].clone());
             state.sets_are_stale = true;
             state.sun = None;
-            state.calibrator.reconfigure(array);
+            let is_remounted = place.is_some_and(|at| self.plant.arrays[at].mounting != array.mounting);
+            state.calibrator.reconfigure(array, is_remounted);
             state
         };
         self.arrays = plant.arrays.iter().zip(&earlier_places).map(state_of).collect();
@@ -303,10 +304,11 @@ impl PlantProcessor {
             if self.arrays[borrower].calibrator.has_learned() {
                 continue;
             }
-            let lenders = arrays
-                .iter()
-                .zip(&self.arrays)
-                .filter(|(other, state)| other.kind == array.kind && state.calibrator.has_learned());
+            let is_mounted_alike =
+                |other: &Array| other.mounting.unwrap_or_default() == array.mounting.unwrap_or_default();
+            let lenders = arrays.iter().zip(&self.arrays).filter(|(other, state)| {
+                other.kind == array.kind && is_mounted_alike(other) && state.calibrator.has_learned()
+            });
             let unlikeness =
                 |other: &Array| (other.module != array.module, other.parameters.noct != array.parameters.noct);
             if let Some((lender, state)) = lenders.min_by_key(|(other, _)| unlikeness(other)) {

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::macros::{inheriting, section};
 use super::{Either, Period};
+use crate::physics::mounting::Mounting;
 use crate::time::{DAY, MINUTE, Zone};
 
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
@@ -66,6 +67,8 @@ inheriting!(ArrayConfig {
     wind_height: f64,
     /// Dates on which the operator accepts the array's open findings as a real change, such as ["2024-06-30"].
     accept: Vec<String>,
+    /// Flat plate: how it is mounted, which sets the estimate until a sensor has been learned from. An open rack if left out.
+    mounting: Mounting,
     /// Flat plate: nominal operating cell temperature (°C).
     noct: f64,
     /// Flat plate: hourly b and c, or the preset "a-si".

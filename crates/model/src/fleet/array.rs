@@ -7,6 +7,7 @@ use crate::config::{ArrayConfig, Either, Kind};
 use crate::fit::network::Network;
 use crate::ids::suggest;
 use crate::physics::hcpv::{VocModel, rho_from_layers};
+use crate::physics::mounting::Mounting;
 use crate::physics::{flat_plate, wind_height_factor};
 use crate::time::Day;
 use crate::{ArrayId, Channel};
@@ -107,6 +108,9 @@ pub struct Array {
     /// The module type or preset; arrays that share it can be fitted together. Empty for neither.
     pub module: String,
     pub modules: f64,
+    /// `None` if the fleet file does not say.
+    #[serde(default)]
+    pub mounting: Option<Mounting>,
     pub wind_factor: f64,
     pub accept: Vec<Day>,
     pub parameters: Parameters,
@@ -134,6 +138,7 @@ impl Array {
         let set = parameters.entries().into_iter().filter(|entry| !entry.1.is_nan());
         let mut object: serde_json::Map<_, _> = set.map(|(name, value)| (name.to_owned(), (*value).into())).collect();
         object.insert("modules".to_owned(), self.modules.into());
+        object.extend(self.mounting.map(|mounting| ("mounting".to_owned(), serde_json::json!(mounting))));
         for (name, network) in [("network", &self.network), ("surface_network", &self.surface_network)] {
             object.extend(network.iter().map(|network| (name.to_owned(), serde_json::json!(network))));
         }
@@ -152,6 +157,9 @@ impl Array {
             config = config.over(template);
         }
         let kind = config.kind.ok_or(r#"`kind` is missing; write "flat_plate" or "hcpv""#)?;
+        if kind == Kind::Hcpv && config.mounting.is_some() {
+            return Err("`mounting` is for flat plates".to_owned());
+        }
         check_coefficients(&config)?;
         let (parameters, preset) = resolve_parameters(&config, kind)?;
         Ok(Self {
@@ -159,6 +167,7 @@ impl Array {
             kind,
             module: config.module.as_ref().or(config.preset.as_ref()).cloned().unwrap_or_default(),
             modules: f64::from(config.modules.unwrap_or(1)),
+            mounting: config.mounting,
             wind_factor: anemometer.zip(config.wind_height).map_or(1.0, |(from, to)| wind_height_factor(from, to)),
             accept: config.accept.iter().flatten().map(|date| date.parse()).collect::<Result<_, _>>()?,
             parameters,

@@ -3,6 +3,8 @@
 //! `irradiance` is in the plane of the array: W/m² for a sample, or Wh/m² for an hour. Temperatures are °C, and
 //! `wind_speed` is m/s at the height that the coefficients are for.
 
+use super::mounting::Mounting;
+
 /// Module temperature by the NOCT model.
 ///
 /// - `noct`: the cell temperature (°C) at 800 W/m², 20 °C and 1 m/s, from the data sheet.
@@ -44,9 +46,7 @@ pub fn faiman(irradiance: f64, temp_air: f64, wind_speed: f64, [u0, u1]: [f64; 2
 ///
 /// Source: King et al. (2004), SAND report 3535, as in pvlib's `temperature.sapm_module`.
 pub fn sapm(irradiance: f64, temp_air: f64, wind_speed: f64) -> f64 {
-    const A: f64 = -3.56;
-    const B_PER_WIND: f64 = -0.075;
-    temp_air + irradiance * (A + B_PER_WIND * wind_speed).exp()
+    temp_air + irradiance * Mounting::OpenRack.rise_per_irradiance(wind_speed)
 }
 
 /// Cell temperature by the PVsyst model, for a free-standing array in any wind.

@@ -13,6 +13,7 @@
 pub mod flat_plate;
 pub mod hcpv;
 pub mod junction;
+pub mod mounting;
 pub mod sun;
 
 #[cfg(test)]

@@ -123,6 +123,7 @@ derived_row!(Hourly in Hourly, key |row| (row.hour.0, [""; 3]), {
     flags + more_flags: Flags, "", "Remarks, such as low_irradiance";
     coefficient_set: SetId, "", "The configured coefficients, in the coefficients table";
     calibration_set: SetId, "", "The calibrated coefficients, in the coefficients table";
+    temp_cell_estimate: f64, "°C", "The cell: temp_estimate and the step through the back of the module";
 });
 
 derived_row!(FlatSample in FlatSamples, key |row| (row.time.0, [""; 3]), {
@@ -143,6 +144,7 @@ derived_row!(FlatSample in FlatSamples, key |row| (row.time.0, [""; 3]), {
     flags + more_flags: Flags, "", "Why inputs are missing, and remarks";
     coefficient_set: SetId, "", "The configured coefficients, in the coefficients table";
     calibration_set: SetId, "", "The calibrated coefficients, in the coefficients table";
+    temp_cell_estimate: f64, "°C", "The cell: temp_estimate and the step through the back of the module";
 });
 
 derived_row!(HcpvSample in HcpvSamples, key |row| (row.time.0, [""; 3]), {

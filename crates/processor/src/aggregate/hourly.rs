@@ -62,7 +62,9 @@ pub(crate) fn row(open: OpenHour, setting: &Setting<'_>, calibrator: &Calibrator
     let calibration = &calibrator.calibration;
     let noct_2p =
         |b: f64, c: f64| flat_plate::noct_2p(irradiation, temp_air, wind_speed, parameters.noct_for_2p(), b, c);
-    let margin = calibrator.hour_margin(Weather { irradiance: irradiation, temp_air, wind_speed });
+    let weather = Weather { irradiance: irradiation, temp_air, wind_speed };
+    let margin = calibrator.hour_margin(weather);
+    let light = calibrator.trusts.corrected(weather).unwrap_or(weather).irradiance;
     Hourly {
         temp_noct: flat_plate::noct(irradiation, temp_air, parameters.noct),
         temp_noct_2p: noct_2p(parameters.noct_2p_b, parameters.noct_2p_c),
@@ -71,6 +73,7 @@ pub(crate) fn row(open: OpenHour, setting: &Setting<'_>, calibrator: &Calibrator
         temp_estimate_high: temp_estimate + margin,
         temp_noct_2p_calibrated: noct_2p(calibration.noct_2p_b(setting.array), calibration.linear.per_wind),
         temp_faiman: flat_plate::faiman(irradiation, temp_air, wind_speed, parameters.faiman()),
+        temp_cell_estimate: setting.array.mounting.unwrap_or_default().cell_temperature(temp_estimate, light),
         ..inputs
     }
 }

@@ -25,6 +25,7 @@ pub(crate) fn row(
 ) -> FlatSample {
     let array = setting.array;
     let parameters = &array.parameters;
+    let mounting = array.mounting.unwrap_or_default();
     let time = samples.columns.time[row];
     let poa_global = samples.value(PoaGlobal, row);
     let temp_air = samples.value(TempAir, row);
@@ -77,5 +78,6 @@ pub(crate) fn row(
         more_flags: remarks.more,
         coefficient_set: setting.coefficient_set,
         calibration_set: setting.calibration_set,
+        temp_cell_estimate: mounting.cell_temperature(estimate.temperature, estimate.weather.irradiance),
     }
 }

@@ -2,6 +2,7 @@
 
 use pvtherm_model::config::Kind;
 use pvtherm_model::physics::flat_plate;
+use pvtherm_model::physics::mounting::Mounting;
 use pvtherm_model::{Array, ArrayId};
 use serde::{Deserialize, Serialize};
 
@@ -21,6 +22,8 @@ const USUAL_TAU: f64 = 7.0;
 const USUAL_AIR: f64 = 20.0;
 const USUAL_WIND: f64 = 2.0;
 const STARTING_MARGINS: Margins = Margins { sample: 8.0, hour: 7.0 };
+/// Roofs differ more than racks do, by their gap, colour and slope.
+const STARTING_MARGINS_ON_ROOF: Margins = Margins { sample: 11.0, hour: 10.0 };
 /// What two arrays of one plant may differ by, as half a 90 % interval (K).
 const BETWEEN_ARRAYS: f64 = 2.0;
 
@@ -44,6 +47,17 @@ pub(crate) struct HeatLoss {
 }
 
 impl HeatLoss {
+    /// On a roof, the one that gives the Sandia model's rise in full sun, both in calm air and in a breeze.
+    fn usual(mounting: Mounting) -> Self {
+        const BREEZE: f64 = 3.0;
+        if mounting == Mounting::OpenRack {
+            return USUAL_FLAT_PLATE;
+        }
+        let sky_loss = USUAL_FLAT_PLATE.sky_loss;
+        let loss_in = |wind_speed: f64| (FULL_SUN - sky_loss) / (FULL_SUN * mounting.rise_per_irradiance(wind_speed));
+        Self { u0: loss_in(0.0), u1: (loss_in(BREEZE) - loss_in(0.0)) / BREEZE, sky_loss }
+    }
+
     #[inline]
     pub fn steady(self, weather: Weather) -> f64 {
         flat_plate::steady(weather.irradiance, weather.temp_air, weather.wind_speed, [self.u0, self.u1, self.sky_loss])
@@ -92,12 +106,13 @@ fn noct_slope(array: &Array) -> f64 {
 }
 
 impl Calibration {
-    /// The array's fitted coefficients where it has them, and otherwise those of a usual open rack.
+    /// The array's fitted coefficients where it has them, and otherwise the usual ones for its mounting.
     pub(super) fn initial(array: &Array) -> Self {
         let parameters = &array.parameters;
+        let mounting = array.mounting.unwrap_or_default();
         let (usual, linear) = match array.kind {
             Kind::FlatPlate => (
-                USUAL_FLAT_PLATE,
+                HeatLoss::usual(mounting),
                 Linear { per_irradiance: parameters.noct_2p_b * noct_slope(array), per_wind: parameters.noct_2p_c },
             ),
             Kind::Hcpv => (USUAL_HCPV, Linear { per_irradiance: parameters.a, per_wind: parameters.b }),
@@ -114,7 +129,7 @@ impl Calibration {
             typical_air: USUAL_AIR,
             typical_wind: USUAL_WIND,
             linear,
-            margins: STARTING_MARGINS,
+            margins: if mounting == Mounting::OpenRack { STARTING_MARGINS } else { STARTING_MARGINS_ON_ROOF },
             hours: 0,
             lender: None,
         }
@@ -160,6 +175,11 @@ impl Calibration {
 
     pub fn noct_2p_b(&self, array: &Array) -> f64 {
         self.linear.per_irradiance / noct_slope(array)
+    }
+
+    /// Whether it came from another array.
+    pub(super) fn is_borrowed(&self) -> bool {
+        self.lender.is_some()
     }
 
     /// A copy for an array without a sensor. Its interval is wider, as two arrays are never quite alike.

@@ -97,9 +97,10 @@ impl Calibrator {
         }
     }
 
-    /// New configured coefficients replace the starting point of an array that has learned nothing.
-    pub fn reconfigure(&mut self, array: &Array) {
-        if self.calibration.hours == 0 {
+    /// New configured coefficients replace the starting point of an array that has learned nothing. A new mounting
+    /// also replaces what it has borrowed.
+    pub fn reconfigure(&mut self, array: &Array, is_remounted: bool) {
+        if self.calibration.hours == 0 || is_remounted && self.calibration.is_borrowed() {
             self.adopt(Calibration::initial(array));
         }
     }
