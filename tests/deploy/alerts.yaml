@@ -25,6 +25,8 @@ tests:
       - { series: 'pvtherm_sensor_findings{plant="b",kind="outage",channel="power"}', values: _x30 1x100 }
       - { series: 'pvtherm_sensor_findings{plant="c",kind="snow",channel="power"}', values: _x30 1x100 }
     alert_rule_test:
+      - { alertname: PvthermOutage, eval_time: 25m, exp_alerts: [] }
+      - { alertname: PvthermSnow, eval_time: 25m, exp_alerts: [] }
       - alertname: PvthermOutage
         eval_time: 1h
         exp_alerts:
