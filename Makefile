@@ -17,7 +17,7 @@ build: ## Build target/release/pvtherm
 	cargo build --release --locked
 
 demo: build ## Run a simulated fleet from file to Parquet, scores and report, with no broker
-	$(PVTHERM) simulate --out out/demo
+	$(PVTHERM) simulate --out out/demo --heat-sinks
 	$(PVTHERM) run --config out/demo/fleet.toml --out out/demo/tables --replace out/demo/simulated.csv
 	$(PVTHERM) report --config out/demo/fleet.toml --from out/demo/tables --out out/demo/report.html --title "A simulated fleet"
 

@@ -32,7 +32,7 @@ fn histogram(values: impl Iterator<Item = f64>, width: f64) -> Value {
 }
 
 /// Hourly means, with a null where the line must break.
-fn series(points: &[Point], kind: Kind) -> Value {
+fn series(points: &[Point]) -> Value {
     let hours: Vec<&[Point]> = points.chunk_by(|a, b| a.time.div_euclid(HOUR) == b.time.div_euclid(HOUR)).collect();
     let mut times = Vec::<i64>::new();
     let mut measured = Vec::new();
@@ -46,9 +46,7 @@ fn series(points: &[Point], kind: Kind) -> Value {
         }
         times.push(millis);
         measured.push(rounded(mean_of(hour.iter().map(|point| point.temperature))));
-        // The linear method does not hold in the dark.
-        let is_dark = kind == Kind::Hcpv && mean_of(hour.iter().map(|point| point.irradiance)) < FITTED_IRRADIANCE;
-        estimated.push(if is_dark { Value::Null } else { rounded(mean_of(hour.iter().map(|point| point.streamed))) });
+        estimated.push(rounded(mean_of(hour.iter().map(|point| point.streamed))));
     }
     json!({ "time": times, "measured": measured, "estimated": estimated })
 }
@@ -84,7 +82,7 @@ fn details(data: &ArrayData<'_>, points: &[Point], pairs: &[Pair<'_>]) -> Value 
         start.into_iter().chain(energies).chain(ratios).chain([rounded(day.temp_mae)]).collect::<Value>()
     };
     json!({
-        "series": series(points, data.array.kind),
+        "series": series(points),
         "scatter": { "x": scatter().map(|pair| rounded(pair.1)).collect::<Value>(), "y": scatter().map(|pair| rounded(pair.0)).collect::<Value>() },
         "bins": bins,
         "residuals": histogram(pairs.iter().map(|pair| pair.0 - pair.1), 0.5),
