@@ -47,6 +47,10 @@ pub(super) fn least_jump(channel: Channel) -> Option<f64> {
 /// Whether either of two neighbours could be a spike. Nearly always they cannot, and no further point is needed.
 #[inline]
 pub(super) fn is_jump(channel: Channel, least: f64, one: f64, other: f64) -> bool {
+    // Samples would wait a step for every cloud otherwise.
+    if channel == Channel::PoaGlobal && one.min(other) >= NIGHT {
+        return false;
+    }
     let distance = (one - other).abs();
     distance > least || distance > POWER_ON_JUMP && channel.unit() == "°C" && one.max(other) == POWER_ON_VALUE
 }
