@@ -200,6 +200,7 @@ def test_the_services_wait_for_an_hourly_logger_and_explain_once(stack):
     wait_for(
         lambda: count(stack.out, "hourly", "valid") >= 26 and processor.total("pvtherm_input_problems", cause="implausible_days"), "a day"
     )
+    stack.wait_rows("daily", 1)  # The sink writes each table on its own.
     assert count(stack.out, "readings", "late") == processor.total("pvtherm_process_readings_total", outcome="late") == 0
     assert processor.total("pvtherm_input_coverage_ratio", plant="p", array="a", channel="temp_air") == 1
     assert [processor.log.read_text().count(text) for text in ["temp_air every 1h", "scale = -1"]] == [1, 1]
