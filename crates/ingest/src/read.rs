@@ -13,6 +13,7 @@ use crate::cells::row::RowReader;
 use crate::formats::chunked::{ParseChunk, read_chunks};
 use crate::formats::detect::{Format, format_of};
 use crate::formats::keyed::KeyedReader;
+use crate::formats::weather::Recognised;
 use crate::formats::{json, line_protocol, table};
 use crate::{Context, Input, Parsed, ReadError};
 
@@ -21,7 +22,12 @@ pub fn read(input: &Input, source: &Source, context: &Context<'_>, emit: Emit<'_
     let mut first_error = None;
     let mut has_read = false;
     for (sheet, text) in (0u64..).zip(texts(input, source, context.most_bytes)?) {
-        match read_text(&text, source, context, &|number, bytes, parsed| emit(sheet << 32 | number, bytes, parsed)) {
+        let emit = |number: u64, bytes: usize, parsed: Parsed| {
+            let number = sheet << 32 | number;
+            parsed.copies(source, context).try_for_each(|copy| emit(number, 0, copy))?;
+            emit(number, bytes, parsed)
+        };
+        match read_text(&text, source, context, &emit) {
             Ok(()) => has_read = true,
             Err(error @ ReadError::Columns(_)) => drop(first_error.get_or_insert(error)),
             Err(error) => return Err(error),
@@ -67,6 +73,11 @@ fn read_text(text: &Text<'_>, source: &Source, context: &Context<'_>, emit: Emit
         return Err(ReadError::Columns("it is empty".to_owned()));
     }
     let format = if context.line_protocol.is_some() { Format::LineProtocol } else { format_of(text, &head) };
+    if source.canonical_channels
+        && let Some(weather) = Recognised::of(text, &head, format, context.most_bytes)?
+    {
+        return weather.read(text, source, context, emit);
+    }
     if format == Format::Table {
         return table::read(text, head, chunks, source, context, emit);
     }

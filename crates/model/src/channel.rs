@@ -46,6 +46,10 @@ channels! {
     EnergyTotal: "energy_total", "Wh", [0.0, 1e15], "A rising counter of energy, which may reset or roll over";
     OddProbe: "odd_probe", "", [1.0, 1e4], "Where the probes of a channel disagree: the odd one, by its place from 1 among all that the source compares";
     OddProbeGap: "odd_probe_gap", "", [-1e4, 1e4], "That probe's value less the others'; null if it has no value";
+    Ghi: "ghi", "W/m²", [-50.0, 2000.0], "Global horizontal irradiance";
+    Dhi: "dhi", "W/m²", [-50.0, 1500.0], "Diffuse horizontal irradiance";
+    Modelled: "modelled", "", [0.0, 1.0], "1 if the row is from a satellite or a weather model. The source's own `modelled` goes first";
+    WindHeight: "wind_height", "m", [0.1, 300.0], "The height of the row's wind, where it is not that of the plant's anemometer";
 }
 
 /// The channels of format version 1, whose statuses fit in one word.
@@ -91,6 +95,11 @@ impl Channel {
 
     /// Sensors of these channels read slightly below zero at rest, and the models take that as zero.
     pub const fn stops_at_zero(self) -> bool {
-        matches!(self, Self::PoaGlobal | Self::Dni | Self::WindSpeed)
+        matches!(self, Self::PoaGlobal | Self::Dni | Self::Ghi | Self::Dhi | Self::WindSpeed)
+    }
+
+    /// Whether it says how a row's other values came about, and is no quantity of its own.
+    pub const fn describes_row(self) -> bool {
+        matches!(self, Self::Modelled | Self::WindHeight)
     }
 }

@@ -16,10 +16,10 @@ use crate::aggregate::days::Days;
 use crate::aggregate::hours::Hours;
 use crate::aggregate::{daily, hourly};
 use crate::align::{Meter, Samples, View};
-use crate::estimate::{Setting, flat, hcpv, junction};
+use crate::estimate::{Chosen, Gauge, Setting, flat, hcpv, junction};
 use crate::explain::Tally;
 use crate::judge::{Findings, Review, Testimony};
-use crate::learn::Calibrator;
+use crate::learn::{Calibrator, Inputs};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct ArrayState {
@@ -32,6 +32,8 @@ pub(crate) struct ArrayState {
     pub days: Days,
     pub calibrator: Calibrator,
     pub findings: Findings,
+    #[serde(default)]
+    pub gauge: Gauge,
     pub fitted_lag: Lag,
     pub has_anemometer: bool,
     /// The channel that the temperature to learn from last came from.
@@ -65,13 +67,15 @@ pub(crate) struct Span {
 }
 
 #[inline]
-fn day_sample(samples: &Samples, at: usize, sensor: f64, estimate: f64, spectrum: f64) -> DaySample {
+fn day_sample(samples: &Samples, at: usize, chosen: &Chosen, sensor: f64, estimate: f64, spectrum: f64) -> DaySample {
     let support = &samples.supports[at];
     DaySample {
         time: samples.columns.time[at],
         start: support.start,
         until: support.until,
-        irradiance: support.irradiance,
+        irradiance: chosen.reference_irradiance,
+        refinement: chosen.summed_irradiance - chosen.reference_irradiance,
+        origin: chosen.origin(),
         sensor,
         estimate,
         spectrum,
@@ -87,6 +91,7 @@ impl ArrayState {
             days: Days::default(),
             calibrator: Calibrator::new(array),
             findings: Findings::default(),
+            gauge: Gauge::default(),
             fitted_lag: Lag::default(),
             has_anemometer: false,
             sensor: if array.kind == Kind::Hcpv { Channel::TempHeatsink } else { Channel::TempModule },
@@ -103,7 +108,8 @@ impl ArrayState {
     /// Writes the rows of every sample that starts in `span`.
     pub fn process(&mut self, plant: &Plant, array: &Array, view: View<'_>, span: &Span, tables: &mut Tables) {
         let channels: &[Channel] = if array.kind == Kind::Hcpv { &hcpv::CHANNELS } else { &flat::CHANNELS };
-        let mut samples = view.samples(array.irradiance(), channels, self.last_sample, span.range.end);
+        let mut sun = self.sun.take().or_else(|| plant.site.map(Sun::new));
+        let mut samples = view.samples(array, sun.as_mut(), channels, self.last_sample, &span.range);
         if span.goes_by_midpoint {
             samples.truncate(span.range.end);
         }
@@ -118,16 +124,23 @@ impl ArrayState {
         tables
             .junction
             .extend(measurements.into_iter().map(|row| Junction { coefficient_set: self.configured_set, ..row }));
-        self.findings.observe(&samples.columns, array.irradiance(), view.odd_probes(&span.range));
-        self.today.add_span(view, &span.range, &samples, array.irradiance());
+        self.findings.observe(&samples, array.irradiance(), view.odd_probes(&span.range));
+        self.today.add_span(view, &span.range, &samples, array);
 
         let setting = self.setting(plant, array);
         let mut meter = view.meter();
         self.days.begin(&span.day, &mut meter);
         match array.kind {
             Kind::FlatPlate => self.add_flat_samples(&setting, &samples, &span.day, &mut meter, tables),
-            Kind::Hcpv => self.add_hcpv_samples(setting, &samples, &span.day, &mut meter, tables),
+            Kind::Hcpv => self.add_hcpv_samples(
+                hcpv::Estimator::new(setting, sun.as_mut()),
+                &samples,
+                &span.day,
+                &mut meter,
+                tables,
+            ),
         }
+        self.sun = sun;
         self.days.add_unseen(span.range.end.div_euclid(HOUR) * HOUR, &mut meter);
         self.close_hour_before(span.range.end, plant, array, tables);
     }
@@ -142,6 +155,16 @@ impl ArrayState {
         }
     }
 
+    #[inline]
+    fn choose(&mut self, setting: &Setting<'_>, samples: &Samples, at: usize) -> Chosen {
+        let chosen = Chosen::of(setting, &mut self.gauge, samples, at);
+        let Inputs { sent, sent_basis, used_basis, .. } = chosen.inputs;
+        let support = &samples.supports[at];
+        self.calibrator.footing.observe(sent_basis, sent.irradiance, support.until - support.start);
+        self.days.totals.has_stand_in |= used_basis != sent_basis;
+        chosen
+    }
+
     fn add_flat_samples(
         &mut self,
         setting: &Setting<'_>,
@@ -152,12 +175,21 @@ impl ArrayState {
     ) {
         tables.flat_samples.reserve(samples.len());
         for (at, support) in samples.supports.iter().enumerate() {
-            let row = flat::row(setting, &mut self.calibrator, &mut self.fitted_lag, samples, at);
-            self.days.add(&day_sample(samples, at, row.temp_module, row.temp_estimate, 1.0), day, meter);
+            let chosen = self.choose(setting, samples, at);
+            let estimate =
+                self.calibrator.estimate(setting.array, &chosen.inputs, samples.value(Channel::TempModule, at));
+            let row = flat::row(setting, &chosen, &estimate, &mut self.fitted_lag, samples, at);
+            self.days.add(&day_sample(samples, at, &chosen, row.temp_module, row.temp_estimate, 1.0), day, meter);
             self.today.add_estimate(row.temp_estimate);
             self.has_anemometer |=
                 !matches!(samples.columns.status(Channel::WindSpeed, at), Status::NotSent | Status::Empty);
-            let values = hourly::counted(&row, setting.plant.rules.filters, self.has_anemometer);
+            let values = hourly::counted(
+                &row,
+                estimate.widening,
+                chosen.origin(),
+                setting.plant.rules.filters,
+                self.has_anemometer,
+            );
             self.hours.add(&setting.plant.zone, row.time.0, samples.columns.interval[at] > 0, support, values);
             tables.flat_samples.push(row);
         }
@@ -165,20 +197,23 @@ impl ArrayState {
 
     fn add_hcpv_samples(
         &mut self,
-        setting: Setting<'_>,
+        mut estimator: hcpv::Estimator<'_>,
         samples: &Samples,
         day: &LocalDay,
         meter: &mut Meter<'_>,
         tables: &mut Tables,
     ) {
-        let sun = setting.plant.site.map(|site| self.sun.get_or_insert_with(|| Sun::new(site)));
-        let mut estimator = hcpv::Estimator::new(setting, sun);
         tables.hcpv_samples.reserve(samples.len());
         for at in 0..samples.len() {
+            let chosen = self.choose(&estimator.setting, samples, at);
             let hcpv::Estimated { row, sensor, calibrated, spectrum } =
-                estimator.row(&mut self.calibrator, samples, at);
+                estimator.row(&mut self.calibrator, &chosen, samples, at);
             self.sensor = sensor.unwrap_or(self.sensor);
-            self.days.add(&day_sample(samples, at, row.reference_temperature(), calibrated, spectrum), day, meter);
+            self.days.add(
+                &day_sample(samples, at, &chosen, row.reference_temperature(), calibrated, spectrum),
+                day,
+                meter,
+            );
             self.today.add_estimate(row.temp_cell_estimate);
             tables.hcpv_samples.push(row);
         }
@@ -228,20 +263,24 @@ impl ArrayState {
         self.findings.hear(array, self.sensor, self.days.has_own_meter, &mut self.calibrator)
     }
 
-    /// Judges the day, closes its sums, and only then learns from it.
+    /// Judges the day, learns from it if it passes, and closes its sums.
     pub fn close_day(&mut self, mut review: Review<'_>, testimony: &Testimony, view: View<'_>, tables: &mut Tables) {
         let Review { plant, array, day, .. } = review;
         let verdict = self.findings.review(&mut review, testimony, &mut self.calibrator);
+        if plant.rules.calibrate && !verdict.trusted.is_empty() {
+            self.calibrator.learn(array, &verdict.trusted);
+            self.sets_are_stale = true;
+        }
+        if self.calibrator.review_footing() {
+            self.findings.start_anew(&mut review, self.calibrator.footing.basis);
+        }
         tables.events.extend(review.events.into_iter().map(|event| Event {
             plant: plant.id,
             array: array.id,
             ..event
         }));
         self.days.close(day, &verdict, &self.setting(plant, array), &mut view.meter());
-        if plant.rules.calibrate && !verdict.trusted.is_empty() {
-            self.calibrator.learn(array, &verdict.trusted);
-            self.sets_are_stale = true;
-        }
+        self.gauge.close_day();
         self.yesterday = std::mem::take(&mut self.today);
         self.all_days.merge(&self.yesterday);
     }

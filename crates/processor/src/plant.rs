@@ -232,7 +232,7 @@ impl PlantProcessor {
             pending.drop_first(due);
             released
         };
-        let (merged, duplicates) = repeats::merge(released, &self.feeds);
+        let (merged, duplicates) = repeats::merge(released, &self.plant, &self.feeds);
         self.aligner.add(&self.plant, &self.feeds, &merged);
         let flagged = (0..merged.len()).filter(|&row| merged.all_flags(row).is_flagged()).count() as u64;
         let streams = self.feeds.iter().map(|&Feed { array, source }| Stream { plant: self.plant.id, array, source });
@@ -243,7 +243,7 @@ impl PlantProcessor {
     /// Days without any reading are never opened, so a plant's own outage shows only when it ends.
     fn report_gap(&mut self, day: LocalDay, tables: &mut Tables) {
         for (array, state) in self.plant.arrays.iter().zip(&mut self.arrays) {
-            let event = state.findings.note_silence(array.irradiance(), day.start);
+            let event = state.findings.note_silence(state.calibrator.footing.light_channel(array), day.start);
             tables.events.extend(event.map(|event| Event { plant: self.plant.id, array: array.id, ..event }));
         }
     }
@@ -260,6 +260,9 @@ impl PlantProcessor {
                 plant: &plant,
                 array,
                 sensor: state.sensor,
+                irradiance: state.calibrator.footing.light_channel(array),
+                basis: state.calibrator.footing.basis,
+                is_light_rough: state.calibrator.footing.is_light_rough(),
                 day,
                 now: self.latest,
                 neighbours: &neighbours,

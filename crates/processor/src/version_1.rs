@@ -12,7 +12,7 @@ use crate::aggregate::day_totals::{DaySample, Totals};
 use crate::aggregate::days::Days;
 use crate::aggregate::hour_means::OpenHour;
 use crate::aggregate::hours::Hours;
-use crate::align::{Aligner, Feed, Integral, Point};
+use crate::align::{Aligner, Feed, Integral, Origin, Point};
 use crate::array::ArrayState;
 use crate::plant::PlantProcessor;
 
@@ -83,8 +83,18 @@ impl From<OpenDay> for Days {
         };
         let Point { start, until, .. } = Point::new(time, interval, irradiance, Status::Good);
         let until = if interval > 0 { until } else { time + step };
-        let sample =
-            DaySample { time, start, until, irradiance, sensor, estimate, spectrum, has_impossible_power: false };
+        let sample = DaySample {
+            time,
+            start,
+            until,
+            irradiance,
+            refinement: 0.0,
+            origin: Origin::Measured,
+            sensor,
+            estimate,
+            spectrum,
+            has_impossible_power: false,
+        };
         let energy = if power.is_nan() { Integral::default() } else { Integral::of(power, until - start) };
         totals.add(&sample, until - start, energy);
         Self::resumed(totals, until)

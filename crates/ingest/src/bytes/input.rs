@@ -12,7 +12,7 @@ use super::limit::Limited;
 use super::text::{Stream, peek};
 use super::transcode;
 
-const DATA_ENDINGS: [&str; 10] = ["csv", "tsv", "dat", "json", "jsonl", "ndjson", "parquet", "xlsx", "lp", "gz"];
+const DATA_ENDINGS: [&str; 11] = ["csv", "epw", "tsv", "dat", "json", "jsonl", "ndjson", "parquet", "xlsx", "lp", "gz"];
 
 #[derive(Clone, Debug)]
 pub enum Content {

@@ -1,7 +1,7 @@
 //! The first stage: files and uploads, through decompression and decoding, to chunks of whole lines.
 
 pub(crate) mod input;
-mod limit;
+pub(crate) mod limit;
 pub(crate) mod open;
 pub(crate) mod text;
 mod transcode;

@@ -10,5 +10,6 @@ pub(crate) mod number;
 pub(crate) mod parsed;
 mod probes;
 pub(crate) mod row;
+mod spread;
 pub(crate) mod stamp;
 mod streams;

@@ -6,3 +6,4 @@ pub(crate) mod json;
 pub(crate) mod keyed;
 pub(crate) mod line_protocol;
 pub(crate) mod table;
+pub(crate) mod weather;

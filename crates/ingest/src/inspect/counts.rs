@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use pvtherm_model::Channel::{Dni, PoaGlobal, TempAir, TempModule};
+use pvtherm_model::Channel::{Dni, Ghi, PoaGlobal, TempAir, TempModule};
 use pvtherm_model::time::{DAWN, DAY, DOOM};
 use pvtherm_model::{Channel, Columns, Status};
 
@@ -170,7 +170,7 @@ impl Rows {
             } else if !rise.is_nan() && light > BRIGHT {
                 rows.in_sun.add(rise * 1000.0 / light, MOST_RISE_IN_SUN);
             }
-            if light > TWILIGHT || columns.value(Dni, row) > TWILIGHT {
+            if light > TWILIGHT || columns.value(Dni, row) > TWILIGHT || columns.value(Ghi, row) > TWILIGHT {
                 if std::mem::replace(&mut dial_time, time) != time {
                     dial = (TAU * time.rem_euclid(DAY) as f64 / DAY as f64).sin_cos();
                 }

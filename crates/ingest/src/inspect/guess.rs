@@ -7,7 +7,7 @@ type Clues = (Channel, &'static [(&'static str, u32)], &'static str);
 
 /// For each channel: words that suggest it with their weight, and words that rule it out. A word that ends in `.`
 /// must be a whole word of the heading; the others may be part of one.
-const CLUES: [Clues; 11] = [
+const CLUES: [Clues; 13] = [
     (
         Channel::PoaGlobal,
         &[
@@ -33,6 +33,12 @@ const CLUES: [Clues; 11] = [
         ],
         "ghi horiz diffuse dhi. direct dni rear back albedo reflect temp angle elev height zenith azim hours duration rise set. hsun gh. gb. gd. gr. shortwave longwave",
     ),
+    (
+        Channel::Ghi,
+        &[("ghi.", 9), ("globalhoriz", 9), ("globhor", 9), ("gh.", 7), ("shortwave", 7), ("horiz", 5)],
+        "diffuse dhi. temp up. reflect wind",
+    ),
+    (Channel::Dhi, &[("dhi.", 9), ("diffusehoriz", 9), ("diffhor", 9), ("diffuse", 6)], "temp poa tilt fraction"),
     (Channel::Dni, &[("dni.", 9), ("directnormal", 9), ("bn.", 7), ("direct.", 6), ("dii.", 5)], "top mid temp"),
     (
         Channel::TempAir,

@@ -11,6 +11,8 @@ use super::ids::Ids;
 use super::propose::{Proposal, propose};
 use super::sample::{Sample, toml_text};
 use super::timing::Timing;
+use crate::formats::weather::export::Export;
+use crate::formats::weather::services::OPEN_METEO;
 use crate::{Context, Input, read_all};
 
 const PLANT: &str = "my-plant";
@@ -96,6 +98,9 @@ impl Guessed {
             step if step % MINUTE == 0 => format!("{}m", step / MINUTE),
             step => format!("{}s", step / SECOND),
         };
+        if let Some(Export { zone: Some(zone), .. }) = &self.sample.export {
+            return writeln!(text, "label = \"end\"\ninterval = \"{interval}\"\ntimezone = {:?}", zone.name());
+        }
         if self.proposals.iter().any(|proposal| proposal.is_amount) {
             return writeln!(
                 text,
@@ -112,10 +117,10 @@ impl Guessed {
         writeln!(text, "[source.channels]")?;
         if self.proposals.is_empty() {
             writeln!(text, "poa_global = 2 # TODO: no column suggests a channel")?;
-        } else if !self.has(Channel::PoaGlobal) && !self.has(Channel::Dni) {
+        } else if ![Channel::PoaGlobal, Channel::Dni, Channel::Ghi].into_iter().any(|channel| self.has(channel)) {
             writeln!(
                 text,
-                "# TODO: no column looks like irradiance in the array's plane, which this or another source must give"
+                "# TODO: no column looks like irradiance; another source or `pvtherm weather` must give it"
             )?;
         }
         for Proposal { channel, reference, unit, is_amount, doubts } in &self.proposals {
@@ -142,6 +147,16 @@ impl Guessed {
         if self.sample.is_aeronet {
             return writeln!(text, "plant = \"{PLANT}\"\n# AERONET files need no mapping.");
         }
+        match &self.sample.export {
+            // Its table shows its columns by name, so the mapping is written out for the user to see.
+            Some(export) if export.service == OPEN_METEO && self.has(Channel::PoaGlobal) && self.timing.is_some() => {
+                writeln!(text, "modelled = true")?;
+            }
+            Some(export) => {
+                return writeln!(text, "plant = \"{PLANT}\"\n# Weather from {} needs no mapping.", export.service);
+            }
+            None => {}
+        }
         self.write_ids(text)?;
         self.write_time(text)?;
         self.write_channels(text)
@@ -149,8 +164,13 @@ impl Guessed {
 
     /// The plants and arrays that the first rows name.
     fn add_plants(&self, plants: &mut Plants) {
-        let has_module =
-            self.has(Channel::TempModule) || self.has(Channel::PoaGlobal) && !self.has(Channel::TempHeatsink);
+        if self.sample.export.is_some() {
+            plants.entry(PLANT.to_owned()).or_default();
+            return;
+        }
+        let has_module = self.has(Channel::TempModule)
+            || self.has(Channel::Ghi) && !self.has(Channel::TempHeatsink)
+            || self.has(Channel::PoaGlobal) && !self.has(Channel::TempHeatsink);
         let usual_kind = if self.has(Channel::Dni) && !has_module { Kind::Hcpv } else { Kind::FlatPlate };
         // In a file of several plants, those that send DNI are the concentrators.
         let dni = self.ids.plant.and(self.sample.find(&["dni"]));
@@ -172,13 +192,22 @@ impl Guessed {
     }
 }
 
-fn write_plant(id: &str, arrays: &BTreeMap<String, Kind>, text: &mut String) -> fmt::Result {
+/// `place` is the latitude and longitude of a weather service's file.
+fn write_plant(id: &str, arrays: &BTreeMap<String, Kind>, place: Option<(f64, f64)>, text: &mut String) -> fmt::Result {
     writeln!(text, "\n[[plant]]\nid = {}", toml_text(id))?;
     writeln!(
         text,
         "timezone = \"UTC\" # TODO: the zone of the plant and of stamps without an offset, such as \"Europe/Madrid\" or \"-07:00\""
     )?;
-    writeln!(text, "# latitude = 0.0 # TODO: for air mass, and to check the clock against the sun\n# longitude = 0.0")?;
+    match place {
+        Some((latitude, longitude)) => {
+            writeln!(text, "latitude = {latitude:?} # UNSURE: that of the weather file\nlongitude = {longitude:?}")?
+        }
+        None => writeln!(
+            text,
+            "# latitude = 0.0 # TODO: for air mass, horizontal or modelled weather, and to check the clock\n# longitude = 0.0"
+        )?,
+    }
     let only_array = BTreeMap::from([(ARRAY.to_owned(), Kind::FlatPlate)]);
     for (array, kind) in if arrays.is_empty() { &only_array } else { arrays } {
         writeln!(text, "[[plant.array]]\nid = {}", toml_text(array))?;
@@ -189,6 +218,11 @@ fn write_plant(id: &str, arrays: &BTreeMap<String, Kind>, text: &mut String) -> 
             )?;
         } else {
             writeln!(text, "kind = \"flat_plate\"\nnoct = 45 # TODO: from the module's data sheet")?;
+            writeln!(text, "# tilt = 30 # TODO: with `azimuth`, unless irradiance is measured in the array's plane")?;
+            writeln!(
+                text,
+                "# azimuth = 180 # south\n# mounting = \"open_rack\" # TODO: or \"close_roof\" or \"insulated\""
+            )?;
         }
         writeln!(
             text,
@@ -206,6 +240,7 @@ pub fn fleet_file(inputs: &[Input], now: i64) -> Result<String, String> {
     let mut plants = Default::default();
     let mut sources = String::new();
     let mut ids = Vec::new();
+    let mut place = None;
     for input in inputs {
         let sample = Sample::read(input, &empty).map_err(|error| format!("{}: {error}", input.name))?;
         let file_name = input.name.rsplit(['/', '\\']).next().unwrap_or_default();
@@ -220,13 +255,17 @@ pub fn fleet_file(inputs: &[Input], now: i64) -> Result<String, String> {
         let is_free = !stem.is_empty() && stem != pvtherm_model::fleet::CANONICAL && !ids.contains(&stem);
         ids.push(if is_free { stem } else { format!("{stem}-{}", ids.len() + 1) });
         let sample = Guessed::new(sample, &empty);
+        place = place.or(sample.sample.export.as_ref().and_then(|export| export.place));
         sample.add_plants(&mut plants);
         sample.write_source(&ids[ids.len() - 1], file_name, &mut sources).map_err(|error| error.to_string())?;
     }
     let mut text = String::from(
         "# Written by `pvtherm init`. Settle each TODO and UNSURE, then run `pvtherm check` on the same files.\n",
     );
-    plants.iter().try_for_each(|(id, arrays)| write_plant(id, arrays, &mut text)).map_err(|error| error.to_string())?;
+    plants
+        .iter()
+        .try_for_each(|(id, arrays)| write_plant(id, arrays, place.filter(|_| id == PLANT), &mut text))
+        .map_err(|error| error.to_string())?;
     text += &sources;
     // The real reader knows best what is still open, such as the order of day and month.
     let fleet = Fleet::parse("the proposed file", &text).map_err(|error| error.to_string())?;

@@ -1,7 +1,7 @@
 //! Which column each channel most likely is, by its name and by its values, and what is doubtful about that.
 
 use pvtherm_model::Channel::{
-    Dni, EnergyTotal, PoaGlobal, Power, TempAir, TempCell, TempHeatsink, TempModule, WindSpeed,
+    Dhi, Dni, EnergyTotal, Ghi, PoaGlobal, Power, TempAir, TempCell, TempHeatsink, TempModule, WindSpeed,
 };
 use pvtherm_model::units::{Conversion, recognise, recognise_amount};
 use pvtherm_model::{Channel, Fleet};
@@ -191,7 +191,7 @@ impl Judgement {
         }
         judgement.doubt_if(profile.is_constant(), "its value never changes");
         match channel {
-            PoaGlobal | Dni => judgement.of_irradiance(channel, profile, known),
+            PoaGlobal | Dni | Ghi | Dhi => judgement.of_irradiance(channel, profile, known),
             TempAir | TempModule | TempHeatsink | TempCell => judgement.of_temperature(channel, profile, known),
             WindSpeed => (judgement.converted(channel, profile.quantile(0.5)) < 30.0 && profile.quantile(0.1) > -0.5)
                 .then_some(judgement),

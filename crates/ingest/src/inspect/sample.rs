@@ -10,6 +10,8 @@ use crate::bytes::text::{Chunks, lossless};
 use crate::cells::aeronet;
 use crate::formats::detect::{Format, format_of};
 use crate::formats::table::header::{Preview, is_data};
+use crate::formats::weather::Recognised;
+use crate::formats::weather::export::Export;
 use crate::formats::{json, line_protocol};
 use crate::{Input, ReadError};
 
@@ -26,6 +28,8 @@ pub(super) struct Sample {
     pub header: Vec<Vec<String>>,
     pub rows: Vec<Vec<String>>,
     pub is_aeronet: bool,
+    /// If it is a weather service's file.
+    pub export: Option<Export>,
 }
 
 pub(super) fn toml_text(text: &str) -> String {
@@ -37,7 +41,9 @@ impl Sample {
         for text in texts(input, &fleet.canonical, u64::MAX)? {
             let head = Chunks::new((text.open)()?).next().transpose()?.unwrap_or_default();
             let mut sample = Self { is_aeronet: aeronet::is_aeronet(&head.bytes), ..Self::default() };
-            match format_of(&text, &head) {
+            let format = format_of(&text, &head);
+            sample.export = Recognised::of(&text, &head, format, u64::MAX)?.map(|recognised| recognised.export);
+            match format {
                 Format::Table => {
                     let delimiter = Preview::detect(&head, text.is_transcoded.then_some(b','), |_| 0).delimiter;
                     sample.take_table(Preview::of_rows(&head, delimiter, MOST_ROWS));
@@ -49,7 +55,7 @@ impl Sample {
                 }
                 Format::JsonLines | Format::JsonDocument => sample.take_json(&lossless(&head.bytes), true),
             }
-            if !sample.rows.is_empty() {
+            if !sample.rows.is_empty() || sample.export.is_some() {
                 return Ok(sample);
             }
         }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::f64::consts::TAU;
 
-use pvtherm_model::Channel::{Dni, PoaGlobal, Power, TempAir, TempHeatsink, TempModule};
+use pvtherm_model::Channel::{Dni, Ghi, PoaGlobal, Power, TempAir, TempHeatsink, TempModule};
 use pvtherm_model::fleet::Source;
 use pvtherm_model::time::{DAWN, DAY, timestamp};
 use pvtherm_model::{Array, Channel, Fleet, Plant, PlantId, Readings};
@@ -130,7 +130,8 @@ impl PlantSurvey {
 
     fn size_warnings(&self, plant: &Plant) -> Vec<String> {
         let mut warnings = Vec::new();
-        for channel in [PoaGlobal, Dni].into_iter().filter(|channel| (0.2..2.0).contains(&self.highest(*channel))) {
+        for channel in [PoaGlobal, Dni, Ghi].into_iter().filter(|channel| (0.2..2.0).contains(&self.highest(*channel)))
+        {
             warnings.push(format!(
                 "{} never exceeds {:.2}, which looks like kW/m²; if so, set unit = \"kW/m2\"",
                 channel.name(),
@@ -139,7 +140,7 @@ impl PlantSurvey {
         }
         let rated = plant.arrays.iter().map(Array::rated_power).fold(f64::NAN, f64::min);
         let least_power = if rated.is_nan() { 50.0 } else { rated / 50.0 };
-        let has_sunlight = self.highest(PoaGlobal).max(self.highest(Dni)) > 400.0;
+        let has_sunlight = self.highest(PoaGlobal).max(self.highest(Dni)).max(self.highest(Ghi)) > 400.0;
         if has_sunlight && (f64::MIN_POSITIVE..least_power).contains(&self.highest(Power)) {
             warnings.push(format!(
                 "power never exceeds {:.1} W in sunlight, which looks like kW; if so, set unit = \"kW\"",

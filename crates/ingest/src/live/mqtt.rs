@@ -96,7 +96,7 @@ fn parse(fleet: &Fleet, message: &Publish, received: i64) -> Parsed {
         }
         None => read_message(&mut reader, 1, payload),
     }
-    reader.rows.finish()
+    reader.rows.finish().with_copies(source, &context)
 }
 
 fn options(config: &MqttConfig) -> Result<MqttOptions, BusError> {

@@ -140,7 +140,7 @@ impl TopicInput<'_> {
             for (_, offset, place) in messages {
                 read_message(&mut reader, *offset, &pending.bytes[place.clone()]);
             }
-            parts.push(reader.rows.finish());
+            parts.push(reader.rows.finish().with_copies(mapping.source, &context));
             offsets.push((self.topic, partition, Offset::Offset(pending.owned[&partition])));
         }
         pending.messages.clear();

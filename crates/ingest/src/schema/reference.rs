@@ -3,9 +3,10 @@
 use serde_json::Value;
 
 /// Each section's heading, and the name of its table in the schema.
-const SECTIONS: [(&str, &str); 16] = [
+const SECTIONS: [(&str, &str); 17] = [
     ("`[[plant]]`", "Plant"),
     ("`[[plant.array]]` and `[[module]]`", "Array"),
+    ("An array's `tracker`", "Tracker"),
     ("`[[source]]` and `[[mapping]]`", "Source"),
     ("A source's `time`", "Time"),
     ("A source's channel", "Channel"),
@@ -74,7 +75,8 @@ pub(super) fn page(root: &Value) -> String {
     ));
     page += &section("Top level", root, root);
     for (heading, name) in SECTIONS {
-        page += &section(heading, &root["$defs"][format!("{name}Config")], root);
+        let tables = &root["$defs"];
+        page += &section(heading, tables.get(format!("{name}Config")).unwrap_or(&tables[name]), root);
     }
     page
 }

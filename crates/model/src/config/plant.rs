@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::macros::{inheriting, section};
 use super::{Either, Period};
 use crate::physics::mounting::Mounting;
+use crate::physics::tracking::Tracker;
 use crate::time::{DAY, MINUTE, Zone};
 
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
@@ -16,7 +17,7 @@ pub struct PlantConfig {
     /// A fixed offset such as "-07:00", or an IANA name.
     #[schemars(with = "String")]
     pub timezone: Zone,
-    /// Degrees north. Air mass needs the coordinates.
+    /// Degrees north. Air mass and horizontal irradiance need the coordinates.
     pub latitude: Option<f64>,
     /// Degrees east. It goes with `latitude`.
     pub longitude: Option<f64>,
@@ -67,8 +68,16 @@ inheriting!(ArrayConfig {
     wind_height: f64,
     /// Dates on which the operator accepts the array's open findings as a real change, such as ["2024-06-30"].
     accept: Vec<String>,
-    /// Flat plate: how it is mounted, which sets the estimate until a sensor has been learned from. An open rack if left out.
+    /// Flat plate: how it is mounted, which sets the estimate until a sensor has been learned from. Without it, the estimate is that of an open rack, and its interval reaches up to a roof.
     mounting: Mounting,
+    /// Flat plate: degrees from the horizontal. With `azimuth`, it turns horizontal irradiance into the array's.
+    tilt: f64,
+    /// Flat plate: where it faces, in degrees clockwise from north. South is 180.
+    azimuth: f64,
+    /// Flat plate: a single horizontal axis, in place of `tilt` and `azimuth`.
+    tracker: Tracker,
+    /// Flat plate: the share of the light that the ground reflects; 0.2 by default.
+    albedo: f64,
     /// Flat plate: nominal operating cell temperature (°C).
     noct: f64,
     /// Flat plate: hourly b and c, or the preset "a-si".

@@ -92,6 +92,10 @@ inheriting!(SourceConfig {
     topic: String,
     /// The plant that every row belongs to.
     plant: String,
+    /// The plants that one station or grid cell serves, with `*` as a wildcard. Each gets every row; with `plant_column`, each only waits for this source.
+    plants: Vec<String>,
+    /// Whether the values are from a satellite or a weather model, and only fill in for the site's sensors; true for a weather service's file by default.
+    modelled: bool,
     /// The array that every row belongs to; without it, channels serve the whole plant.
     array: String,
     /// The column that names each row's plant, unless `plant` is set; "plant" by default.

@@ -32,6 +32,8 @@ statuses! {
     Impossible: "impossible",
     /// A sample's value that stands alone, far from its neighbours.
     Spike: "spike",
+    /// A usable value of a sample, from a satellite or a weather model.
+    Modelled: "modelled",
 }
 
 const _: () = assert!(STATUSES.len() <= 16, "a status is stored in four bits");
@@ -39,12 +41,12 @@ const _: () = assert!(STATUSES.len() <= 16, "a status is stored in four bits");
 impl Status {
     #[inline]
     pub const fn has_value(self) -> bool {
-        matches!(self, Self::Good | Self::Conflict | Self::Slower)
+        matches!(self, Self::Good | Self::Conflict | Self::Slower | Self::Modelled)
     }
 
     /// Whether a value was refused or replaced. An empty cell is too ordinary to count.
     pub const fn is_flagged(self) -> bool {
-        !matches!(self, Self::NotSent | Self::Good | Self::Empty | Self::Slower)
+        !matches!(self, Self::NotSent | Self::Good | Self::Empty | Self::Slower | Self::Modelled)
     }
 
     /// Empty for the two statuses that tables do not spell out.

@@ -60,7 +60,8 @@ impl Flags {
         let unflagged = self.channels_with(Status::NotSent)
             | self.channels_with(Status::Good)
             | self.channels_with(Status::Empty)
-            | self.channels_with(Status::Slower);
+            | self.channels_with(Status::Slower)
+            | self.channels_with(Status::Modelled);
         unflagged != LOW_BITS
     }
 

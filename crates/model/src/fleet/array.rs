@@ -7,8 +7,10 @@ use crate::config::{ArrayConfig, Either, Kind};
 use crate::fit::network::Network;
 use crate::ids::suggest;
 use crate::physics::hcpv::{VocModel, rho_from_layers};
+use crate::physics::irradiance::Plane;
 use crate::physics::mounting::Mounting;
-use crate::physics::{flat_plate, wind_height_factor};
+use crate::physics::tracking::Orientation;
+use crate::physics::{STANDARD_WIND_HEIGHT, flat_plate, wind_height_factor};
 use crate::time::Day;
 use crate::{ArrayId, Channel};
 
@@ -111,7 +113,15 @@ pub struct Array {
     /// `None` if the fleet file does not say.
     #[serde(default)]
     pub mounting: Option<Mounting>,
+    #[serde(default)]
+    pub orientation: Option<Orientation>,
+    #[serde(default = "usual_albedo")]
+    pub albedo: f64,
+    /// From the plant's anemometer to the height of the coefficients.
     pub wind_factor: f64,
+    /// The same from the standard height of modelled wind.
+    #[serde(default = "unchanged")]
+    pub modelled_wind_factor: f64,
     pub accept: Vec<Day>,
     pub parameters: Parameters,
     /// Irradiance, air temperature and wind to temperature.
@@ -122,7 +132,20 @@ pub struct Array {
     pub origin: String,
 }
 
+fn usual_albedo() -> f64 {
+    0.2
+}
+
+fn unchanged() -> f64 {
+    1.0
+}
+
 impl Array {
+    /// The change of its power per kelvin, which is negative; NaN if it is not set.
+    pub fn power_per_kelvin(&self) -> f64 {
+        if self.kind == Kind::Hcpv { -self.parameters.delta } else { self.parameters.gamma }
+    }
+
     pub fn irradiance(&self) -> Channel {
         if self.kind == Kind::Hcpv { Channel::Dni } else { Channel::PoaGlobal }
     }
@@ -139,6 +162,10 @@ impl Array {
         let mut object: serde_json::Map<_, _> = set.map(|(name, value)| (name.to_owned(), (*value).into())).collect();
         object.insert("modules".to_owned(), self.modules.into());
         object.extend(self.mounting.map(|mounting| ("mounting".to_owned(), serde_json::json!(mounting))));
+        if let Some(orientation) = self.orientation {
+            object.insert("orientation".to_owned(), serde_json::json!(orientation));
+            object.insert("albedo".to_owned(), self.albedo.into());
+        }
         for (name, network) in [("network", &self.network), ("surface_network", &self.surface_network)] {
             object.extend(network.iter().map(|network| (name.to_owned(), serde_json::json!(network))));
         }
@@ -168,6 +195,12 @@ impl Array {
             module: config.module.as_ref().or(config.preset.as_ref()).cloned().unwrap_or_default(),
             modules: f64::from(config.modules.unwrap_or(1)),
             mounting: config.mounting,
+            orientation: resolve_orientation(&config, kind)?,
+            albedo: config.albedo.unwrap_or(usual_albedo()),
+            modelled_wind_factor: config
+                .wind_height
+                .or(anemometer)
+                .map_or(1.0, |to| wind_height_factor(STANDARD_WIND_HEIGHT, to)),
             wind_factor: anemometer.zip(config.wind_height).map_or(1.0, |(from, to)| wind_height_factor(from, to)),
             accept: config.accept.iter().flatten().map(|date| date.parse()).collect::<Result<_, _>>()?,
             parameters,
@@ -176,6 +209,29 @@ impl Array {
             origin: preset.map_or("fleet file".to_owned(), |name| format!("fleet file, preset {name}")),
         })
     }
+}
+
+fn resolve_orientation(config: &ArrayConfig, kind: Kind) -> Result<Option<Orientation>, String> {
+    const COMPASS: &str = "; south is 180, so add 180 to an azimuth from PVGIS or PVsyst";
+    check_range("tilt", config.tilt, [0.0, 180.0], "")?;
+    check_range("azimuth", config.azimuth, [0.0, 360.0], COMPASS)?;
+    check_range("albedo", config.albedo, [0.0, 1.0], "")?;
+    if let Some(tracker) = config.tracker {
+        check_range("axis_azimuth", Some(tracker.axis_azimuth), [0.0, 360.0], COMPASS)?;
+        check_range("max_angle", Some(tracker.max_angle), [0.0, 90.0], "")?;
+        check_range("gcr", tracker.gcr, [0.01, 1.0], "; it is a share, so 35 % is 0.35")?;
+    }
+    let cause = match (config.tilt, config.azimuth, config.tracker) {
+        (None, None, None) => return Ok(None),
+        _ if kind == Kind::Hcpv => "`tilt`, `azimuth` and `tracker` are for flat plates; HCPV tracks on two axes",
+        (None, None, Some(tracker)) => return Ok(Some(Orientation::Tracker(tracker))),
+        (_, _, Some(_)) => "give `tilt` and `azimuth`, or `tracker`, but not both",
+        (Some(tilt), Some(azimuth), None) => return Ok(Some(Orientation::Fixed(Plane { tilt, azimuth }))),
+        (Some(0.0), None, None) => return Ok(Some(Orientation::Fixed(Plane { tilt: 0.0, azimuth: 0.0 }))),
+        (Some(_), None, None) => "`tilt` needs `azimuth`, which is 180 for south",
+        (None, Some(_), None) => "`azimuth` needs `tilt`",
+    };
+    Err(cause.to_owned())
 }
 
 fn check_coefficients(config: &ArrayConfig) -> Result<(), String> {

@@ -63,9 +63,10 @@ impl Fleet {
             let added = resolve_plant(config, &file.module, rules).and_then(|plant| fleet.add_plant(plant));
             added.map_err(|cause| ConfigError(format!("plant {id:?}: {cause}")))?;
         }
+        let plants: Vec<_> = fleet.plants.iter().map(|plant| plant.id).collect();
         for config in std::mem::take(&mut file.source) {
             let id = config.id.clone();
-            let added = Source::resolve(config, &file.mapping).and_then(|source| fleet.add_source(source));
+            let added = Source::resolve(config, &file.mapping, &plants).and_then(|source| fleet.add_source(source));
             added.map_err(|cause| ConfigError(format!("source {id:?}: {cause}")))?;
         }
         fleet.settings = file;
@@ -85,7 +86,11 @@ impl Fleet {
         {
             return Err("the id is already in use".to_owned());
         }
-        if let Some(id) = &source.plant {
+        let mut served: Vec<&str> = source.plant.as_deref().into_iter().collect();
+        if !source.plants.is_empty() {
+            served = source.plants.iter().map(|plant| plant.as_str()).collect();
+        }
+        for id in &served {
             let plant = self.plant_mut(id)?;
             if let Some(array) = &source.array {
                 plant.require_array(array)?;
@@ -94,7 +99,8 @@ impl Fleet {
                 plant.sources.push(source.id);
                 plant.add_details(&source);
             }
-        } else if source.rules().is_some() || !source.probes().is_empty() {
+        }
+        if served.is_empty() && (source.rules().is_some() || !source.probes().is_empty()) {
             for plant in &mut self.plants {
                 Arc::make_mut(plant).add_details(&source);
             }

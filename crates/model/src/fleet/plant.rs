@@ -18,6 +18,9 @@ pub struct Plant {
     pub zone: Zone,
     pub site: Option<Site>,
     pub aod550: f64,
+    /// Of its anemometer, in metres.
+    #[serde(default)]
+    pub wind_height: Option<f64>,
     pub arrays: Vec<Array>,
     /// The sources that name this plant and carry more than aerosols. The watermark waits for them.
     pub sources: Vec<SourceId>,
@@ -107,6 +110,7 @@ pub(super) fn resolve_plant(config: PlantConfig, modules: &[ArrayConfig], rules:
         zone: config.timezone,
         site,
         aod550,
+        wind_height: config.wind_height,
         arrays,
         sources: Vec::new(),
         rules,

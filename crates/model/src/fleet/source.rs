@@ -9,7 +9,7 @@ use crate::ids::suggest;
 use crate::statistics::{mean_of, median};
 use crate::time::{DAY, Zone};
 use crate::units::{Conversion, conversion};
-use crate::{Channel, SourceId};
+use crate::{Channel, PlantId, SourceId};
 
 /// The id of the built-in source that reads the canonical names.
 pub const CANONICAL: &str = "canonical";
@@ -34,7 +34,11 @@ pub struct Source {
     pub id: SourceId,
     files: Vec<(usize, WildMatch)>,
     pub topic: Option<String>,
+    /// The plant of every row, or the first of `plants`.
     pub plant: Option<String>,
+    /// The plants that `plants` in the fleet file matches.
+    pub plants: Vec<PlantId>,
+    pub modelled: Option<bool>,
     pub array: Option<String>,
     pub plant_column: Option<ColumnRef>,
     pub array_column: Option<ColumnRef>,
@@ -72,6 +76,8 @@ pub struct SourceRules {
     pub to_midpoint: i64,
     pub hold: Option<i64>,
     pub timeout: Option<i64>,
+    /// `None` leaves it to each row.
+    pub modelled: Option<bool>,
 }
 
 /// One of several columns that measure the same.
@@ -88,7 +94,7 @@ pub fn least_probe_gap(channel: Channel, level: f64) -> Option<f64> {
     match channel {
         Channel::TempAir => Some(2.0),
         Channel::TempModule | Channel::TempHeatsink | Channel::TempCell => Some(4.0),
-        Channel::PoaGlobal | Channel::Dni => Some((0.1 * level).max(30.0)),
+        Channel::PoaGlobal | Channel::Dni | Channel::Ghi => Some((0.1 * level).max(30.0)),
         _ => None,
     }
 }
@@ -166,7 +172,32 @@ fn canonical_channels(missing: Option<&[f64]>) -> Vec<ChannelMapping> {
     Channel::measured().map(|channel| ChannelMapping::plain(channel, vec![named(channel.name())], missing)).collect()
 }
 
+fn matching_plants(config: &SourceConfig, fleet: &[PlantId]) -> Result<Vec<PlantId>, String> {
+    let Some(patterns) = &config.plants else { return Ok(Vec::new()) };
+    if config.plant.is_some() || patterns.is_empty() {
+        return Err("`plants` lists one or more plants, in place of `plant`".to_owned());
+    }
+    let mut plants = Vec::new();
+    for pattern in patterns {
+        let matcher = WildMatch::new(pattern);
+        let before = plants.len();
+        plants.extend(fleet.iter().filter(|plant| matcher.matches(plant.as_str())));
+        if plants.len() == before {
+            let hint = suggest(pattern, fleet.iter().map(|plant| plant.as_str()));
+            return Err(format!("{pattern:?} in `plants` matches no plant{hint}"));
+        }
+    }
+    plants.sort();
+    plants.dedup();
+    Ok(plants)
+}
+
 impl Source {
+    /// The plants that get a copy of each row, beside [`Self::plant`].
+    pub fn further_plants(&self) -> &[PlantId] {
+        if self.plant.is_some() { self.plants.get(1..).unwrap_or_default() } else { &[] }
+    }
+
     pub(super) fn canonical() -> Self {
         Self {
             id: CANONICAL.into(),
@@ -179,7 +210,11 @@ impl Source {
         }
     }
 
-    pub(super) fn resolve(mut config: SourceConfig, mappings: &[SourceConfig]) -> Result<Self, String> {
+    pub(super) fn resolve(
+        mut config: SourceConfig,
+        mappings: &[SourceConfig],
+        fleet: &[PlantId],
+    ) -> Result<Self, String> {
         check_id(&config.id)?;
         if let Some(id) = &config.mapping {
             let unknown = || format!("unknown mapping {id:?}{}", suggest(id, mappings.iter().map(|m| m.id.as_str())));
@@ -190,6 +225,10 @@ impl Source {
             || config.array.is_some() && config.array_column.is_some()
         {
             return Err("give `plant` or `plant_column`, and `array` or `array_column`, but not both".to_owned());
+        }
+        let plants = matching_plants(&config, fleet)?;
+        if let (Some(first), None) = (plants.first(), &config.plant_column) {
+            config.plant = Some(first.to_string());
         }
         let time = config.time.unwrap_or_default();
         let interval = time.interval.map_or(0, |period| period.0);
@@ -241,6 +280,8 @@ impl Source {
                 .array_column
                 .or_else(|| (config.array.is_none() && names_array).then(|| named("array"))),
             plant: config.plant,
+            plants,
+            modelled: config.modelled,
             array: config.array,
             time_columns: time.column.map_or_else(|| vec![named("time")], |columns| columns.as_slice().to_vec()),
             time_format: time.format,
@@ -294,6 +335,7 @@ impl Source {
             to_midpoint: self.to_midpoint,
             hold: self.hold,
             timeout: self.timeout,
+            modelled: self.modelled,
             ..usual
         };
         (rules != usual).then_some(rules)

@@ -12,15 +12,20 @@
 
 pub mod flat_plate;
 pub mod hcpv;
+pub mod irradiance;
 pub mod junction;
 pub mod mounting;
 pub mod sun;
+pub mod tracking;
 
 #[cfg(test)]
 mod tests;
 
 /// Irradiance (W/m²) or hourly irradiation (Wh/m²) below which the models are outside their fitted range.
 pub const FITTED_IRRADIANCE: f64 = 100.0;
+
+/// The height (m) at which weather services give the wind.
+pub const STANDARD_WIND_HEIGHT: f64 = 10.0;
 
 /// Stops at zero and, unlike `f64::max`, keeps a missing value missing.
 #[inline]

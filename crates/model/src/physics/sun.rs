@@ -1,4 +1,4 @@
-//! The sun's zenith and the air mass.
+//! The sun's position and the air mass.
 //!
 //! NREL's SPA gives declination and hour angle at each UTC midnight. Both change slowly, so interpolating between
 //! midnights stays within 0.003° of the SPA at a small fraction of its cost.
@@ -28,6 +28,26 @@ impl Site {
     pub fn pressure_ratio(self) -> f64 {
         ((44_331.514 - self.altitude) / 11_880.516).powf(1.0 / 0.190_263_2) / 1013.25
     }
+}
+
+/// Where the sun is, in degrees.
+#[derive(Clone, Copy, Debug)]
+pub struct Position {
+    /// Without refraction.
+    pub zenith: f64,
+    pub apparent_zenith: f64,
+    /// Clockwise from north.
+    pub azimuth: f64,
+}
+
+/// Kasten and Young's 1989 relative air mass of an apparent zenith (°); missing with the sun below the horizon.
+///
+/// It runs from 1 to about 38. Source: Applied Optics 28:4735, as in pvlib's `get_relative_airmass`.
+pub fn relative_airmass(apparent_zenith: f64) -> f64 {
+    if apparent_zenith > 90.0 {
+        return f64::NAN;
+    }
+    1.0 / (apparent_zenith.to_radians().cos() + 0.50572 * (96.07995 - apparent_zenith).powf(-1.6364))
 }
 
 /// The sun's course over one site, for times that mostly follow one another.
@@ -94,8 +114,28 @@ impl Sun {
         (to_arc * (constant + amplitude * hour_angle.cos())).clamp(-1.0, 1.0)
     }
 
+    fn true_elevation(sine: f64) -> f64 {
+        sine.asin().to_degrees() - PARALLAX * (1.0 - sine * sine).sqrt()
+    }
+
+    pub fn position(&mut self, time: i64) -> Position {
+        let sine = self.sine_of_elevation(time);
+        let part = time.rem_euclid(DAY) as f64 / DAY as f64;
+        let between = |first: f64, last: f64| first + part * (last - first);
+        let declination = between(self.first.declination, self.last.declination);
+        let hour_angle = between(self.first.hour_angle, self.last.hour_angle) + part * std::f64::consts::TAU;
+        let latitude = self.site.latitude.to_radians();
+        let east = -declination.cos() * hour_angle.sin();
+        let north = latitude.cos() * declination.sin() - latitude.sin() * declination.cos() * hour_angle.cos();
+        Position {
+            zenith: 90.0 - Self::true_elevation(sine),
+            apparent_zenith: self.zenith_from(sine),
+            azimuth: east.atan2(north).to_degrees().rem_euclid(360.0),
+        }
+    }
+
     fn zenith_from(&self, sine: f64) -> f64 {
-        let elevation = sine.asin().to_degrees() - PARALLAX * (1.0 - sine * sine).sqrt();
+        let elevation = Self::true_elevation(sine);
         if elevation < SUNSET {
             return 90.0 - elevation;
         }
@@ -125,15 +165,9 @@ impl Sun {
         if is_up_at_start { start.midpoint(before) } else { after.midpoint(end) }
     }
 
-    /// Kasten and Young's 1989 relative air mass; missing with the sun below the horizon.
-    ///
-    /// It runs from 1 to about 38. Source: Applied Optics 28:4735, as in pvlib's `get_relative_airmass`.
+    /// The [`relative_airmass`] at `time`.
     pub fn airmass(&mut self, time: i64) -> f64 {
         let sine = self.sine_of_elevation(time);
-        let zenith = if sine < -0.02 { 180.0 } else { self.zenith_from(sine) };
-        if zenith > 90.0 {
-            return f64::NAN;
-        }
-        1.0 / (zenith.to_radians().cos() + 0.50572 * (96.07995 - zenith).powf(-1.6364))
+        relative_airmass(if sine < -0.02 { 180.0 } else { self.zenith_from(sine) })
     }
 }

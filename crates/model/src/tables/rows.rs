@@ -124,6 +124,7 @@ derived_row!(Hourly in Hourly, key |row| (row.hour.0, [""; 3]), {
     coefficient_set: SetId, "", "The configured coefficients, in the coefficients table";
     calibration_set: SetId, "", "The calibrated coefficients, in the coefficients table";
     temp_cell_estimate: f64, "°C", "The cell: temp_estimate and the step through the back of the module";
+    irradiance_source: Label, "", "Where the irradiation came from: measured, transposed, modelled, power or mixed";
 });
 
 derived_row!(FlatSample in FlatSamples, key |row| (row.time.0, [""; 3]), {
@@ -145,6 +146,7 @@ derived_row!(FlatSample in FlatSamples, key |row| (row.time.0, [""; 3]), {
     coefficient_set: SetId, "", "The configured coefficients, in the coefficients table";
     calibration_set: SetId, "", "The calibrated coefficients, in the coefficients table";
     temp_cell_estimate: f64, "°C", "The cell: temp_estimate and the step through the back of the module";
+    irradiance_source: Label, "", "Where poa_global came from: measured, transposed, modelled or power";
 });
 
 derived_row!(HcpvSample in HcpvSamples, key |row| (row.time.0, [""; 3]), {
@@ -175,6 +177,7 @@ derived_row!(HcpvSample in HcpvSamples, key |row| (row.time.0, [""; 3]), {
     temp_cell_calibrated: f64, "°C", "Best estimate from weather, with thermal lag, calibrated on earlier days";
     temp_cell_calibrated_low: f64, "°C", "Lower end of its 90 % interval";
     temp_cell_calibrated_high: f64, "°C", "Upper end of its 90 % interval";
+    irradiance_source: Label, "", "Where dni came from: measured, transposed or modelled";
 });
 
 derived_row!(Junction in Junction, key |row| (row.time.0, [""; 3]), {
@@ -215,6 +218,8 @@ derived_row!(Daily in Daily, key |row| (row.day.start(), [""; 3]), {
     calibration_set: SetId, "", "The calibrated coefficients, in the coefficients table";
     power_coverage: f64, "", "Share of the day's irradiation for which energy is known";
     flags + more_flags: Flags, "", "Remarks, such as incomplete, implausible, shared_meter, snow and outage";
+    irradiance_source: Label, "", "Where the irradiation came from: measured, transposed, modelled, power or mixed";
+    irradiation_reference: f64, "Wh/m²", "What expected energy and the ratios rest on: the irradiation before power refined it";
 });
 
 derived_row!(Event in Events, key |row| (row.time.0, [row.kind, row.channel, row.phase].map(Label::as_str)), {

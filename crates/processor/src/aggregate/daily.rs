@@ -1,6 +1,5 @@
 //! Rows of `daily`.
 
-use pvtherm_model::config::Kind;
 use pvtherm_model::flags::Note;
 use pvtherm_model::ids::SetId;
 use pvtherm_model::physics::only_if;
@@ -25,6 +24,8 @@ const COMPLETE: f64 = 0.98;
 const JUDGED_LIGHT: f64 = 200.0;
 /// Cold bifacial modules over snow reach about 1.25.
 pub(crate) const HIGHEST_RATIO: f64 = 1.3;
+/// A weather model can take a clear day for an overcast one.
+const HIGHEST_MODELLED_RATIO: f64 = 10.0;
 /// Power that follows the light this closely, and stays under this ratio, is in a larger unit or has the wrong sign.
 const FOLLOWS_LIGHT: f64 = 0.95;
 pub(crate) const TINY_RATIO: f64 = 0.005;
@@ -50,7 +51,8 @@ pub(crate) struct ClosedDay {
 fn is_implausible(totals: &Totals, ratio: f64) -> bool {
     // A plant that is off also has a ratio near or below zero, but its power ignores the light.
     let follows_light = totals.likeness.cosine().abs() > FOLLOWS_LIGHT;
-    let is_beyond_any_plant = ratio > HIGHEST_RATIO || ratio < TINY_RATIO && follows_light;
+    let highest = if totals.origins.rest_on_model() { HIGHEST_MODELLED_RATIO } else { HIGHEST_RATIO };
+    let is_beyond_any_plant = ratio > highest || ratio < TINY_RATIO && follows_light;
     let is_mostly_refused = totals.impossible_light > MOST_IMPOSSIBLE * totals.irradiation;
     is_beyond_any_plant && totals.metered_light >= JUDGED_LIGHT
         || is_mostly_refused && totals.irradiation >= LEAST_LIGHT
@@ -71,11 +73,11 @@ pub(crate) fn row(closed: &ClosedDay, plant: &Plant, array: &Array) -> Option<Da
     if totals.samples == 0 && totals.energy_covered <= HOUR && !totals.has_counter_gap {
         return None;
     }
-    let gamma = if array.kind == Kind::Hcpv { -array.parameters.delta } else { array.parameters.gamma };
+    let gamma = array.power_per_kelvin();
     let per_light = array.rated_power() / 1000.0;
     let is_mostly_sensed = sensor_is_healthy && totals.sensor_light >= MOSTLY * totals.with_sensor.light;
     let heat = match () {
-        () if estimate_is_spoiled && !is_mostly_sensed => Heat::default(),
+        () if estimate_is_spoiled && !is_mostly_sensed && !totals.has_stand_in => Heat::default(),
         () if sensor_is_healthy => totals.with_sensor,
         () => totals.without_sensor,
     };
@@ -108,7 +110,7 @@ pub(crate) fn row(closed: &ClosedDay, plant: &Plant, array: &Array) -> Option<Da
         revision: 0,
         retracted: false,
         day: day.day,
-        irradiation: only_if(has_irradiance, totals.irradiation),
+        irradiation: only_if(has_irradiance, totals.irradiation + totals.refinement),
         temp_weighted: heat.light_temperature / heat.light,
         temp_source: source.into(),
         energy_expected: only_if(has_temperature, per_light * heat.usable - heat_loss),
@@ -127,5 +129,7 @@ pub(crate) fn row(closed: &ClosedDay, plant: &Plant, array: &Array) -> Option<Da
         power_coverage,
         flags: flags.first,
         more_flags: flags.more,
+        irradiance_source: if has_irradiance { totals.origins.label() } else { Default::default() },
+        irradiation_reference: only_if(has_irradiance, totals.irradiation),
     })
 }

@@ -4,7 +4,7 @@ use pvtherm_model::scores::Score;
 use pvtherm_model::time::HOUR;
 use serde::{Deserialize, Serialize};
 
-use crate::align::Integral;
+use crate::align::{Integral, Origin, Origins};
 
 #[inline]
 pub(super) fn hours(duration: i64) -> f64 {
@@ -17,7 +17,13 @@ pub(crate) struct DaySample {
     /// The time that it stands for.
     pub start: i64,
     pub until: i64,
+    /// Before the power refined it, as energy is expected from it and judged by it.
     pub irradiance: f64,
+    /// What the power added to that.
+    #[serde(default)]
+    pub refinement: f64,
+    #[serde(default)]
+    pub origin: Origin,
     pub sensor: f64,
     pub estimate: f64,
     /// The share of the power that the spectrum leaves; 1 for a flat plate.
@@ -100,6 +106,9 @@ pub(crate) struct Totals {
     /// The time that has irradiance.
     pub covered: i64,
     pub irradiation: f64,
+    /// What the power added to that.
+    pub refinement: f64,
+    pub origins: Origins,
     pub sensor_light: f64,
     /// Light and energy over the time that both cover.
     pub metered_light: f64,
@@ -112,6 +121,8 @@ pub(crate) struct Totals {
     pub energy_covered: i64,
     pub has_shared_meter: bool,
     pub has_counter_gap: bool,
+    /// Whether other weather took the place of a sensor at fault.
+    pub has_stand_in: bool,
     /// Whether the irradiance stopped while the sun shone.
     pub lacks_light: bool,
     /// Whether the sensor was healthy is known only at the end of the day, so both accounts are kept.
@@ -138,6 +149,8 @@ impl Totals {
         let metered_light = hours(energy.covered) * sample.irradiance;
         self.covered += duration;
         self.irradiation += light;
+        self.refinement += hours(duration) * sample.refinement;
+        self.origins.merge(Origins::of(sample.origin, sample.irradiance));
         self.metered_light += metered_light;
         self.metered_energy += energy.sum;
         self.add_energy(energy);

@@ -5,6 +5,8 @@ use std::ops::Range;
 use pvtherm_model::time::{HOUR, MINUTE};
 use serde::{Deserialize, Serialize};
 
+use crate::align::Origins;
+
 const LONGEST_GAP: i64 = 20 * MINUTE;
 const FEWEST_SAMPLES: i64 = 4;
 /// An hour with fewer samples is valid if they cover all but this much, which stamps such as 00:59 leave.
@@ -14,16 +16,22 @@ const LEAST_WEIGHT: f64 = 0.75;
 
 /// One number for each quantity of an hour.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub(crate) struct Values {
     pub irradiance: f64,
     pub temp_air: f64,
     pub wind_speed: f64,
     pub temp_module: f64,
     pub temp_estimate: f64,
+    pub temp_cell_estimate: f64,
+    /// How far the estimate's interval reaches beyond the calibration's margin.
+    pub widening_below: f64,
+    pub widening_above: f64,
+    pub origins: Origins,
 }
 
 impl Values {
-    /// Combines each quantity with the same one of `other`.
+    /// Combines each quantity with the same one of `other`, and keeps its own origins.
     #[inline]
     pub fn zip(self, other: Self, combine: impl Fn(f64, f64) -> f64) -> Self {
         Self {
@@ -32,6 +40,10 @@ impl Values {
             wind_speed: combine(self.wind_speed, other.wind_speed),
             temp_module: combine(self.temp_module, other.temp_module),
             temp_estimate: combine(self.temp_estimate, other.temp_estimate),
+            temp_cell_estimate: combine(self.temp_cell_estimate, other.temp_cell_estimate),
+            widening_below: combine(self.widening_below, other.widening_below),
+            widening_above: combine(self.widening_above, other.widening_above),
+            origins: self.origins,
         }
     }
 }
@@ -96,6 +108,7 @@ impl OpenHour {
         self.covered_until = self.covered_until.max(part.end);
         self.last = Sample { time: part.start, values };
         self.samples += i64::from(is_sample);
+        self.sums.origins.merge(values.origins);
     }
 
     #[inline]

@@ -8,16 +8,23 @@ use pvtherm_model::tables::{FlatSample, Hourly};
 use pvtherm_model::time::SECOND;
 
 use super::hour_means::{OpenHour, Values};
+use crate::align::{Origin, Origins};
 use crate::estimate::Setting;
-use crate::learn::{Calibrator, Weather};
+use crate::learn::{Calibrator, Widening};
 
 /// The NOCT-2p paper keeps samples whose module is at least this much warmer than the air (K).
 const PUBLISHED_RISE: f64 = 2.5;
 
 /// The sample's values, if it counts. An array that never had an anemometer gets its hours without wind.
 #[inline]
-pub(crate) fn counted(sample: &FlatSample, filters: Filters, has_anemometer: bool) -> Option<Values> {
-    let FlatSample { poa_global, temp_air, wind_speed, temp_module, temp_estimate, .. } = *sample;
+pub(crate) fn counted(
+    sample: &FlatSample,
+    widening: Widening,
+    origin: Origin,
+    filters: Filters,
+    has_anemometer: bool,
+) -> Option<Values> {
+    let FlatSample { poa_global, temp_air, wind_speed, temp_module, temp_estimate, temp_cell_estimate, .. } = *sample;
     let lacks_input = poa_global.is_nan() || temp_air.is_nan() || wind_speed.is_nan() && has_anemometer;
     let is_filtered =
         filters == Filters::Published && (poa_global < FITTED_IRRADIANCE || temp_module - temp_air < PUBLISHED_RISE);
@@ -27,13 +34,27 @@ pub(crate) fn counted(sample: &FlatSample, filters: Filters, has_anemometer: boo
         wind_speed,
         temp_module,
         temp_estimate,
+        temp_cell_estimate,
+        widening_below: widening.below,
+        widening_above: widening.above,
+        origins: Origins::of(origin, poa_global),
     })
 }
 
 pub(crate) fn row(open: OpenHour, setting: &Setting<'_>, calibrator: &Calibrator) -> Hourly {
     let hour = Time(open.start);
     let closed = open.close();
-    let Values { irradiance: irradiation, temp_air, wind_speed, temp_module, temp_estimate } = closed.means;
+    let Values {
+        irradiance: irradiation,
+        temp_air,
+        wind_speed,
+        temp_module,
+        temp_estimate,
+        temp_cell_estimate,
+        widening_below,
+        widening_above,
+        origins,
+    } = closed.means;
     let mut flags = setting.standing.notes;
     flags.note(Note::LowIrradiance, irradiation < FITTED_IRRADIANCE);
     flags.note(Note::AssumedWind, wind_speed.is_nan() || calibrator.distrusts_wind);
@@ -53,6 +74,7 @@ pub(crate) fn row(open: OpenHour, setting: &Setting<'_>, calibrator: &Calibrator
         more_flags: flags.more,
         coefficient_set: setting.coefficient_set,
         calibration_set: setting.calibration_set,
+        irradiance_source: origins.label(),
         ..Hourly::default()
     };
     if !inputs.valid {
@@ -62,18 +84,17 @@ pub(crate) fn row(open: OpenHour, setting: &Setting<'_>, calibrator: &Calibrator
     let calibration = &calibrator.calibration;
     let noct_2p =
         |b: f64, c: f64| flat_plate::noct_2p(irradiation, temp_air, wind_speed, parameters.noct_for_2p(), b, c);
-    let weather = Weather { irradiance: irradiation, temp_air, wind_speed };
-    let margin = calibrator.hour_margin(weather);
-    let light = calibrator.trusts.corrected(weather).unwrap_or(weather).irradiance;
+    // An hour that format version 1 began has no widening, which is then missing and counts as none.
+    let margin = calibration.hour_margin(irradiation);
     Hourly {
         temp_noct: flat_plate::noct(irradiation, temp_air, parameters.noct),
         temp_noct_2p: noct_2p(parameters.noct_2p_b, parameters.noct_2p_c),
         temp_estimate,
-        temp_estimate_low: temp_estimate - margin,
-        temp_estimate_high: temp_estimate + margin,
+        temp_estimate_low: temp_estimate - margin - widening_below.max(0.0),
+        temp_estimate_high: temp_estimate + margin + widening_above.max(0.0),
         temp_noct_2p_calibrated: noct_2p(calibration.noct_2p_b(setting.array), calibration.linear.per_wind),
         temp_faiman: flat_plate::faiman(irradiation, temp_air, wind_speed, parameters.faiman()),
-        temp_cell_estimate: setting.array.mounting.unwrap_or_default().cell_temperature(temp_estimate, light),
+        temp_cell_estimate,
         ..inputs
     }
 }

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::aerosols::Aerosols;
 use super::counter::Lump;
-use super::intake::{Feed, Intake, Run, declared_lead, runs};
+use super::intake::{Feed, Intake, Run, declared_lead, is_modelled, runs};
 use super::point::{Clock, LONGEST_MEAN, Point, grade};
 use super::scope::Scope;
 use super::share::Shares;
@@ -73,7 +73,7 @@ impl Aligner {
     /// Gives a resumed array its last sample back, so that the plant waits for the next.
     pub fn resume_array(&mut self, own_place: Option<usize>, channel: Channel, last: Point) {
         let scope = own_place.map_or(&mut self.plant, |place| &mut self.arrays[place]);
-        scope.signal(channel, Clock { grade: grade(last.interval), hold: None }).push(last, 0, LONGEST_MEAN);
+        scope.signal(channel, Clock { grade: grade(last.interval), ..Clock::default() }).push(last, 0, LONGEST_MEAN);
     }
 
     /// Makes all that has been added readable at once, taking instants to come every `step`.
@@ -137,7 +137,9 @@ impl Aligner {
                 self.clock_jump = Some(ClockJump { from: self.latest, to: first, strays: opening.len() })
             }
             _ => {
-                if has_earlier {
+                // The months of a typical year come from different years.
+                let rules = plant.rules_of(feeds[opening.stream[0] as usize].source);
+                if has_earlier && !is_modelled(&rules, opening.value(Channel::Modelled, 0)) {
                     self.clock_jump = Some(ClockJump { from: self.latest, to: first, strays: 0 });
                 }
                 self.opened_until = last;
@@ -210,7 +212,7 @@ impl Aligner {
             .iter()
             .chain([&self.plant])
             .flat_map(|scope| &scope.signals)
-            .filter(|signal| matches!(signal.channel, Channel::PoaGlobal | Channel::Dni));
+            .filter(|signal| matches!(signal.channel, Channel::PoaGlobal | Channel::Dni | Channel::Ghi));
         let reaching = irradiance
             .filter_map(|signal| signal.points.get(signal.points.partition_point(|point| point.until <= final_until)));
         reaching.map(|point| point.start).fold(final_until, i64::min)

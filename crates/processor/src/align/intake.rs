@@ -1,6 +1,7 @@
 //! From a plant's readings to the points of its signals.
 
-use pvtherm_model::physics::at_least_zero;
+use pvtherm_model::fleet::SourceRules;
+use pvtherm_model::physics::{STANDARD_WIND_HEIGHT, at_least_zero, wind_height_factor};
 use pvtherm_model::{ArrayId, Channel, Columns, Plant, SourceId, Status};
 use serde::{Deserialize, Serialize};
 
@@ -23,15 +24,25 @@ pub(super) struct Run {
     pub places: Vec<u32>,
 }
 
+/// `noted` is the row's own value of the channel `modelled`.
+#[inline]
+pub(super) fn is_modelled(rules: &SourceRules, noted: f64) -> bool {
+    rules.modelled.unwrap_or(noted > 0.0)
+}
+
 /// Cuts the rows into runs of one feed and clock. Runs that go to the same signals stay in time order.
 pub(super) fn runs(plant: &Plant, feeds: &[Feed], rows: &Columns) -> Vec<Run> {
-    let holds: Vec<Option<i64>> = feeds.iter().map(|feed| plant.rules_of(feed.source).hold).collect();
+    let rules: Vec<SourceRules> = feeds.iter().map(|feed| plant.rules_of(feed.source)).collect();
     let mut runs: Vec<Run> = Vec::new();
     // The latest run of each feed. It ends when another feed or clock of the same array has a row.
     let mut open: Vec<Option<usize>> = vec![None; feeds.len()];
     for (row, (&number, &interval)) in (0..).zip(rows.stream.iter().zip(&rows.interval)) {
         let number = number as usize;
-        let clock = Clock { grade: grade(interval), hold: holds[number].filter(|_| interval == 0) };
+        let clock = Clock {
+            is_modelled: is_modelled(&rules[number], rows.value(Channel::Modelled, row as usize)),
+            grade: grade(interval),
+            hold: rules[number].hold.filter(|_| interval == 0),
+        };
         if let Some(run) = open[number].filter(|&run| runs[run].clock == clock) {
             runs[run].places.push(row);
             continue;
@@ -70,6 +81,14 @@ impl Intake<'_> {
         }
     }
 
+    /// Modelled wind is kept at the standard height, and any other at that of the plant's anemometer.
+    #[inline]
+    fn wind_factor(&self, row: usize) -> f64 {
+        let height = self.rows.value(Channel::WindHeight, row);
+        let wanted = if self.clock.is_modelled { Some(STANDARD_WIND_HEIGHT) } else { self.plant.wind_height };
+        wanted.filter(|_| !height.is_nan()).map_or(1.0, |wanted| wind_height_factor(height, wanted))
+    }
+
     fn add_signal(&self, scope: &mut Scope, channel: Channel) {
         let rows = self.rows;
         let values = &rows.values[channel as usize];
@@ -85,6 +104,9 @@ impl Intake<'_> {
         signal.points.reserve(self.places.len());
         for row in places.filter(|&row| i64::from(rows.interval[row]) * 1000 <= LONGEST_MEAN) {
             let mut point = Point::new(rows.time[row], rows.interval[row], values[row], rows.status(channel, row));
+            if channel == Channel::WindSpeed {
+                point.value *= self.wind_factor(row);
+            }
             if channel.stops_at_zero() {
                 point.value = at_least_zero(point.value);
             } else if channel == Channel::Power && is_impossible_power(point.value, self.rated_power) {
@@ -132,7 +154,7 @@ impl Intake<'_> {
                 }
                 Channel::EnergyTotal => places.for_each(|row| self.add_count(scope, row)),
                 Channel::OddProbe => scope.odd_probes.extend(places.filter_map(|row| self.odd_probe(row))),
-                Channel::OddProbeGap => {}
+                Channel::OddProbeGap | Channel::Modelled | Channel::WindHeight => {}
                 _ => self.add_signal(scope, channel),
             }
         }

@@ -25,6 +25,8 @@ pub(crate) fn grade(interval: u32) -> u8 {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Clock {
+    /// From a satellite or a weather model.
+    pub is_modelled: bool,
     /// See [`grade`].
     pub grade: u8,
     /// For values that are logged on change: the longest that one stands.

@@ -5,6 +5,7 @@ use std::ops::{AddAssign, Range};
 use pvtherm_model::Status;
 use pvtherm_model::time::HOUR;
 
+use super::origin::Origin;
 use super::point::{Link, Point, is_longer};
 
 /// The time that a sample is for.
@@ -72,13 +73,18 @@ impl AddAssign for Integral {
 pub(super) struct Reader<'a> {
     pub points: &'a [Point],
     pub is_shared: bool,
+    pub origin: Origin,
     /// How many points start at or before the time last sought.
     started: usize,
 }
 
 impl<'a> Reader<'a> {
     pub fn new(points: &'a [Point]) -> Self {
-        Self { points, is_shared: false, started: 0 }
+        Self { points, is_shared: false, origin: Origin::Measured, started: 0 }
+    }
+
+    pub fn with_origin(self, origin: Origin) -> Self {
+        Self { origin, ..self }
     }
 
     pub fn shared(points: &'a [Point]) -> Self {
@@ -207,6 +213,12 @@ impl<'a> Chain<'a> {
         self.0.is_empty()
     }
 
+    /// Without the site's own sensors.
+    pub(super) fn modelled(mut self) -> Self {
+        self.0.retain(|reader| reader.origin == Origin::Modelled);
+        self
+    }
+
     /// Each signal's points whose time is in `span`.
     pub fn points_in(&self, span: &Range<i64>) -> impl Iterator<Item = &'a [Point]> {
         self.0.iter().map(|Reader { points, .. }| {
@@ -222,7 +234,8 @@ impl<'a> Chain<'a> {
         for reader in &mut self.0 {
             let found = reader.find(wanted, tolerance);
             if found.status.has_value() {
-                return Found { is_shared: reader.is_shared, ..found };
+                let status = if reader.origin == Origin::Modelled { Status::Modelled } else { found.status };
+                return Found { is_shared: reader.is_shared, status, ..found };
             }
             if matches!(missing.status, Status::NotSent | Status::Empty) && found.status != Status::NotSent {
                 missing = found;

@@ -1,15 +1,15 @@
 //! Puts readings in order and removes repeated points.
 
 use pvtherm_model::readings::Reading;
-use pvtherm_model::{ArrayId, Channel, Columns, Status};
+use pvtherm_model::{ArrayId, Channel, Columns, Plant, Status};
 
-use super::intake::Feed;
+use super::intake::{Feed, is_modelled};
 use super::point::grade;
 
 /// Sorts by time, array and source, so that each point appears once. Also returns how many rows added no new point.
 ///
 /// `columns` is in order of arrival within each time, and its `stream` column refers to `feeds`.
-pub(crate) fn merge(columns: Columns, feeds: &[Feed]) -> (Columns, u64) {
+pub(crate) fn merge(columns: Columns, plant: &Plant, feeds: &[Feed]) -> (Columns, u64) {
     if columns.time.is_sorted_by(|earlier, later| earlier < later) {
         return (columns, 0);
     }
@@ -27,7 +27,7 @@ pub(crate) fn merge(columns: Columns, feeds: &[Feed]) -> (Columns, u64) {
     for group in order.chunk_by(|a, b| key(a) == key(b)) {
         let mut kept = vec![columns.row(group[0] as usize)];
         for &row in &group[1..] {
-            duplicates += u64::from(!absorb(&mut kept, &columns.row(row as usize), feeds));
+            duplicates += u64::from(!absorb(&mut kept, &columns.row(row as usize), plant, feeds));
         }
         kept.sort_by_key(|reading| (feeds[reading.stream as usize].source, grade(reading.interval)));
         if kept.iter().any(|reading| !reading.all_flags().is_empty()) {
@@ -42,8 +42,13 @@ pub(crate) fn merge(columns: Columns, feeds: &[Feed]) -> (Columns, u64) {
 
 /// Folds a later arrival into the readings of the same array and time, one for each source and clock. Tells if it
 /// brought a new point. An hourly mean and an instant at its midpoint are two points, unless one source sent both for one channel.
-fn absorb(kept: &mut Vec<Reading>, later: &Reading, feeds: &[Feed]) -> bool {
+/// So are a sensor's value and a model's.
+fn absorb(kept: &mut Vec<Reading>, later: &Reading, plant: &Plant, feeds: &[Feed]) -> bool {
     let has_same_clock = |reading: &Reading| grade(reading.interval) == grade(later.interval);
+    let is_of_model = |reading: &Reading| {
+        is_modelled(&plant.rules_of(feeds[reading.stream as usize].source), reading.values[Channel::Modelled as usize])
+    };
+    let is_later_modelled = is_of_model(later);
     let own = kept.iter().position(|reading| reading.stream == later.stream && has_same_clock(reading)).unwrap_or_else(
         || {
             kept.push(Reading::new(later.stream, later.time, later.interval));
@@ -59,7 +64,9 @@ fn absorb(kept: &mut Vec<Reading>, later: &Reading, feeds: &[Feed]) -> bool {
             continue;
         }
         let is_same_point = |reading: &&mut Reading| {
-            reading.status(channel) != Status::NotSent && (reading.stream == later.stream || has_same_clock(reading))
+            let is_rival =
+                || has_same_clock(reading) && is_of_model(reading) == is_later_modelled && !channel.describes_row();
+            reading.status(channel) != Status::NotSent && (reading.stream == later.stream || is_rival())
         };
         if let Some(holder) = kept.iter_mut().find(is_same_point) {
             let held = holder.values[channel as usize];

@@ -1,8 +1,11 @@
 //! An array's samples: one for each point of the best irradiance at hand.
 
+use std::borrow::Cow;
+
 use pvtherm_model::flags::Note;
 use pvtherm_model::{AllFlags, Channel, Columns, Status};
 
+use super::origin::Origin;
 use super::point::{Link, Point};
 use super::reader::{Chain, Found, Reader, Wanted};
 
@@ -15,13 +18,28 @@ pub(crate) struct Support {
     pub is_regular: bool,
     /// The irradiance for sums, in which a lone spike has a stand-in.
     pub irradiance: f64,
+    pub origin: Origin,
     pub has_shared_meter: bool,
+}
+
+/// What could take the place of a sample's sensors. Anything that is not there is NaN.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct StandIn {
+    pub transposed_irradiance: f64,
+    pub modelled_irradiance: f64,
+    pub temp_air: f64,
+    /// At the standard height.
+    pub wind_speed: f64,
+    /// Whether the power has several points in the sample's time, which all lie at one level.
+    pub is_power_level: bool,
 }
 
 #[derive(Default)]
 pub(crate) struct Samples {
     pub columns: Columns,
     pub supports: Vec<Support>,
+    /// One for each sample, or none at all for an array that has only its own sensors.
+    pub stand_ins: Vec<StandIn>,
 }
 
 /// What the other signals leave to a point of the signal at `rank`. A missing point stays only where nothing else is.
@@ -52,19 +70,25 @@ fn uncovered_part(point: &Point, rank: usize, readers: &mut [Reader<'_>]) -> Opt
 impl Samples {
     /// The samples after `last_time` that start before `end`, with only their irradiance.
     pub(super) fn of(channel: Channel, Chain(mut readers): Chain<'_>, last_time: i64, end: i64) -> Self {
-        let mut chosen: Vec<Point> = Vec::new();
+        let mut chosen: Vec<(Point, Origin)> = Vec::new();
         for rank in 0..readers.len() {
-            let points = readers[rank].points;
+            let Reader { points, origin, .. } = readers[rank];
             let due = points.partition_point(|point| point.start < end);
             let points = &points[points.partition_point(|point| point.time <= last_time).min(due)..due];
-            if readers.len() == 1 {
+            if readers.len() == 1 && origin == Origin::Measured {
                 return Self::at(channel, points);
             }
-            chosen.extend(points.iter().filter_map(|point| uncovered_part(point, rank, &mut readers)));
+            let parts = points.iter().filter_map(|point| uncovered_part(point, rank, &mut readers));
+            chosen.extend(parts.map(|part| (part, origin)));
         }
-        chosen.retain(|point| point.start < end);
-        chosen.sort_by_key(|point| point.time);
-        Self::at(channel, &chosen)
+        chosen.retain(|(point, _)| point.start < end);
+        chosen.sort_by_key(|(point, _)| point.time);
+        let (points, origins): (Vec<Point>, Vec<Origin>) = chosen.into_iter().unzip();
+        let mut samples = Self::at(channel, &points);
+        for (support, origin) in samples.supports.iter_mut().zip(origins) {
+            support.origin = origin;
+        }
+        samples
     }
 
     /// One sample for each of `points`.
@@ -74,6 +98,7 @@ impl Samples {
             until: point.until,
             is_regular: point.link == Link::Regular,
             irradiance: point.value,
+            origin: Origin::Measured,
             has_shared_meter: false,
         };
         let mut columns = Columns {
@@ -87,13 +112,15 @@ impl Samples {
         for (row, point) in points.iter().enumerate().filter(|(_, point)| point.status != Status::Good) {
             columns.set(channel, row, point.usable(), point.status);
         }
-        Self { columns, supports: points.iter().map(support).collect() }
+        Self { columns, supports: points.iter().map(support).collect(), stand_ins: Vec::new() }
     }
 
     /// Copies the values if the first signal has a good instant at each sample, as one logger's channels mostly do.
     pub(super) fn fill_in_step(&mut self, channel: Channel, Chain(readers): &Chain<'_>) -> bool {
         let Columns { time, interval, .. } = &self.columns;
-        let (Some(reader), Some(&first)) = (readers.first().filter(|reader| !reader.is_shared), time.first()) else {
+        let (Some(reader), Some(&first)) =
+            (readers.first().filter(|reader| !reader.is_shared && reader.origin == Origin::Measured), time.first())
+        else {
             return false;
         };
         let points = &reader.points[reader.points.partition_point(|point| point.time < first)..];
@@ -110,18 +137,39 @@ impl Samples {
     }
 
     #[inline]
+    pub(super) fn wanted(&self, row: usize) -> Wanted {
+        let Support { start, until, .. } = self.supports[row];
+        Wanted { time: self.columns.time[row], interval: self.columns.interval[row], start, until }
+    }
+
+    #[inline]
     pub(super) fn fill(&mut self, channel: Channel, mut find: impl FnMut(&Wanted) -> Found) {
-        for (row, support) in self.supports.iter_mut().enumerate() {
-            let wanted = Wanted {
-                time: self.columns.time[row],
-                interval: self.columns.interval[row],
-                start: support.start,
-                until: support.until,
-            };
-            let found = find(&wanted);
+        for row in 0..self.len() {
+            let found = find(&self.wanted(row));
             self.columns.set(channel, row, found.value, found.status);
-            support.has_shared_meter |= found.is_shared;
+            self.supports[row].has_shared_meter |= found.is_shared;
         }
+    }
+
+    /// Only what the site's own sensors gave. The channel `modelled` has a value where a model gave irradiance.
+    pub fn of_sensors(&self, irradiance: Channel) -> Cow<'_, Columns> {
+        if self.stand_ins.is_empty() {
+            return Cow::Borrowed(&self.columns);
+        }
+        let mut columns = self.columns.clone();
+        for (row, (support, stand_in)) in self.supports.iter().zip(&self.stand_ins).enumerate() {
+            if support.origin != Origin::Measured {
+                columns.set(irradiance, row, f64::NAN, Status::NotSent);
+            }
+            for channel in Channel::measured().filter(|channel| self.columns.status(*channel, row) == Status::Modelled)
+            {
+                columns.set(channel, row, f64::NAN, Status::NotSent);
+            }
+            if !stand_in.modelled_irradiance.is_nan() {
+                columns.set(Channel::Modelled, row, 1.0, Status::Good);
+            }
+        }
+        Cow::Owned(columns)
     }
 
     pub fn len(&self) -> usize {
@@ -136,6 +184,8 @@ impl Samples {
     #[inline]
     pub fn flags(&self, row: usize) -> AllFlags {
         let mut flags = self.columns.all_flags(row);
+        // The tables have no column for it.
+        flags.set(Channel::Ghi, Status::NotSent);
         flags.note(Note::SharedMeter, self.supports[row].has_shared_meter);
         flags
     }
@@ -144,6 +194,7 @@ impl Samples {
     pub fn truncate(&mut self, time: i64) {
         let rows = 0..self.columns.time.partition_point(|earlier| *earlier < time);
         self.supports.truncate(rows.end);
+        self.stand_ins.truncate(rows.end);
         self.columns = self.columns.slice(rows);
     }
 }

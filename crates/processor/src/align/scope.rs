@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::aerosols::Aerosols;
 use super::counter::Counter;
+use super::origin::Origin;
 use super::point::Clock;
 use super::reader::Reader;
 use super::signal::Signal;
@@ -43,7 +44,10 @@ impl Scope {
     }
 
     pub fn readers(&self, channel: Channel) -> impl Iterator<Item = Reader<'_>> {
-        self.signals.iter().filter(move |signal| signal.channel == channel).map(|signal| Reader::new(&signal.points))
+        self.signals.iter().filter(move |signal| signal.channel == channel).map(|signal| {
+            let origin = if signal.clock.is_modelled { Origin::Modelled } else { Origin::Measured };
+            Reader::new(&signal.points).with_origin(origin)
+        })
     }
 
     pub fn counted(&self) -> Option<Reader<'_>> {

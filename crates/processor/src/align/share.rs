@@ -2,10 +2,13 @@
 
 use std::ops::Range;
 
+use pvtherm_model::physics::sun::Sun;
 use pvtherm_model::time::DAWN;
 use pvtherm_model::{Channel, Plant};
 use serde::{Deserialize, Serialize};
 
+use super::light::Light;
+use super::origin::Origin;
 use super::point::{Clock, Link, Point};
 use super::reader::Chain;
 use super::scope::Scope;
@@ -80,11 +83,15 @@ impl Shares {
         if arrays.len() < 2 || all_series.is_empty() {
             return final_until;
         }
+        let mut sun = plant.site.map(Sun::new);
+        let lights = plant.arrays.iter().zip(arrays);
+        let lights: Vec<_> =
+            lights.map(|(array, own)| Light::of([own, meter], array, sun.as_mut(), &(DAWN..final_until))).collect();
         let mut claimants = Vec::new();
-        for (array, own) in plant.arrays.iter().zip(arrays) {
+        for ((array, own), light) in plant.arrays.iter().zip(arrays).zip(&lights) {
             claimants.push(Claimant {
                 rated_power: array.rated_power(),
-                irradiance: Chain(own.readers(array.irradiance()).chain(meter.readers(array.irradiance())).collect()),
+                irradiance: light.chain(Origin::Measured),
                 own_meter: Chain(
                     own.counted().into_iter().chain(own.readers(Channel::Power)).chain(own.asleep()).collect(),
                 ),

@@ -2,13 +2,19 @@
 
 use std::ops::Range;
 
-use pvtherm_model::{Channel, Status};
+use pvtherm_model::physics::sun::Sun;
+use pvtherm_model::{Array, Channel, Status};
 
+use super::light::Light;
+use super::origin::Origin;
 use super::point::Point;
 use super::reader::{Chain, Found, Reader};
-use super::samples::Samples;
+use super::samples::{Samples, StandIn};
 use super::scope::{OddProbe, Scope};
 use super::share::{Series, Shares};
+
+/// Power within this share of its highest is at one level, as under a limit.
+pub(crate) const POWER_LEVEL: f64 = 0.01;
 
 #[derive(Clone, Copy)]
 pub(crate) struct View<'a> {
@@ -52,14 +58,23 @@ impl<'a> View<'a> {
         self.of_plant(|series| series == Series::Asleep, self.plant.asleep())
     }
 
-    /// Power falls back on counters.
+    /// Power falls back on counters, and any other channel on modelled weather.
     pub fn chain(self, channel: Channel) -> Chain<'a> {
         let own = self.own.readers(channel);
         if channel != Channel::Power {
-            return Chain(own.chain(self.plant.readers(channel)).collect());
+            let mut readers: Vec<_> = own.chain(self.plant.readers(channel)).collect();
+            readers.sort_by_key(|reader| reader.origin);
+            return Chain(readers);
         }
         let own = own.chain(self.own.counted()).chain(self.own.asleep());
         Chain(own.chain(self.plant_power()).chain(self.plant_counted()).chain(self.plant_asleep()).collect())
+    }
+
+    /// The power that is the array's alone.
+    pub fn unshared_power(self) -> Chain<'a> {
+        let mut chain = self.chain(Channel::Power);
+        chain.0.retain(|reader| !reader.is_shared);
+        chain
     }
 
     /// The signals as they were sent: a plant's meter whole, and a counter's as `energy_total`.
@@ -86,9 +101,21 @@ impl<'a> View<'a> {
         }
     }
 
-    /// The samples after `last_time` that start before `end`.
-    pub fn samples(self, irradiance: Channel, others: &[Channel], last_time: i64, end: i64) -> Samples {
-        let mut samples = Samples::of(irradiance, self.chain(irradiance), last_time, end);
+    /// The samples after `last_time` that start before the end of `span`.
+    pub fn samples(
+        self,
+        array: &Array,
+        sun: Option<&mut Sun>,
+        others: &[Channel],
+        last_time: i64,
+        span: &Range<i64>,
+    ) -> Samples {
+        let light = Light::of([self.own, self.plant], array, sun, span);
+        let mut samples = Samples::of(array.irradiance(), light.chain(Origin::Measured), last_time, span.end);
+        let mut signals = self.own.signals.iter().chain(&self.plant.signals);
+        if signals.any(|signal| signal.clock.is_modelled || signal.channel == Channel::Ghi) {
+            samples.stand_ins = self.stand_ins(&samples, &light);
+        }
         for &channel in others {
             let mut chain = self.chain(channel);
             if channel == Channel::Aod550 {
@@ -98,6 +125,33 @@ impl<'a> View<'a> {
             }
         }
         samples
+    }
+
+    fn stand_ins(self, samples: &Samples, light: &Light<'_>) -> Vec<StandIn> {
+        let mut unmeasured_light = light.chain(Origin::Transposed);
+        let mut modelled_light = light.chain(Origin::Modelled);
+        let mut air = self.chain(Channel::TempAir).modelled();
+        let mut wind = self.chain(Channel::WindSpeed).modelled();
+        let power = self.chain(Channel::Power);
+        let is_level = |points: &[Point]| {
+            let highest = points.iter().map(Point::usable).fold(f64::NAN, f64::max);
+            points.len() > 1 && points.iter().all(|point| point.usable() >= (1.0 - POWER_LEVEL) * highest)
+        };
+        let stand_in = |row: usize| {
+            let wanted = samples.wanted(row);
+            let unmeasured = unmeasured_light.find(&wanted, self.tolerance);
+            StandIn {
+                transposed_irradiance: if unmeasured.status == Status::Modelled { f64::NAN } else { unmeasured.value },
+                modelled_irradiance: modelled_light.find(&wanted, self.tolerance).value,
+                temp_air: air.find(&wanted, self.tolerance).value,
+                wind_speed: wind.find(&wanted, self.tolerance).value,
+                is_power_level: power
+                    .points_in(&(wanted.start..wanted.until))
+                    .find(|points| !points.is_empty())
+                    .is_some_and(is_level),
+            }
+        };
+        (0..samples.len()).map(stand_in).collect()
     }
 
     fn fill_aerosols(self, samples: &mut Samples) {

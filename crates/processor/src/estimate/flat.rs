@@ -1,6 +1,6 @@
 //! Rows of `flat_samples`.
 
-use pvtherm_model::Channel::{PoaGlobal, Power, TempAir, TempModule, WindSpeed};
+use pvtherm_model::Channel::{Ghi, Power, TempAir, TempModule, WindSpeed};
 use pvtherm_model::fit::network::Network;
 use pvtherm_model::flags::Note;
 use pvtherm_model::physics::FITTED_IRRADIANCE;
@@ -8,17 +8,19 @@ use pvtherm_model::physics::flat_plate::{self, Lag};
 use pvtherm_model::tables::FlatSample;
 use pvtherm_model::{Channel, Time};
 
+use super::inputs::Chosen;
 use super::setting::{Setting, sample_flags};
 use crate::align::Samples;
-use crate::learn::{Calibrator, Limits, Weather};
+use crate::learn::{Estimate, Weather};
 
-pub(crate) const CHANNELS: [Channel; 4] = [TempAir, WindSpeed, TempModule, Power];
+pub(crate) const CHANNELS: [Channel; 5] = [TempAir, WindSpeed, TempModule, Power, Ghi];
 
 /// `fitted_lag` is the memory of the dynamic model with the array's fitted coefficients.
 #[inline]
 pub(crate) fn row(
     setting: &Setting<'_>,
-    calibrator: &mut Calibrator,
+    chosen: &Chosen,
+    estimate: &Estimate,
     fitted_lag: &mut Lag,
     samples: &Samples,
     row: usize,
@@ -27,15 +29,12 @@ pub(crate) fn row(
     let parameters = &array.parameters;
     let mounting = array.mounting.unwrap_or_default();
     let time = samples.columns.time[row];
-    let poa_global = samples.value(PoaGlobal, row);
-    let temp_air = samples.value(TempAir, row);
     let temp_module = samples.value(TempModule, row);
-    let wind_speed = samples.value(WindSpeed, row) * array.wind_factor;
-    let weather = Weather { irradiance: poa_global, temp_air, wind_speed };
-    let estimate =
-        calibrator.estimate(Limits::of(array.kind), time, samples.columns.interval[row] > 0, weather, temp_module);
+    let weather = chosen.inputs.used;
+    let Weather { irradiance: poa_global, temp_air, wind_speed } = weather;
 
     let mut flags = sample_flags(samples.flags(row), &[TempModule, Power]);
+    chosen.mark(&mut flags);
     flags.note(Note::LowIrradiance, poa_global < FITTED_IRRADIANCE);
     flags.note(Note::AssumedWind, estimate.assumed_wind);
     flags.add_notes(setting.standing.notes);
@@ -60,8 +59,8 @@ pub(crate) fn row(
         temp_module,
         power: samples.value(Power, row),
         temp_estimate: estimate.temperature,
-        temp_estimate_low: estimate.temperature - estimate.margin,
-        temp_estimate_high: estimate.temperature + estimate.margin,
+        temp_estimate_low: estimate.temperature - estimate.below(),
+        temp_estimate_high: estimate.temperature + estimate.above(),
         temp_noct: flat_plate::noct(poa_global, temp_air, parameters.noct_for_samples()),
         temp_noct_2p: flat_plate::noct_2p(
             poa_global,
@@ -79,5 +78,6 @@ pub(crate) fn row(
         coefficient_set: setting.coefficient_set,
         calibration_set: setting.calibration_set,
         temp_cell_estimate: mounting.cell_temperature(estimate.temperature, estimate.weather.irradiance),
+        irradiance_source: if poa_global.is_nan() { Default::default() } else { chosen.origin().label() },
     }
 }

@@ -1,6 +1,6 @@
 //! Rows of `hcpv_samples`.
 
-use pvtherm_model::Channel::{Airmass, Aod550, Dni, Power, TempAir, TempCell, TempHeatsink, Voc, WindSpeed};
+use pvtherm_model::Channel::{Airmass, Aod550, Ghi, Power, TempAir, TempCell, TempHeatsink, Voc, WindSpeed};
 use pvtherm_model::flags::Note;
 use pvtherm_model::ids::Label;
 use pvtherm_model::physics::sun::Sun;
@@ -9,11 +9,13 @@ use pvtherm_model::tables::HcpvSample;
 use pvtherm_model::time::MINUTE;
 use pvtherm_model::{Channel, Time};
 
+use super::inputs::Chosen;
 use super::setting::{Setting, sample_flags};
 use crate::align::Samples;
 use crate::learn::{Calibrator, Estimate, Limits, Weather};
 
-pub(crate) const CHANNELS: [Channel; 8] = [TempAir, WindSpeed, TempHeatsink, TempCell, Voc, Power, Airmass, Aod550];
+pub(crate) const CHANNELS: [Channel; 9] =
+    [TempAir, WindSpeed, TempHeatsink, TempCell, Voc, Power, Airmass, Aod550, Ghi];
 const OPTIONAL_CHANNELS: [Channel; 6] = [TempHeatsink, TempCell, Voc, Power, Airmass, Aod550];
 
 /// From this length on, an interval in which the sun rises or sets takes the air mass of its lit part.
@@ -49,7 +51,7 @@ struct Powers {
 }
 
 pub(crate) struct Estimator<'a> {
-    setting: Setting<'a>,
+    pub setting: Setting<'a>,
     sun: Option<&'a mut Sun>,
     /// What the computed air mass is multiplied by.
     pressure_ratio: f64,
@@ -118,19 +120,18 @@ impl<'a> Estimator<'a> {
     }
 
     #[inline]
-    pub fn row(&mut self, calibrator: &mut Calibrator, samples: &Samples, row: usize) -> Estimated {
+    pub fn row(&mut self, calibrator: &mut Calibrator, chosen: &Chosen, samples: &Samples, row: usize) -> Estimated {
         let Setting { plant, array, coefficient_set, calibration_set, standing } = self.setting;
         let parameters = &array.parameters;
         let value = |channel| samples.value(channel, row);
         let time = samples.columns.time[row];
-        let dni = value(Dni);
-        let temp_air = value(TempAir);
-        let wind_speed = value(WindSpeed) * array.wind_factor;
-        let weather = Weather { irradiance: dni, temp_air, wind_speed };
+        let weather = chosen.inputs.used;
+        let Weather { irradiance: dni, temp_air, wind_speed } = weather;
         let airmass = self.airmass(time, i64::from(samples.columns.interval[row]) * 1000, value(Airmass));
         let aod550 = if value(Aod550).is_nan() { plant.aod550 } else { value(Aod550) };
 
         let mut flags = sample_flags(samples.flags(row), &OPTIONAL_CHANNELS);
+        chosen.mark(&mut flags);
         flags.note(Note::LowIrradiance, dni < FITTED_IRRADIANCE);
         flags.note(
             Note::OutsideTraining,
@@ -152,10 +153,10 @@ impl<'a> Estimator<'a> {
             first_present(references).unwrap_or(((labels.none, None), f64::NAN));
 
         let limits = Limits::of(array.kind);
-        let estimate = calibrator.estimate(limits, time, samples.columns.interval[row] > 0, weather, temp_reference);
+        let estimate = calibrator.estimate(array, &chosen.inputs, temp_reference);
         let by_calibration = with_prompt_cell(&estimate, dni, parameters.rho, limits);
         // The published weather methods take their inputs as they come, so they stand in only while those are sound.
-        let is_weather_sound = !calibrator.trusts.refuse_any();
+        let is_weather_sound = !estimate.temperature.is_nan() || !calibrator.trusts.refuse_any();
         let methods = [
             (labels.heatsink, only_if(!standing.is_at_fault(TempHeatsink), by_heatsink)),
             (labels.voc, only_if(!standing.is_at_fault(Voc), by_voc)),
@@ -205,8 +206,9 @@ impl<'a> Estimator<'a> {
             coefficient_set,
             calibration_set,
             temp_cell_calibrated: by_calibration,
-            temp_cell_calibrated_low: by_calibration - estimate.margin,
-            temp_cell_calibrated_high: by_calibration + estimate.margin,
+            temp_cell_calibrated_low: by_calibration - estimate.below(),
+            temp_cell_calibrated_high: by_calibration + estimate.above(),
+            irradiance_source: if dni.is_nan() { labels.none } else { chosen.origin().label() },
         };
         Estimated { row, sensor, calibrated: estimate.temperature, spectrum: powers.spectrum }
     }

@@ -1,7 +1,7 @@
 //! From an array's counts to the causes of what it lacks, each with its cure.
 
 use pvtherm_model::Channel::{
-    Dni, EnergyTotal, PoaGlobal, Power, TempAir, TempCell, TempHeatsink, TempModule, Voc, WindSpeed,
+    Dni, EnergyTotal, Ghi, PoaGlobal, Power, TempAir, TempCell, TempHeatsink, TempModule, Voc, WindSpeed,
 };
 use pvtherm_model::config::Kind;
 use pvtherm_model::time::{DAY, HOUR, SECOND};
@@ -9,6 +9,7 @@ use pvtherm_model::{Array, Channel, Plant, Time};
 
 use super::explanation::{Cause, Explanation, Found, spell};
 use super::tally::{Counts, Implausible, Input, Tally};
+use super::weather::{azimuth_warning, cure_for_no_light};
 use crate::aggregate::daily::{HIGHEST_RATIO, TINY_RATIO};
 use crate::align::{ClockJump, LONGEST_STEP};
 
@@ -65,22 +66,17 @@ impl<'a> Case<'a> {
 
     fn required_inputs(&mut self) {
         let irradiance = self.array.irradiance();
-        let name = irradiance.name();
-        if self.sent(irradiance).is_none() {
-            let (other, kind) = if irradiance == Dni { (PoaGlobal, "flat_plate") } else { (Dni, "hcpv") };
-            let cure = match self.has(other) {
-                true => format!("it has {}, which is for kind = \"{kind}\"", other.name()),
-                false => format!("map `{name}` in a source of this array or its plant"),
-            };
-            self.warn(
-                "no_input",
-                Some(irradiance),
-                format!("it has no {name}, so no estimates, hours or performance ratios; {cure}"),
-            );
+        if self.sent(irradiance).is_none() && self.tally.results.samples == 0 {
+            let cure = cure_for_no_light(self.plant, self.array, |channel| self.has(channel));
+            let text = format!("it has no {}, so no estimates, hours or performance ratios; {cure}", irradiance.name());
+            self.warn("no_input", Some(irradiance), text);
+        }
+        if let Some(text) = azimuth_warning(self.plant, self.array, self.tally) {
+            self.warn("orientation", Some(Power), text);
         }
         let has_own_method = self.array.kind == Kind::Hcpv && (self.has(TempHeatsink) || self.has(Voc));
         if self.sent(TempAir).is_none() && !has_own_method {
-            let text = "it has no temp_air, so no estimates, hours or scores; map `temp_air` in a source of this array or its plant";
+            let text = "it has no temp_air, so no estimates, hours or scores; map `temp_air` in a source of this array or its plant, or add the file of `pvtherm weather`";
             self.warn("no_input", Some(TempAir), text.to_owned());
         }
     }
@@ -89,7 +85,7 @@ impl<'a> Case<'a> {
     fn thin_input(&mut self, input: &Input) {
         let Counts { points, empty, breaks, refused, impossible, irregular, repeats, samples, lit_samples, .. } =
             input.counts;
-        let is_irradiance = input.channel == self.array.irradiance();
+        let is_irradiance = input.channel == self.array.irradiance() || input.channel == Ghi;
         // Much is rightly missing at night, so sunlight decides where there is any.
         let present = match self.tally.lit_samples {
             _ if is_irradiance => share(input.values(), points),
@@ -198,7 +194,7 @@ impl<'a> Case<'a> {
                 );
             }
             HIGHEST_RATIO.. => {
-                "the irradiance is horizontal (GHI) or shaded, and not the array's; or `rated_power` or `modules` is too low"
+                "the irradiance is horizontal (GHI, to be mapped as `ghi`) or shaded, and not the array's; or `rated_power` or `modules` is too low"
             }
             _ => "power has the wrong `unit` or sign, or `rated_power` or `modules` is too low",
         };
@@ -223,7 +219,7 @@ impl<'a> Case<'a> {
             );
             self.warn("implausible_days", None, text);
         }
-        let irradiance = self.sent(self.array.irradiance());
+        let irradiance = self.sent(self.array.irradiance()).or(self.sent(Ghi));
         let is_explained =
             self.causes.iter().any(|cause| cause.is_warning && cause.channel.is_some_and(|channel| channel != Power));
         if let Some(irradiance) = irradiance
@@ -254,6 +250,12 @@ impl<'a> Case<'a> {
                     if is_hcpv { "temp_heatsink, voc or temp_cell" } else { "temp_module" }
                 ),
             );
+            if !is_hcpv && self.array.mounting.is_none() {
+                self.note(
+                    "no_mounting",
+                    "without `mounting`, the estimate is that of an open rack, and its interval reaches up to a roof",
+                );
+            }
         } else if self.tally.lit_samples == 0 {
             self.note("no_sunlight", "nothing is scored or learned, as no sample reaches 100 W/m²");
         }
@@ -271,10 +273,9 @@ impl<'a> Case<'a> {
             );
         }
         let has_energy = self.has(Power) || self.has(EnergyTotal);
-        let loss_per_kelvin = if is_hcpv { parameters.delta } else { parameters.gamma };
         if self.array.rated_power().is_nan() {
             self.note("no_rating", "without `rated_power`, there is no expected energy or performance ratio");
-        } else if loss_per_kelvin.is_nan() {
+        } else if self.array.power_per_kelvin().is_nan() {
             self.note(
                 "no_rating",
                 &format!(
@@ -307,8 +308,10 @@ impl<'a> Case<'a> {
 pub(crate) fn explain(plant: &Plant, array: &Array, tally: &Tally, clock_jump: Option<ClockJump>) -> Explanation {
     let mut case = Case { plant, array, tally, causes: Vec::new() };
     let used: &[Channel] = match array.kind {
-        Kind::FlatPlate => &[PoaGlobal, TempAir, WindSpeed, TempModule, Power, EnergyTotal],
-        Kind::Hcpv => &[Dni, TempAir, WindSpeed, TempHeatsink, TempCell, Voc, Channel::Airmass, Power, EnergyTotal],
+        Kind::FlatPlate => &[PoaGlobal, Ghi, TempAir, WindSpeed, TempModule, Power, EnergyTotal],
+        Kind::Hcpv => {
+            &[Dni, Ghi, TempAir, WindSpeed, TempHeatsink, TempCell, Voc, Channel::Airmass, Power, EnergyTotal]
+        }
     };
     let sent: Vec<&Input> = used.iter().filter_map(|channel| case.sent(*channel)).collect();
     case.required_inputs();

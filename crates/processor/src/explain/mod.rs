@@ -1,8 +1,10 @@
 //! What each array was given, which results follow from that, and why any are missing.
 
 mod causes;
+mod course;
 mod explanation;
 mod tally;
+mod weather;
 
 pub(crate) use self::causes::explain;
 pub use self::explanation::{Cause, Explanation, Found, Results};

@@ -4,17 +4,20 @@ use std::ops::Range;
 
 use pvtherm_model::flags::Note;
 use pvtherm_model::physics::FITTED_IRRADIANCE;
+use pvtherm_model::physics::tracking::Orientation;
 use pvtherm_model::tables::{Daily, Hourly};
 use pvtherm_model::time::{Day, SECOND};
-use pvtherm_model::{Channel, Status};
+use pvtherm_model::{Array, Channel, Status};
 use serde::{Deserialize, Serialize};
 
+use super::course::Course;
 use super::explanation::Results;
 use crate::align::{Link, Point, Samples, View};
 
 /// The channels that an explanation speaks of.
-const INPUTS: [Channel; 11] = [
+const INPUTS: [Channel; 12] = [
     Channel::PoaGlobal,
+    Channel::Ghi,
     Channel::Dni,
     Channel::TempAir,
     Channel::WindSpeed,
@@ -164,6 +167,7 @@ pub(crate) struct Tally {
     pub(super) results: Results,
     pub(super) lit_samples: u64,
     pub(super) implausible: Option<Implausible>,
+    pub(super) course: Course,
 }
 
 impl Tally {
@@ -189,8 +193,11 @@ impl Tally {
     }
 
     /// Counts the points and samples of `span`.
-    pub fn add_span(&mut self, view: View<'_>, span: &Range<i64>, samples: &Samples, irradiance: Channel) {
-        let light = &samples.columns.values[irradiance as usize];
+    pub fn add_span(&mut self, view: View<'_>, span: &Range<i64>, samples: &Samples, array: &Array) {
+        if let Some(Orientation::Fixed(_)) = array.orientation {
+            view.unshared_power().points_in(span).for_each(|points| self.course.add(points));
+        }
+        let light = &samples.columns.values[array.irradiance() as usize];
         self.results.samples += samples.len() as u64;
         self.lit_samples += light.iter().filter(|light| **light >= FITTED_IRRADIANCE).count() as u64;
         for channel in INPUTS {
@@ -249,6 +256,7 @@ impl Tally {
         results.performance_ratios += later.results.performance_ratios;
         results.scored_samples += later.results.scored_samples;
         self.lit_samples += later.lit_samples;
+        self.course.merge(&later.course);
         if let Some(other) = later.implausible {
             self.implausible.get_or_insert(Implausible { days: 0, ..other }).days += other.days;
         }

@@ -19,9 +19,9 @@ const MOST_PERFORMANCE: f64 = 1.15;
 fn patience_for(symptom: &Symptom, patience: i64) -> Option<i64> {
     match (symptom.check(), symptom.kind) {
         (Check::Daylight, _) => Some(patience.min(CLOCK_PATIENCE)),
-        (Check::Departure, Kind::Offset | Kind::ClockShift) => Some(patience),
+        (Check::Departure | Check::Model, Kind::Offset | Kind::ClockShift) => Some(patience),
         (Check::Balance, _) if symptom.channel == Channel::Power => Some(patience),
-        (Check::Departure | Check::Balance, Kind::Detached | Kind::Scale) => Some(2 * patience),
+        (Check::Departure | Check::Balance | Check::Model, Kind::Detached | Kind::Scale) => Some(2 * patience),
         _ => None,
     }
 }
@@ -34,7 +34,7 @@ impl Findings {
         let is_unphysical = self.is_unphysical;
         let is_too_good = testimony.production.performance(review.array) > MOST_PERFORMANCE;
         let could_be_real = |symptom: &Symptom| match symptom.check() {
-            Check::Daylight => true,
+            Check::Daylight | Check::Model => true,
             Check::Departure => !is_unphysical,
             Check::Balance => !is_unphysical && !is_too_good && testimony.production.ratio > 0.0,
             _ => false,
@@ -60,7 +60,11 @@ impl Findings {
                 self.clock_streak = Streak::default();
                 continue;
             }
+            if symptom.channel == Channel::TempAir {
+                self.referee.usual_air = Default::default();
+            }
             if symptom.kind == Kind::Scale {
+                self.referee.usual_light = Default::default();
                 self.output.forget();
                 self.balance_streak = Streak::default();
             }

@@ -36,7 +36,8 @@ impl Activity {
         let hours = match self.channel {
             Channel::Power | Channel::Voc if self.value <= 0.0 => return None, // A plant that is off is no sensor fault.
             Channel::Dni if self.value == 0.0 => OVERCAST_HOURS,
-            Channel::PoaGlobal if self.value == 0.0 => STILL_HOURS,
+            Channel::Modelled => return None,
+            Channel::PoaGlobal | Channel::Ghi if self.value == 0.0 => STILL_HOURS,
             Channel::WindSpeed if self.value < CALM => STILL_HOURS,
             _ => STUCK_HOURS,
         };
@@ -97,22 +98,23 @@ impl Activities {
     pub fn frozen_since(&self, channel: Channel) -> Option<i64> {
         let activity =
             self.of(channel).filter(|activity| activity.until - activity.since >= FREEZING && activity.repeats > 2)?;
-        (activity.value != 0.0 || channel.unit() == "°C").then_some(activity.since)
+        (activity.value != 0.0 && channel != Channel::Modelled || channel.unit() == "°C").then_some(activity.since)
     }
 
     /// With `is_polar_night`, no light is no fault.
     pub fn symptoms(&self, irradiance: Channel, now: i64, is_polar_night: bool) -> Vec<Symptom> {
         let is_rightly_dark =
-            |activity: &Activity| is_polar_night && activity.channel == irradiance && activity.value < DARK;
+            |activity: &Activity| is_polar_night && activity.channel.unit() == "W/m²" && activity.value < DARK;
         let mut symptoms: Vec<Symptom> =
             self.0.iter().filter(|activity| !is_rightly_dark(activity)).filter_map(Activity::stuck).collect();
-        // Without irradiance there are no samples, so nothing is known of the other channels.
-        match self.silence(irradiance, now) {
-            Some(outage) => symptoms.push(outage),
-            None => {
-                let now = self.of(irradiance).map_or(now, |activity| activity.until);
-                symptoms.extend(self.0.iter().filter_map(|activity| self.silence(activity.channel, now)));
-            }
+        symptoms.extend(self.silence(irradiance, now));
+        // Without any irradiance there are no samples, so nothing is known of the other channels after the last one.
+        let lights =
+            self.0.iter().filter(|activity| activity.channel.unit() == "W/m²" || activity.channel == Channel::Modelled);
+        let last_sample = lights.map(|activity| activity.until).max().unwrap_or(now);
+        if now - last_sample < SILENCE {
+            let others = self.0.iter().filter(|activity| activity.channel != irradiance);
+            symptoms.extend(others.filter_map(|activity| self.silence(activity.channel, last_sample)));
         }
         symptoms
     }

@@ -26,9 +26,7 @@ pub(super) fn can_judge(testimony: &Testimony) -> bool {
 pub(super) fn examine(testimony: &Testimony, light_over_recent: f64, neighbours: &[Summary]) -> Option<f64> {
     let production = &testimony.production;
     let has_changed = production.ratio.ln().abs() > LEAST_CHANGE.max(SCATTERS * production.ratio_scatter);
-    let share_of_rise = if testimony.is_trained { testimony.share_of_rise() } else { f64::NAN };
-    has_changed
-        .then(|| blame::for_irradiance(production, share_of_rise, light_over_recent, &testimony.summary, neighbours))
+    has_changed.then(|| blame::for_irradiance(testimony, light_over_recent, neighbours))
 }
 
 /// `ratio` is the power for its light over the usual, and `evidence` what the suspect days say together.

@@ -8,21 +8,20 @@ use pvtherm_model::statistics::{mean_of, median_of, robust_deviation};
 use pvtherm_model::time::{DAY, HOUR};
 
 use super::finding::{Blame, Check, Kind, Symptom};
-use super::output::Production;
 use super::steps::AirSteps;
 use super::testimony::{Summary, Testimony};
 use crate::learn::Hour;
 
 /// The evidence that settles a blame: odds of about three to one.
 pub(super) const DECISIVE: f64 = 1.1;
-/// What a witness counts that plainly speaks for one side. None counts more, as each can be misled.
+/// What a witness counts that plainly speaks for one side. Its evidence stops there, as each can be misled.
 const PLAIN: f64 = 4.0;
 /// Poor contact puts a module's probe a few kelvin off, and a probe in a shield has no such fault. An offset of this
 /// size (K) or more is one of wiring or scaling, which can be either's.
 const AIR_PRIOR: f64 = -1.0;
 const ELECTRICAL_OFFSET: f64 = 8.0;
-/// A jump is the most direct witness.
-const JUMP_WEIGHT: f64 = 1.5;
+/// A jump and modelled weather are the most direct witnesses of the air.
+const DIRECT_WEIGHT: f64 = 1.5;
 /// The least scatter (K) of the air's course from one hour to the next but one, and from day to day.
 const LEAST_HOURLY_SCATTER: f64 = 1.0;
 const LEAST_DAILY_SCATTER: f64 = 1.5;
@@ -100,7 +99,7 @@ pub(super) fn for_air(
     testimony: &Testimony,
     neighbours: &[Summary],
 ) -> f64 {
-    let Testimony { production, summary: own, .. } = testimony;
+    let Testimony { production, summary: own, ruling, .. } = testimony;
     let all: Vec<Hour> = history.iter().chain(suspect).copied().collect();
     let first = history.len().saturating_sub(HOURS_BEFORE);
     let (before, after) = all.split_at(first + onset(&all[first..], offset));
@@ -110,11 +109,11 @@ pub(super) fn for_air(
         robust_deviation(before.iter().rev().take(3 * HOURS_BEFORE).map(|hour| unusual_jump(before, hour.time())));
     // The fault began in one of two hours, and either is as likely.
     let odds_at = |time: i64| {
-        (JUMP_WEIGHT * evidence(unusual_jump(&all, time), -offset, (1.5 * hourly_scatter).max(LEAST_HOURLY_SCATTER)))
+        (DIRECT_WEIGHT * evidence(unusual_jump(&all, time), -offset, (1.5 * hourly_scatter).max(LEAST_HOURLY_SCATTER)))
             .exp()
     };
     let by_jump = if steps.has_one_like(-offset, began) {
-        JUMP_WEIGHT * PLAIN
+        DIRECT_WEIGHT * PLAIN
     } else {
         odds_at(began - HOUR).midpoint(odds_at(began)).ln()
     };
@@ -135,22 +134,22 @@ pub(super) fn for_air(
     );
     let by_others = by_neighbours(own, neighbours, Channel::TempAir, |other| other.departure / offset);
     let prior = if offset.abs() < ELECTRICAL_OFFSET { AIR_PRIOR } else { 0.0 };
-    prior + by_jump + by_level + by_power + by_others
+    let by_model = DIRECT_WEIGHT * evidence(ruling.air.change, -offset, ruling.air.scatter);
+    prior + by_jump + by_level + by_power + by_others + by_model
 }
 
 /// The evidence that the irradiance is wrong and not the power, when the power for its light has changed.
 ///
 /// `light_over_recent` is the day's brightest hour over that of recent days.
-pub(super) fn for_irradiance(
-    production: &Production,
-    share_of_rise: f64,
-    light_over_recent: f64,
-    own: &Summary,
-    neighbours: &[Summary],
-) -> f64 {
+pub(super) fn for_irradiance(testimony: &Testimony, light_over_recent: f64, neighbours: &[Summary]) -> f64 {
+    let Testimony { production, summary: own, ruling, .. } = testimony;
     let change = production.ratio.ln();
     // A module warms by the true light.
-    let by_heat = evidence(share_of_rise.ln(), change, (1.3 * production.rise_scatter).max(LEAST_RISE_SCATTER));
+    let by_heat = evidence(
+        testimony.trained_share_of_rise().ln(),
+        change,
+        (1.3 * production.rise_scatter).max(LEAST_RISE_SCATTER),
+    );
     // One of the two has gone up, or the other down. Going up shows against the best of recent days.
     let by_range = match change > 0.0 {
         true if production.peak_ratio > OVER_RECENT => -PLAIN,
@@ -159,7 +158,11 @@ pub(super) fn for_irradiance(
         false => -WITHIN_RECENT,
     };
     let metered: Vec<Summary> = neighbours.iter().filter(|other| other.has_own_meter).copied().collect();
-    by_heat + by_range + by_neighbours(own, &metered, Channel::PoaGlobal, |other| other.power_ratio.ln() / change)
+    let by_model = evidence(ruling.light.change, -change, ruling.light.scatter);
+    by_heat
+        + by_range
+        + by_model
+        + by_neighbours(own, &metered, Channel::PoaGlobal, |other| other.power_ratio.ln() / change)
 }
 
 /// Turns an offset of the module's sensor into one of the air, or of either, as the `evidence` for the air has it.

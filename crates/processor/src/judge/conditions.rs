@@ -4,6 +4,7 @@ use pvtherm_model::Channel;
 use pvtherm_model::statistics::median_of;
 
 use super::departure::share_of_rise;
+use super::docket::Review;
 use super::finding::{Check, Kind, Symptom};
 use super::output::PowerHour;
 use super::testimony::Testimony;
@@ -15,6 +16,8 @@ const FEWEST_HOURS: usize = 3;
 /// The share of its normal power below which an array makes none, and below which it is covered.
 const NO_POWER: f64 = 0.02;
 const COVERED: f64 = 0.6;
+/// Clouds that a weather model has missed can take nearly as much.
+const COVERED_IN_ROUGH_LIGHT: f64 = 0.1;
 /// Snow falls and stays with the air down to this (°C) on the day or the ones before.
 const FROST: f64 = 2.0;
 /// None lies on once the air has stayed above this (°C).
@@ -48,7 +51,7 @@ pub(super) fn is_partly_covered(testimony: &Testimony, coldest: f64) -> bool {
 }
 
 /// `coldest` is the lowest air of today and the days before.
-pub(super) fn snow(testimony: &Testimony, sensor: Channel, coldest: f64, start: i64) -> Option<Symptom> {
+pub(super) fn snow(testimony: &Testimony, review: &Review<'_>, coldest: f64) -> Option<Symptom> {
     if coldest > FROST || coldest.is_nan() {
         return None;
     }
@@ -57,7 +60,8 @@ pub(super) fn snow(testimony: &Testimony, sensor: Channel, coldest: f64, start: 
         .map(|hour| hour.power / (hour.light * production.normal_yield))
         .filter(|share| !share.is_nan())
         .collect();
-    let covered_hours = powers.iter().filter(|share| **share < COVERED).count();
+    let covered = if review.is_light_rough { COVERED_IN_ROUGH_LIGHT } else { COVERED };
+    let covered_hours = powers.iter().filter(|share| **share < covered).count();
     let power = median_of(powers.iter().copied());
     let hours = sunlit(testimony);
     let rise = share_of_rise(&hours);
@@ -76,14 +80,14 @@ pub(super) fn snow(testimony: &Testimony, sensor: Channel, coldest: f64, start: 
         (true, false) if is_covered && power < NO_POWER => {
             (Channel::Power, format!("{}. Without a module temperature, an outage would look the same.", by_power()))
         }
-        (true, false) if is_covered && power < COVERED => (Channel::Power, format!("{}.", by_power())),
+        (true, false) if is_covered && power < covered => (Channel::Power, format!("{}.", by_power())),
         (false, true) if cold_hours == hours.len() && rise < SHADED_RISE / 2.0 => {
             let doubt = "Without power, a detached sensor would look the same.";
-            (sensor, format!("After frost, the module stays near freezing in sunlight. {doubt}"))
+            (review.sensor, format!("After frost, the module stays near freezing in sunlight. {doubt}"))
         }
         _ => return None,
     };
-    Some(Symptom::new(Check::Snow, Kind::Snow, channel, start, evidence))
+    Some(Symptom::new(Check::Snow, Kind::Snow, channel, review.day.start, evidence))
 }
 
 pub(super) fn outage(testimony: &Testimony) -> Option<Symptom> {

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::finding::{Check, Finding, Symptom};
 use super::ledger::Ledger;
 use super::testimony::Summary;
+use crate::learn::Basis;
 
 /// Days in a row that open a finding, or end it.
 pub(super) const CONFIRMING_DAYS: u8 = 2;
@@ -16,6 +17,11 @@ pub(crate) struct Review<'a> {
     pub plant: &'a Plant,
     pub array: &'a Array,
     pub sensor: Channel,
+    /// The channel that its light usually comes from, and the sources of all its usual weather.
+    pub irradiance: Channel,
+    pub basis: Basis,
+    /// Whether today's light is too rough to judge the power by.
+    pub is_light_rough: bool,
     pub day: LocalDay,
     /// The plant's latest reading.
     pub now: i64,
@@ -25,7 +31,17 @@ pub(crate) struct Review<'a> {
 }
 
 impl Review<'_> {
+    /// Whether a finding is about modelled weather, which has no sensor to mend. It can only stop coming.
+    pub(super) fn is_about_model(&self, symptom: &Symptom) -> bool {
+        let is_modelled =
+            symptom.channel == Channel::Modelled || symptom.channel == Channel::TempAir && self.basis.has_modelled_air;
+        is_modelled && symptom.check() != Check::Activity
+    }
+
     pub(super) fn begin(&mut self, ledger: &mut Ledger, symptom: Symptom) {
+        if self.is_about_model(&symptom) {
+            return;
+        }
         self.events.extend(ledger.begin(symptom, self.day.end));
     }
 

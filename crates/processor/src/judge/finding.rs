@@ -52,6 +52,7 @@ pub(crate) enum Check {
     Snow,
     Outage,
     Probes,
+    Model,
 }
 
 /// How sure the blame is, and how far it goes.

@@ -2,21 +2,23 @@
 
 use pvtherm_model::tables::Event;
 use pvtherm_model::time::{DOOM, Day, HOUR};
-use pvtherm_model::{Array, Channel, Columns};
+use pvtherm_model::{Array, Channel};
 use serde::{Deserialize, Serialize};
 
 use super::activity::Activities;
 use super::daylight::Daylight;
 use super::departure::Departures;
-use super::docket::Streak;
-use super::finding::Finding;
+use super::docket::{Review, Streak};
+use super::finding::{Check, Finding};
 use super::ledger::{Ledger, Standing};
+use super::lone::Dissent;
 use super::output::Output;
 use super::probes::Probes;
+use super::referee::Referee;
 use super::steps::AirSteps;
 use super::testimony::{Summary, Testimony};
-use crate::align::{CLOCK_JUMP, OddProbe};
-use crate::learn::{Calibrator, Hour};
+use crate::align::{CLOCK_JUMP, OddProbe, Samples};
+use crate::learn::{Basis, Calibrator, Hour};
 
 /// What the days of a running streak have shown of power and irradiance.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -36,6 +38,9 @@ pub(crate) struct Findings {
     pub(super) output: Output,
     pub(super) probes: Probes,
     pub(super) air_steps: AirSteps,
+    pub(super) referee: Referee,
+    pub(super) air_dissent: Dissent,
+    pub(super) light_dissent: Dissent,
     pub(super) clock_streak: Streak,
     pub(super) sensor_streak: Streak,
     pub(super) balance_streak: Streak,
@@ -64,25 +69,47 @@ impl Findings {
 
     pub fn observe<'a>(
         &mut self,
-        samples: &Columns,
+        samples: &Samples,
         irradiance: Channel,
         odd_probes: impl Iterator<Item = &'a OddProbe>,
     ) {
-        self.activities.observe(samples);
-        self.air_steps.observe(samples);
-        self.output.observe(samples, irradiance);
+        let of_sensors = samples.of_sensors(irradiance);
+        self.activities.observe(&of_sensors);
+        self.air_steps.observe(&of_sensors);
+        self.output.observe(&samples.columns, irradiance);
+        self.referee.observe(samples);
         self.probes.observe(samples.len(), odd_probes);
     }
 
     /// Opens `silent` if the array has had no irradiance for long before `now`.
     pub fn note_silence(&mut self, irradiance: Channel, now: i64) -> Option<Event> {
-        let silence = self.activities.silence(irradiance, now)?;
+        // A typical year jumps from one year's month to another's.
+        let silence = self.activities.silence(irradiance, now).filter(|_| irradiance != Channel::Modelled)?;
         if now - silence.start > CLOCK_JUMP {
             // A reset clock is no silence, and what it showed says nothing of today's sensors.
             self.activities = Activities::default();
             return None;
         }
         self.open.begin(silence, now)
+    }
+
+    /// Forgets what was usual, for an array that goes on with other sources of weather.
+    pub fn start_anew(&mut self, review: &mut Review<'_>, basis: Basis) {
+        let old_light = (basis.light != review.basis.light).then_some(review.irradiance);
+        review.basis = basis;
+        let can_end = |finding: &Finding| {
+            let symptom = &finding.symptom;
+            Some(symptom.channel) == old_light && symptom.check() != Check::Activity || review.is_about_model(symptom)
+        };
+        let stale: Vec<_> = self.open.remove(can_end);
+        review.events.extend(stale.iter().map(|finding| finding.event("recovered", Some(review.day.end))));
+        self.departures = Departures::default();
+        self.held.clear();
+        if old_light.is_some() {
+            self.output.forget();
+            self.daylight = Daylight::default();
+            self.referee.usual_light = Default::default();
+        }
     }
 
     /// Takes the day's hours from the calibrator, for the review.
@@ -94,11 +121,12 @@ impl Findings {
         calibrator: &mut Calibrator,
     ) -> Testimony {
         let hours = calibrator.take_day();
+        let irradiance = calibrator.footing.light_channel(array);
         let frozen_since = |channels: &[Channel]| {
             channels.iter().filter_map(|channel| self.activities.frozen_since(*channel)).fold(DOOM, i64::min)
         };
-        let moving_until = frozen_since(&[array.irradiance(), Channel::TempAir, sensor]);
-        let production = self.output.take_day(array, &hours, frozen_since(&[array.irradiance()]));
+        let moving_until = frozen_since(&[irradiance, Channel::TempAir, sensor]);
+        let production = self.output.take_day(array, &hours, frozen_since(&[irradiance]));
         let is_trained = self.departures.is_trained();
         Testimony {
             sensed: hours.iter().filter(|hour| !hour.sensor.is_nan()).copied().collect(),
@@ -107,6 +135,7 @@ impl Findings {
             hours,
             production,
             is_trained,
+            ruling: self.referee.take_day(),
         }
     }
 }

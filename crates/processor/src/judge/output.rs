@@ -108,11 +108,11 @@ impl Output {
             .map(means)
             .filter(|hour| hour.time + HOUR <= frozen_since)
             .collect();
-        let (given_gamma, usual_gamma, steady_light) = match array.kind {
-            ArrayKind::FlatPlate => (array.parameters.gamma, USUAL_GAMMA, STEADY_LIGHT),
-            ArrayKind::Hcpv => (-array.parameters.delta, USUAL_HCPV_GAMMA, STEADY_DIRECT_LIGHT),
+        let (usual_gamma, steady_light) = match array.kind {
+            ArrayKind::FlatPlate => (USUAL_GAMMA, STEADY_LIGHT),
+            ArrayKind::Hcpv => (USUAL_HCPV_GAMMA, STEADY_DIRECT_LIGHT),
         };
-        let gamma = if given_gamma.is_nan() { usual_gamma } else { given_gamma };
+        let gamma = if array.power_per_kelvin().is_nan() { usual_gamma } else { array.power_per_kelvin() };
         let usual = if self.usual.len() >= FEWEST_DAYS { &self.usual[..] } else { &[] };
         let usual_yield = median_of(usual.iter().map(|day| day.power_per_light.into()));
         let usual_peak = usual.iter().map(|day| f64::from(day.peak)).fold(f64::NAN, f64::max);

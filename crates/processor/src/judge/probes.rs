@@ -87,11 +87,10 @@ impl Probes {
 fn leaning(channel: Channel, gap: f64, light: f64, testimony: &Testimony) -> f64 {
     let excess = match channel {
         Channel::TempAir => -testimony.summary.departure,
-        Channel::PoaGlobal | Channel::Dni if testimony.production.ratio > 0.0 => {
+        Channel::PoaGlobal | Channel::Dni | Channel::Ghi if testimony.production.ratio > 0.0 => {
             light * (1.0 - testimony.production.ratio)
         }
-        Channel::PoaGlobal | Channel::Dni if testimony.is_trained => light * (1.0 - testimony.share_of_rise()),
-        Channel::PoaGlobal | Channel::Dni => f64::NAN,
+        Channel::PoaGlobal | Channel::Dni | Channel::Ghi => light * (1.0 - testimony.trained_share_of_rise()),
         _ if testimony.is_trained => {
             mean_of(testimony.sensed.iter().filter(|hour| hour.irradiance >= DAYLIGHT).map(|hour| hour.departure()))
         }
@@ -135,7 +134,7 @@ fn symptom(odd: &Odd, probes: &[Probe], testimony: &Testimony) -> Option<Symptom
     let agrees_at_night =
         has_night && odd_hours().filter(|hour| hour.irradiance < DAYLIGHT / 10.0).count() < FEWEST_DARK_HOURS;
     let kind = match channel {
-        Channel::PoaGlobal | Channel::Dni => Kind::Scale,
+        Channel::PoaGlobal | Channel::Dni | Channel::Ghi => Kind::Scale,
         Channel::TempModule | Channel::TempHeatsink if gap < 0.0 && agrees_at_night => Kind::Detached,
         _ => Kind::Offset,
     };

@@ -22,6 +22,9 @@ const THAW: f64 = 3.0;
 /// An array without power runs warmer than was learned, so a departure must then be this much plainer.
 const OUTAGE_STRICTNESS: f64 = 1.6;
 
+/// The same under modelled weather, which can be some kelvin off for days.
+const MODEL_STRICTNESS: f64 = 1.8;
+
 impl Findings {
     pub fn review(&mut self, review: &mut Review<'_>, testimony: &Testimony, calibrator: &mut Calibrator) -> Verdict {
         let limits = Limits::of(review.array.kind);
@@ -29,7 +32,7 @@ impl Findings {
         self.is_unphysical = limits.allow_day(&testimony.sensed).map_or(self.is_unphysical, |is_allowed| !is_allowed);
         self.accept(review, testimony, calibrator);
         let light_over_recent = testimony.brightest_hour() / self.daylight.brightest(None).unwrap_or(f64::NAN);
-        if !stuck.weather {
+        if !stuck.weather && !review.basis.light.rests_on_model() {
             self.review_clock(review, &testimony.hours);
         }
         self.review_conditions(review, testimony);
@@ -40,13 +43,18 @@ impl Findings {
         }
 
         // Each further check needs the witnesses that the earlier ones have left standing.
-        let irradiance = review.array.irradiance();
+        let irradiance = review.irradiance;
         let is_covered = self.open.has_from(Check::Snow);
         let is_spoiled_by_other = |findings: &Self, channel: Channel, own: Check| {
             findings.open.has(|open| open.channel == channel && open.spoils_values() && open.check() != own)
         };
         let is_idle = is_covered || self.open.has_from(Check::Outage);
-        if !(is_idle || stuck.power || suspicion.weather || is_spoiled_by_other(self, irradiance, Check::Balance)) {
+        if !(is_idle
+            || review.is_light_rough
+            || stuck.power
+            || suspicion.weather
+            || is_spoiled_by_other(self, irradiance, Check::Balance))
+        {
             self.review_balance(review, testimony, light_over_recent, &mut suspicion);
         }
         let has_other_cause = [irradiance, Channel::TempAir, review.sensor]
@@ -62,11 +70,12 @@ impl Findings {
         {
             let light = Light {
                 channel: irradiance,
-                is_confirmed: balance::confirms_light(testimony),
+                is_confirmed: review.basis.light.rests_on_model() || balance::confirms_light(testimony),
                 over_recent: light_over_recent,
             };
             self.review_departure(review, testimony, calibrator.history(), light, &mut suspicion);
         }
+        self.review_against_model(review, testimony);
         calibrator.trusts = Trusts {
             air: self.trust_in(Channel::TempAir, testimony),
             irradiance: self.trust_in(irradiance, testimony),
@@ -80,7 +89,7 @@ impl Findings {
         testimony: &Testimony,
         calibrator: &mut Calibrator,
     ) -> Stuck {
-        let irradiance = review.array.irradiance();
+        let irradiance = review.irradiance;
         let is_polar_night = self.daylight.is_polar_night(&testimony.hours, &review.day, review.plant.site);
         let symptoms = self.activities.symptoms(irradiance, review.now, is_polar_night);
         let persists = |open: &Symptom| {
@@ -108,7 +117,7 @@ impl Findings {
 
     fn review_clock(&mut self, review: &mut Review<'_>, hours: &[Hour]) {
         let was_open = self.open.has_from(Check::Daylight);
-        let symptom = self.daylight.examine(hours, review.array.irradiance(), review.plant.site);
+        let symptom = self.daylight.examine(hours, review.irradiance, review.plant.site);
         if is_sunny(hours) && self.clock_streak.confirms(symptom.is_some() != was_open) {
             match symptom.clone() {
                 Some(symptom) => review.begin(&mut self.open, symptom),
@@ -128,8 +137,8 @@ impl Findings {
             .map(|hour| if hour.sensor.is_nan() { hour.temp_air } else { hour.temp_air.max(hour.sensor - THAW) });
         let coldest = warmer.fold(self.coldest.map_or(f64::NAN, |coldest| coldest.max(-2.0 * THAW) + THAW), f64::min);
         self.coldest = (!coldest.is_nan()).then_some(coldest);
-        let snow = conditions::snow(testimony, review.sensor, coldest, review.day.start);
-        let lies_on = snow.is_none() && conditions::is_partly_covered(testimony, coldest);
+        let snow = conditions::snow(testimony, review, coldest);
+        let lies_on = snow.is_none() && !review.is_light_rough && conditions::is_partly_covered(testimony, coldest);
         let outage = conditions::outage(testimony).filter(|_| snow.is_none());
         // An array that was off before the frost is still off.
         let snow = snow.filter(|_| !self.open.has_from(Check::Outage) || !testimony.sensed.is_empty());
@@ -144,7 +153,7 @@ impl Findings {
     }
 
     fn review_probes(&mut self, review: &mut Review<'_>, testimony: &Testimony, suspicion: &mut Suspicion) {
-        let used = [review.array.irradiance(), Channel::TempAir, review.sensor];
+        let used = [review.irradiance, Channel::TempAir, review.sensor];
         let symptoms = self.probes.take_day(review.plant, &used, testimony);
         for symptom in symptoms.iter().filter(|symptom| symptom.spoils_values()) {
             suspicion.sensor |= symptom.channel == review.sensor;
@@ -175,7 +184,7 @@ impl Findings {
         is_sensor_stuck: bool,
         suspicion: &mut Suspicion,
     ) {
-        let flat_air = plausibility::flat_air(&testimony.hours);
+        let flat_air = plausibility::flat_air(&testimony.hours).filter(|symptom| !review.is_about_model(symptom));
         suspicion.weather |= flat_air.is_some();
         if plausibility::shows_course(&testimony.hours)
             && self.course_streak.confirms(flat_air.is_some() != self.open.has_from(Check::Course))
@@ -192,7 +201,7 @@ impl Findings {
             daylight: &self.daylight,
             limits: Limits::of(review.array.kind),
             sensor: review.sensor,
-            irradiance: review.array.irradiance(),
+            irradiance: review.irradiance,
         };
         // Values in °F, and those of a stuck sensor or an odd probe, are impossible too, but have a better name.
         let has_better_name = is_sensor_stuck
@@ -205,9 +214,9 @@ impl Findings {
                 open.symptom.check() == Check::Plausibility && open.symptom.channel == sensor
             });
         }
-        let today = witnesses
-            .examine(self.open.has_from(Check::Snow))
-            .filter(|symptom| symptom.channel != review.sensor || !has_better_name);
+        let today = witnesses.examine(self.open.has_from(Check::Snow)).filter(|symptom| {
+            (symptom.channel != review.sensor || !has_better_name) && !review.is_about_model(symptom)
+        });
         if let Some(symptom) = today {
             suspicion.sensor |= symptom.channel == review.sensor;
             suspicion.weather |= symptom.channel != review.sensor;
@@ -250,8 +259,7 @@ impl Findings {
         let earlier = self.imbalance.take().filter(|earlier| (earlier.ratio > 1.0) == (ratio > 1.0));
         match (today, earlier) {
             (Some(evidence), Some(earlier)) => {
-                let symptom =
-                    balance::symptom(review.array.irradiance(), ratio, evidence + earlier.evidence, earlier.start);
+                let symptom = balance::symptom(review.irradiance, ratio, evidence + earlier.evidence, earlier.start);
                 review.begin(&mut self.open, symptom);
             }
             (Some(evidence), None) => self.imbalance = Some(Imbalance { start: review.day.start, ratio, evidence }),
@@ -268,7 +276,12 @@ impl Findings {
         suspicion: &mut Suspicion,
     ) {
         let hours = &testimony.sensed;
-        let strictness = if self.open.has_from(Check::Outage) { OUTAGE_STRICTNESS } else { 1.0 };
+        let rests_on_model = review.basis.light.rests_on_model() || review.basis.has_modelled_air;
+        let strictness = match () {
+            () if rests_on_model => MODEL_STRICTNESS,
+            () if self.open.has_from(Check::Outage) => OUTAGE_STRICTNESS,
+            () => 1.0,
+        };
         self.departures.note_night(hours);
         let today = self.departures.examine(hours, review.sensor, light, strictness * Departures::SUSPECT);
         let is_on_weather = self.open.has(|open| open.check() == Check::Departure && open.channel != review.sensor);
@@ -292,7 +305,7 @@ impl Findings {
                 self.sensor_streak = Streak(CONFIRMING_DAYS - 1);
                 return;
             };
-            let symptom = if symptom.kind == Kind::Offset {
+            let symptom = if symptom.kind == Kind::Offset && !review.basis.has_modelled_air {
                 let offset = median_of(hours.iter().map(Hour::departure));
                 let evidence =
                     blame::for_air(history, &together, offset, &self.air_steps, testimony, review.neighbours);

@@ -6,6 +6,7 @@ use pvtherm_model::statistics::{mean_of, median_of};
 use super::departure::share_of_rise;
 use super::light::DAYLIGHT;
 use super::output::Production;
+use super::referee::Ruling;
 use crate::learn::Hour;
 
 pub(crate) struct Testimony {
@@ -15,6 +16,7 @@ pub(crate) struct Testimony {
     /// Those before any input began to look stuck.
     pub(super) moving: Vec<Hour>,
     pub(super) production: Production,
+    pub(super) ruling: Ruling,
     /// Whether the estimate has been learned well enough to judge by.
     pub(super) is_trained: bool,
     /// For the others of its plant.
@@ -64,6 +66,11 @@ impl Testimony {
                 .copied()
                 .collect::<Vec<_>>(),
         )
+    }
+
+    /// The same, if the estimate is good enough to judge by.
+    pub(super) fn trained_share_of_rise(&self) -> f64 {
+        if self.is_trained { self.share_of_rise() } else { f64::NAN }
     }
 
     pub(super) fn brightest_hour(&self) -> f64 {

@@ -14,6 +14,9 @@ const MOST_HELD: usize = 6 * 24;
 /// A stuck input gives no estimate once the sensor shows that estimate to be this far off (K).
 const CONTRADICTED: f64 = 2.5;
 
+/// A sensor with this share of its expected rise is on its module, so its possible hours count beside impossible ones.
+const FOLLOWING_SUN: f64 = 0.5;
+
 pub(crate) struct Verdict {
     pub sensor_is_healthy: bool,
     /// Whether the day's estimates rest on an input that has turned out wrong.
@@ -51,7 +54,7 @@ impl Findings {
         calibrator: &mut Calibrator,
     ) -> Verdict {
         let standing = self.standing();
-        let weather = [review.array.irradiance(), Channel::TempAir];
+        let weather = [review.irradiance, Channel::TempAir];
         let is_blame_shared = self.open.has(|open| open.channel == review.sensor && open.blame == Blame::Shared);
         let mut verdict = Verdict {
             sensor_is_healthy: !(stuck.sensor
@@ -72,14 +75,15 @@ impl Findings {
             calibrator.discard_evidence();
             return verdict;
         }
-        if !(suspicion.weather
+        let has_unusual_light = review.is_light_rough && !review.basis.light.rests_on_model();
+        if !(has_unusual_light
+            || suspicion.weather
             || suspicion.power
             || stuck.power
             || standing.is_at_fault(Channel::Power)
             || self.open.has_from(Check::Balance))
         {
-            let share_of_rise =
-                if testimony.is_trained && !suspicion.sensor { testimony.share_of_rise() } else { f64::NAN };
+            let share_of_rise = if suspicion.sensor { f64::NAN } else { testimony.trained_share_of_rise() };
             self.output.remember(&testimony.production, share_of_rise);
         }
         if stuck.wind || has_moved && self.open.has(|open| open.kind == Kind::ClockShift) {
@@ -89,7 +93,7 @@ impl Findings {
         }
         let limits = Limits::of(review.array.kind);
         if limits.allow_day(&testimony.sensed) != Some(false)
-            || testimony.sensed.iter().any(|hour| !limits.allow(hour)) && testimony.share_of_rise() > 0.5
+            || testimony.sensed.iter().any(|hour| !limits.allow(hour)) && testimony.share_of_rise() > FOLLOWING_SUN
         {
             self.held.extend(testimony.sensed.iter().filter(|hour| limits.allow(hour)));
         }

@@ -1,8 +1,11 @@
 //! The calibrated coefficients and the temperature that they give.
 
+use std::sync::LazyLock;
+
 use pvtherm_model::config::Kind;
 use pvtherm_model::physics::flat_plate;
 use pvtherm_model::physics::mounting::Mounting;
+use pvtherm_model::physics::tracking::Orientation;
 use pvtherm_model::{Array, ArrayId};
 use serde::{Deserialize, Serialize};
 
@@ -133,6 +136,21 @@ impl Calibration {
             hours: 0,
             lender: None,
         }
+    }
+
+    /// How much hotter (K) a close roof would run than the estimate, for an array that could be one.
+    pub(super) fn excess_of_roof(&self, array: &Array, weather: Weather) -> f64 {
+        static ROOF: LazyLock<HeatLoss> = LazyLock::new(|| HeatLoss::usual(Mounting::CloseRoof));
+        let could_be_roof = array.kind == Kind::FlatPlate
+            && array.mounting.is_none()
+            && !matches!(array.orientation, Some(Orientation::Tracker(_)))
+            && array.parameters.dynamic_u0.is_nan();
+        if could_be_roof { ROOF.steady(weather) - self.physical.steady(weather) } else { 0.0 }
+    }
+
+    /// K per W/m².
+    pub(super) fn rise_per_watt(&self, wind_speed: f64) -> f64 {
+        1.0 / (self.physical.u0 + self.physical.u1 * wind_speed)
     }
 
     #[inline]

@@ -6,12 +6,14 @@ use pvtherm_model::time::{DAWN, HOUR, MINUTE};
 use serde::{Deserialize, Serialize};
 
 use super::calibration::{Calibration, Margins};
+use super::doubt::{Unknowns, Widening};
+use super::footing::{Basis, Footing};
 use super::hour::{Hour, Sums, Weather};
 use super::lag::{ByLag, Response, Step};
 use super::limits::Limits;
 use super::refit::refit;
 use super::spread::Spread;
-use super::trust::Trusts;
+use super::trust::{Trust, Trusts};
 
 /// Three weeks of hours. It bounds an array's state.
 const HISTORY: usize = 21 * 24;
@@ -22,15 +24,47 @@ const DAILY_DECAY: f64 = 0.933;
 /// The latest part of its hour that a mean time is stored as. Rounded to 32 bits, it then stays in that hour.
 const LATEST_IN_HOUR: f64 = 0.875;
 
+/// One sample's weather.
+#[derive(Clone, Copy)]
+pub(crate) struct Inputs {
+    pub time: i64,
+    pub is_mean: bool,
+    /// As it came. The findings go on judging this, also while a sensor is at fault.
+    pub sent: Weather,
+    pub sent_basis: Basis,
+    /// With a stand-in for each sensor at fault that has one.
+    pub used: Weather,
+    pub used_basis: Basis,
+}
+
 pub(crate) struct Estimate {
     pub temperature: f64,
-    /// Half its 90 % interval.
-    pub margin: f64,
+    /// Its 90 % interval is this far to either side, and then the widening.
+    margin: f64,
+    pub widening: Widening,
     pub assumed_wind: bool,
     /// The weather that it rests on, after any correction.
     pub weather: Weather,
     /// The irradiance that the module has followed so far.
     pub lagged_irradiance: f64,
+}
+
+impl Estimate {
+    fn missing(weather: Weather, assumed_wind: bool) -> Self {
+        let widening = Widening { below: f64::NAN, above: f64::NAN };
+        Self { temperature: f64::NAN, margin: f64::NAN, widening, assumed_wind, weather, lagged_irradiance: f64::NAN }
+    }
+
+    /// How far its 90 % interval reaches below it.
+    #[inline]
+    pub fn below(&self) -> f64 {
+        self.margin + self.widening.below
+    }
+
+    #[inline]
+    pub fn above(&self) -> f64 {
+        self.margin + self.widening.above
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -59,12 +93,17 @@ pub(crate) struct Calibrator {
     pub distrusts_wind: bool,
     #[serde(default)]
     pub trusts: Trusts,
+    #[serde(default)]
+    pub footing: Footing,
     last_wind: Wind,
     last_time: i64,
     /// The lag's state.
     lagged: ByLag,
     #[serde(default)]
     lagged_irradiance: Option<f64>,
+    /// The lag's state under stand-ins, while there are any.
+    #[serde(default)]
+    lagged_stand_in: Option<f64>,
     #[serde(skip)]
     response: Response,
     open_hour: OpenHour,
@@ -83,7 +122,9 @@ impl Calibrator {
             calibration: Calibration::initial(array),
             distrusts_wind: false,
             trusts: Trusts::default(),
+            footing: Footing::default(),
             lagged_irradiance: None,
+            lagged_stand_in: None,
             last_wind: Wind { time: DAWN, speed: 0.0 },
             last_time: DAWN,
             lagged: ByLag::default(),
@@ -116,28 +157,21 @@ impl Calibrator {
 
     /// The temperature from weather alone. `sensor` is only noted, to learn from after the day.
     #[inline]
-    pub fn estimate(&mut self, limits: Limits, time: i64, is_mean: bool, weather: Weather, sensor: f64) -> Estimate {
-        let Weather { irradiance, temp_air, .. } = weather;
+    pub fn estimate(&mut self, array: &Array, inputs: &Inputs, sensor: f64) -> Estimate {
+        let Inputs { time, is_mean, sent, .. } = *inputs;
+        let Weather { irradiance, temp_air, .. } = sent;
         if irradiance.is_nan() || temp_air.is_nan() {
-            return Estimate {
-                temperature: f64::NAN,
-                margin: f64::NAN,
-                assumed_wind: false,
-                weather,
-                lagged_irradiance: f64::NAN,
-            };
+            return Estimate::missing(sent, false);
         }
-        let assumed_wind = weather.wind_speed.is_nan() || self.distrusts_wind;
+        let assumed_wind = sent.wind_speed.is_nan() || self.distrusts_wind && !inputs.sent_basis.has_modelled_wind;
         if !assumed_wind {
-            self.last_wind = Wind { time, speed: weather.wind_speed };
+            self.last_wind = Wind { time, speed: sent.wind_speed };
         }
-        let wind_speed = if time - self.last_wind.time <= WIND_MEMORY {
-            self.last_wind.speed
-        } else {
-            self.calibration.typical_wind
-        };
+        let knows_wind = time - self.last_wind.time <= WIND_MEMORY;
+        let wind_speed = if knows_wind { self.last_wind.speed } else { self.calibration.typical_wind };
         let at = time as f64 * (1.0 / HOUR as f64);
-        let steady = self.calibration.steady(at, Weather { wind_speed, ..weather });
+        let steady = self.calibration.steady(at, Weather { wind_speed, ..sent });
+
         let step = Step { length: time - self.last_time, is_mean };
         self.last_time = time;
         if step != self.response.step {
@@ -145,50 +179,107 @@ impl Calibrator {
         }
         let seen = self.lagged.towards(steady, self.response.value);
         self.lagged = self.lagged.towards(steady, self.response.state);
-        let temperature = seen.calibrated;
         let light_before = self.lagged_irradiance.unwrap_or(irradiance);
         let lagged_irradiance = light_before + self.response.value.calibrated * (irradiance - light_before);
         self.lagged_irradiance = Some(light_before + self.response.state.calibrated * (irradiance - light_before));
-        if irradiance >= FITTED_IRRADIANCE && !sensor.is_nan() {
-            self.unconfirmed_spread.add(sensor - temperature, irradiance);
+        if self.footing.bears(inputs.sent_basis, irradiance) {
+            let estimate = seen.calibrated;
+            let per_minute = seen.a_minute_longer - estimate;
+            self.note(time, &Sums { count: 1.0, at, irradiance, temp_air, wind_speed, sensor, estimate, per_minute });
         }
 
-        let number = time.div_euclid(HOUR);
-        if number != self.open_hour.number {
-            self.close_hour();
-            self.open_hour.number = number;
-        }
-        let sums = if sensor.is_nan() { &mut self.open_hour.sums.without } else { &mut self.open_hour.sums.with };
-        let per_minute = seen.a_minute_longer - temperature;
-        sums.add(&Sums { count: 1.0, at, irradiance, temp_air, wind_speed, sensor, estimate: temperature, per_minute });
-
-        // The findings go on judging the inputs as they came. Only what is shown is corrected and kept within limits.
-        let margin = self.calibration.sample_margin(irradiance);
-        let Some(used) = self.trusts.corrected(Weather { wind_speed, ..weather }) else {
-            return Estimate { temperature: f64::NAN, margin, assumed_wind, weather, lagged_irradiance };
+        // Only what is shown is corrected and kept within limits.
+        let has_wind_stand_in = inputs.used_basis.has_modelled_wind != inputs.sent_basis.has_modelled_wind;
+        let assumed_wind = assumed_wind && !has_wind_stand_in;
+        let wind_speed = if has_wind_stand_in { inputs.used.wind_speed } else { wind_speed };
+        let trusts = self.trusts_beside_stand_ins(inputs);
+        let Some(used) = trusts.corrected(Weather { wind_speed, ..inputs.used }) else {
+            return Estimate::missing(sent, assumed_wind);
         };
-        let correction =
-            if self.trusts == Trusts::default() { 0.0 } else { self.calibration.steady(at, used) - steady };
+        let mut correction = 0.0;
+        if trusts != Trusts::default() {
+            correction =
+                self.calibration.steady(at, used) - self.calibration.steady(at, Weather { wind_speed, ..inputs.used });
+        }
+        let (temperature, lagged_irradiance) = if inputs.used_basis == inputs.sent_basis {
+            self.lagged_stand_in = None;
+            (seen.calibrated + correction, lagged_irradiance)
+        } else {
+            (self.follow_stand_in(self.calibration.steady(at, used)), used.irradiance)
+        };
+        let margin = self.calibration.sample_margin(inputs.used.irradiance);
+        let lacks_wind = !knows_wind && !has_wind_stand_in;
+        let Widening { below, above } = self.widening(array, inputs.used_basis, lacks_wind, used, margin);
+        let by_findings = trusts.widening(correction);
         Estimate {
-            temperature: limits.keep_within(
-                temperature + correction,
+            temperature: Limits::of(array.kind).keep_within(
+                temperature,
                 used.temp_air,
                 used.irradiance,
                 lagged_irradiance,
             ),
-            margin: margin + self.trusts.widening(correction),
+            margin,
+            widening: Widening { below: below + by_findings, above: above + by_findings },
             assumed_wind,
             weather: used,
             lagged_irradiance,
         }
     }
 
-    /// Half the 90 % interval of an hour's estimate.
-    pub fn hour_margin(&self, weather: Weather) -> f64 {
-        let weather = Weather { wind_speed: self.calibration.typical_wind, ..weather };
-        let corrected = self.trusts.corrected(weather).unwrap_or(weather);
-        let correction = self.calibration.physical.steady(corrected) - self.calibration.physical.steady(weather);
-        self.calibration.hour_margin(weather.irradiance) + self.trusts.widening(correction)
+    /// Adds a sample to the day's hours.
+    #[inline]
+    fn note(&mut self, time: i64, sample: &Sums) {
+        if sample.irradiance >= FITTED_IRRADIANCE && !sample.sensor.is_nan() {
+            self.unconfirmed_spread.add(sample.sensor - sample.estimate, sample.irradiance);
+        }
+        let number = time.div_euclid(HOUR);
+        if number != self.open_hour.number {
+            self.close_hour();
+            self.open_hour.number = number;
+        }
+        let BySensor { without, with } = &mut self.open_hour.sums;
+        if sample.sensor.is_nan() { without.add(sample) } else { with.add(sample) }
+    }
+
+    /// A finding says nothing against what stands in for its sensor.
+    #[inline]
+    fn trusts_beside_stand_ins(&self, Inputs { sent_basis, used_basis, .. }: &Inputs) -> Trusts {
+        let is_usual_light = used_basis.light == sent_basis.light && used_basis.light <= self.footing.basis.light;
+        Trusts {
+            air: if used_basis.has_modelled_air { Trust::Full } else { self.trusts.air },
+            irradiance: if is_usual_light { self.trusts.irradiance } else { Trust::Full },
+        }
+    }
+
+    fn follow_stand_in(&mut self, steady: f64) -> f64 {
+        let before = self.lagged_stand_in.unwrap_or(steady);
+        self.lagged_stand_in = Some(before + self.response.state.calibrated * (steady - before));
+        before + self.response.value.calibrated * (steady - before)
+    }
+
+    #[inline]
+    fn widening(&self, array: &Array, basis: Basis, lacks_wind: bool, weather: Weather, margin: f64) -> Widening {
+        let is_calibrated = self.is_calibrated();
+        // An array that never had an anemometer has learned what that costs.
+        let misses_wind = lacks_wind && (!is_calibrated || self.last_wind.time > DAWN);
+        let unknowns = Unknowns::beyond(basis, is_calibrated.then_some(self.footing.basis), misses_wind);
+        if is_calibrated && unknowns == Unknowns::default() {
+            return Widening::default();
+        }
+        let wide = unknowns.widen(margin, weather.irradiance, self.calibration.rise_per_watt(weather.wind_speed));
+        let roof = if is_calibrated { 0.0 } else { self.calibration.excess_of_roof(array, weather) };
+        // A roof is the rarer case, so the interval reaches only half a margin beyond it.
+        Widening { below: wide - margin, above: wide.max(roof + wide / 2.0) - margin }
+    }
+
+    /// Tells whether it goes on with other sources of weather. It then learns anew, from where it stands.
+    pub fn review_footing(&mut self) -> bool {
+        let has_changed = self.footing.close_day(self.has_learned());
+        if has_changed {
+            self.forget();
+            self.discard_evidence();
+        }
+        has_changed
     }
 
     /// The hours that it learned from, oldest first.

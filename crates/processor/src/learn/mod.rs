@@ -5,6 +5,8 @@
 
 mod calibration;
 mod calibrator;
+mod doubt;
+mod footing;
 mod hour;
 mod lag;
 mod limits;
@@ -12,7 +14,9 @@ mod refit;
 mod spread;
 mod trust;
 
-pub(crate) use self::calibrator::{Calibrator, Estimate};
+pub(crate) use self::calibrator::{Calibrator, Estimate, Inputs};
+pub(crate) use self::doubt::Widening;
+pub(crate) use self::footing::Basis;
 pub(crate) use self::hour::{Hour, Weather};
 pub(crate) use self::limits::{HOTTEST_AIR, Limits};
 pub(crate) use self::trust::{Trust, Trusts};

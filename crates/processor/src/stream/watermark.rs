@@ -73,8 +73,9 @@ impl Watermark {
                 logger.advance(time, interval, latest, now);
                 logger.is_silent = self.is_idle;
             }
-            logger.has_irradiance |=
-                flags.status(Channel::PoaGlobal).has_value() || flags.status(Channel::Dni).has_value();
+            logger.has_irradiance |= [Channel::PoaGlobal, Channel::Dni, Channel::Ghi]
+                .iter()
+                .any(|channel| flags.status(*channel).has_value());
             logger.has_air |= flags.status(Channel::TempAir).has_value();
         }
         self.waiting_since.get_or_insert(now);

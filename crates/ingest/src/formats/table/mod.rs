@@ -1,7 +1,7 @@
 //! The one table reader: wide or long, with title rows, several header rows, or a block for each device.
 
 mod block;
-mod cells;
+pub(crate) mod cells;
 pub(crate) mod header;
 mod short;
 mod survey;

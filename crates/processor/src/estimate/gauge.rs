@@ -1,0 +1,133 @@
+//! An array's power as a gauge of its irradiance. It knows the clouds far better than a weather model does.
+//!
+//! The model still sets the scale: what the array makes of its light is learned from recent weeks.
+
+use pvtherm_model::Array;
+use pvtherm_model::flags::Note;
+use pvtherm_model::time::{HOUR, MINUTE};
+use serde::{Deserialize, Serialize};
+
+use super::setting::Setting;
+use crate::align::POWER_LEVEL;
+
+/// The weight of the power beside the model. The rest allows for shade and for light that glances off the glass.
+const POWER_WEIGHT: f64 = 0.8;
+/// What a day's sums still weigh on the next: a half-life of twenty days.
+const DAILY_DECAY: f64 = 0.966;
+/// The performance ratio that a rated array starts from, and the light (Wh/m²) that this counts as.
+const USUAL_PERFORMANCE: f64 = 0.86;
+const WEIGHT_OF_RATING: f64 = 4000.0;
+/// Without a rating, the gauge is used from this much light (Wh/m²) on.
+const LEAST_LIGHT: f64 = 3000.0;
+/// Per kelvin where the array gives none, and K per W/m². They only correct the power, so they may be rough.
+const USUAL_GAMMA: f64 = -0.004;
+const USUAL_RISE: f64 = 0.03;
+/// No cloud that a model has missed leaves less than this share of its light. Less is an outage.
+const DARKEST_CLOUD: f64 = 0.03;
+/// In air below this (°C), less than this share is more likely snow than cloud.
+const THAWING: f64 = 4.0;
+const UNDER_SNOW: f64 = 0.25;
+/// From this share of the recent peak on, the inverter may be clipping.
+const NEAR_PEAK: f64 = 0.97;
+/// The peak is forgotten by this factor a day.
+const PEAK_DECAY: f64 = 0.998;
+/// Power that keeps one level for this long may be curtailed.
+const LEVEL_TIME: i64 = 25 * MINUTE;
+/// W/m². More than this is a fault of the meter or its scale.
+const BRIGHTEST: f64 = 1500.0;
+
+/// Energy (Wh) and the light that made it (Wh/m², as at 25 °C), with the highest power (W).
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+struct Harvest {
+    energy: f64,
+    light: f64,
+    peak: f64,
+}
+
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+struct Level {
+    power: f64,
+    since: i64,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Gauge {
+    today: Harvest,
+    recent: Harvest,
+    level: Level,
+}
+
+/// A sample that has modelled irradiance.
+pub(super) struct Production {
+    pub time: i64,
+    pub duration: i64,
+    pub power: f64,
+    pub is_power_level: bool,
+    pub temp_air: f64,
+    /// The best irradiance that does not rest on the power.
+    pub irradiance: f64,
+}
+
+fn heat_factor(array: &Array, temp_air: f64, irradiance: f64) -> f64 {
+    let gamma = if array.parameters.gamma.is_nan() { USUAL_GAMMA } else { array.parameters.gamma };
+    1.0 + gamma * (temp_air + USUAL_RISE * irradiance - 25.0)
+}
+
+impl Gauge {
+    /// W per W/m² at 25 °C, if that is known yet.
+    fn power_per_light(&self, array: &Array) -> Option<f64> {
+        let Harvest { energy, light, .. } = self.recent;
+        let by_rating = USUAL_PERFORMANCE * array.rated_power() / 1000.0;
+        if by_rating.is_nan() {
+            return (light >= LEAST_LIGHT).then(|| energy / light);
+        }
+        Some((energy + WEIGHT_OF_RATING * by_rating) / (light + WEIGHT_OF_RATING))
+    }
+
+    /// Takes note of a sample, and gives the irradiance as its power has it, unless something else holds the power down.
+    pub(super) fn read(&mut self, setting: &Setting<'_>, production: &Production) -> Option<f64> {
+        let Production { time, duration, power, is_power_level, temp_air, irradiance } = *production;
+        let Setting { array, standing, .. } = setting;
+        let is_idle = standing.notes.has(Note::Snow) || standing.notes.has(Note::Outage);
+        let is_producing = power > 0.0 && irradiance > 0.0;
+        if !is_producing || temp_air.is_nan() || is_idle || standing.is_at_fault(pvtherm_model::Channel::Power) {
+            self.level = Level::default();
+            return None;
+        }
+        if (power - self.level.power).abs() > POWER_LEVEL * power {
+            self.level = Level { power, since: time };
+        }
+        self.today.peak = self.today.peak.max(power);
+        let by_power = self.power_per_light(array).map(|power_per_light| {
+            let unheated = power / power_per_light;
+            unheated / heat_factor(array, temp_air, unheated)
+        });
+        let least_share = if temp_air < THAWING { UNDER_SNOW } else { DARKEST_CLOUD };
+        if by_power.is_some_and(|by_power| by_power < least_share * irradiance) {
+            return None;
+        }
+        // Under a limit, the power tells only the least that the irradiance can be.
+        let is_near_peak = self.recent.peak > 0.0 && (NEAR_PEAK..1.0 / NEAR_PEAK).contains(&(power / self.recent.peak));
+        let may_be_limited = is_near_peak || is_power_level || time - self.level.since >= LEVEL_TIME;
+        if may_be_limited && by_power.is_none_or(|by_power| by_power < irradiance) {
+            return None;
+        }
+        let hours = duration as f64 / HOUR as f64;
+        self.today.energy += hours * power;
+        self.today.light += hours * irradiance * heat_factor(array, temp_air, irradiance);
+        let by_power = by_power.filter(|by_power| (0.0..BRIGHTEST).contains(by_power))?;
+        Some(POWER_WEIGHT * by_power + (1.0 - POWER_WEIGHT) * irradiance)
+    }
+
+    pub fn close_day(&mut self) {
+        let today = std::mem::take(&mut self.today);
+        if today.light > 0.0 {
+            self.recent = Harvest {
+                energy: DAILY_DECAY * self.recent.energy + today.energy,
+                light: DAILY_DECAY * self.recent.light + today.light,
+                peak: today.peak.max(PEAK_DECAY * self.recent.peak),
+            };
+        }
+    }
+}
