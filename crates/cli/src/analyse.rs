@@ -11,7 +11,7 @@ use crate::files::write_whole;
 use crate::fleet::FleetFiles;
 use crate::terminal::{print, progress, usage};
 
-fn plant_id(fleet: &Fleet, name: &str) -> Result<PlantId> {
+pub fn plant_id(fleet: &Fleet, name: &str) -> Result<PlantId> {
     Ok(fleet.require_plant(name).map_err(usage)?.id)
 }
 

@@ -65,6 +65,13 @@ pub enum Command {
     /// Copy finished days to another place as few sorted files with only the latest revision
     #[command(after_help = "Example:\n  pvtherm compact --from s3://bucket/pvtherm --out s3://bucket/compact")]
     Compact(Compact),
+    /// Fetch Open-Meteo's modelled weather for the plants' coordinates, into a file or to ingest
+    #[command(after_help = "Examples:
+  pvtherm weather --config fleet.toml --since 2024-01-01 --out weather.csv
+  pvtherm weather --config fleet.toml --post http://127.0.0.1:8080 --source open-meteo --state tables
+
+It sends the coordinates to Open-Meteo, whose free service is for non-commercial use. Run it again to go on where it stopped.")]
+    Weather(crate::weather::Weather),
     /// Propose a fleet file from sample files
     #[command(after_help = "Example:\n  pvtherm init logger.dat weather.csv --out fleet.toml")]
     Init {
@@ -287,6 +294,9 @@ pub struct Simulate {
     /// HCPV plants
     #[arg(long, default_value_t = 2)]
     pub hcpv: usize,
+    /// Roofs without any sensor, which get an inverter's file and one of modelled weather
+    #[arg(long, default_value_t = 0, conflicts_with = "post")]
+    pub roofs: usize,
     #[arg(long, default_value_t = 14)]
     pub days: u16,
     /// The first UTC date of the file

@@ -11,6 +11,7 @@ mod run;
 mod services;
 mod simulate;
 mod terminal;
+mod weather;
 
 use std::process::ExitCode;
 
@@ -37,6 +38,7 @@ fn dispatch(Arguments { files, command }: Arguments) -> Result<()> {
         Command::Report(arguments) => analyse::report(&files, &arguments),
         Command::Reprocess(arguments) => history::reprocess(&files.load()?, &arguments),
         Command::Compact(arguments) => history::compact(&files, &arguments),
+        Command::Weather(arguments) => weather::weather(&files.load_configured()?, arguments),
         Command::Init { samples, out } => connect::init(&samples, out.as_deref()),
         Command::Check { inputs, rows } => connect::check(&files.load()?, &inputs, rows),
         Command::Simulate(arguments) => simulate::simulate(&arguments),

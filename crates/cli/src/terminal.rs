@@ -68,10 +68,15 @@ impl Progress for Bars {
             Stage::Reading => "reading",
             Stage::Processing => "processing",
             Stage::Compacting => "compacting",
+            Stage::Fetching => "fetching",
         };
         let mut bar = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         drop(bar.take());
         *bar = Some(progress(what, total));
+    }
+
+    fn note(&self, text: &str) {
+        warn(text);
     }
 
     fn advance(&self, done: u64) {

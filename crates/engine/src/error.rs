@@ -21,6 +21,9 @@ pub enum EngineError {
     /// The caller's taker of rejects failed.
     #[error("{0}")]
     Caller(Box<dyn std::error::Error + Send + Sync>),
+    /// A server refused, or could not be reached.
+    #[error("{0}")]
+    Remote(String),
     #[error("the job was cancelled")]
     Cancelled,
 }

@@ -13,6 +13,7 @@ mod reprocess;
 mod run;
 mod spooling;
 mod summary;
+mod weather;
 
 #[cfg(test)]
 mod tests;
@@ -30,3 +31,4 @@ pub use self::reprocess::{ReprocessOptions, Reprocessed, reprocess};
 pub use self::run::{Ran, RunOptions, run};
 pub use self::spooling::spool_inputs;
 pub use self::summary::Summary;
+pub use self::weather::{Fetched, WeatherOptions, WeatherTarget, fetch_weather};

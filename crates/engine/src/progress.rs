@@ -12,6 +12,8 @@ pub enum Stage {
     Processing,
     /// Days of a table, whose number is not known ahead.
     Compacting,
+    /// Grid cells of weather.
+    Fetching,
 }
 
 /// It is called from any thread.
@@ -20,6 +22,9 @@ pub trait Progress: Sync {
     fn begin(&self, _stage: Stage, _total: u64) {}
 
     fn advance(&self, _done: u64) {}
+
+    /// Something that the user should know now, such as why the job waits.
+    fn note(&self, _text: &str) {}
 
     /// Asked after each step of loading, reading and processing. A cancelled `run` leaves its folder as it was.
     fn is_cancelled(&self) -> bool {

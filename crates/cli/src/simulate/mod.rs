@@ -1,5 +1,7 @@
 //! `pvtherm simulate`.
 
+mod roofs;
+
 use std::io::{BufWriter, Write};
 use std::time::Duration;
 
@@ -132,7 +134,13 @@ pub fn simulate(arguments: &arguments::Simulate) -> Result<()> {
     }
     let mut simulation = Simulation { plants, arguments };
     if let Some(folder) = &arguments.out {
-        write_whole(&folder.join("fleet.toml"), fleet_file(&simulation.plants).as_bytes())?;
+        write_whole(
+            &folder.join("fleet.toml"),
+            (fleet_file(&simulation.plants) + &roofs::fleet_file(arguments.roofs)).as_bytes(),
+        )?;
+        if arguments.roofs > 0 {
+            roofs::write_files(folder, arguments)?;
+        }
         write_whole(&folder.join("truth.toml"), simulation.truth()?.as_bytes())?;
     }
     let (Some(folder), None) = (&arguments.out, &arguments.post) else {

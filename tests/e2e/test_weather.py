@@ -1,0 +1,76 @@
+"""`pvtherm weather`, against a server on loopback."""
+
+import datetime
+
+import pytest
+from harness import count, pvtherm, sql, stored
+from open_meteo import DAILY, MINUTELY, UTC, OpenMeteo
+
+PLACES = {"near": (48.11, 11.61), 'next "door", too': (48.12, 11.58), "far": (-33.9, 151.2)}
+ARRAY = "array = [{ id = 'a', kind = 'flat_plate', tilt = 30, azimuth = 180 }]"
+FLEET = "".join(
+    f"[[plant]]\nid = '{name}'\ntimezone = 'UTC'\nlatitude = {latitude}\nlongitude = {longitude}\n{ARRAY}\n"
+    for name, (latitude, longitude) in PLACES.items()
+)
+
+
+@pytest.fixture
+def service():
+    with OpenMeteo() as server:
+        yield server
+        server.shutdown()
+
+
+def days_ago(days):
+    return datetime.datetime.now(UTC).date() - datetime.timedelta(days)
+
+
+def fetch(folder, service, *flags, status=0):
+    (folder / "fleet.toml").write_text(FLEET)
+    return pvtherm("weather", "--config", folder / "fleet.toml", "--url", service.url, "--out", folder / "weather.csv", *flags, status=status)
+
+
+def test_history_and_recent_hours_come_once_for_each_cell_and_as_means_of_their_hour(tmp_path, service):
+    fetch(tmp_path, service, "--since", days_ago(400), "--api-key", "a&b")
+    assert [query["latitude"] for query in service.queries] == ["-33.9"] * 3 + ["48.11"] * 3
+    assert {query["apikey"] for query in service.queries} == {"a&b"}
+    pvtherm("run", "--config", tmp_path / "fleet.toml", "--out", tmp_path / "out", tmp_path / "weather.csv")
+    rows = stored(tmp_path / "out", "readings")
+    gapless = "count(*) = 1 + date_diff('hour', min(time), max(time))"
+    ends_now = "max(time) BETWEEN now() - INTERVAL 100 MINUTE AND now() - INTERVAL 30 MINUTE"
+    assert sql(f"SELECT min(time)::DATE, {gapless}, {ends_now} FROM {rows} GROUP BY plant") == [(days_ago(400), True, True)] * 3
+    values = f"SELECT DISTINCT minute(time), interval_seconds, ghi, temp_air, wind_speed FROM {rows} WHERE hour(time) = 10"
+    assert sql(values) == [(30, 3600, 511, 10.5, 5)]
+    assert count(tmp_path / "out", "hourly", "irradiance_source != 'modelled'") == 0
+
+
+def test_it_waits_out_a_limit_and_resumes_after_one_that_lasts(tmp_path, service):
+    span = ["--since", days_ago(30), "--until", days_ago(21)]
+    service.refusals = [MINUTELY, None, DAILY]
+    stopped = fetch(tmp_path, service, *span, "--api-key", "sesame", status=1).stderr
+    assert "trying again in 1 s" in stopped and "try again tomorrow" in stopped and "sesame" not in stopped
+    file = tmp_path / "weather.csv"
+    file.write_text(file.read_text()[:-20])  # As a kill would leave it.
+    service.queries.clear()
+    fetch(tmp_path, service, *span)
+    assert [query["start_date"] for query in service.queries] == [str(days_ago(21)), str(days_ago(30))]
+    lines = file.read_text().splitlines()
+    assert len(lines) == len(set(lines)) == 1 + 3 * 240
+    assert fetch(tmp_path, service, *span).stdout.startswith("0 new hours for 3 plants, in 0 requests")
+
+
+def test_a_refusal_gives_its_reason_and_another_file_is_left_alone(tmp_path, service):
+    assert "out of allowed range" in fetch(tmp_path, service, "--since", "1920-01-01", status=1).stderr
+    (tmp_path / "weather.csv").write_text("my own notes")
+    assert "choose another --out" in fetch(tmp_path, service, status=1).stderr
+    assert (tmp_path / "weather.csv").read_text() == "my own notes"
+
+
+def test_it_sends_each_hour_to_ingest_once(stack, service):
+    source = "[[source]]\nid = 'open-meteo'\nplants = ['ne*']\nplant_column = 'plant'\n[[token]]\nsecret = 's'\nplants = ['*']\n"
+    ingest, *_ = stack.configure(FLEET + source).start_all()
+    flags = ["--url", service.url, "--post", ingest.url, "--token", "s", "--source", "open-meteo", "--state", stack.out]
+    for until in [3, 2]:
+        pvtherm("weather", "--config", stack.config, *flags, "--since", days_ago(4), "--until", days_ago(until))
+    assert ingest.total("pvtherm_ingest_rows_total") == 2 * 72
+    stack.wait_rows("readings", 2 * 72, "source = 'open-meteo' AND NOT late")
