@@ -17,8 +17,8 @@ build: ## Build target/release/pvtherm
 	cargo build --release --locked
 
 demo: build ## Run a simulated fleet from file to Parquet, scores and report, with no broker
-	$(PVTHERM) simulate --out out/demo --heat-sinks
-	$(PVTHERM) run --config out/demo/fleet.toml --out out/demo/tables --replace out/demo/simulated.csv
+	$(PVTHERM) simulate --out out/demo --heat-sinks --roofs 1
+	$(PVTHERM) run --config out/demo/fleet.toml --out out/demo/tables --replace out/demo/*.csv
 	$(PVTHERM) report --config out/demo/fleet.toml --from out/demo/tables --out out/demo/report.html --title "A simulated fleet"
 
 stack: build ## Run Kafka, the three services and a simulated fleet until Ctrl-C

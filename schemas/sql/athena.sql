@@ -30,12 +30,16 @@ CREATE EXTERNAL TABLE IF NOT EXISTS readings_all (
   `received` timestamp,
   `energy_total` double,
   `odd_probe` double,
-  `odd_probe_gap` double
+  `odd_probe_gap` double,
+  `ghi` double,
+  `dhi` double,
+  `modelled` double,
+  `wind_height` double
 ) PARTITIONED BY (`date` string) STORED AS PARQUET LOCATION 'PVTHERM_DATA/readings/'
 TBLPROPERTIES ('projection.enabled' = 'true', 'projection.date.type' = 'date', 'projection.date.format' = 'yyyy-MM-dd',
   'projection.date.range' = '2000-01-01,NOW+30DAYS');
 CREATE OR REPLACE VIEW readings AS
-SELECT "plant", "array", "time", "source", "late", "poa_global", "dni", "temp_air", "wind_speed", "temp_module", "temp_heatsink", "temp_cell", "voc", "voc_mpp", "temp_ext_mpp", "temp_ext_oc", "temp_ext_dark", "aod550", "airmass", "power", "interval_seconds", "flags", "sent", "received", "energy_total", "odd_probe", "odd_probe_gap", "date"
+SELECT "plant", "array", "time", "source", "late", "poa_global", "dni", "temp_air", "wind_speed", "temp_module", "temp_heatsink", "temp_cell", "voc", "voc_mpp", "temp_ext_mpp", "temp_ext_oc", "temp_ext_dark", "aod550", "airmass", "power", "interval_seconds", "flags", "sent", "received", "energy_total", "odd_probe", "odd_probe_gap", "ghi", "dhi", "modelled", "wind_height", "date"
 FROM (SELECT *, row_number() OVER (PARTITION BY "date", "plant", "array", "time", "source", "sent" ORDER BY "received" DESC NULLS LAST) AS place FROM readings_all) AS ranked
 WHERE place = 1;
 
@@ -64,12 +68,13 @@ CREATE EXTERNAL TABLE IF NOT EXISTS hourly_all (
   `flags` string,
   `coefficient_set` string,
   `calibration_set` string,
-  `temp_cell_estimate` double
+  `temp_cell_estimate` double,
+  `irradiance_source` string
 ) PARTITIONED BY (`date` string) STORED AS PARQUET LOCATION 'PVTHERM_DATA/hourly/'
 TBLPROPERTIES ('projection.enabled' = 'true', 'projection.date.type' = 'date', 'projection.date.format' = 'yyyy-MM-dd',
   'projection.date.range' = '2000-01-01,NOW+30DAYS');
 CREATE OR REPLACE VIEW hourly AS
-SELECT "plant", "array", "revision", "retracted", "hour", "irradiation", "temp_air", "wind_speed", "temp_module", "samples", "max_gap", "valid", "reason", "temp_noct", "temp_noct_2p", "temp_estimate", "temp_estimate_low", "temp_estimate_high", "temp_noct_2p_calibrated", "temp_faiman", "flags", "coefficient_set", "calibration_set", "temp_cell_estimate", "date"
+SELECT "plant", "array", "revision", "retracted", "hour", "irradiation", "temp_air", "wind_speed", "temp_module", "samples", "max_gap", "valid", "reason", "temp_noct", "temp_noct_2p", "temp_estimate", "temp_estimate_low", "temp_estimate_high", "temp_noct_2p_calibrated", "temp_faiman", "flags", "coefficient_set", "calibration_set", "temp_cell_estimate", "irradiance_source", "date"
 FROM (SELECT *, row_number() OVER (PARTITION BY "date", "plant", "array", "hour" ORDER BY "revision" DESC) AS place FROM hourly_all) AS ranked
 WHERE place = 1 AND NOT "retracted";
 
@@ -96,12 +101,13 @@ CREATE EXTERNAL TABLE IF NOT EXISTS flat_samples_all (
   `flags` string,
   `coefficient_set` string,
   `calibration_set` string,
-  `temp_cell_estimate` double
+  `temp_cell_estimate` double,
+  `irradiance_source` string
 ) PARTITIONED BY (`date` string) STORED AS PARQUET LOCATION 'PVTHERM_DATA/flat_samples/'
 TBLPROPERTIES ('projection.enabled' = 'true', 'projection.date.type' = 'date', 'projection.date.format' = 'yyyy-MM-dd',
   'projection.date.range' = '2000-01-01,NOW+30DAYS');
 CREATE OR REPLACE VIEW flat_samples AS
-SELECT "plant", "array", "revision", "retracted", "time", "poa_global", "temp_air", "wind_speed", "temp_module", "power", "temp_estimate", "temp_estimate_low", "temp_estimate_high", "temp_noct", "temp_noct_2p", "temp_dynamic", "temp_network", "temp_surface_network", "flags", "coefficient_set", "calibration_set", "temp_cell_estimate", "date"
+SELECT "plant", "array", "revision", "retracted", "time", "poa_global", "temp_air", "wind_speed", "temp_module", "power", "temp_estimate", "temp_estimate_low", "temp_estimate_high", "temp_noct", "temp_noct_2p", "temp_dynamic", "temp_network", "temp_surface_network", "flags", "coefficient_set", "calibration_set", "temp_cell_estimate", "irradiance_source", "date"
 FROM (SELECT *, row_number() OVER (PARTITION BY "date", "plant", "array", "time" ORDER BY "revision" DESC) AS place FROM flat_samples_all) AS ranked
 WHERE place = 1 AND NOT "retracted";
 
@@ -137,12 +143,13 @@ CREATE EXTERNAL TABLE IF NOT EXISTS hcpv_samples_all (
   `calibration_set` string,
   `temp_cell_calibrated` double,
   `temp_cell_calibrated_low` double,
-  `temp_cell_calibrated_high` double
+  `temp_cell_calibrated_high` double,
+  `irradiance_source` string
 ) PARTITIONED BY (`date` string) STORED AS PARQUET LOCATION 'PVTHERM_DATA/hcpv_samples/'
 TBLPROPERTIES ('projection.enabled' = 'true', 'projection.date.type' = 'date', 'projection.date.format' = 'yyyy-MM-dd',
   'projection.date.range' = '2000-01-01,NOW+30DAYS');
 CREATE OR REPLACE VIEW hcpv_samples AS
-SELECT "plant", "array", "revision", "retracted", "time", "dni", "temp_air", "wind_speed", "temp_heatsink", "temp_cell", "voc", "aod550", "power", "airmass", "temp_cell_heatsink", "temp_cell_voc", "temp_cell_network", "temp_cell_linear", "temp_cell_estimate", "temp_cell_method", "power_dni_temp", "power_airmass", "power_aod", "temp_cell_linear_calibrated", "reference", "flags", "coefficient_set", "calibration_set", "temp_cell_calibrated", "temp_cell_calibrated_low", "temp_cell_calibrated_high", "date"
+SELECT "plant", "array", "revision", "retracted", "time", "dni", "temp_air", "wind_speed", "temp_heatsink", "temp_cell", "voc", "aod550", "power", "airmass", "temp_cell_heatsink", "temp_cell_voc", "temp_cell_network", "temp_cell_linear", "temp_cell_estimate", "temp_cell_method", "power_dni_temp", "power_airmass", "power_aod", "temp_cell_linear_calibrated", "reference", "flags", "coefficient_set", "calibration_set", "temp_cell_calibrated", "temp_cell_calibrated_low", "temp_cell_calibrated_high", "irradiance_source", "date"
 FROM (SELECT *, row_number() OVER (PARTITION BY "date", "plant", "array", "time" ORDER BY "revision" DESC) AS place FROM hcpv_samples_all) AS ranked
 WHERE place = 1 AND NOT "retracted";
 
@@ -199,12 +206,14 @@ CREATE EXTERNAL TABLE IF NOT EXISTS daily_all (
   `coefficient_set` string,
   `calibration_set` string,
   `power_coverage` double,
-  `flags` string
+  `flags` string,
+  `irradiance_source` string,
+  `irradiation_reference` double
 ) PARTITIONED BY (`date` string) STORED AS PARQUET LOCATION 'PVTHERM_DATA/daily/'
 TBLPROPERTIES ('projection.enabled' = 'true', 'projection.date.type' = 'date', 'projection.date.format' = 'yyyy-MM-dd',
   'projection.date.range' = '2000-01-01,NOW+30DAYS');
 CREATE OR REPLACE VIEW daily AS
-SELECT "plant", "array", "revision", "retracted", "day", "irradiation", "temp_weighted", "temp_source", "energy_expected", "energy_measured", "energy_heat_loss", "performance_ratio", "performance_ratio_corrected", "coverage", "samples", "scored_points", "temp_bias", "temp_mae", "temp_rmse", "coefficient_set", "calibration_set", "power_coverage", "flags", "date"
+SELECT "plant", "array", "revision", "retracted", "day", "irradiation", "temp_weighted", "temp_source", "energy_expected", "energy_measured", "energy_heat_loss", "performance_ratio", "performance_ratio_corrected", "coverage", "samples", "scored_points", "temp_bias", "temp_mae", "temp_rmse", "coefficient_set", "calibration_set", "power_coverage", "flags", "irradiance_source", "irradiation_reference", "date"
 FROM (SELECT *, row_number() OVER (PARTITION BY "date", "plant", "array", "day" ORDER BY "revision" DESC) AS place FROM daily_all) AS ranked
 WHERE place = 1 AND NOT "retracted";
 

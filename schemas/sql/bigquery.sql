@@ -30,10 +30,14 @@ CREATE OR REPLACE EXTERNAL TABLE pvtherm.readings_all (
   `received` TIMESTAMP,
   `energy_total` FLOAT64,
   `odd_probe` FLOAT64,
-  `odd_probe_gap` FLOAT64
+  `odd_probe_gap` FLOAT64,
+  `ghi` FLOAT64,
+  `dhi` FLOAT64,
+  `modelled` FLOAT64,
+  `wind_height` FLOAT64
 ) OPTIONS (format = 'PARQUET', uris = ['PVTHERM_DATA/readings/*.parquet']);
 CREATE OR REPLACE VIEW pvtherm.readings AS
-SELECT `plant`, `array`, `time`, `source`, `late`, `poa_global`, `dni`, `temp_air`, `wind_speed`, `temp_module`, `temp_heatsink`, `temp_cell`, `voc`, `voc_mpp`, `temp_ext_mpp`, `temp_ext_oc`, `temp_ext_dark`, `aod550`, `airmass`, `power`, `interval_seconds`, `flags`, `sent`, `received`, `energy_total`, `odd_probe`, `odd_probe_gap`
+SELECT `plant`, `array`, `time`, `source`, `late`, `poa_global`, `dni`, `temp_air`, `wind_speed`, `temp_module`, `temp_heatsink`, `temp_cell`, `voc`, `voc_mpp`, `temp_ext_mpp`, `temp_ext_oc`, `temp_ext_dark`, `aod550`, `airmass`, `power`, `interval_seconds`, `flags`, `sent`, `received`, `energy_total`, `odd_probe`, `odd_probe_gap`, `ghi`, `dhi`, `modelled`, `wind_height`
 FROM (SELECT *, row_number() OVER (PARTITION BY `plant`, `array`, `time`, `source`, `sent` ORDER BY `received` DESC NULLS LAST) AS place FROM pvtherm.readings_all) AS ranked
 WHERE place = 1;
 
@@ -62,10 +66,11 @@ CREATE OR REPLACE EXTERNAL TABLE pvtherm.hourly_all (
   `flags` STRING,
   `coefficient_set` STRING,
   `calibration_set` STRING,
-  `temp_cell_estimate` FLOAT64
+  `temp_cell_estimate` FLOAT64,
+  `irradiance_source` STRING
 ) OPTIONS (format = 'PARQUET', uris = ['PVTHERM_DATA/hourly/*.parquet']);
 CREATE OR REPLACE VIEW pvtherm.hourly AS
-SELECT `plant`, `array`, `revision`, `retracted`, `hour`, `irradiation`, `temp_air`, `wind_speed`, `temp_module`, `samples`, `max_gap`, `valid`, `reason`, `temp_noct`, `temp_noct_2p`, `temp_estimate`, `temp_estimate_low`, `temp_estimate_high`, `temp_noct_2p_calibrated`, `temp_faiman`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_estimate`
+SELECT `plant`, `array`, `revision`, `retracted`, `hour`, `irradiation`, `temp_air`, `wind_speed`, `temp_module`, `samples`, `max_gap`, `valid`, `reason`, `temp_noct`, `temp_noct_2p`, `temp_estimate`, `temp_estimate_low`, `temp_estimate_high`, `temp_noct_2p_calibrated`, `temp_faiman`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_estimate`, `irradiance_source`
 FROM (SELECT *, row_number() OVER (PARTITION BY `plant`, `array`, `hour` ORDER BY `revision` DESC) AS place FROM pvtherm.hourly_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 
@@ -92,10 +97,11 @@ CREATE OR REPLACE EXTERNAL TABLE pvtherm.flat_samples_all (
   `flags` STRING,
   `coefficient_set` STRING,
   `calibration_set` STRING,
-  `temp_cell_estimate` FLOAT64
+  `temp_cell_estimate` FLOAT64,
+  `irradiance_source` STRING
 ) OPTIONS (format = 'PARQUET', uris = ['PVTHERM_DATA/flat_samples/*.parquet']);
 CREATE OR REPLACE VIEW pvtherm.flat_samples AS
-SELECT `plant`, `array`, `revision`, `retracted`, `time`, `poa_global`, `temp_air`, `wind_speed`, `temp_module`, `power`, `temp_estimate`, `temp_estimate_low`, `temp_estimate_high`, `temp_noct`, `temp_noct_2p`, `temp_dynamic`, `temp_network`, `temp_surface_network`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_estimate`
+SELECT `plant`, `array`, `revision`, `retracted`, `time`, `poa_global`, `temp_air`, `wind_speed`, `temp_module`, `power`, `temp_estimate`, `temp_estimate_low`, `temp_estimate_high`, `temp_noct`, `temp_noct_2p`, `temp_dynamic`, `temp_network`, `temp_surface_network`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_estimate`, `irradiance_source`
 FROM (SELECT *, row_number() OVER (PARTITION BY `plant`, `array`, `time` ORDER BY `revision` DESC) AS place FROM pvtherm.flat_samples_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 
@@ -131,10 +137,11 @@ CREATE OR REPLACE EXTERNAL TABLE pvtherm.hcpv_samples_all (
   `calibration_set` STRING,
   `temp_cell_calibrated` FLOAT64,
   `temp_cell_calibrated_low` FLOAT64,
-  `temp_cell_calibrated_high` FLOAT64
+  `temp_cell_calibrated_high` FLOAT64,
+  `irradiance_source` STRING
 ) OPTIONS (format = 'PARQUET', uris = ['PVTHERM_DATA/hcpv_samples/*.parquet']);
 CREATE OR REPLACE VIEW pvtherm.hcpv_samples AS
-SELECT `plant`, `array`, `revision`, `retracted`, `time`, `dni`, `temp_air`, `wind_speed`, `temp_heatsink`, `temp_cell`, `voc`, `aod550`, `power`, `airmass`, `temp_cell_heatsink`, `temp_cell_voc`, `temp_cell_network`, `temp_cell_linear`, `temp_cell_estimate`, `temp_cell_method`, `power_dni_temp`, `power_airmass`, `power_aod`, `temp_cell_linear_calibrated`, `reference`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_calibrated`, `temp_cell_calibrated_low`, `temp_cell_calibrated_high`
+SELECT `plant`, `array`, `revision`, `retracted`, `time`, `dni`, `temp_air`, `wind_speed`, `temp_heatsink`, `temp_cell`, `voc`, `aod550`, `power`, `airmass`, `temp_cell_heatsink`, `temp_cell_voc`, `temp_cell_network`, `temp_cell_linear`, `temp_cell_estimate`, `temp_cell_method`, `power_dni_temp`, `power_airmass`, `power_aod`, `temp_cell_linear_calibrated`, `reference`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_calibrated`, `temp_cell_calibrated_low`, `temp_cell_calibrated_high`, `irradiance_source`
 FROM (SELECT *, row_number() OVER (PARTITION BY `plant`, `array`, `time` ORDER BY `revision` DESC) AS place FROM pvtherm.hcpv_samples_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 
@@ -189,10 +196,12 @@ CREATE OR REPLACE EXTERNAL TABLE pvtherm.daily_all (
   `coefficient_set` STRING,
   `calibration_set` STRING,
   `power_coverage` FLOAT64,
-  `flags` STRING
+  `flags` STRING,
+  `irradiance_source` STRING,
+  `irradiation_reference` FLOAT64
 ) OPTIONS (format = 'PARQUET', uris = ['PVTHERM_DATA/daily/*.parquet']);
 CREATE OR REPLACE VIEW pvtherm.daily AS
-SELECT `plant`, `array`, `revision`, `retracted`, `day`, `irradiation`, `temp_weighted`, `temp_source`, `energy_expected`, `energy_measured`, `energy_heat_loss`, `performance_ratio`, `performance_ratio_corrected`, `coverage`, `samples`, `scored_points`, `temp_bias`, `temp_mae`, `temp_rmse`, `coefficient_set`, `calibration_set`, `power_coverage`, `flags`
+SELECT `plant`, `array`, `revision`, `retracted`, `day`, `irradiation`, `temp_weighted`, `temp_source`, `energy_expected`, `energy_measured`, `energy_heat_loss`, `performance_ratio`, `performance_ratio_corrected`, `coverage`, `samples`, `scored_points`, `temp_bias`, `temp_mae`, `temp_rmse`, `coefficient_set`, `calibration_set`, `power_coverage`, `flags`, `irradiance_source`, `irradiation_reference`
 FROM (SELECT *, row_number() OVER (PARTITION BY `plant`, `array`, `day` ORDER BY `revision` DESC) AS place FROM pvtherm.daily_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 

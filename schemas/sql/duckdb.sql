@@ -30,14 +30,18 @@ CREATE OR REPLACE TABLE readings_all (
   "received" TIMESTAMPTZ,
   "energy_total" DOUBLE,
   "odd_probe" DOUBLE,
-  "odd_probe_gap" DOUBLE
+  "odd_probe_gap" DOUBLE,
+  "ghi" DOUBLE,
+  "dhi" DOUBLE,
+  "modelled" DOUBLE,
+  "wind_height" DOUBLE
 );
 SET VARIABLE files = (SELECT coalesce(list(file), (SELECT [min(file)] FROM glob('PVTHERM_DATA/*/*/*.parquet'))) FROM glob('PVTHERM_DATA/readings/*/*.parquet'));
-INSERT INTO readings_all BY NAME SELECT COLUMNS('^(plant|array|time|source|late|poa_global|dni|temp_air|wind_speed|temp_module|temp_heatsink|temp_cell|voc|voc_mpp|temp_ext_mpp|temp_ext_oc|temp_ext_dark|aod550|airmass|power|interval_seconds|flags|sent|received|energy_total|odd_probe|odd_probe_gap)$')
+INSERT INTO readings_all BY NAME SELECT COLUMNS('^(plant|array|time|source|late|poa_global|dni|temp_air|wind_speed|temp_module|temp_heatsink|temp_cell|voc|voc_mpp|temp_ext_mpp|temp_ext_oc|temp_ext_dark|aod550|airmass|power|interval_seconds|flags|sent|received|energy_total|odd_probe|odd_probe_gap|ghi|dhi|modelled|wind_height)$')
 FROM read_parquet(getvariable('files'), union_by_name = true, hive_partitioning = false, filename = true)
 WHERE contains(filename, '/readings/date=');
 CREATE OR REPLACE VIEW readings AS
-SELECT "plant", "array", "time", "source", "late", "poa_global", "dni", "temp_air", "wind_speed", "temp_module", "temp_heatsink", "temp_cell", "voc", "voc_mpp", "temp_ext_mpp", "temp_ext_oc", "temp_ext_dark", "aod550", "airmass", "power", "interval_seconds", "flags", "sent", "received", "energy_total", "odd_probe", "odd_probe_gap"
+SELECT "plant", "array", "time", "source", "late", "poa_global", "dni", "temp_air", "wind_speed", "temp_module", "temp_heatsink", "temp_cell", "voc", "voc_mpp", "temp_ext_mpp", "temp_ext_oc", "temp_ext_dark", "aod550", "airmass", "power", "interval_seconds", "flags", "sent", "received", "energy_total", "odd_probe", "odd_probe_gap", "ghi", "dhi", "modelled", "wind_height"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "time", "source", "sent" ORDER BY "received" DESC NULLS LAST) AS place FROM readings_all) AS ranked
 WHERE place = 1;
 
@@ -66,14 +70,15 @@ CREATE OR REPLACE TABLE hourly_all (
   "flags" VARCHAR,
   "coefficient_set" VARCHAR,
   "calibration_set" VARCHAR,
-  "temp_cell_estimate" DOUBLE
+  "temp_cell_estimate" DOUBLE,
+  "irradiance_source" VARCHAR
 );
 SET VARIABLE files = (SELECT coalesce(list(file), (SELECT [min(file)] FROM glob('PVTHERM_DATA/*/*/*.parquet'))) FROM glob('PVTHERM_DATA/hourly/*/*.parquet'));
-INSERT INTO hourly_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|hour|irradiation|temp_air|wind_speed|temp_module|samples|max_gap|valid|reason|temp_noct|temp_noct_2p|temp_estimate|temp_estimate_low|temp_estimate_high|temp_noct_2p_calibrated|temp_faiman|flags|coefficient_set|calibration_set|temp_cell_estimate)$')
+INSERT INTO hourly_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|hour|irradiation|temp_air|wind_speed|temp_module|samples|max_gap|valid|reason|temp_noct|temp_noct_2p|temp_estimate|temp_estimate_low|temp_estimate_high|temp_noct_2p_calibrated|temp_faiman|flags|coefficient_set|calibration_set|temp_cell_estimate|irradiance_source)$')
 FROM read_parquet(getvariable('files'), union_by_name = true, hive_partitioning = false, filename = true)
 WHERE contains(filename, '/hourly/date=');
 CREATE OR REPLACE VIEW hourly AS
-SELECT "plant", "array", "revision", "retracted", "hour", "irradiation", "temp_air", "wind_speed", "temp_module", "samples", "max_gap", "valid", "reason", "temp_noct", "temp_noct_2p", "temp_estimate", "temp_estimate_low", "temp_estimate_high", "temp_noct_2p_calibrated", "temp_faiman", "flags", "coefficient_set", "calibration_set", "temp_cell_estimate"
+SELECT "plant", "array", "revision", "retracted", "hour", "irradiation", "temp_air", "wind_speed", "temp_module", "samples", "max_gap", "valid", "reason", "temp_noct", "temp_noct_2p", "temp_estimate", "temp_estimate_low", "temp_estimate_high", "temp_noct_2p_calibrated", "temp_faiman", "flags", "coefficient_set", "calibration_set", "temp_cell_estimate", "irradiance_source"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "hour" ORDER BY "revision" DESC) AS place FROM hourly_all) AS ranked
 WHERE place = 1 AND NOT "retracted";
 
@@ -100,14 +105,15 @@ CREATE OR REPLACE TABLE flat_samples_all (
   "flags" VARCHAR,
   "coefficient_set" VARCHAR,
   "calibration_set" VARCHAR,
-  "temp_cell_estimate" DOUBLE
+  "temp_cell_estimate" DOUBLE,
+  "irradiance_source" VARCHAR
 );
 SET VARIABLE files = (SELECT coalesce(list(file), (SELECT [min(file)] FROM glob('PVTHERM_DATA/*/*/*.parquet'))) FROM glob('PVTHERM_DATA/flat_samples/*/*.parquet'));
-INSERT INTO flat_samples_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|time|poa_global|temp_air|wind_speed|temp_module|power|temp_estimate|temp_estimate_low|temp_estimate_high|temp_noct|temp_noct_2p|temp_dynamic|temp_network|temp_surface_network|flags|coefficient_set|calibration_set|temp_cell_estimate)$')
+INSERT INTO flat_samples_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|time|poa_global|temp_air|wind_speed|temp_module|power|temp_estimate|temp_estimate_low|temp_estimate_high|temp_noct|temp_noct_2p|temp_dynamic|temp_network|temp_surface_network|flags|coefficient_set|calibration_set|temp_cell_estimate|irradiance_source)$')
 FROM read_parquet(getvariable('files'), union_by_name = true, hive_partitioning = false, filename = true)
 WHERE contains(filename, '/flat_samples/date=');
 CREATE OR REPLACE VIEW flat_samples AS
-SELECT "plant", "array", "revision", "retracted", "time", "poa_global", "temp_air", "wind_speed", "temp_module", "power", "temp_estimate", "temp_estimate_low", "temp_estimate_high", "temp_noct", "temp_noct_2p", "temp_dynamic", "temp_network", "temp_surface_network", "flags", "coefficient_set", "calibration_set", "temp_cell_estimate"
+SELECT "plant", "array", "revision", "retracted", "time", "poa_global", "temp_air", "wind_speed", "temp_module", "power", "temp_estimate", "temp_estimate_low", "temp_estimate_high", "temp_noct", "temp_noct_2p", "temp_dynamic", "temp_network", "temp_surface_network", "flags", "coefficient_set", "calibration_set", "temp_cell_estimate", "irradiance_source"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "time" ORDER BY "revision" DESC) AS place FROM flat_samples_all) AS ranked
 WHERE place = 1 AND NOT "retracted";
 
@@ -143,14 +149,15 @@ CREATE OR REPLACE TABLE hcpv_samples_all (
   "calibration_set" VARCHAR,
   "temp_cell_calibrated" DOUBLE,
   "temp_cell_calibrated_low" DOUBLE,
-  "temp_cell_calibrated_high" DOUBLE
+  "temp_cell_calibrated_high" DOUBLE,
+  "irradiance_source" VARCHAR
 );
 SET VARIABLE files = (SELECT coalesce(list(file), (SELECT [min(file)] FROM glob('PVTHERM_DATA/*/*/*.parquet'))) FROM glob('PVTHERM_DATA/hcpv_samples/*/*.parquet'));
-INSERT INTO hcpv_samples_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|time|dni|temp_air|wind_speed|temp_heatsink|temp_cell|voc|aod550|power|airmass|temp_cell_heatsink|temp_cell_voc|temp_cell_network|temp_cell_linear|temp_cell_estimate|temp_cell_method|power_dni_temp|power_airmass|power_aod|temp_cell_linear_calibrated|reference|flags|coefficient_set|calibration_set|temp_cell_calibrated|temp_cell_calibrated_low|temp_cell_calibrated_high)$')
+INSERT INTO hcpv_samples_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|time|dni|temp_air|wind_speed|temp_heatsink|temp_cell|voc|aod550|power|airmass|temp_cell_heatsink|temp_cell_voc|temp_cell_network|temp_cell_linear|temp_cell_estimate|temp_cell_method|power_dni_temp|power_airmass|power_aod|temp_cell_linear_calibrated|reference|flags|coefficient_set|calibration_set|temp_cell_calibrated|temp_cell_calibrated_low|temp_cell_calibrated_high|irradiance_source)$')
 FROM read_parquet(getvariable('files'), union_by_name = true, hive_partitioning = false, filename = true)
 WHERE contains(filename, '/hcpv_samples/date=');
 CREATE OR REPLACE VIEW hcpv_samples AS
-SELECT "plant", "array", "revision", "retracted", "time", "dni", "temp_air", "wind_speed", "temp_heatsink", "temp_cell", "voc", "aod550", "power", "airmass", "temp_cell_heatsink", "temp_cell_voc", "temp_cell_network", "temp_cell_linear", "temp_cell_estimate", "temp_cell_method", "power_dni_temp", "power_airmass", "power_aod", "temp_cell_linear_calibrated", "reference", "flags", "coefficient_set", "calibration_set", "temp_cell_calibrated", "temp_cell_calibrated_low", "temp_cell_calibrated_high"
+SELECT "plant", "array", "revision", "retracted", "time", "dni", "temp_air", "wind_speed", "temp_heatsink", "temp_cell", "voc", "aod550", "power", "airmass", "temp_cell_heatsink", "temp_cell_voc", "temp_cell_network", "temp_cell_linear", "temp_cell_estimate", "temp_cell_method", "power_dni_temp", "power_airmass", "power_aod", "temp_cell_linear_calibrated", "reference", "flags", "coefficient_set", "calibration_set", "temp_cell_calibrated", "temp_cell_calibrated_low", "temp_cell_calibrated_high", "irradiance_source"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "time" ORDER BY "revision" DESC) AS place FROM hcpv_samples_all) AS ranked
 WHERE place = 1 AND NOT "retracted";
 
@@ -209,14 +216,16 @@ CREATE OR REPLACE TABLE daily_all (
   "coefficient_set" VARCHAR,
   "calibration_set" VARCHAR,
   "power_coverage" DOUBLE,
-  "flags" VARCHAR
+  "flags" VARCHAR,
+  "irradiance_source" VARCHAR,
+  "irradiation_reference" DOUBLE
 );
 SET VARIABLE files = (SELECT coalesce(list(file), (SELECT [min(file)] FROM glob('PVTHERM_DATA/*/*/*.parquet'))) FROM glob('PVTHERM_DATA/daily/*/*.parquet'));
-INSERT INTO daily_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|day|irradiation|temp_weighted|temp_source|energy_expected|energy_measured|energy_heat_loss|performance_ratio|performance_ratio_corrected|coverage|samples|scored_points|temp_bias|temp_mae|temp_rmse|coefficient_set|calibration_set|power_coverage|flags)$')
+INSERT INTO daily_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|day|irradiation|temp_weighted|temp_source|energy_expected|energy_measured|energy_heat_loss|performance_ratio|performance_ratio_corrected|coverage|samples|scored_points|temp_bias|temp_mae|temp_rmse|coefficient_set|calibration_set|power_coverage|flags|irradiance_source|irradiation_reference)$')
 FROM read_parquet(getvariable('files'), union_by_name = true, hive_partitioning = false, filename = true)
 WHERE contains(filename, '/daily/date=');
 CREATE OR REPLACE VIEW daily AS
-SELECT "plant", "array", "revision", "retracted", "day", "irradiation", "temp_weighted", "temp_source", "energy_expected", "energy_measured", "energy_heat_loss", "performance_ratio", "performance_ratio_corrected", "coverage", "samples", "scored_points", "temp_bias", "temp_mae", "temp_rmse", "coefficient_set", "calibration_set", "power_coverage", "flags"
+SELECT "plant", "array", "revision", "retracted", "day", "irradiation", "temp_weighted", "temp_source", "energy_expected", "energy_measured", "energy_heat_loss", "performance_ratio", "performance_ratio_corrected", "coverage", "samples", "scored_points", "temp_bias", "temp_mae", "temp_rmse", "coefficient_set", "calibration_set", "power_coverage", "flags", "irradiance_source", "irradiation_reference"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "day" ORDER BY "revision" DESC) AS place FROM daily_all) AS ranked
 WHERE place = 1 AND NOT "retracted";
 

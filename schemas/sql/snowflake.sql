@@ -30,12 +30,16 @@ CREATE TABLE IF NOT EXISTS readings_all (
   "received" TIMESTAMP_TZ,
   "energy_total" DOUBLE,
   "odd_probe" DOUBLE,
-  "odd_probe_gap" DOUBLE
+  "odd_probe_gap" DOUBLE,
+  "ghi" DOUBLE,
+  "dhi" DOUBLE,
+  "modelled" DOUBLE,
+  "wind_height" DOUBLE
 );
 COPY INTO readings_all FROM @pvtherm_data/readings/ PATTERN = '.*[.]parquet'
 FILE_FORMAT = (TYPE = PARQUET USE_LOGICAL_TYPE = TRUE) MATCH_BY_COLUMN_NAME = CASE_INSENSITIVE;
 CREATE OR REPLACE VIEW readings AS
-SELECT "plant", "array", "time", "source", "late", "poa_global", "dni", "temp_air", "wind_speed", "temp_module", "temp_heatsink", "temp_cell", "voc", "voc_mpp", "temp_ext_mpp", "temp_ext_oc", "temp_ext_dark", "aod550", "airmass", "power", "interval_seconds", "flags", "sent", "received", "energy_total", "odd_probe", "odd_probe_gap"
+SELECT "plant", "array", "time", "source", "late", "poa_global", "dni", "temp_air", "wind_speed", "temp_module", "temp_heatsink", "temp_cell", "voc", "voc_mpp", "temp_ext_mpp", "temp_ext_oc", "temp_ext_dark", "aod550", "airmass", "power", "interval_seconds", "flags", "sent", "received", "energy_total", "odd_probe", "odd_probe_gap", "ghi", "dhi", "modelled", "wind_height"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "time", "source", "sent" ORDER BY "received" DESC NULLS LAST) AS place FROM readings_all) AS ranked
 WHERE place = 1;
 
@@ -64,12 +68,13 @@ CREATE TABLE IF NOT EXISTS hourly_all (
   "flags" VARCHAR,
   "coefficient_set" VARCHAR,
   "calibration_set" VARCHAR,
-  "temp_cell_estimate" DOUBLE
+  "temp_cell_estimate" DOUBLE,
+  "irradiance_source" VARCHAR
 );
 COPY INTO hourly_all FROM @pvtherm_data/hourly/ PATTERN = '.*[.]parquet'
 FILE_FORMAT = (TYPE = PARQUET USE_LOGICAL_TYPE = TRUE) MATCH_BY_COLUMN_NAME = CASE_INSENSITIVE;
 CREATE OR REPLACE VIEW hourly AS
-SELECT "plant", "array", "revision", "retracted", "hour", "irradiation", "temp_air", "wind_speed", "temp_module", "samples", "max_gap", "valid", "reason", "temp_noct", "temp_noct_2p", "temp_estimate", "temp_estimate_low", "temp_estimate_high", "temp_noct_2p_calibrated", "temp_faiman", "flags", "coefficient_set", "calibration_set", "temp_cell_estimate"
+SELECT "plant", "array", "revision", "retracted", "hour", "irradiation", "temp_air", "wind_speed", "temp_module", "samples", "max_gap", "valid", "reason", "temp_noct", "temp_noct_2p", "temp_estimate", "temp_estimate_low", "temp_estimate_high", "temp_noct_2p_calibrated", "temp_faiman", "flags", "coefficient_set", "calibration_set", "temp_cell_estimate", "irradiance_source"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "hour" ORDER BY "revision" DESC) AS place FROM hourly_all) AS ranked
 WHERE place = 1 AND NOT "retracted";
 
@@ -96,12 +101,13 @@ CREATE TABLE IF NOT EXISTS flat_samples_all (
   "flags" VARCHAR,
   "coefficient_set" VARCHAR,
   "calibration_set" VARCHAR,
-  "temp_cell_estimate" DOUBLE
+  "temp_cell_estimate" DOUBLE,
+  "irradiance_source" VARCHAR
 );
 COPY INTO flat_samples_all FROM @pvtherm_data/flat_samples/ PATTERN = '.*[.]parquet'
 FILE_FORMAT = (TYPE = PARQUET USE_LOGICAL_TYPE = TRUE) MATCH_BY_COLUMN_NAME = CASE_INSENSITIVE;
 CREATE OR REPLACE VIEW flat_samples AS
-SELECT "plant", "array", "revision", "retracted", "time", "poa_global", "temp_air", "wind_speed", "temp_module", "power", "temp_estimate", "temp_estimate_low", "temp_estimate_high", "temp_noct", "temp_noct_2p", "temp_dynamic", "temp_network", "temp_surface_network", "flags", "coefficient_set", "calibration_set", "temp_cell_estimate"
+SELECT "plant", "array", "revision", "retracted", "time", "poa_global", "temp_air", "wind_speed", "temp_module", "power", "temp_estimate", "temp_estimate_low", "temp_estimate_high", "temp_noct", "temp_noct_2p", "temp_dynamic", "temp_network", "temp_surface_network", "flags", "coefficient_set", "calibration_set", "temp_cell_estimate", "irradiance_source"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "time" ORDER BY "revision" DESC) AS place FROM flat_samples_all) AS ranked
 WHERE place = 1 AND NOT "retracted";
 
@@ -137,12 +143,13 @@ CREATE TABLE IF NOT EXISTS hcpv_samples_all (
   "calibration_set" VARCHAR,
   "temp_cell_calibrated" DOUBLE,
   "temp_cell_calibrated_low" DOUBLE,
-  "temp_cell_calibrated_high" DOUBLE
+  "temp_cell_calibrated_high" DOUBLE,
+  "irradiance_source" VARCHAR
 );
 COPY INTO hcpv_samples_all FROM @pvtherm_data/hcpv_samples/ PATTERN = '.*[.]parquet'
 FILE_FORMAT = (TYPE = PARQUET USE_LOGICAL_TYPE = TRUE) MATCH_BY_COLUMN_NAME = CASE_INSENSITIVE;
 CREATE OR REPLACE VIEW hcpv_samples AS
-SELECT "plant", "array", "revision", "retracted", "time", "dni", "temp_air", "wind_speed", "temp_heatsink", "temp_cell", "voc", "aod550", "power", "airmass", "temp_cell_heatsink", "temp_cell_voc", "temp_cell_network", "temp_cell_linear", "temp_cell_estimate", "temp_cell_method", "power_dni_temp", "power_airmass", "power_aod", "temp_cell_linear_calibrated", "reference", "flags", "coefficient_set", "calibration_set", "temp_cell_calibrated", "temp_cell_calibrated_low", "temp_cell_calibrated_high"
+SELECT "plant", "array", "revision", "retracted", "time", "dni", "temp_air", "wind_speed", "temp_heatsink", "temp_cell", "voc", "aod550", "power", "airmass", "temp_cell_heatsink", "temp_cell_voc", "temp_cell_network", "temp_cell_linear", "temp_cell_estimate", "temp_cell_method", "power_dni_temp", "power_airmass", "power_aod", "temp_cell_linear_calibrated", "reference", "flags", "coefficient_set", "calibration_set", "temp_cell_calibrated", "temp_cell_calibrated_low", "temp_cell_calibrated_high", "irradiance_source"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "time" ORDER BY "revision" DESC) AS place FROM hcpv_samples_all) AS ranked
 WHERE place = 1 AND NOT "retracted";
 
@@ -199,12 +206,14 @@ CREATE TABLE IF NOT EXISTS daily_all (
   "coefficient_set" VARCHAR,
   "calibration_set" VARCHAR,
   "power_coverage" DOUBLE,
-  "flags" VARCHAR
+  "flags" VARCHAR,
+  "irradiance_source" VARCHAR,
+  "irradiation_reference" DOUBLE
 );
 COPY INTO daily_all FROM @pvtherm_data/daily/ PATTERN = '.*[.]parquet'
 FILE_FORMAT = (TYPE = PARQUET USE_LOGICAL_TYPE = TRUE) MATCH_BY_COLUMN_NAME = CASE_INSENSITIVE;
 CREATE OR REPLACE VIEW daily AS
-SELECT "plant", "array", "revision", "retracted", "day", "irradiation", "temp_weighted", "temp_source", "energy_expected", "energy_measured", "energy_heat_loss", "performance_ratio", "performance_ratio_corrected", "coverage", "samples", "scored_points", "temp_bias", "temp_mae", "temp_rmse", "coefficient_set", "calibration_set", "power_coverage", "flags"
+SELECT "plant", "array", "revision", "retracted", "day", "irradiation", "temp_weighted", "temp_source", "energy_expected", "energy_measured", "energy_heat_loss", "performance_ratio", "performance_ratio_corrected", "coverage", "samples", "scored_points", "temp_bias", "temp_mae", "temp_rmse", "coefficient_set", "calibration_set", "power_coverage", "flags", "irradiance_source", "irradiation_reference"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "day" ORDER BY "revision" DESC) AS place FROM daily_all) AS ranked
 WHERE place = 1 AND NOT "retracted";
 

@@ -33,11 +33,15 @@ CREATE TABLE IF NOT EXISTS readings_all (
   `energy_total` DOUBLE,
   `odd_probe` DOUBLE,
   `odd_probe_gap` DOUBLE,
+  `ghi` DOUBLE,
+  `dhi` DOUBLE,
+  `modelled` DOUBLE,
+  `wind_height` DOUBLE,
   `date` DATE
 ) USING PARQUET PARTITIONED BY (`date`) LOCATION 'PVTHERM_DATA/readings';
 REFRESH TABLE readings_all;
 CREATE OR REPLACE VIEW readings AS
-SELECT `plant`, `array`, `time`, `source`, `late`, `poa_global`, `dni`, `temp_air`, `wind_speed`, `temp_module`, `temp_heatsink`, `temp_cell`, `voc`, `voc_mpp`, `temp_ext_mpp`, `temp_ext_oc`, `temp_ext_dark`, `aod550`, `airmass`, `power`, `interval_seconds`, `flags`, `sent`, `received`, `energy_total`, `odd_probe`, `odd_probe_gap`, `date`
+SELECT `plant`, `array`, `time`, `source`, `late`, `poa_global`, `dni`, `temp_air`, `wind_speed`, `temp_module`, `temp_heatsink`, `temp_cell`, `voc`, `voc_mpp`, `temp_ext_mpp`, `temp_ext_oc`, `temp_ext_dark`, `aod550`, `airmass`, `power`, `interval_seconds`, `flags`, `sent`, `received`, `energy_total`, `odd_probe`, `odd_probe_gap`, `ghi`, `dhi`, `modelled`, `wind_height`, `date`
 FROM (SELECT *, row_number() OVER (PARTITION BY `date`, `plant`, `array`, `time`, `source`, `sent` ORDER BY `received` DESC NULLS LAST) AS place FROM readings_all) AS ranked
 WHERE place = 1;
 
@@ -67,11 +71,12 @@ CREATE TABLE IF NOT EXISTS hourly_all (
   `coefficient_set` STRING,
   `calibration_set` STRING,
   `temp_cell_estimate` DOUBLE,
+  `irradiance_source` STRING,
   `date` DATE
 ) USING PARQUET PARTITIONED BY (`date`) LOCATION 'PVTHERM_DATA/hourly';
 REFRESH TABLE hourly_all;
 CREATE OR REPLACE VIEW hourly AS
-SELECT `plant`, `array`, `revision`, `retracted`, `hour`, `irradiation`, `temp_air`, `wind_speed`, `temp_module`, `samples`, `max_gap`, `valid`, `reason`, `temp_noct`, `temp_noct_2p`, `temp_estimate`, `temp_estimate_low`, `temp_estimate_high`, `temp_noct_2p_calibrated`, `temp_faiman`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_estimate`, `date`
+SELECT `plant`, `array`, `revision`, `retracted`, `hour`, `irradiation`, `temp_air`, `wind_speed`, `temp_module`, `samples`, `max_gap`, `valid`, `reason`, `temp_noct`, `temp_noct_2p`, `temp_estimate`, `temp_estimate_low`, `temp_estimate_high`, `temp_noct_2p_calibrated`, `temp_faiman`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_estimate`, `irradiance_source`, `date`
 FROM (SELECT *, row_number() OVER (PARTITION BY `date`, `plant`, `array`, `hour` ORDER BY `revision` DESC) AS place FROM hourly_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 
@@ -99,11 +104,12 @@ CREATE TABLE IF NOT EXISTS flat_samples_all (
   `coefficient_set` STRING,
   `calibration_set` STRING,
   `temp_cell_estimate` DOUBLE,
+  `irradiance_source` STRING,
   `date` DATE
 ) USING PARQUET PARTITIONED BY (`date`) LOCATION 'PVTHERM_DATA/flat_samples';
 REFRESH TABLE flat_samples_all;
 CREATE OR REPLACE VIEW flat_samples AS
-SELECT `plant`, `array`, `revision`, `retracted`, `time`, `poa_global`, `temp_air`, `wind_speed`, `temp_module`, `power`, `temp_estimate`, `temp_estimate_low`, `temp_estimate_high`, `temp_noct`, `temp_noct_2p`, `temp_dynamic`, `temp_network`, `temp_surface_network`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_estimate`, `date`
+SELECT `plant`, `array`, `revision`, `retracted`, `time`, `poa_global`, `temp_air`, `wind_speed`, `temp_module`, `power`, `temp_estimate`, `temp_estimate_low`, `temp_estimate_high`, `temp_noct`, `temp_noct_2p`, `temp_dynamic`, `temp_network`, `temp_surface_network`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_estimate`, `irradiance_source`, `date`
 FROM (SELECT *, row_number() OVER (PARTITION BY `date`, `plant`, `array`, `time` ORDER BY `revision` DESC) AS place FROM flat_samples_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 
@@ -140,11 +146,12 @@ CREATE TABLE IF NOT EXISTS hcpv_samples_all (
   `temp_cell_calibrated` DOUBLE,
   `temp_cell_calibrated_low` DOUBLE,
   `temp_cell_calibrated_high` DOUBLE,
+  `irradiance_source` STRING,
   `date` DATE
 ) USING PARQUET PARTITIONED BY (`date`) LOCATION 'PVTHERM_DATA/hcpv_samples';
 REFRESH TABLE hcpv_samples_all;
 CREATE OR REPLACE VIEW hcpv_samples AS
-SELECT `plant`, `array`, `revision`, `retracted`, `time`, `dni`, `temp_air`, `wind_speed`, `temp_heatsink`, `temp_cell`, `voc`, `aod550`, `power`, `airmass`, `temp_cell_heatsink`, `temp_cell_voc`, `temp_cell_network`, `temp_cell_linear`, `temp_cell_estimate`, `temp_cell_method`, `power_dni_temp`, `power_airmass`, `power_aod`, `temp_cell_linear_calibrated`, `reference`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_calibrated`, `temp_cell_calibrated_low`, `temp_cell_calibrated_high`, `date`
+SELECT `plant`, `array`, `revision`, `retracted`, `time`, `dni`, `temp_air`, `wind_speed`, `temp_heatsink`, `temp_cell`, `voc`, `aod550`, `power`, `airmass`, `temp_cell_heatsink`, `temp_cell_voc`, `temp_cell_network`, `temp_cell_linear`, `temp_cell_estimate`, `temp_cell_method`, `power_dni_temp`, `power_airmass`, `power_aod`, `temp_cell_linear_calibrated`, `reference`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_calibrated`, `temp_cell_calibrated_low`, `temp_cell_calibrated_high`, `irradiance_source`, `date`
 FROM (SELECT *, row_number() OVER (PARTITION BY `date`, `plant`, `array`, `time` ORDER BY `revision` DESC) AS place FROM hcpv_samples_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 
@@ -202,11 +209,13 @@ CREATE TABLE IF NOT EXISTS daily_all (
   `calibration_set` STRING,
   `power_coverage` DOUBLE,
   `flags` STRING,
+  `irradiance_source` STRING,
+  `irradiation_reference` DOUBLE,
   `date` DATE
 ) USING PARQUET PARTITIONED BY (`date`) LOCATION 'PVTHERM_DATA/daily';
 REFRESH TABLE daily_all;
 CREATE OR REPLACE VIEW daily AS
-SELECT `plant`, `array`, `revision`, `retracted`, `day`, `irradiation`, `temp_weighted`, `temp_source`, `energy_expected`, `energy_measured`, `energy_heat_loss`, `performance_ratio`, `performance_ratio_corrected`, `coverage`, `samples`, `scored_points`, `temp_bias`, `temp_mae`, `temp_rmse`, `coefficient_set`, `calibration_set`, `power_coverage`, `flags`, `date`
+SELECT `plant`, `array`, `revision`, `retracted`, `day`, `irradiation`, `temp_weighted`, `temp_source`, `energy_expected`, `energy_measured`, `energy_heat_loss`, `performance_ratio`, `performance_ratio_corrected`, `coverage`, `samples`, `scored_points`, `temp_bias`, `temp_mae`, `temp_rmse`, `coefficient_set`, `calibration_set`, `power_coverage`, `flags`, `irradiance_source`, `irradiation_reference`, `date`
 FROM (SELECT *, row_number() OVER (PARTITION BY `date`, `plant`, `array`, `day` ORDER BY `revision` DESC) AS place FROM daily_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use pvtherm_model::ids::Label;
 use pvtherm_model::tables::{Daily, Derived, Event, FlatSample, HcpvSample, Hourly, Table};
 use pvtherm_model::time::{DOOM, HOUR, LocalDay};
 use pvtherm_model::{Array, ArrayId, Fleet, Plant, PlantId};
@@ -24,6 +25,10 @@ pub(crate) struct ArrayData<'a> {
     pub events: Vec<Event>,
 }
 
+fn rests_on_model(irradiance_source: Label) -> bool {
+    matches!(irradiance_source.as_str(), "modelled" | "power" | "mixed")
+}
+
 impl ArrayData<'_> {
     /// The latest row of each finding.
     pub fn findings(&self) -> Vec<&Event> {
@@ -42,6 +47,13 @@ impl ArrayData<'_> {
             .cloned()
             .collect();
         let held_out = HeldOutDays::of(&self.samples);
+        // What stood in for a sensor has other errors than the sensor, which its coefficients must not take in.
+        if self.samples.iter().any(|point| !point.is_modelled && !point.irradiance.is_nan()) {
+            let all = self.samples.iter_mut().chain(&mut self.hours);
+            for point in all.filter(|point| point.is_modelled && !held_out.has(point.day)) {
+                point.irradiance = f64::NAN;
+            }
+        }
         for fault in faults {
             let span = fault.start.0..fault.end.map_or(DOOM, |end| end.0);
             for point in self
@@ -51,7 +63,7 @@ impl ArrayData<'_> {
                 .filter(|point| span.contains(&point.time) && !held_out.has(point.day))
             {
                 match (fault.kind.as_str(), fault.channel.as_str()) {
-                    ("silent", _) | ("clock_shift", "poa_global" | "dni") => {}
+                    ("silent", _) | ("clock_shift", "poa_global" | "dni" | "ghi") => {}
                     ("snow" | "outage", _) => point.irradiance = f64::NAN,
                     (_, "wind_speed") => point.wind_speed = f64::NAN,
                     (_, "power") => point.power = f64::NAN,
@@ -121,6 +133,7 @@ impl<'a> Data<'a> {
                 wind_speed: row.wind_speed,
                 temperature: row.temp_module,
                 streamed: row.temp_estimate,
+                is_modelled: rests_on_model(row.irradiance_source),
                 ..Point::at(row.time.0, row.all_flags())
             });
         })?;
@@ -137,6 +150,7 @@ impl<'a> Data<'a> {
                     row.temp_cell_calibrated
                 },
                 streamed_linear: row.temp_cell_linear_calibrated,
+                is_modelled: rests_on_model(row.irradiance_source),
                 temp_cell: row.temp_cell,
                 temp_heatsink: row.temp_heatsink,
                 voc: row.voc,
@@ -153,6 +167,7 @@ impl<'a> Data<'a> {
                 wind_speed: row.wind_speed,
                 temperature: row.temp_module,
                 streamed: row.temp_estimate,
+                is_modelled: rests_on_model(row.irradiance_source),
                 ..Point::at(row.hour.0 + HOUR / 2, row.all_flags())
             }));
             data.invalid_hours += usize::from(!row.valid);

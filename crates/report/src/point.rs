@@ -16,6 +16,8 @@ pub(crate) struct Point {
     pub temperature: f64,
     /// What the stream estimated from weather, out of sample.
     pub streamed: f64,
+    /// Whether its irradiance rests on a weather model.
+    pub is_modelled: bool,
     /// The HCPV linear method, as the processor had calibrated it.
     pub streamed_linear: f64,
     pub temp_cell: f64,
@@ -39,6 +41,7 @@ impl Point {
             wind_speed: f64::NAN,
             temperature: f64::NAN,
             streamed: f64::NAN,
+            is_modelled: false,
             streamed_linear: f64::NAN,
             temp_cell: f64::NAN,
             temp_heatsink: f64::NAN,

@@ -1,6 +1,6 @@
 //! An array's power as a gauge of its irradiance. It knows the clouds far better than a weather model does.
 //!
-//! The model still sets the scale: what the array makes of its light is learned from recent weeks.
+//! Its scale comes from the array's rating, and from what it made of the model's light in recent weeks.
 
 use pvtherm_model::Array;
 use pvtherm_model::flags::Note;
@@ -17,6 +17,10 @@ const DAILY_DECAY: f64 = 0.966;
 /// The performance ratio that a rated array starts from, and the light (Wh/m²) that this counts as.
 const USUAL_PERFORMANCE: f64 = 0.86;
 const WEIGHT_OF_RATING: f64 = 4000.0;
+/// A model's light and a plant's performance are each off by about a tenth for good, so each keeps half the say.
+/// The rating loses its say once their logarithms differ by about this much, as it may be that of the inverter.
+const SHARE_OF_RATING: f64 = 0.5;
+const WRONG_RATING: f64 = 0.3;
 /// Without a rating, the gauge is used from this much light (Wh/m²) on.
 const LEAST_LIGHT: f64 = 3000.0;
 /// Per kelvin where the array gives none, and K per W/m². They only correct the power, so they may be rough.
@@ -82,7 +86,9 @@ impl Gauge {
         if by_rating.is_nan() {
             return (light >= LEAST_LIGHT).then(|| energy / light);
         }
-        Some((energy + WEIGHT_OF_RATING * by_rating) / (light + WEIGHT_OF_RATING))
+        let by_model = (energy + WEIGHT_OF_RATING * by_rating) / (light + WEIGHT_OF_RATING);
+        let disagreement = (by_rating / by_model).ln();
+        Some(by_model * (disagreement * SHARE_OF_RATING * (-(disagreement / WRONG_RATING).powi(2)).exp()).exp())
     }
 
     /// Takes note of a sample, and gives the irradiance as its power has it, unless something else holds the power down.

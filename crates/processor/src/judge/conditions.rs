@@ -81,7 +81,7 @@ pub(super) fn snow(testimony: &Testimony, review: &Review<'_>, coldest: f64) -> 
             (Channel::Power, format!("{}. Without a module temperature, an outage would look the same.", by_power()))
         }
         (true, false) if is_covered && power < covered => (Channel::Power, format!("{}.", by_power())),
-        (false, true) if cold_hours == hours.len() && rise < SHADED_RISE / 2.0 => {
+        (false, true) if !review.is_light_rough && cold_hours == hours.len() && rise < SHADED_RISE / 2.0 => {
             let doubt = "Without power, a detached sensor would look the same.";
             (review.sensor, format!("After frost, the module stays near freezing in sunlight. {doubt}"))
         }

@@ -13,6 +13,7 @@ use super::plausibility::{self, Witnesses};
 use super::testimony::Testimony;
 use super::verdict::{Stuck, Suspicion, Verdict};
 use super::{balance, conditions};
+use crate::align::Origin;
 use crate::learn::{Calibrator, HOTTEST_AIR, Hour, Limits, Trusts};
 
 /// A loose contact comes and goes, so impossible values must stay away for this many days.
@@ -24,6 +25,8 @@ const OUTAGE_STRICTNESS: f64 = 1.6;
 
 /// The same under modelled weather, which can be some kelvin off for days.
 const MODEL_STRICTNESS: f64 = 1.8;
+/// Without power to refine it, a model can take overcast days for clear ones.
+const MODELLED_LIGHT_STRICTNESS: f64 = 2.6;
 
 impl Findings {
     pub fn review(&mut self, review: &mut Review<'_>, testimony: &Testimony, calibrator: &mut Calibrator) -> Verdict {
@@ -278,6 +281,7 @@ impl Findings {
         let hours = &testimony.sensed;
         let rests_on_model = review.basis.light.rests_on_model() || review.basis.has_modelled_air;
         let strictness = match () {
+            () if review.basis.light == Origin::Modelled => MODELLED_LIGHT_STRICTNESS,
             () if rests_on_model => MODEL_STRICTNESS,
             () if self.open.has_from(Check::Outage) => OUTAGE_STRICTNESS,
             () => 1.0,
