@@ -22,6 +22,7 @@ process: { autoscaling: { mode: lag, maxReplicas: 20 } }
 sink: { autoscaling: { mode: cpu, maxReplicas: 20 } }
 keda: { authenticationRef: kafka, metadata: { sasl: scram_sha512, tls: enable } }
 compact: { enabled: true, url: /data/compact }
+weather: { enabled: true }
 networkPolicy:
   senders: [{ ipBlock: { cidr: 192.0.2.0/24 } }]
   egress: [{ ports: [{ port: 9093 }, { port: 53, protocol: UDP }] }]

@@ -2,8 +2,9 @@
 
 import math
 
+import equipment
 import pytest
-from harness import TABLES, count, pvtherm, sql, stored, wait_for
+from harness import TABLES, count, pvtherm, wait_for
 from plant import PLANT, RATED, Outcome, series, source, table
 
 ROWS = series(16)
@@ -128,19 +129,10 @@ def test_one_meter_is_shared_by_what_each_plane_sees(tmp_path):
     assert east > 2 * west and east + west == pytest.approx(ROWS[540]["P"])
 
 
-@pytest.mark.parametrize(("channels", "most"), [("", 5.7), (", temp_module = 'panel_temp_C'", 2.3)], ids=["meter", "module sensor"])
-def test_devon_without_its_pyranometer(shared, tmp_path, channels, most):
-    plant, weather = shared / "field/devon/pv_train_set4.csv", shared / "field/devon/weather_train_set4.csv"
-    fleet = (shared / "field/fleet.toml").read_text().replace("gamma = -0.0042", "gamma = -0.0042, tilt = 20, azimuth = 180")
-    fleet = fleet.replace('poa_global = "irradiance_Wm-2", temp_module = "panel_temp_C", ', "").replace('unit = "MW" }', 'unit = "MW" }' + channels)
-    (tmp_path / "fleet.toml").write_text(fleet.replace('"temp_location1" }', '"temp_location1", ghi = "solar_location1" }\nmodelled = true'))
-    pvtherm("run", "--config", tmp_path / "fleet.toml", "--out", tmp_path, plant, weather)
-    truth = f"(SELECT date_trunc('hour', datetime) AS hour, avg(panel_temp_C) AS t, avg(\"irradiance_Wm-2\") AS g FROM '{plant}' GROUP BY 1)"
-    ((hours, mae, inside),) = sql(
-        f"SELECT count(*), avg(abs(temp_estimate - t)), avg((t BETWEEN temp_estimate_low AND temp_estimate_high)::INT) "
-        f"FROM {stored(tmp_path, 'hourly')} JOIN {truth} USING (hour) WHERE g >= 100 AND hour >= '2017-11-06'"
-    )
-    assert hours > 7500 and mae <= most and inside >= 0.8
+@pytest.mark.parametrize(("level", "most"), [("Meter", 5.7), ("Module sensor and meter", 2.3)])
+def test_devon_without_its_pyranometer(shared, tmp_path, level, most):
+    hours, _, mae, _, inside = equipment.score(shared / "field/devon", tmp_path, equipment.LEVELS[level])
+    assert hours > 7500 and mae <= most and inside >= 80
 
 
 def test_the_services_equal_run_with_one_weather_source_in_daily_batches(stack):

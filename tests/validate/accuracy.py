@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import equipment
 import findings
 from harness import ROOT, pvtherm, sql, stored
 
@@ -69,6 +70,11 @@ def without_sensor(out: Path, config: Path, work: Path) -> str:
     error = "blind.temp_estimate - seen.temp_module"
     rows = sql(f"SELECT plant, count(*), avg({error}), avg(abs({error})), {inside} FROM {hours} WHERE {scored} GROUP BY 1 ORDER BY 2 DESC")
     return table(["Set", "Hours", "Bias", "MAE", "Inside the 90 % interval (%)"], rows)
+
+
+def by_equipment(work: Path) -> str:
+    rows = [(level, *equipment.score(FIELD / "devon", work, channels)) for level, channels in equipment.LEVELS.items()]
+    return table(["On the site", "Hours", "Bias", "MAE", "Width of the 90 % interval", "Inside it (%)"], rows)
 
 
 def held_out(scores: list[dict[str, Any]], plants: list[str]) -> str:
@@ -169,6 +175,7 @@ def main() -> None:
         parts = {
             "streamed": streamed(out),
             "without_sensor": without_sensor(out, config, Path(folder)),
+            "equipment": by_equipment(Path(folder)),
             "flat": held_out(scores, FLAT),
             "hcpv": held_out(scores, ["madrid"]),
             "papers": beside_papers(scores),

@@ -73,6 +73,14 @@ compact:
   schedule: "20 4 * * *"
   url: s3://pvtherm/compact
   resources: { requests: { cpu: "1", memory: 1Gi }, limits: { memory: 4Gi } }
+# Fetches Open-Meteo's weather and sends it to ingest with PVTHERM_TOKEN. A commercial key goes in PVTHERM_WEATHER_KEY.
+weather:
+  enabled: false
+  schedule: "10 * * * *"
+  source: open-meteo # The [[source]] whose plants get it; docs/inputs.md has an example.
+  url: "" # Open-Meteo's own by default.
+  ingestUrl: "" # This release's Service by default. With TLS, give a name that the certificate has.
+  resources: { requests: { cpu: 50m, memory: 128Mi }, limits: { memory: 1Gi } }
 
 networkPolicy:
   enabled: true

@@ -33,7 +33,9 @@ const OVER_RECENT: f64 = 1.14;
 /// What it counts that a sensor stays within its recent range, which a cloudy day would also explain.
 const WITHIN_RECENT: f64 = 1.5;
 /// How many hours before the suspect ones a fault may have begun in.
-const HOURS_BEFORE: usize = 24;
+const HOURS_BEFORE: usize = 72;
+/// An onset that leaves this much more departure unexplained (K·h) is less likely by a factor of e.
+const ONSET_SCATTER: f64 = 6.0;
 
 /// The evidence that `seen` comes from `expected` and not from zero, where both scatter alike.
 fn evidence(seen: f64, expected: f64, scatter: f64) -> f64 {
@@ -73,21 +75,20 @@ fn unusual_jump(hours: &[Hour], time: i64) -> f64 {
     jump_of_air(hours, time) - if usual.is_nan() { 0.0 } else { usual }
 }
 
-/// The first hour with which the departure is nearer to `offset` than to zero, for good.
-fn onset(hours: &[Hour], offset: f64) -> usize {
-    let mut best = hours.len();
-    let mut best_gain = f64::MIN;
+/// For each hour, how likely the fault began with it: by how much nearer to `offset` than to zero the departure is from
+/// then on. They add up to 1.
+fn onsets(hours: &[Hour], offset: f64) -> Vec<f64> {
+    let mut gains = vec![0.0; hours.len()];
     let mut gain = 0.0;
-    for (place, hour) in hours.iter().enumerate().rev() {
+    for (hour, slot) in hours.iter().zip(&mut gains).rev() {
         gain += hour.departure().abs() - (hour.departure() - offset).abs();
-        if gain > best_gain {
-            best = place;
-            best_gain = gain;
-        }
+        *slot = gain;
     }
-    best
+    let best = gains.iter().copied().fold(f64::MIN, f64::max);
+    let odds = || gains.iter().map(|gain| ((gain - best) / ONSET_SCATTER).exp());
+    let total: f64 = odds().sum();
+    odds().map(|odds| odds / total).collect()
 }
-
 /// The evidence that the air is wrong and not the module's sensor, which reads `offset` over the estimate in `suspect`.
 ///
 /// A sensor that fails jumps, and real air does not. Failing that, the air's level and the power tell a little.
@@ -102,11 +103,13 @@ pub(super) fn for_air(
     let Testimony { production, summary: own, ruling, .. } = testimony;
     let all: Vec<Hour> = history.iter().chain(suspect).copied().collect();
     let first = history.len().saturating_sub(HOURS_BEFORE);
-    let (before, after) = all.split_at(first + onset(&all[first..], offset));
+    let onsets = onsets(&all[first..], offset);
+    let likeliest = (0..onsets.len()).max_by(|a, b| onsets[*a].total_cmp(&onsets[*b])).unwrap_or(0);
+    let (before, after) = all.split_at(first + likeliest);
     let Some(began) = after.first().map(Hour::time) else { return 0.0 };
 
     let hourly_scatter =
-        robust_deviation(before.iter().rev().take(3 * HOURS_BEFORE).map(|hour| unusual_jump(before, hour.time())));
+        robust_deviation(before.iter().rev().take(HOURS_BEFORE).map(|hour| unusual_jump(before, hour.time())));
     // The fault began in one of two hours, and either is as likely.
     let odds_at = |time: i64| {
         (DIRECT_WEIGHT * evidence(unusual_jump(&all, time), -offset, (1.5 * hourly_scatter).max(LEAST_HOURLY_SCATTER)))
@@ -115,7 +118,8 @@ pub(super) fn for_air(
     let by_jump = if steps.has_one_like(-offset, began) {
         DIRECT_WEIGHT * PLAIN
     } else {
-        odds_at(began - HOUR).midpoint(odds_at(began)).ln()
+        let odds = |hour: &Hour| odds_at(hour.time() - HOUR).midpoint(odds_at(hour.time()));
+        all[first..].iter().zip(&onsets).map(|(hour, share)| share * odds(hour)).sum::<f64>().ln()
     };
 
     let change = |hour: &Hour, hours: &[Hour]| {
@@ -127,11 +131,8 @@ pub(super) fn for_air(
         evidence_of_weather(median_of(after.iter().map(|hour| change(hour, before))), -offset, daily_scatter);
 
     // The power was corrected with the sensor, so a wrong sensor shows in it.
-    let by_power = -evidence(
-        production.ratio.ln(),
-        -production.gamma * offset,
-        1.5 * production.ratio_scatter.max(LEAST_POWER_SCATTER),
-    );
+    let by_power =
+        -evidence(production.ratio.ln(), -production.gamma * offset, production.ratio_scatter.max(LEAST_POWER_SCATTER));
     let by_others = by_neighbours(own, neighbours, Channel::TempAir, |other| other.departure / offset);
     let prior = if offset.abs() < ELECTRICAL_OFFSET { AIR_PRIOR } else { 0.0 };
     let by_model = DIRECT_WEIGHT * evidence(ruling.air.change, -offset, ruling.air.scatter);

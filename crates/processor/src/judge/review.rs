@@ -210,7 +210,8 @@ impl Findings {
         let has_better_name = is_sensor_stuck
             || suspicion.sensor
             || Departures::fits_fahrenheit(&testimony.sensed)
-            || self.open.has(|open| open.channel == review.sensor && open.kind == Kind::Unit);
+            || self.open.has(|open| open.channel == review.sensor && open.kind == Kind::Unit)
+            || self.open.has(|open| open.condemns(Channel::TempAir));
         if Departures::fits_fahrenheit(&testimony.sensed) {
             let sensor = review.sensor;
             review.end(&mut self.open, "recovered", |open| {

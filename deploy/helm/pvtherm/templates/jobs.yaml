@@ -1,5 +1,10 @@
 {{- $warmUp := empty .Values.reprocess.warmUp | ternary (list) (list "--warm-up" .Values.reprocess.warmUp) }}
-{{- $jobs := dict "reprocess" (concat (list "--late") $warmUp) "compact" (list "--out" .Values.compact.url) }}
+{{- $from := list "--from" .Values.storage.url }}
+{{- $scheme := (include "pvtherm.fleet" . | fromJson).tls | ternary "https" "http" }}
+{{- $ingest := .Values.weather.ingestUrl | default (printf "%s://%s-ingest:%d" $scheme (include "pvtherm.name" .) (int .Values.ingest.port)) }}
+{{- $weather := list "--post" $ingest "--source" .Values.weather.source "--state" .Values.storage.url }}
+{{- with .Values.weather.url }}{{ $weather = concat $weather (list "--url" .) }}{{ end }}
+{{- $jobs := dict "reprocess" (concat $from (list "--late") $warmUp) "compact" (concat $from (list "--out" .Values.compact.url)) "weather" $weather }}
 {{- range $job, $args := $jobs }}
 {{- $own := index $.Values $job }}
 {{- if $own.enabled }}
@@ -21,6 +26,6 @@ spec:
           labels: {{- include "pvtherm.selector" (list $ $job) | nindent 12 }}
         spec:
           restartPolicy: Never
-          {{- include "pvtherm.pod" (list $ (dict "args" (concat (list $job "--from" $.Values.storage.url) $args) "resources" $own.resources)) | nindent 10 }}
+          {{- include "pvtherm.pod" (list $ (dict "args" (prepend $args $job) "resources" $own.resources)) | nindent 10 }}
 {{- end }}
 {{- end }}
