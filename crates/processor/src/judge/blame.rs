@@ -89,6 +89,7 @@ fn onsets(hours: &[Hour], offset: f64) -> Vec<f64> {
     let total: f64 = odds().sum();
     odds().map(|odds| odds / total).collect()
 }
+
 /// The evidence that the air is wrong and not the module's sensor, which reads `offset` over the estimate in `suspect`.
 ///
 /// A sensor that fails jumps, and real air does not. Failing that, the air's level and the power tell a little.
@@ -136,7 +137,11 @@ pub(super) fn for_air(
     let by_others = by_neighbours(own, neighbours, Channel::TempAir, |other| other.departure / offset);
     let prior = if offset.abs() < ELECTRICAL_OFFSET { AIR_PRIOR } else { 0.0 };
     let by_model = DIRECT_WEIGHT * evidence(ruling.air.change, -offset, ruling.air.scatter);
-    prior + by_jump + by_level + by_power + by_others + by_model
+    let by_outsiders = by_power + by_others + by_model;
+    let total = prior + by_jump + by_level + by_outsiders;
+    // A front or a storm moves the air's hourly course as a small fault does, so short of plain that alone leaves a tie.
+    let is_unsupported = by_outsiders == 0.0 && offset.abs() < ELECTRICAL_OFFSET && total < PLAIN;
+    if is_unsupported { total.min(0.0) } else { total }
 }
 
 /// The evidence that the irradiance is wrong and not the power, when the power for its light has changed.
