@@ -77,6 +77,18 @@ pub struct Member {
     pub consumer: Reader,
 }
 
+/// A consumer that reads and asks without joining `service`'s group. `isolation` is librdkafka's `isolation.level`.
+pub fn onlooker(kafka: &Kafka, service: &str, isolation: &str) -> Result<Reader, BusError> {
+    let fixed = [
+        ("group.id", &*kafka.group(service)),
+        ("enable.auto.commit", "false"),
+        ("enable.partition.eof", "true"),
+        ("auto.offset.reset", "error"),
+        ("isolation.level", isolation),
+    ];
+    kafka.client(Rebalances::default(), &FETCHING, &fixed)
+}
+
 pub fn offset_list<'a>(
     offsets: impl IntoIterator<Item = (&'a str, i32, Offset)>,
 ) -> Result<TopicPartitionList, BusError> {

@@ -15,6 +15,7 @@ use tokio::sync::{Semaphore, watch};
 use tokio_native_tls::TlsAcceptor;
 
 use crate::BusError;
+use crate::tls::ServerTls;
 
 const MOST_CONNECTIONS: u32 = 16_384;
 const MOST_HEADER_BYTES: usize = 64 << 10;
@@ -27,16 +28,8 @@ pub struct Server {
 
 /// The acceptor for the configured certificate, if there is one.
 pub fn tls(config: &HttpConfig) -> Result<Option<TlsAcceptor>, BusError> {
-    let Some((certificate, key)) = config.tls_certificate.as_ref().zip(config.tls_key.as_ref()) else {
-        return Ok(None);
-    };
-    let read = |path: &std::path::Path| {
-        std::fs::read(path).map_err(|error| BusError::Setting(format!("cannot read {}: {error}", path.display())))
-    };
-    let acceptor =
-        native_tls::Identity::from_pkcs8(&read(certificate)?, &read(key)?).and_then(native_tls::TlsAcceptor::new);
-    let refused = |error| BusError::Setting(format!("[http] needs a PEM certificate and its PKCS #8 key: {error}"));
-    Ok(Some(acceptor.map_err(refused)?.into()))
+    let files = config.tls_certificate.as_ref().zip(config.tls_key.as_ref());
+    files.map(|(chain, key)| crate::tls::acceptor(chain, key)).transpose()
 }
 
 impl Server {
@@ -44,6 +37,16 @@ impl Server {
         address: SocketAddr,
         routes: Router,
         tls: Option<TlsAcceptor>,
+        read_timeout: Duration,
+    ) -> Result<Self, BusError> {
+        Self::start_renewing(address, routes, tls.map(ServerTls::from), read_timeout)
+    }
+
+    /// The same, with a certificate that can be renewed.
+    pub fn start_renewing(
+        address: SocketAddr,
+        routes: Router,
+        tls: Option<ServerTls>,
         read_timeout: Duration,
     ) -> Result<Self, BusError> {
         let failed = |error: std::io::Error| BusError::Fatal(format!("cannot listen on {address}: {error}"));
@@ -62,7 +65,7 @@ impl Server {
                 let Ok(permit) = room.clone().try_acquire_owned() else { continue };
                 let _ = socket.set_nodelay(true);
                 let routes = routes.clone();
-                let tls = tls.clone();
+                let tls = tls.as_ref().map(ServerTls::current);
                 let is_closing = is_closing.clone();
                 tokio::spawn(async move {
                     match tls {

@@ -5,10 +5,8 @@ use std::time::Duration;
 use pvtherm_model::config::KafkaConfig;
 use pvtherm_model::tables::Table;
 use rdkafka::ClientConfig;
-use rdkafka::admin::{AdminClient, AdminOptions, NewTopic, TopicReplication};
-use rdkafka::client::DefaultClientContext;
 use rdkafka::config::FromClientConfigAndContext;
-use rdkafka::error::{KafkaError, RDKafkaErrorCode};
+use rdkafka::error::KafkaError;
 
 use crate::BusError;
 use crate::secret::reveal;
@@ -71,65 +69,6 @@ impl Kafka {
             }
             other => BusError::Setting(format!("the Kafka settings were refused: {other}")),
         })
-    }
-
-    /// Creates missing topics, and refuses to go on if one has another number of partitions.
-    pub fn ensure_topics(&self) -> Result<(), BusError> {
-        let admin: AdminClient<DefaultClientContext> = self.client(DefaultClientContext, &[], &[])?;
-        let state = self.state_topic();
-        let wanted = self.config.partitions;
-        let names: Vec<String> = Table::ALL
-            .map(|table| self.table_topic(table))
-            .into_iter()
-            .chain([self.readings_topic(), state.clone()])
-            .collect();
-        let metadata = admin.inner().fetch_metadata(None, Duration::from_secs(3))?;
-        let mut missing = Vec::new();
-        for name in &names {
-            match metadata
-                .topics()
-                .iter()
-                .find(|topic| topic.name() == name)
-                .map(|topic| topic.partitions().len() as i32)
-            {
-                Some(found) if found == wanted => {}
-                Some(0) => return Err(BusError::Unavailable(format!("topic {name} is not ready"))),
-                Some(found) => {
-                    return Err(BusError::Fatal(format!(
-                        "topic {name} has {found} partitions, but [kafka] partitions is {wanted}. Plants would move away \
-                         from their state. Set it to {found}, or drain the services and start under a new [kafka] prefix \
-                         (docs/operations.md, \"Changing the number of partitions\")"
-                    )));
-                }
-                None => {
-                    missing.push(NewTopic::new(name, wanted, TopicReplication::Fixed(self.config.replication_factor)))
-                }
-            }
-        }
-        if missing.is_empty() {
-            return Ok(());
-        }
-        if let Some(topic) = missing.iter_mut().find(|topic| topic.name == state) {
-            // Only closed segments are compacted, so small ones keep a restore short.
-            topic.config.extend([
-                ("cleanup.policy", "compact"),
-                ("segment.bytes", "16777216"),
-                ("segment.ms", "600000"),
-            ]);
-        }
-        let runtime = tokio::runtime::Builder::new_current_thread()
-            .build()
-            .map_err(|error| BusError::Fatal(error.to_string()))?;
-        let options = AdminOptions::new().request_timeout(Some(PATIENCE)).operation_timeout(Some(PATIENCE));
-        for outcome in runtime.block_on(admin.create_topics(&missing, &options))? {
-            if let Err((name, code)) = outcome
-                && code != RDKafkaErrorCode::TopicAlreadyExists
-            {
-                return Err(BusError::Unavailable(format!("cannot create topic {name}: {code}")));
-            }
-        }
-        std::thread::sleep(Duration::from_millis(100));
-        self.ensure_topics()
     }
 }
 

@@ -1,12 +1,16 @@
 //! What the services share: Kafka clients and topics, the batch codec, and serving health and metrics.
 
 pub mod codec;
+pub mod ends;
 pub mod group;
+mod health;
 pub mod http;
 pub mod kafka;
 pub mod producer;
 pub mod secret;
 mod service;
+pub mod tls;
+mod topics;
 
 #[cfg(test)]
 mod tests;

@@ -1,21 +1,20 @@
 //! What every service has: a stop signal, health, metrics, and the current fleet.
 
-use std::sync::atomic::{AtomicBool, AtomicI64, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use axum::Router;
+use axum::extract::RawQuery;
 use axum::http::{StatusCode, header};
 use axum::routing::get;
 use prometheus::core::Collector;
 use prometheus::{IntCounterVec, IntGaugeVec, Opts, Registry, TextEncoder};
 use pvtherm_model::Fleet;
-use pvtherm_model::time::MINUTE;
+use pvtherm_model::time::SECOND;
 
+use crate::health::Health;
 use crate::{BusError, now};
-
-/// A main loop that has not turned for this long is stuck. Waiting for Kafka or the store counts as turning.
-const STUCK: i64 = 2 * MINUTE;
 
 /// The fleet file as last loaded.
 #[derive(Clone)]
@@ -37,33 +36,79 @@ impl FleetHandle {
 
 type Renderer = Box<dyn Fn(&mut String) + Send>;
 
+/// What every service shows of its own state.
+struct Gauges {
+    ready: IntGaugeVec,
+    stalled: IntGaugeVec,
+    blocked: IntGaugeVec,
+    inputs: IntGaugeVec,
+}
+
+fn register<T: Collector + Clone + 'static>(registry: &Registry, metric: prometheus::Result<T>) -> Result<T, BusError> {
+    let registered = metric.and_then(|metric| registry.register(Box::new(metric.clone())).map(|()| metric));
+    registered.map_err(|error| BusError::Fatal(format!("cannot register a metric: {error}")))
+}
+
 pub struct Service {
+    name: &'static str,
     pub fleet: FleetHandle,
     registry: Registry,
     renderers: Mutex<Vec<Renderer>>,
     stop: Arc<AtomicBool>,
-    is_ready: AtomicBool,
-    last_turn: AtomicI64,
+    health: Mutex<Health>,
+    gauges: Gauges,
 }
 
 impl Service {
     /// SIGTERM and SIGINT ask it to drain; a second one ends the process at once.
     pub fn new(fleet: Fleet) -> Result<Arc<Self>, BusError> {
+        Self::named("other", fleet)
+    }
+
+    /// The same, with the name that its health has in metrics.
+    pub fn named(name: &'static str, fleet: Fleet) -> Result<Arc<Self>, BusError> {
         let stop = Arc::new(AtomicBool::new(false));
         for signal in [signal_hook::consts::SIGTERM, signal_hook::consts::SIGINT] {
             signal_hook::flag::register_conditional_shutdown(signal, 1, stop.clone())
                 .and_then(|_| signal_hook::flag::register(signal, stop.clone()))
                 .map_err(|error| BusError::Fatal(format!("cannot handle signals: {error}")))?;
         }
-        let (registry, renderers, is_ready) = Default::default();
+        let registry = Registry::new();
+        let gauge = |name: &str, help: &str, labels: &[&str]| {
+            register(&registry, IntGaugeVec::new(Opts::new(name, help), labels))
+        };
+        let gauges = Gauges {
+            ready: gauge(
+                "pvtherm_ready",
+                "1 while the service can reach Kafka and its store, and do its work.",
+                &["component"],
+            )?,
+            stalled: gauge("pvtherm_stalled_seconds", "How long every commit has failed.", &["component"])?,
+            blocked: gauge(
+                "pvtherm_consumer_blocked_seconds",
+                "How long one open transaction has held back messages.",
+                &["topic"],
+            )?,
+            inputs: gauge(
+                "pvtherm_ingest_input_up",
+                "1 while a topic, a watched folder or MQTT is being read.",
+                &["input"],
+            )?,
+        };
+        let health = Mutex::new(Health::new(now()));
         Ok(Arc::new(Self {
+            name,
             fleet: FleetHandle::new(fleet),
             registry,
-            renderers,
+            renderers: Mutex::default(),
             stop,
-            is_ready,
-            last_turn: now().into(),
+            health,
+            gauges,
         }))
+    }
+
+    fn health(&self) -> MutexGuard<'_, Health> {
+        self.health.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub fn stop(&self) {
@@ -76,12 +121,56 @@ impl Service {
 
     /// Tells that the main loop has turned, and whether the service can do its work.
     pub fn report(&self, is_ready: bool) {
-        self.last_turn.store(now(), Ordering::Relaxed);
-        self.is_ready.store(is_ready, Ordering::Relaxed);
+        self.health().report(is_ready, now());
+    }
+
+    /// Tells how a commit went while Kafka was in reach. Failures that last for `patience` make the service unhealthy.
+    pub fn report_commit(&self, has_succeeded: bool, patience: Duration) {
+        if has_succeeded {
+            self.health().note_success();
+        } else {
+            self.health().note_failure(patience.as_micros() as i64, now());
+        }
+    }
+
+    /// Counts an input as failing until it has reported that it works.
+    pub fn expect_input(&self, input: &str) {
+        self.gauges.inputs.with_label_values(&[input]).set(0);
+        self.health().failing_inputs.insert(input.to_owned(), String::new());
+    }
+
+    /// Tells whether one of ingest's inputs works, or why not. Each change is logged once.
+    pub fn report_input(&self, input: &str, trouble: Option<&str>) {
+        self.gauges.inputs.with_label_values(&[input]).set(trouble.is_none().into());
+        let failing = &mut self.health().failing_inputs;
+        match trouble {
+            Some(cause) if failing.insert(input.to_owned(), cause.to_owned()).as_deref() != Some(cause) => {
+                tracing::error!(input, cause, "an input fails; the others go on");
+            }
+            None if failing.remove(input).is_some() => tracing::info!(input, "an input works"),
+            _ => {}
+        }
+    }
+
+    /// Tells how long an open transaction has held back any owned partition of the topic.
+    pub fn report_blocked(&self, topic: &str, duration: Duration) {
+        self.gauges.blocked.with_label_values(&[topic]).set(duration.as_secs() as i64);
     }
 
     pub fn is_ready(&self) -> bool {
-        self.is_ready.load(Ordering::Relaxed) && !self.is_stopping()
+        self.health().is_ready(now()) && !self.is_stopping()
+    }
+
+    /// Runs slow work on another thread, and meanwhile counts as alive and not ready.
+    pub fn while_waiting<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
+        std::thread::scope(|scope| {
+            let worker = scope.spawn(work);
+            while !worker.is_finished() {
+                self.report(false);
+                std::thread::sleep(Duration::from_millis(20));
+            }
+            worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        })
     }
 
     /// Sleeps, but not past a request to stop.
@@ -113,17 +202,12 @@ impl Service {
         }
     }
 
-    fn register<T: Collector + Clone + 'static>(&self, metric: prometheus::Result<T>) -> Result<T, BusError> {
-        let registered = metric.and_then(|metric| self.registry.register(Box::new(metric.clone())).map(|()| metric));
-        registered.map_err(|error| BusError::Fatal(format!("cannot register a metric: {error}")))
-    }
-
     pub fn counter(&self, name: &str, help: &str, labels: &[&str]) -> Result<IntCounterVec, BusError> {
-        self.register(IntCounterVec::new(Opts::new(name, help), labels))
+        register(&self.registry, IntCounterVec::new(Opts::new(name, help), labels))
     }
 
     pub fn gauge(&self, name: &str, help: &str, labels: &[&str]) -> Result<IntGaugeVec, BusError> {
-        self.register(IntGaugeVec::new(Opts::new(name, help), labels))
+        register(&self.registry, IntGaugeVec::new(Opts::new(name, help), labels))
     }
 
     /// The messages that wait in each partition that this process owns.
@@ -141,15 +225,32 @@ impl Service {
     }
 
     fn metrics(&self) -> String {
+        self.gauges.ready.with_label_values(&[self.name]).set(self.is_ready().into());
+        self.gauges.stalled.with_label_values(&[self.name]).set(self.health().stalled_for(now()) / SECOND);
         let mut text = TextEncoder::new().encode_to_string(&self.registry.gather()).unwrap_or_default();
         self.renderers.lock().unwrap_or_else(PoisonError::into_inner).iter().for_each(|render| render(&mut text));
         text
     }
 
-    /// `/metrics`, `/healthz` and `/readyz`.
+    fn unreadiness(&self, minds_inputs: bool) -> Option<String> {
+        if !self.is_ready() {
+            return Some("waiting for Kafka or the store, or draining".to_owned());
+        }
+        // The cause may name a path or a user, and this route needs no token.
+        let health = self.health();
+        health
+            .failing_inputs
+            .keys()
+            .next()
+            .filter(|_| minds_inputs)
+            .map(|input| format!("the input {input} does not work"))
+    }
+
+    /// `/metrics`, `/healthz` and `/readyz`. `/readyz?input=http` leaves ingest's other inputs out.
     pub fn routes(self: &Arc<Self>) -> Router {
-        let answer = |is_well: bool, trouble: &'static str| {
-            if is_well { (StatusCode::OK, "ok\n") } else { (StatusCode::SERVICE_UNAVAILABLE, trouble) }
+        let answer = |trouble: Option<String>| match trouble {
+            None => (StatusCode::OK, "ok\n".to_owned()),
+            Some(trouble) => (StatusCode::SERVICE_UNAVAILABLE, trouble + "\n"),
         };
         let scraped = self.clone();
         let alive = self.clone();
@@ -158,9 +259,9 @@ impl Service {
             let text = tokio::task::spawn_blocking(move || scraped.metrics()).await.unwrap_or_default();
             ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text)
         };
-        let health =
-            async move || answer(now() - alive.last_turn.load(Ordering::Relaxed) < STUCK, "the main loop is stuck\n");
-        let readiness = async move || answer(ready.is_ready(), "waiting for Kafka or the store, or draining\n");
+        let health = async move || answer(alive.health().ailment(now()).map(str::to_owned));
+        let readiness =
+            async move |RawQuery(query): RawQuery| answer(ready.unreadiness(query.as_deref() != Some("input=http")));
         Router::new().route("/metrics", get(metrics)).route("/healthz", get(health)).route("/readyz", get(readiness))
     }
 }

@@ -160,6 +160,9 @@ pub struct Ingest {
     /// Where to record what has been read [default: .pvtherm-watch.json in the watched folder]
     #[arg(long, value_name = "FILE", requires = "watch")]
     pub watch_state: Option<PathBuf>,
+    /// Also serve health and metrics alone at this address, for scrapers that must not reach the uploads
+    #[arg(long, value_name = "HOST:PORT", value_parser = address)]
+    pub metrics_listen: Option<SocketAddr>,
     /// Listen beyond loopback although the fleet file has no [[token]]
     #[arg(long)]
     pub allow_anonymous: bool,

@@ -7,6 +7,8 @@ use anyhow::{Result, anyhow, bail};
 use pvtherm_ingest::{Input, find_inputs};
 use pvtherm_model::Fleet;
 
+use crate::terminal::tell;
+
 /// Replaces a file at once, so that a service which follows it never sees half.
 pub fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
     let write = || -> std::io::Result<()> {
@@ -25,11 +27,11 @@ pub fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
 pub fn inputs(fleet: &Fleet, paths: &[PathBuf]) -> Result<Vec<Input>> {
     let (inputs, passed_over) = find_inputs(fleet, paths)?;
     if let Some(first) = passed_over.first() {
-        eprintln!(
+        tell(format!(
             "note: passed over {} files that match no source and are not named like data, such as {}",
             passed_over.len(),
             first.display()
-        );
+        ));
     }
     if inputs.is_empty() {
         bail!(

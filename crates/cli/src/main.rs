@@ -22,7 +22,7 @@ use pvtherm_engine::EngineError;
 use pvtherm_model::config::ConfigError;
 
 use crate::arguments::{Arguments, Command};
-use crate::terminal::print;
+use crate::terminal::{print, tell};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -59,7 +59,7 @@ fn dispatch(Arguments { files, command }: Arguments) -> Result<()> {
 fn main() -> ExitCode {
     let Err(error) = dispatch(Arguments::parse()) else { return ExitCode::SUCCESS };
     // Typed errors already quote their cause, so a chain would repeat it.
-    eprintln!("error: {error}");
+    tell(format!("error: {error}"));
     let is_usage = error.is::<ConfigError>()
         || matches!(error.downcast_ref(), Some(EngineError::Config(_)))
         || matches!(error.downcast_ref(), Some(BusError::Setting(_)));

@@ -5,13 +5,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow};
-use pvtherm_bus::http::{self, Server};
+use pvtherm_bus::http::Server;
 use pvtherm_bus::kafka::Kafka;
+use pvtherm_bus::tls::ServerTls;
 use pvtherm_bus::{BusError, Service};
 use pvtherm_engine::{EngineError, spool_inputs};
 use pvtherm_ingest::live::topic::TopicInput;
-use pvtherm_ingest::live::watch::Watcher;
-use pvtherm_ingest::live::{self, Outlet};
+use pvtherm_ingest::live::watch::{self, Watcher};
+use pvtherm_ingest::live::{self, Outlet, keep_going, mqtt};
 use pvtherm_ingest::{Context, Spool};
 use pvtherm_model::fleet::CANONICAL;
 use pvtherm_sink::Store;
@@ -24,9 +25,10 @@ use crate::terminal::{Bars, show_troubles, usage};
 /// How long a one-off `ingest FILE` waits for a broker before it gives up.
 const ONE_OFF_PATIENCE: Duration = Duration::from_secs(30);
 
+type LiveInput<'a> = Box<dyn FnMut() -> Result<(), BusError> + Send + 'a>;
 type Task<'a> = Box<dyn FnOnce() -> Result<()> + Send + 'a>;
 
-fn start(files: &FleetFiles, arguments: &arguments::Service) -> Result<(Arc<Service>, Kafka)> {
+fn start(name: &'static str, files: &FleetFiles, arguments: &arguments::Service) -> Result<(Arc<Service>, Kafka)> {
     let logs = tracing_subscriber::fmt().with_max_level(arguments.log_level).with_writer(std::io::stderr);
     if arguments.log_format == LogFormat::Json {
         logs.json().flatten_event(true).init()
@@ -42,7 +44,7 @@ fn start(files: &FleetFiles, arguments: &arguments::Service) -> Result<(Arc<Serv
         plants = fleet.plants.len(),
         "starting"
     );
-    Ok((Service::new(fleet)?, Kafka::new(&config)?))
+    Ok((Service::named(name, fleet)?, Kafka::new(&config)?))
 }
 
 fn address(arguments: &arguments::Service, usual_port: u16) -> SocketAddr {
@@ -90,12 +92,12 @@ fn serve(
 }
 
 pub fn process(files: FleetFiles, arguments: &arguments::Service) -> Result<()> {
-    let (service, kafka) = start(&files, arguments)?;
+    let (service, kafka) = start("process", &files, arguments)?;
     serve(&files, &service, address(arguments, 9101), || pvtherm_processor::service::run(&service, &kafka))
 }
 
 pub fn sink(files: FleetFiles, arguments: &arguments::Sink) -> Result<()> {
-    let (service, kafka) = start(&files, &arguments.service)?;
+    let (service, kafka) = start("sink", &files, &arguments.service)?;
     let store = Store::open(&arguments.out, &service.fleet.get().settings.sink, true)?;
     serve(&files, &service, address(&arguments.service, 9102), || pvtherm_sink::service::run(&service, &kafka, &store))
 }
@@ -134,13 +136,8 @@ fn send_files(service: &Service, outlet: &Outlet, paths: &[std::path::PathBuf]) 
     Ok(account.verdict()?)
 }
 
-/// What is unacknowledged when the service stops is sent again by its source, so that is no failure.
-fn until_stopped(outcome: Result<(), BusError>) -> Result<()> {
-    Ok(outcome.or_else(|error| if error.is_transient() { Ok(()) } else { Err(error) })?)
-}
-
 pub fn ingest(files: FleetFiles, arguments: &arguments::Ingest) -> Result<()> {
-    let (service, kafka) = start(&files, &arguments.service)?;
+    let (service, kafka) = start("ingest", &files, &arguments.service)?;
     let fleet = service.fleet.get();
     let outlet = Arc::new(Outlet::new(&service, kafka)?);
     let service = &service;
@@ -160,21 +157,30 @@ pub fn ingest(files: FleetFiles, arguments: &arguments::Ingest) -> Result<()> {
         )));
     }
     let lag = &service.lag_gauge()?;
-    let mut inputs: Vec<Box<dyn FnOnce() -> Result<(), BusError> + Send>> = Vec::new();
+    let mut inputs: Vec<(String, LiveInput<'_>)> = Vec::new();
     for topic in &arguments.topic {
         let (topic, source) = topic.split_once('=').unwrap_or((topic, CANONICAL));
         fleet.require_source(source).map_err(usage)?;
-        inputs.push(Box::new(move || TopicInput { service, outlet, lag, topic, source }.run()));
+        inputs.push((
+            format!("topic {topic}"),
+            Box::new(move || TopicInput { service, outlet, lag, topic, source }.run()),
+        ));
     }
     if let Some(folder) = &arguments.watch {
-        let mut watcher = Watcher::new(service, outlet, folder, arguments.watch_state.as_deref())?;
-        inputs.push(Box::new(move || watcher.run()));
+        let watch = || Watcher::new(service, outlet, folder, arguments.watch_state.as_deref())?.run();
+        inputs.push((watch::NAME.to_owned(), Box::new(watch)));
     }
     if let Some(config) = &settings.mqtt {
-        inputs.push(Box::new(|| live::mqtt::run(service, outlet, config)));
+        mqtt::check(config)?;
+        inputs.push((mqtt::NAME.to_owned(), Box::new(|| mqtt::run(service, outlet, config))));
     }
     let routes = service.routes().merge(live::http::routes(service, outlet, needs_token)?);
-    let server = Server::start(address, routes, http::tls(&settings.http)?, settings.http.read_timeout.duration())?;
+    let read_timeout = settings.http.read_timeout.duration();
+    let server = Server::start_renewing(address, routes, ServerTls::new(&settings.http)?, read_timeout)?;
+    let _metrics_server = arguments
+        .metrics_listen
+        .map(|address| Server::start(address, service.routes(), None, read_timeout))
+        .transpose()?;
 
     let watch_broker = || {
         service.retry("reach Kafka", || outlet.kafka.ensure_topics())?;
@@ -186,13 +192,15 @@ pub fn ingest(files: FleetFiles, arguments: &arguments::Ingest) -> Result<()> {
         Ok(())
     };
     let mut tasks: Vec<Task<'_>> = vec![Box::new(watch_broker), Box::new(|| files.follow(service, true))];
-    for input in inputs {
+    for (name, input) in inputs {
+        service.expect_input(&name);
         tasks.push(Box::new(move || {
             // Nothing may be produced before the topics exist, or a broker could create them with other settings.
             while !service.is_ready() && !service.is_stopping() {
                 service.pause(Duration::from_millis(50));
             }
-            until_stopped(input())
+            keep_going(service, &name, input);
+            Ok(())
         }));
     }
     supervise(service, server, tasks)

@@ -13,9 +13,27 @@ pub fn usage(message: impl Into<String>) -> anyhow::Error {
     ConfigError(message.into()).into()
 }
 
+/// File names and cells can hold control characters, which a terminal would obey. Those in `kept` stay.
+pub fn printable(text: &str, kept: &[char]) -> String {
+    let mut shown = String::with_capacity(text.len());
+    for letter in text.chars() {
+        if letter.is_control() && !kept.contains(&letter) {
+            shown.extend(letter.escape_default())
+        } else {
+            shown.push(letter)
+        }
+    }
+    shown
+}
+
+/// One line on standard error.
+pub fn tell(line: impl AsRef<str>) {
+    eprintln!("{}", printable(line.as_ref(), &[]));
+}
+
 /// Writes to standard output. A reader that has left, as `head` does, is no error.
 pub fn print(text: impl AsRef<[u8]>) -> Result<()> {
-    match std::io::stdout().write_all(text.as_ref()) {
+    match std::io::stdout().write_all(printable(&String::from_utf8_lossy(text.as_ref()), &['\n', '\t']).as_bytes()) {
         Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => Err(error.into()),
         _ => Ok(()),
     }
@@ -23,7 +41,7 @@ pub fn print(text: impl AsRef<[u8]>) -> Result<()> {
 
 /// To the log in a service, and otherwise to standard error.
 pub fn warn(text: impl std::fmt::Display) {
-    if tracing::dispatcher::has_been_set() { tracing::warn!("{text}") } else { eprintln!("warning: {text}") }
+    if tracing::dispatcher::has_been_set() { tracing::warn!("{text}") } else { tell(format!("warning: {text}")) }
 }
 
 /// Tells one input's troubles on standard error.
@@ -32,13 +50,13 @@ pub fn show_troubles(InputAccount { name, outcome, error, .. }: &InputAccount) {
         warn(format!("{name}: {warning}"));
     }
     if outcome.rejected > 0 {
-        eprintln!("{name}: {} of {} rows rejected", outcome.rejected, outcome.rows);
+        tell(format!("{name}: {} of {} rows rejected", outcome.rejected, outcome.rows));
         for reject in &outcome.first_rejects {
-            eprintln!("  line {}: {}", reject.line, reject.reason);
+            tell(format!("  line {}: {}", reject.line, reject.reason));
         }
     }
     if let Some(error) = error {
-        eprintln!("error: {name}: {error}");
+        tell(format!("error: {name}: {error}"));
     } else if outcome.rows == 0 {
         let hint = if outcome.ignored > 0 { " that the source takes; check its tags, `only` or `device`" } else { "" };
         warn(format!("{name}: it has no rows{hint}"));

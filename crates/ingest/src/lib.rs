@@ -17,6 +17,7 @@ mod spool;
 mod tests;
 
 pub use self::bytes::input::{Content, Input, find_inputs};
+pub use self::bytes::limit::Budget;
 pub use self::bytes::text::{decode_text, is_guessed_encoding};
 pub use self::cells::context::Context;
 pub use self::cells::parsed::{Outcome, Parsed};

@@ -5,6 +5,7 @@ use std::sync::{Mutex, PoisonError};
 
 use pvtherm_model::fleet::Source;
 
+use crate::bytes::limit::too_large;
 use crate::bytes::open::{Text, texts, whole};
 use crate::bytes::text::Chunks;
 use crate::cells::mapping::Mapping;
@@ -19,9 +20,16 @@ use crate::{Context, Input, Parsed, ReadError};
 
 /// Reads `input` through `source`. After an error, what was emitted before it stands.
 pub fn read(input: &Input, source: &Source, context: &Context<'_>, emit: Emit<'_>) -> Result<(), ReadError> {
+    // Decompressing is far quicker than parsing, so an input that is too large is refused before any row is read.
+    if context.most_bytes < u64::MAX {
+        io::copy(&mut input.open(context.most_bytes)?, &mut io::sink())?;
+    }
+    let emit = |number: u64, bytes: usize, parsed: Parsed| {
+        if context.is_spent() { Err(too_large()) } else { emit(number, bytes, parsed) }
+    };
     let mut first_error = None;
     let mut has_read = false;
-    for (sheet, text) in (0u64..).zip(texts(input, source, context.most_bytes)?) {
+    for (sheet, text) in (0u64..).zip(texts(input, source, context.limits())?) {
         let emit = |number: u64, bytes: usize, parsed: Parsed| {
             let number = sheet << 32 | number;
             parsed.copies(source, context).try_for_each(|copy| emit(number, 0, copy))?;
@@ -74,25 +82,30 @@ fn read_text(text: &Text<'_>, source: &Source, context: &Context<'_>, emit: Emit
     }
     let format = if context.line_protocol.is_some() { Format::LineProtocol } else { format_of(text, &head) };
     if source.canonical_channels
-        && let Some(weather) = Recognised::of(text, &head, format, context.most_bytes)?
+        && let Some(weather) = Recognised::of(text, &head, format, context.limits().held)?
     {
         return weather.read(text, source, context, emit);
     }
     if format == Format::Table {
         return table::read(text, head, chunks, source, context, emit);
     }
-    let mut mapping = Mapping::new(source);
-    mapping.stamps.epoch_unit = context.line_protocol.or(mapping.stamps.epoch_unit);
+    let mapping = Mapping::new(source);
     if format == Format::JsonDocument {
         let mut reader = KeyedReader::new(RowReader::new(&mapping, context, &text.origin));
-        let bytes = whole((text.open)()?)?;
-        json::read_document(&mut reader, 1, &bytes);
+        let bytes = whole((text.open)()?, context.limits().held)?;
+        // Text that is not UTF-8 is converted, to up to three times its size.
+        if context.charge(if str::from_utf8(&bytes).is_ok() { bytes.len() } else { 4 * bytes.len() }) {
+            json::read_document(&mut reader, 1, &bytes);
+        }
         return Ok(emit(0, bytes.len(), reader.rows.finish())?);
     }
-    let read_line = if format == Format::JsonLines { json::read_line } else { line_protocol::read_line };
     let parse: ParseChunk<'_> = &|rows, chunk| {
         let mut reader = KeyedReader::new(rows);
-        chunk.lines().for_each(|(line, bytes)| read_line(&mut reader, line, bytes));
+        if format == Format::LineProtocol {
+            line_protocol::read_lines(&mut reader, &chunk.bytes, |below| chunk.first_line + below);
+        } else {
+            chunk.lines().for_each(|(line, bytes)| json::read_line(&mut reader, line, bytes));
+        }
         reader.rows
     };
     read_chunks(&mapping, context, &text.origin, (head, chunks), parse, emit)

@@ -3,5 +3,6 @@
 pub(crate) mod input;
 pub(crate) mod limit;
 pub(crate) mod open;
+mod pages;
 pub(crate) mod text;
 mod transcode;

@@ -6,6 +6,7 @@ use bytes::Bytes;
 use pvtherm_model::fleet::Source;
 
 use super::input::{Content, Input};
+use super::limit::{Limited, Limits};
 use super::text::{self, Stream};
 use super::transcode;
 use crate::ReadError;
@@ -20,14 +21,15 @@ pub(crate) struct Text<'a> {
     pub is_transcoded: bool,
 }
 
-pub(crate) fn whole(mut stream: Stream<'_>) -> io::Result<Bytes> {
+pub(crate) fn whole(stream: Stream<'_>, most_bytes: u64) -> io::Result<Bytes> {
     let mut bytes = Vec::new();
-    stream.read_to_end(&mut bytes)?;
+    Limited { inner: stream, left: most_bytes }.read_to_end(&mut bytes)?;
     Ok(bytes.into())
 }
 
 /// One text for each sheet of a workbook, and otherwise just one.
-pub(crate) fn texts<'a>(input: &'a Input, source: &Source, most_bytes: u64) -> Result<Vec<Text<'a>>, ReadError> {
+pub(crate) fn texts<'a>(input: &'a Input, source: &Source, limits: Limits) -> Result<Vec<Text<'a>>, ReadError> {
+    let most_bytes = limits.streamed;
     let (mark, stream) = text::peek(input.open(most_bytes)?, 4)?;
     let origin = input.name.clone();
     let transcoded = |origin, open: Opener<'a>| Text { origin, open, is_transcoded: true };
@@ -40,11 +42,11 @@ pub(crate) fn texts<'a>(input: &'a Input, source: &Source, most_bytes: u64) -> R
             Ok(vec![transcoded(origin, Box::new(move || transcode::parquet(std::fs::File::open(path)?, most_bytes)))])
         }
         (b"PAR1", _) => {
-            let bytes = whole(stream)?;
+            let bytes = whole(stream, limits.held)?;
             Ok(vec![transcoded(origin, Box::new(move || transcode::parquet(bytes.clone(), most_bytes)))])
         }
         (b"PK\x03\x04", _) => {
-            let mut sheets = transcode::sheets(whole(stream)?, most_bytes)?;
+            let mut sheets = transcode::sheets(whole(stream, limits.held)?, limits.held)?;
             if let Some(wanted) = &source.sheet {
                 let names: Vec<String> = sheets.iter().map(|sheet| sheet.0.clone()).collect();
                 sheets.retain(|sheet| sheet.0.trim().eq_ignore_ascii_case(wanted));

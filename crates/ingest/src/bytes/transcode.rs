@@ -7,16 +7,24 @@ use arrow_cast::display::{ArrayFormatter, FormatOptions};
 use arrow_schema::{ArrowError, DataType, Schema};
 use bytes::Bytes;
 use calamine::{DataRef, Reader, Xlsx};
-use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
+use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReaderBuilder};
+use parquet::basic::Type;
+use parquet::file::metadata::ParquetMetaData;
 use parquet::file::reader::ChunkReader;
 
 use crate::bytes::limit::{Limited, too_large};
+use crate::bytes::pages::Pages;
 use crate::bytes::text::{MOST_COLUMNS, Stream};
 
 /// The last row of an xlsx sheet.
 const MOST_SHEET_ROWS: u32 = 1 << 20;
 
 const ROWS_AT_A_TIME: usize = 256;
+/// Under a limit: the bytes of those rows together, and what each row counts as, however empty it is.
+const MOST_BATCH_BYTES: u64 = 32 << 20;
+const LEAST_ROW_BYTES: u64 = 32;
+/// A workbook's strings and styles are held as objects, which take up to this many times their XML.
+const GROWTH_OF_SHARED_PARTS: u64 = 6;
 
 fn invalid(error: impl std::fmt::Display) -> io::Error {
     io::Error::new(io::ErrorKind::InvalidData, error.to_string())
@@ -42,7 +50,11 @@ pub(crate) fn sheets(bytes: Bytes, most_bytes: u64) -> io::Result<Vec<(String, B
         let mut archive = zip::ZipArchive::new(Cursor::new(bytes.clone())).map_err(invalid)?;
         let mut left = most_bytes;
         for index in 0..archive.len() {
-            left -= io::copy(&mut Limited { inner: archive.by_index(index).map_err(invalid)?, left }, &mut io::sink())?;
+            let is_sheet =
+                archive.name_for_index(index).is_some_and(|name| name.is_ok_and(|name| name.contains("worksheets/")));
+            let growth = if is_sheet { 1 } else { GROWTH_OF_SHARED_PARTS };
+            let mut part = Limited { inner: archive.by_index(index).map_err(invalid)?, left: left / growth };
+            left -= growth * io::copy(&mut part, &mut io::sink())?;
         }
         let mut workbook =
             Xlsx::new(Cursor::new(bytes)).map_err(|error| invalid(format!("not an xlsx workbook: {error}")))?;
@@ -108,15 +120,50 @@ struct BatchText<Batches> {
     text: Cursor<Vec<u8>>,
 }
 
-pub(crate) fn parquet(file: impl ChunkReader + 'static, most_bytes: u64) -> io::Result<Stream<'static>> {
-    guarded(|| {
-        let builder = ParquetRecordBatchReaderBuilder::try_new(file).map_err(invalid)?;
-        let chunks = builder.metadata().row_groups().iter().flat_map(|group| group.columns());
-        if chunks.fold(0u64, |sum, chunk| sum.saturating_add(chunk.uncompressed_size().unsigned_abs())) > most_bytes {
+/// How many rows can be decoded at a time. One value of a dictionary can be as long as its page, and be in every row.
+fn rows_at_a_time(file: &impl ChunkReader, metadata: &ParquetMetaData, most_bytes: u64) -> io::Result<usize> {
+    let columns = metadata.file_metadata().schema_descr().columns();
+    if columns.len() > MOST_COLUMNS || columns.iter().any(|column| column.max_rep_level() > 0) {
+        return Err(invalid(format!("it has lists, or more than {MOST_COLUMNS} columns")));
+    }
+    let mut bytes = 0u64;
+    let mut held_bytes = 0u64;
+    let mut row_bytes = 1u64;
+    for (place, column) in columns.iter().enumerate() {
+        let mut pages = Pages::default();
+        for group in metadata.row_groups() {
+            pages.add(file, group.column(place))?;
+            // Chunks may overlap, so even looking at them is charged.
+            bytes = bytes.saturating_add(std::mem::take(&mut pages.bytes));
+            if bytes > most_bytes {
+                return Err(too_large());
+            }
+        }
+        bytes = bytes.saturating_add(pages.values);
+        held_bytes = held_bytes.saturating_add(pages.largest);
+        row_bytes = row_bytes.saturating_add(match column.physical_type() {
+            Type::BYTE_ARRAY => pages.largest,
+            Type::FIXED_LEN_BYTE_ARRAY => column.type_length().unsigned_abs().into(),
+            _ => size_of::<f64>() as u64,
+        });
+        if pages.values > most_bytes / LEAST_ROW_BYTES || bytes > most_bytes {
             return Err(too_large());
         }
+    }
+    if row_bytes > MOST_BATCH_BYTES || held_bytes > 4 * MOST_BATCH_BYTES {
+        return Err(too_large());
+    }
+    Ok(ROWS_AT_A_TIME.min((MOST_BATCH_BYTES / row_bytes) as usize))
+}
+
+pub(crate) fn parquet(file: impl ChunkReader + 'static, most_bytes: u64) -> io::Result<Stream<'static>> {
+    guarded(|| {
+        let metadata = ArrowReaderMetadata::load(&file, Default::default()).map_err(invalid)?;
+        let is_trusted = most_bytes == u64::MAX;
+        let rows = if is_trusted { ROWS_AT_A_TIME } else { rows_at_a_time(&file, metadata.metadata(), most_bytes)? };
+        let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(file, metadata);
         let header = header_text(builder.schema())?;
-        let batches = builder.with_batch_size(ROWS_AT_A_TIME).build().map_err(invalid)?;
+        let batches = builder.with_batch_size(rows).build().map_err(invalid)?;
         Ok(Box::new(Limited { inner: BatchText { batches, text: Cursor::new(header) }, left: most_bytes })
             as Stream<'static>)
     })

@@ -3,6 +3,8 @@
 use pvtherm_model::Fleet;
 use pvtherm_model::time::{DOOM, HOUR};
 
+use crate::bytes::limit::{Budget, Limits};
+
 /// What a reader needs to know beside the bytes.
 #[derive(Clone, Copy)]
 pub struct Context<'a> {
@@ -19,9 +21,11 @@ pub struct Context<'a> {
     pub most_bytes: u64,
     /// A chunk stops keeping rejects after one more than this; the caller then refuses the input.
     pub most_rejects: usize,
+    /// Without one, an input may take any memory.
+    pub budget: Option<&'a Budget>,
     /// Rows up to this line were read before.
     pub lines_done: i64,
-    /// The input is line protocol, with this many nanoseconds in a unit of its timestamps.
+    /// The input is line protocol, with this many nanoseconds in a unit of its timestamps. With 0, their size tells.
     pub line_protocol: Option<i64>,
 }
 
@@ -36,9 +40,25 @@ impl<'a> Context<'a> {
             allowed: None,
             most_bytes: u64::MAX,
             most_rejects: usize::MAX,
+            budget: None,
             lines_done: -1,
             line_protocol: None,
         }
+    }
+
+    pub(crate) fn limits(&self) -> Limits {
+        Limits::new(self.most_bytes, self.budget)
+    }
+
+    /// Tells whether the read may go on.
+    pub(crate) fn charge(&self, bytes: usize) -> bool {
+        self.budget.inspect(|budget| budget.charge(bytes));
+        !self.is_spent()
+    }
+
+    #[inline]
+    pub(crate) fn is_spent(&self) -> bool {
+        self.budget.is_some_and(Budget::is_spent)
     }
 
     /// For what a service receives now.

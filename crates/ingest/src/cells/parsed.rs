@@ -37,7 +37,24 @@ pub struct Parsed {
     pub(crate) trend: i64,
 }
 
+/// About the memory that a reject takes, on its own and as a message.
+pub(crate) fn reject_bytes(reject: &Reject) -> usize {
+    size_of::<Reject>() + 2 * (reject.raw.len() + reject.reason.len() + reject.origin.len())
+}
+
 impl Parsed {
+    /// About the memory that its readings take.
+    pub(crate) fn reading_bytes(&self) -> usize {
+        /// The stream, time, interval and flags.
+        const ROW_BYTES: usize = 24;
+        let columns = &self.readings.columns;
+        ROW_BYTES * columns.len() + size_of::<f64>() * columns.values.iter().map(Vec::len).sum::<usize>()
+    }
+
+    pub(crate) fn bytes(&self) -> usize {
+        self.reading_bytes() + self.rejects.iter().map(reject_bytes).sum::<usize>()
+    }
+
     pub(crate) fn concat(parts: Vec<Self>) -> Self {
         let mut all = Self::default();
         for part in parts {

@@ -11,7 +11,7 @@ use crate::bytes::text::lossless;
 use crate::cells::fold::{Instant, to_utc};
 use crate::cells::mapping::{Mapping, label};
 use crate::cells::names::{normalise, quote};
-use crate::cells::parsed::Folded;
+use crate::cells::parsed::{Folded, reject_bytes};
 use crate::cells::probes::OddProbe;
 use crate::cells::stamp::Stamp;
 use crate::cells::streams::Streams;
@@ -43,6 +43,12 @@ pub(crate) struct RowReader<'a> {
     values: Vec<f64>,
     /// Of the present row.
     odd_probe: Option<OddProbe>,
+    /// The present row's time from outside its keys, for a row without the source's time key.
+    pub own_time: Option<i64>,
+    /// No more than one reject beyond this many is kept.
+    pub most_rejects: usize,
+    /// The bytes of readings that the budget has been charged for.
+    charged: usize,
 }
 
 impl<'a> RowReader<'a> {
@@ -50,11 +56,34 @@ impl<'a> RowReader<'a> {
         let (parsed, streams, time_text, values) = Default::default();
         let last_stamp = (Vec::new(), Err("is empty"));
         let last_time = None;
-        Self { mapping, context, origin, parsed, streams, time_text, last_stamp, last_time, values, odd_probe: None }
+        Self {
+            mapping,
+            context,
+            origin,
+            parsed,
+            streams,
+            time_text,
+            last_stamp,
+            last_time,
+            values,
+            odd_probe: None,
+            own_time: None,
+            most_rejects: context.most_rejects,
+            charged: 0,
+        }
+    }
+
+    /// Charges the budget for the readings so far, and tells whether more rows are worth reading.
+    pub fn can_go_on(&mut self) -> bool {
+        let bytes = self.parsed.reading_bytes();
+        let new_bytes = bytes.saturating_sub(std::mem::replace(&mut self.charged, bytes));
+        self.context.charge(new_bytes) && self.parsed.rejects.len() <= self.context.most_rejects
     }
 
     /// The rows read so far, before [`Parsed::finish`].
     pub fn take(&mut self) -> Parsed {
+        self.can_go_on();
+        self.charged = 0;
         self.parsed.readings.streams.clone_from(&self.streams.all);
         Parsed { forbidden: self.streams.forbidden.take(), ..std::mem::take(&mut self.parsed) }
     }
@@ -83,8 +112,10 @@ impl<'a> RowReader<'a> {
     pub fn reject(&mut self, line: i64, raw: &[u8], reason: String) {
         if line > self.context.lines_done {
             self.parsed.rows += 1;
-            if self.parsed.rejects.len() <= self.context.most_rejects {
-                self.parsed.rejects.push(self.rejection(line, raw, reason));
+            if self.parsed.rejects.len() <= self.most_rejects && !self.context.is_spent() {
+                let reject = self.rejection(line, raw, reason);
+                self.context.charge(reject_bytes(&reject));
+                self.parsed.rejects.push(reject);
             }
         }
     }
@@ -181,6 +212,7 @@ impl<'a> RowReader<'a> {
             );
             let stream = self.streams.all[stream as usize];
             let reject = self.rejection(line, raw, reason);
+            self.context.charge(size_of::<Folded>() + reject_bytes(&reject));
             self.parsed.folded.push(Folded { stream, series, reading, later, reject });
         } else {
             self.follow(time);
@@ -197,7 +229,7 @@ impl<'a> RowReader<'a> {
         let mapping = self.mapping;
         let Some(first) = cell(mapping.time.start) else {
             let missing = || format!("it has no {:?}", label(&mapping.slots[mapping.time.start].column));
-            return self.context.default_time.map(Instant::Once).ok_or_else(missing);
+            return self.own_time.or(self.context.default_time).map(Instant::Once).ok_or_else(missing);
         };
         if mapping.time.len() > 1 {
             mapping.join_time(cell, &mut self.time_text);

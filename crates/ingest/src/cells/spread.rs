@@ -12,6 +12,9 @@ impl Parsed {
         if !context.allowed.is_none_or(is_covered) {
             return Self { forbidden: Some(quote(plant.as_str().as_bytes())), ..Self::default() };
         }
+        if !context.charge(self.reading_bytes()) {
+            return Self::default();
+        }
         let streams = self.readings.streams.iter().map(|stream| Stream { plant, ..*stream }).collect();
         let readings = Readings { streams, columns: self.readings.columns.clone() };
         Self { rows: readings.len() as u64, readings, ..Self::default() }

@@ -33,6 +33,7 @@ pub(crate) fn format_of(text: &Text<'_>, head: &Chunk) -> Format {
         }
         Some(b'{') => Format::JsonDocument,
         _ if is_stamped(first) && lines.take(3).filter(|line| !is_stamped(line)).count() < 2 => Format::LineProtocol,
+        _ if line_protocol::starts_with_open_string(&text::lossless(first)) => Format::LineProtocol,
         _ if lines_are_json(head) => Format::JsonLines,
         _ => Format::Table,
     }

@@ -8,10 +8,16 @@ use serde::Deserialize;
 use serde::de::{Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
-use crate::bytes::text::{lossless, places_of};
+use crate::bytes::text::{CHUNK_BYTES, lossless, places_of};
 use crate::formats::keyed::KeyedReader;
 
 const DEEPEST: usize = 16;
+/// A path of up to this many bytes costs too little to charge for, although each key below it repeats it.
+const SHORT_PATH: usize = 64;
+/// No source names a longer one.
+const LONGEST_PATH: usize = 1024;
+/// Each level reads its text again. Telegraf has this many.
+const FREE_LEVELS: usize = 2;
 /// An object with a list under one of these keys is an envelope.
 const ENVELOPES: [&str; 4] = ["metrics", "readings", "data", "records"];
 
@@ -37,23 +43,31 @@ impl<'de, F: FnMut(&str, &'de str)> Visitor<'de> for Entries<F> {
 }
 
 /// Passes each scalar of the object to `set`, and returns the list that it wraps, if it is an envelope.
+/// `charge` is told of work beyond the usual, and tells whether to go on.
 pub(crate) fn flatten<'j>(
     json: &'j str,
     path: &str,
     depth: usize,
     set: &mut impl FnMut(&str, &str),
+    charge: &impl Fn(usize) -> bool,
 ) -> Result<Option<&'j str>, String> {
     if depth > DEEPEST {
         return Err(format!("it is nested more than {DEEPEST} levels deep"));
     }
+    if path.len() > LONGEST_PATH || depth > FREE_LEVELS && !charge(json.len()) {
+        return Ok(None);
+    }
     let mut outcome = Ok(None);
     let mut parser = serde_json::Deserializer::from_str(json);
     let entries = Entries(|key: &str, value: &'j str| {
+        if path.len() > SHORT_PATH && !charge(path.len()) {
+            return;
+        }
         let key = if path.is_empty() { Cow::Borrowed(key) } else { Cow::Owned(format!("{path}.{key}")) };
         match value.as_bytes() {
             [b'{', ..] => {
                 let path = if key == "tags" || key == "fields" { "" } else { &key };
-                if let Err(cause) = flatten(value, path, depth + 1, set) {
+                if let Err(cause) = flatten(value, path, depth + 1, set, charge) {
                     outcome = Err(cause);
                 }
             }
@@ -165,27 +179,40 @@ pub(crate) fn values(json: &str) -> impl Iterator<Item = (i64, &str)> {
 }
 
 fn read_object(reader: &mut KeyedReader<'_>, line: i64, json: &str, raw: &str, may_wrap: bool) {
-    reader.begin_with(json);
-    if flatten_plain(json.as_bytes(), |key, place| reader.set_place(key, place)).is_some() {
-        return reader.end(line, raw.as_bytes());
+    // The quick way copies the text, which a whole document is too large for.
+    if json.len() <= CHUNK_BYTES {
+        reader.begin_with(json);
+        if flatten_plain(json.as_bytes(), |key, place| reader.set_place(key, place)).is_some() {
+            return reader.end(line, raw.as_bytes());
+        }
     }
     reader.begin();
-    match flatten(json, "", 0, &mut |key, value| reader.set(key, value.as_bytes())) {
+    let context = reader.rows.context;
+    match flatten(json, "", 0, &mut |key, value| reader.set(key, value.as_bytes()), &|bytes| context.charge(bytes)) {
         Ok(Some(list)) if may_wrap => {
             let above = json[..list.as_ptr() as usize - json.as_ptr() as usize].matches('\n').count() as i64;
-            values(list).for_each(|(below, object)| read_object(reader, line + above + below, object, object, false));
+            read_values(reader, line + above, list, false);
         }
         Ok(_) => reader.end(line, raw.as_bytes()),
-        Err(cause) => match quote_non_numbers(json) {
+        Err(cause) => match context.charge(json.len()).then(|| quote_non_numbers(json)).flatten() {
             Some(quoted) => read_object(reader, line, &quoted, raw, may_wrap),
             None => reader.rows.reject(line, raw.as_bytes(), cause),
         },
     }
 }
 
+fn read_values(reader: &mut KeyedReader<'_>, line: i64, json: &str, may_wrap: bool) {
+    for (below, object) in values(json) {
+        if !reader.rows.can_go_on() {
+            return;
+        }
+        read_object(reader, line + below, object, object, may_wrap);
+    }
+}
+
 /// A whole document that starts at `line`.
 pub(crate) fn read_document(reader: &mut KeyedReader<'_>, line: i64, bytes: &[u8]) {
-    values(&lossless(bytes)).for_each(|(below, object)| read_object(reader, line + below, object, object, true));
+    read_values(reader, line, &lossless(bytes), true);
 }
 
 /// One line or message, which is nearly always one object.

@@ -12,6 +12,9 @@ use crate::cells::row::RowReader;
 
 /// Unknown keys beyond this many are passed over without being remembered.
 const MOST_KEYS: usize = 4096;
+const LONGEST_KEY: usize = 2048;
+/// What the budget is charged for looking a key up by its normalised name, beside its length.
+const NEW_KEY_COST: usize = 512;
 /// What Telegraf calls the time and the measurement.
 const ALIASES: [(&str, &str); 2] = [("timestamp", "time"), ("name", "measurement")];
 
@@ -67,6 +70,7 @@ impl<'a> KeyedReader<'a> {
 
     pub fn begin_with(&mut self, text: &str) {
         self.expected = 0;
+        self.rows.own_time = None;
         text.as_bytes().clone_into(&mut self.text);
         self.cells.fill(None);
     }
@@ -74,6 +78,9 @@ impl<'a> KeyedReader<'a> {
     fn find(&mut self, key: &[u8]) -> Option<usize> {
         if let Some(&place) = self.places.get(key) {
             return Some(place);
+        }
+        if key.len() > LONGEST_KEY || !self.rows.context.charge(NEW_KEY_COST + 4 * key.len()) {
+            return None;
         }
         let text = lossless(key);
         let name = normalise(&text);
@@ -93,6 +100,8 @@ impl<'a> KeyedReader<'a> {
     }
 
     pub fn set(&mut self, key: &str, value: &[u8]) {
+        // No number, stamp or id is that long, and its start is enough to say so.
+        let value = &value[..value.len().min(LONGEST_KEY)];
         self.text.extend_from_slice(value);
         self.set_place(key.as_bytes(), self.text.len() - value.len()..self.text.len());
     }

@@ -5,5 +5,6 @@ pub(crate) mod detect;
 pub(crate) mod json;
 pub(crate) mod keyed;
 pub(crate) mod line_protocol;
+pub(crate) mod message;
 pub(crate) mod table;
 pub(crate) mod weather;

@@ -6,6 +6,7 @@ use pvtherm_model::{Channel, units};
 
 use super::guess;
 use super::survey::Survey;
+use crate::bytes::limit::Limits;
 use crate::bytes::open::texts;
 use crate::bytes::text::Chunks;
 use crate::cells::mapping::Mapping;
@@ -69,7 +70,7 @@ fn unit_warning(mapping: &ChannelMapping, stated: &str, interval: i64) -> Option
 }
 
 fn header_warnings(input: &Input, source: &Source) -> Option<Vec<String>> {
-    let text = texts(input, source, u64::MAX).ok()?.into_iter().next()?;
+    let text = texts(input, source, Limits::NONE).ok()?.into_iter().next()?;
     let head = Chunks::new((text.open)().ok()?).next()?.ok().filter(|head| format_of(&text, head) == Format::Table)?;
     let mapping = Mapping::new(source);
     let layout = table::layout(&text, &head, &mapping).ok()?;

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use pvtherm_model::{Channel, Fleet};
 
 use super::guess;
+use crate::bytes::limit::Limits;
 use crate::bytes::open::texts;
 use crate::bytes::text::{Chunks, lossless};
 use crate::cells::aeronet;
@@ -38,7 +39,7 @@ pub(super) fn toml_text(text: &str) -> String {
 
 impl Sample {
     pub fn read(input: &Input, fleet: &Fleet) -> Result<Self, ReadError> {
-        for text in texts(input, &fleet.canonical, u64::MAX)? {
+        for text in texts(input, &fleet.canonical, Limits::NONE)? {
             let head = Chunks::new((text.open)()?).next().transpose()?.unwrap_or_default();
             let mut sample = Self { is_aeronet: aeronet::is_aeronet(&head.bytes), ..Self::default() };
             let format = format_of(&text, &head);
@@ -90,7 +91,7 @@ impl Sample {
     fn take_json(&mut self, text: &str, may_wrap: bool) {
         for (_, object) in json::values(text).take(MOST_ROWS) {
             let mut wrapped = None;
-            self.take_keyed(|mut set| wrapped = json::flatten(object, "", 0, &mut set).ok().flatten());
+            self.take_keyed(|mut set| wrapped = json::flatten(object, "", 0, &mut set, &|_| true).ok().flatten());
             if let Some(list) = wrapped.filter(|_| may_wrap) {
                 self.rows.pop();
                 self.take_json(list, false);

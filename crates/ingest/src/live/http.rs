@@ -7,7 +7,7 @@ use axum::body::Body;
 use axum::extract::{Query, State};
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::{IntoResponse, Response};
-use axum::routing::{any, post};
+use axum::routing::{any, get, post};
 use axum::{Json, Router};
 use base64::Engine;
 use futures_util::StreamExt;
@@ -15,18 +15,20 @@ use prometheus::IntCounterVec;
 use pvtherm_bus::producer::Delivery;
 use pvtherm_bus::{BusError, Service, now};
 use pvtherm_model::Fleet;
+use pvtherm_model::fleet::{Source, matches_pattern};
 use serde_json::{Value, json};
-use tokio::sync::{Semaphore, SemaphorePermit};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use super::{Access, Outlet};
-use crate::{Context, Input, Parsed, ReadError, read_all};
+use crate::{Budget, Context, Input, Parsed, ReadError, read_all};
 
 const MOST_ROWS: u64 = 2_000_000;
-const MOST_REJECTS: usize = 100_000;
+pub(super) const MOST_REJECTS: usize = 100_000;
 /// How many full-sized bodies may be in memory at once.
 const BODIES_IN_MEMORY: usize = 4;
 /// A plain body below this is parsed at once. Others take turns, as each can expand to the limit.
 const SMALL_BODY: usize = 16 << 10;
+const SMALL_BODIES_AT_ONCE: usize = 8;
 const REJECTS_IN_REPLY: usize = 100;
 
 struct Endpoint {
@@ -36,10 +38,11 @@ struct Endpoint {
     access: Mutex<(Arc<Fleet>, Arc<Access>)>,
     /// Whether requests need a token even if a reloaded file has none.
     needs_token: bool,
-    requests: Semaphore,
+    requests: Arc<Semaphore>,
     /// In KiB.
-    memory: Semaphore,
-    parsing: Semaphore,
+    memory: Arc<Semaphore>,
+    parsing_large: Arc<Semaphore>,
+    parsing_small: Arc<Semaphore>,
     replies: IntCounterVec,
 }
 
@@ -80,9 +83,10 @@ pub fn routes(service: &Arc<Service>, outlet: &Arc<Outlet>, needs_token: bool) -
         outlet: outlet.clone(),
         access: Mutex::new((fleet.clone(), Arc::new(Access::new(&fleet)?))),
         needs_token,
-        requests: Semaphore::new(limits.max_requests),
-        memory: Semaphore::new(BODIES_IN_MEMORY * (limits.max_body_mib << 10)),
-        parsing: Semaphore::new(1),
+        requests: Semaphore::new(limits.max_requests).into(),
+        memory: Semaphore::new(BODIES_IN_MEMORY * (limits.max_body_mib << 10)).into(),
+        parsing_large: Semaphore::new(1).into(),
+        parsing_small: Semaphore::new(SMALL_BODIES_AT_ONCE).into(),
         replies: service.counter(
             "pvtherm_ingest_http_requests_total",
             "Uploads by the status of their reply.",
@@ -108,7 +112,37 @@ pub fn routes(service: &Arc<Service>, outlet: &Arc<Outlet>, needs_token: bool) -
         // Telegraf creates its database before it writes, and clients ping.
         .route("/query", any(async || Json(json!({ "results": [{ "statement_id": 0 }] }))))
         .route("/ping", any(async || (StatusCode::NO_CONTENT, [("x-influxdb-version", "pvtherm")])))
+        .route("/health", get(health))
         .with_state(Arc::new(endpoint)))
+}
+
+/// As InfluxDB answers it.
+async fn health(State(endpoint): State<Arc<Endpoint>>) -> Response {
+    let (code, status, message) = match endpoint.service.is_ready() {
+        true => (StatusCode::OK, "pass", "ready for writes"),
+        false => (StatusCode::SERVICE_UNAVAILABLE, "fail", "Kafka cannot be reached, or this replica is draining"),
+    };
+    let version = env!("CARGO_PKG_VERSION");
+    (code, Json(json!({ "name": "pvtherm", "status": status, "message": message, "checks": [], "version": version })))
+        .into_response()
+}
+
+/// An upload's budget, which ends its parse when the client hangs up and its request is dropped.
+struct Allowance(Arc<Budget>);
+
+impl Drop for Allowance {
+    fn drop(&mut self) {
+        self.0.cancel();
+    }
+}
+
+/// A database or bucket that is named after a source selects it, since Telegraf cannot add parameters.
+fn source_of<'f>(fleet: &'f Fleet, parameters: &Parameters) -> Result<&'f Source, Refusal> {
+    let named = ["db", "bucket"].iter().filter_map(|key| parameters.get(*key)).find_map(|name| fleet.source(name));
+    match parameters.get("source") {
+        Some(id) => fleet.require_source(id).map_err(|cause| Refusal(StatusCode::BAD_REQUEST, cause)),
+        None => Ok(named.unwrap_or(&fleet.canonical)),
+    }
 }
 
 /// `Bearer`, InfluxDB's `Token`, or the password of basic authentication or of `?p=`.
@@ -123,8 +157,9 @@ fn presented_token(headers: &HeaderMap, parameters: &Parameters) -> Option<Strin
 }
 
 fn precision(parameters: &Parameters) -> Result<i64, Refusal> {
-    Ok(match parameters.get("precision").map_or("ns", String::as_str) {
-        "" | "n" | "ns" => 1,
+    Ok(match parameters.get("precision").map_or("", String::as_str) {
+        "" => 0,
+        "n" | "ns" => 1,
         "u" | "us" | "µ" => 1000,
         "ms" => 1_000_000,
         "s" => 1_000_000_000,
@@ -169,7 +204,7 @@ impl Endpoint {
         headers: &HeaderMap,
         body: Body,
         most_mib: usize,
-    ) -> Result<(Vec<u8>, Vec<SemaphorePermit<'_>>), Refusal> {
+    ) -> Result<(Vec<u8>, Vec<OwnedSemaphorePermit>), Refusal> {
         let too_large = || {
             Refusal(
                 StatusCode::PAYLOAD_TOO_LARGE,
@@ -192,7 +227,12 @@ impl Endpoint {
                 return Err(too_large());
             }
             if let more @ 1.. = (after >> 10) - (bytes.len() >> 10) {
-                room.push(self.memory.try_acquire_many(more as u32).map_err(|_| busy("too much data is on its way"))?);
+                room.push(
+                    self.memory
+                        .clone()
+                        .try_acquire_many_owned(more as u32)
+                        .map_err(|_| busy("too much data is on its way"))?,
+                );
             }
             bytes.extend_from_slice(&frame);
         }
@@ -213,7 +253,8 @@ impl Endpoint {
         } else {
             None
         };
-        let _request = self.requests.try_acquire().map_err(|_| busy("too many uploads are in progress"))?;
+        let request =
+            self.requests.clone().try_acquire_owned().map_err(|_| busy("too many uploads are in progress"))?;
         if let Some(coding) = headers.get(header::CONTENT_ENCODING).filter(|coding| {
             !["gzip", "x-gzip", "identity", ""]
                 .iter()
@@ -227,21 +268,29 @@ impl Endpoint {
         let limits = &fleet.settings.http;
         let slow =
             |_| Refusal(StatusCode::REQUEST_TIMEOUT, "the body came too slowly ([http] read_timeout)".to_owned());
-        let (bytes, _room) =
+        let (bytes, room) =
             tokio::time::timeout(limits.read_timeout.duration(), self.receive(&headers, body, limits.max_body_mib))
                 .await
                 .map_err(slow)??;
         if !self.service.is_ready() {
             return Err(busy("Kafka cannot be reached, or this replica is draining"));
         }
+        let is_packed = [&b"\x1f\x8b"[..], b"PK", b"PAR1"].iter().any(|mark| bytes.starts_with(mark));
         let is_small =
-            bytes.len() < SMALL_BODY && ![&b"\x1f\x8b"[..], b"PK", b"PAR1"].iter().any(|mark| bytes.starts_with(mark));
-        let turn = if is_small { None } else { self.parsing.acquire().await.ok() };
+            bytes.len() < SMALL_BODY && !is_packed && source_of(&fleet, &parameters)?.further_plants().is_empty();
+        let turn = if is_small { &self.parsing_small } else { &self.parsing_large }.clone().acquire_owned().await;
+        let allowance = Allowance(Arc::new(Budget::for_expanded((limits.max_expanded_mib as u64) << 20)));
+        let budget = allowance.0.clone();
         let endpoint = self.clone();
-        let work = move || endpoint.parse_and_send(&fleet, is_influx, &parameters, allowed.as_deref(), bytes);
-        let (account, delivery) =
-            tokio::task::spawn_blocking(work).await.map_err(|_| busy("the upload could not be handled"))??;
-        drop(turn);
+        // The permits go with the work, which outlives a request that is dropped.
+        let work = move || {
+            let outcome = endpoint.parse_and_send(&fleet, is_influx, &parameters, allowed.as_deref(), bytes, &budget);
+            drop((turn, room));
+            (outcome, request)
+        };
+        let (outcome, _request) =
+            tokio::task::spawn_blocking(work).await.map_err(|_| busy("the upload could not be handled"))?;
+        let (account, delivery) = outcome?;
         delivery.acknowledged().await?;
 
         let count = |name: &str| account[name].as_u64().unwrap_or(0) as usize;
@@ -267,17 +316,24 @@ impl Endpoint {
         parameters: &Parameters,
         allowed: Option<&[String]>,
         bytes: Vec<u8>,
+        budget: &Budget,
     ) -> Result<(Value, Delivery), Refusal> {
-        // A database or bucket that is named after a source selects it, since Telegraf cannot add parameters.
-        let named = ["db", "bucket"].iter().filter_map(|key| parameters.get(*key)).find_map(|name| fleet.source(name));
-        let source = match parameters.get("source") {
-            Some(id) => fleet.require_source(id).map_err(|cause| Refusal(StatusCode::BAD_REQUEST, cause))?,
-            None => named.unwrap_or(&fleet.canonical),
+        let source = source_of(fleet, parameters)?;
+        let forbid = |plant: &str| {
+            Refusal(StatusCode::FORBIDDEN, format!("the token does not cover plant {plant}; nothing was stored"))
         };
+        let is_covered =
+            |plant: &str| allowed.is_none_or(|all| all.iter().any(|pattern| matches_pattern(pattern, plant)));
+        let mut fixed_plants =
+            source.plant.as_deref().into_iter().chain(source.further_plants().iter().map(|id| id.as_str()));
+        if let Some(plant) = fixed_plants.find(|plant| !is_covered(plant)) {
+            return Err(forbid(plant));
+        }
         let context = Context {
             allowed,
             most_bytes: (fleet.settings.http.max_expanded_mib as u64) << 20,
             most_rejects: MOST_REJECTS,
+            budget: Some(budget),
             line_protocol: is_influx.then(|| precision(parameters)).transpose()?,
             default_time: is_influx.then(now),
             ..Context::live(fleet, now())
@@ -296,14 +352,9 @@ impl Endpoint {
             outcome => outcome
                 .map_err(|error| Refusal(StatusCode::BAD_REQUEST, format!("the body cannot be read: {error}")))?,
         };
-        let fixed_plant = source.plant.as_ref().filter(|plant| {
-            allowed.is_some_and(|all| !all.iter().any(|one| pvtherm_model::fleet::matches_pattern(one, plant)))
-        });
-        if let Some(plant) = parsed.forbidden.as_ref().or(fixed_plant) {
-            return Err(Refusal(
-                StatusCode::FORBIDDEN,
-                format!("the token does not cover plant {plant}; nothing was stored"),
-            ));
+        // Telegraf would drop a refused batch or send it for ever, so there such lines are only rejects.
+        if let Some(plant) = parsed.forbidden.as_ref().filter(|_| !is_influx) {
+            return Err(forbid(plant));
         }
         Ok((account(&parsed), self.outlet.send(&parsed)?))
     }

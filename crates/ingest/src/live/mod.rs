@@ -4,8 +4,10 @@ mod access;
 pub mod http;
 pub mod mqtt;
 mod outlet;
+mod supervise;
 pub mod topic;
 pub mod watch;
 
 pub use self::access::Access;
 pub use self::outlet::Outlet;
+pub use self::supervise::keep_going;

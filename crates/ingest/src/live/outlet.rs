@@ -19,13 +19,19 @@ pub struct Outlet {
     pub kafka: Kafka,
     publisher: Publisher,
     rows: IntCounterVec,
+    losses: IntCounterVec,
 }
 
 impl Outlet {
     pub fn new(service: &Service, kafka: Kafka) -> Result<Self, BusError> {
         let rows =
             service.counter("pvtherm_ingest_rows_total", "Rows that Kafka has acknowledged.", &["input", "outcome"])?;
-        let outlet = Self { publisher: Publisher::new(&kafka)?, kafka, rows };
+        let help = "Gaps in a topic, and watched files that were refused.";
+        let losses = service.counter("pvtherm_ingest_unread_total", help, &["input"])?;
+        for input in ["topic", "file"] {
+            losses.with_label_values(&[input]).reset();
+        }
+        let outlet = Self { publisher: Publisher::new(&kafka)?, kafka, rows, losses };
         // A series that starts at its first count has no rate there.
         for input in ["http", "mqtt", "topic", "file"] {
             outlet.count(input, 0, 0);
@@ -41,6 +47,11 @@ impl Outlet {
     pub fn count(&self, input: &str, accepted: usize, rejected: usize) {
         self.rows.with_label_values(&[input, "accepted"]).inc_by(accepted as u64);
         self.rows.with_label_values(&[input, "rejected"]).inc_by(rejected as u64);
+    }
+
+    /// Counts data that an input had to leave unread.
+    pub(super) fn count_unread(&self, input: &str) {
+        self.losses.with_label_values(&[input]).inc();
     }
 
     fn record(&self, partition: i32, value: Vec<u8>) -> Record {

@@ -5,20 +5,34 @@ use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use prometheus::IntGaugeVec;
-use pvtherm_bus::group::{Event, Member, offset_list};
+use pvtherm_bus::ends::EndWatch;
+use pvtherm_bus::group::{Event, Member, Place, log_offsets, offset_list};
 use pvtherm_bus::producer::Transactions;
 use pvtherm_bus::{BusError, Service, now};
+use rdkafka::consumer::Consumer;
 use rdkafka::{Message, Offset};
 
-use super::Outlet;
+use super::outlet::Outlet;
+use super::supervise::keep_going;
 use crate::cells::mapping::Mapping;
 use crate::cells::row::RowReader;
 use crate::formats::keyed::KeyedReader;
-use crate::formats::line_protocol::read_message;
+use crate::formats::message::read_message;
 use crate::{Context, Parsed};
 
 const COMMIT_INTERVAL: Duration = Duration::from_millis(300);
 const MOST_BYTES: usize = 4 << 20;
+const LEAST_BYTES: usize = 16 << 10;
+/// The memory of rows at which a transaction is cut short, and after how much input that is looked at.
+const MOST_ROW_BYTES: usize = 32 << 20;
+const BYTES_AT_A_TIME: usize = 64 << 10;
+
+/// Of an owned partition: the offset after the last message or marker, and what the group has of that.
+#[derive(Clone, Copy)]
+struct Position {
+    next: i64,
+    committed: i64,
+}
 
 /// The messages since the last commit, unparsed so that a revoked partition's are easily dropped.
 #[derive(Default)]
@@ -26,8 +40,7 @@ struct Pending {
     bytes: Vec<u8>,
     /// Partition, offset, and place in `bytes`. Every one is of an owned partition.
     messages: Vec<(i32, i64, Range<usize>)>,
-    /// The next offset of each owned partition.
-    owned: BTreeMap<i32, i64>,
+    owned: BTreeMap<i32, Position>,
 }
 
 pub struct TopicInput<'a> {
@@ -39,45 +52,85 @@ pub struct TopicInput<'a> {
 }
 
 impl TopicInput<'_> {
-    /// Runs until the service stops. It holds no state, so after a failed transaction it simply joins again.
+    fn name(&self) -> String {
+        format!("topic {}", self.topic)
+    }
+
+    /// Runs until the service stops. It holds no state, so after any failure it simply joins again.
     pub fn run(&self) -> Result<(), BusError> {
         let kafka = &self.outlet.kafka;
-        let name = format!("ingest.{}", self.topic);
-        let id = Transactions::unique_id(kafka, &name);
-        let attempt = || {
+        let group = format!("ingest.{}", self.topic);
+        let id = Transactions::unique_id(kafka, &group);
+        let mut most_bytes = MOST_BYTES;
+        keep_going(self.service, &self.name(), || {
             let transactions = Transactions::new(kafka, &id)?;
-            let member = Member::join(kafka, &name, &[self.topic.to_owned()])?;
+            let mut end_watch = EndWatch::new(kafka, &group)?;
+            let member = Member::join(kafka, &group, &[self.topic.to_owned()])?;
             let mut pending = Pending::default();
-            let outcome = self.consume(&member, &transactions, &mut pending);
+            let outcome = self.consume(&member, &transactions, &mut end_watch, &mut pending, &mut most_bytes);
+            // Under a quota, only a smaller transaction can commit in time.
+            most_bytes = LEAST_BYTES.max(most_bytes / 4);
             pending.owned.keys().for_each(|partition| self.forget_lag(*partition));
             member.leave();
             outcome
-        };
-        self.service.retry("read the topic", attempt).map(drop)
+        });
+        Ok(())
     }
 
     fn forget_lag(&self, partition: i32) {
         let _ = self.lag.remove_label_values(&[self.topic, &partition.to_string()]); // It may never have been measured.
     }
 
-    fn consume(&self, member: &Member, transactions: &Transactions, pending: &mut Pending) -> Result<(), BusError> {
+    /// Where the group's offset is no longer in the log, waiting would only lose more, so it goes on from the start.
+    fn take_over(&self, member: &Member, places: &[Place], pending: &mut Pending) -> Result<(), BusError> {
+        let borrowed = || places.iter().map(|(_, partition)| (self.topic, *partition));
+        let offsets = member.committed(places)?;
+        let starts = log_offsets(&member.consumer, borrowed(), Offset::Beginning)?;
+        let ends = member.ends(borrowed())?;
+        for (index, (_, partition)) in borrowed().enumerate() {
+            let committed = offsets[index].as_ref().map_or(starts[index], |(offset, _)| *offset);
+            let next = if (starts[index]..=ends[index]).contains(&committed) { committed } else { starts[index] };
+            if next != committed {
+                tracing::error!(
+                    topic = self.topic,
+                    partition,
+                    committed,
+                    next,
+                    "the log no longer has the next offset; messages may be lost"
+                );
+                self.outlet.count_unread("topic");
+            }
+            pending.owned.insert(partition, Position { next, committed });
+        }
+        let start = |(topic, partition)| (topic, partition, Offset::Offset(pending.owned[&partition].next));
+        member.start(&offset_list(borrowed().map(start))?)
+    }
+
+    fn consume(
+        &self,
+        member: &Member,
+        transactions: &Transactions,
+        end_watch: &mut EndWatch,
+        pending: &mut Pending,
+        most_bytes: &mut usize,
+    ) -> Result<(), BusError> {
         let mut committed_at = Instant::now();
         let mut measured_at = Instant::now();
         let mut bytes = 0;
         while !self.service.is_stopping() {
             match member.poll(Duration::from_millis(50))? {
                 Event::Message(message) => {
-                    if let Some(next_offset) = pending.owned.get_mut(&message.partition()) {
+                    if let Some(position) = pending.owned.get_mut(&message.partition()) {
                         // A message without a value only deletes a key.
                         if let Some(payload) = message.payload() {
                             let place = pending.bytes.len()..pending.bytes.len() + payload.len();
                             pending.bytes.extend_from_slice(payload);
                             pending.messages.push((message.partition(), message.offset(), place));
                         }
-                        *next_offset = message.offset() + 1;
+                        position.next = message.offset() + 1;
                         bytes += message.payload_len() + 16;
                         // In a backlog, even reading the clock for each message shows in the profile.
-                        if bytes < MOST_BYTES
+                        if bytes < *most_bytes
                             && pending.messages.len() > 512
                             && !pending.messages.len().is_multiple_of(64)
                         {
@@ -85,19 +138,14 @@ impl TopicInput<'_> {
                         }
                     }
                 }
-                Event::Assigned(places) => {
-                    let found = self.service.retry("find the topic's offsets", || member.committed(&places))?;
-                    let starts: Vec<Option<i64>> =
-                        found.into_iter().flatten().map(|found| found.map(|found| found.0)).collect();
-                    pending
-                        .owned
-                        .extend(places.iter().zip(&starts).map(|(place, start)| (place.1, start.unwrap_or(0))));
-                    let offsets = places
-                        .iter()
-                        .zip(starts)
-                        .map(|(place, start)| (self.topic, place.1, start.map_or(Offset::Beginning, Offset::Offset)));
-                    member.start(&offset_list(offsets)?)?;
+                // Markers and aborted messages can end a partition, and would look like lost data once they expire.
+                Event::CaughtUp(partition) => {
+                    let polled = member.positions()?.into_iter().find(|((_, number), _)| *number == partition);
+                    if let Some((position, (_, offset))) = pending.owned.get_mut(&partition).zip(polled) {
+                        position.next = position.next.max(offset);
+                    }
                 }
+                Event::Assigned(places) => self.take_over(member, &places, pending)?,
                 Event::Revoked(places) => {
                     for (_, partition) in places {
                         pending.owned.remove(&partition);
@@ -105,48 +153,91 @@ impl TopicInput<'_> {
                         self.forget_lag(partition);
                     }
                 }
-                Event::CaughtUp(_) | Event::Interrupted | Event::Nothing => {}
+                Event::Interrupted | Event::Nothing => {}
             }
-            if bytes >= MOST_BYTES || committed_at.elapsed() >= COMMIT_INTERVAL {
+            if bytes >= *most_bytes || committed_at.elapsed() >= COMMIT_INTERVAL {
+                let started = Instant::now();
                 self.commit(member, transactions, pending)?;
+                if bytes >= *most_bytes && started.elapsed() < COMMIT_INTERVAL {
+                    *most_bytes = MOST_BYTES.min(*most_bytes + *most_bytes / 8);
+                }
                 committed_at = Instant::now();
                 bytes = 0;
                 if measured_at.elapsed() >= Duration::from_secs(1) {
                     measured_at = committed_at;
-                    let ends =
-                        member.ends(pending.owned.keys().map(|partition| (self.topic, *partition))).unwrap_or_default();
-                    for ((partition, next_offset), end) in pending.owned.iter().zip(ends) {
-                        self.lag
-                            .with_label_values(&[self.topic, &partition.to_string()])
-                            .set((end - next_offset).max(0));
-                    }
+                    self.measure(member, end_watch, pending);
                 }
             }
         }
         self.commit(member, transactions, pending)
     }
 
-    fn commit(&self, member: &Member, transactions: &Transactions, pending: &mut Pending) -> Result<(), BusError> {
+    fn measure(&self, member: &Member, end_watch: &mut EndWatch, pending: &Pending) {
+        // Without partitions, it may be a spare replica, or the topic may be missing or forbidden.
+        if pending.owned.is_empty() {
+            let metadata = member.consumer.fetch_metadata(Some(self.topic), Duration::from_secs(2));
+            let exists = metadata.is_ok_and(|found| found.topics().iter().any(|topic| !topic.partitions().is_empty()));
+            self.service.report_blocked(self.topic, Duration::ZERO);
+            return self
+                .service
+                .report_input(&self.name(), (!exists).then_some("the topic does not exist, or cannot be read"));
+        }
+        let ends = end_watch.ends(member, pending.owned.keys().map(|partition| (self.topic, *partition)));
+        self.service.report_input(&self.name(), ends.as_ref().err().map(BusError::to_string).as_deref());
+        let ends = ends.unwrap_or_default();
+        self.service.report_blocked(self.topic, ends.iter().map(|end| end.blocked_for).max().unwrap_or_default());
+        for ((partition, position), end) in pending.owned.iter().zip(ends) {
+            self.lag.with_label_values(&[self.topic, &partition.to_string()]).set((end.for_lag - position.next).max(0));
+        }
+    }
+
+    /// Parses the first of the messages, as many as one transaction can hold. Tells how many those are.
+    fn parse(&self, messages: &[(i32, i64, Range<usize>)], bytes: &[u8]) -> Result<(Parsed, usize), BusError> {
         let fleet = self.service.fleet.get();
         let mapping = Mapping::new(fleet.require_source(self.source).map_err(BusError::Setting)?);
         let context = Context::live(&fleet, now());
+        let copies = 1 + mapping.source.further_plants().len();
         let mut parts = Vec::new();
-        let mut offsets = Vec::new();
-        pending.messages.sort_by_key(|message| message.0);
-        for messages in pending.messages.chunk_by(|message, next| message.0 == next.0) {
-            let partition = messages[0].0;
-            let origin = format!("{}/{partition}", self.topic);
+        let mut row_bytes = 0;
+        let mut taken = 0;
+        for messages in messages.chunk_by(|message, next| message.0 == next.0) {
+            let origin = format!("{}/{}", self.topic, messages[0].0);
             let mut reader = KeyedReader::new(RowReader::new(&mapping, &context, &origin));
+            let mut unweighed = 0;
+            let mut is_full = false;
             for (_, offset, place) in messages {
-                read_message(&mut reader, *offset, &pending.bytes[place.clone()]);
+                read_message(&mut reader, *offset, &bytes[place.clone()]);
+                taken += 1;
+                unweighed += copies * (place.len() + 1);
+                if unweighed >= BYTES_AT_A_TIME {
+                    unweighed = 0;
+                    is_full = row_bytes + copies * reader.rows.parsed.bytes() >= MOST_ROW_BYTES;
+                }
+                if is_full {
+                    break;
+                }
             }
-            parts.push(reader.rows.finish().with_copies(mapping.source, &context));
-            offsets.push((self.topic, partition, Offset::Offset(pending.owned[&partition])));
+            let part = reader.rows.finish().with_copies(mapping.source, &context);
+            row_bytes += part.bytes();
+            parts.push(part);
+            if is_full {
+                break;
+            }
         }
-        pending.messages.clear();
-        pending.bytes.clear();
-        if !offsets.is_empty() {
-            let parsed = Parsed::concat(parts);
+        Ok((Parsed::concat(parts), taken))
+    }
+
+    fn commit(&self, member: &Member, transactions: &Transactions, pending: &mut Pending) -> Result<(), BusError> {
+        pending.messages.sort_by_key(|message| message.0);
+        while pending.owned.values().any(|position| position.next != position.committed) {
+            let (parsed, taken) = self.parse(&pending.messages, &pending.bytes)?;
+            pending.messages.drain(..taken);
+            let mut offsets = Vec::new();
+            for (&partition, position) in &mut pending.owned {
+                let waiting = pending.messages.iter().find(|message| message.0 == partition);
+                position.committed = waiting.map_or(position.next, |message| message.1);
+                offsets.push((self.topic, partition, Offset::Offset(position.committed)));
+            }
             transactions.commit(
                 self.outlet.records(&parsed.readings, &parsed.rejects)?,
                 offset_list(offsets)?,
@@ -154,6 +245,7 @@ impl TopicInput<'_> {
             )?;
             self.outlet.count("topic", parsed.readings.len(), parsed.rejects.len());
         }
+        pending.bytes.clear();
         Ok(())
     }
 }

@@ -47,12 +47,14 @@ fn openapi() -> Value {
         json!({ "description": "Kafka has the accepted rows and the rejects.", "content": body("Account") });
     readings["400"]["content"]["application/json"]["schema"] =
         json!({ "anyOf": [{ "$ref": "#/components/schemas/Account" }, { "$ref": "#/components/schemas/Error" }] });
+    influx["403"] =
+        refusal("The token does not cover the source's own plant. Lines for other plants are only rejected.");
     influx["204"] = json!({ "description": "Kafka has the lines. Those that could not be read are in rejects." });
     let text = json!({ "schema": { "type": "string" } });
     let write = |version: &str, place: &str| {
         json!({ "post": {
             "summary": format!("InfluxDB {version} line protocol"),
-            "parameters": [source, query(place, "Selects the [[source]] of this name, if there is one."), query("precision", "ns (default), us, ms, s, m or h.")],
+            "parameters": [source, query(place, "Selects the [[source]] of this name, if there is one."), query("precision", "ns, us, ms, s, m or h. Without it, the size of a timestamp tells.")],
             "requestBody": { "content": { "text/plain": text } },
             "responses": influx,
         } })

@@ -63,11 +63,11 @@ section!(SinkConfig {
 section!(HttpConfig {
     /// PEM certificate chain; with `tls_key` it turns TLS on for ingest.
     tls_certificate: Option<PathBuf> = None,
-    /// PEM PKCS #8 private key.
+    /// Its PEM private key. Both files are read again when they change.
     tls_key: Option<PathBuf> = None,
     /// The largest request body as sent, in MiB; 32 by default.
     max_body_mib: usize = 32,
-    /// The largest body after gzip or xlsx decompression, in MiB; 128 by default.
+    /// The largest body after decompression, in MiB. Its rows may take one and a half times that in memory; 128 by default.
     max_expanded_mib: usize = 128,
     /// Uploads in progress at once; 256 by default.
     max_requests: usize = 256,
@@ -101,6 +101,10 @@ section!(MqttConfig {
     password: Option<Secret> = None,
     /// Connect with TLS; false by default.
     tls: bool = false,
-    /// A PEM certificate to trust beside the system's.
+    /// PEM certificates to trust beside the system's.
     ca_file: Option<PathBuf> = None,
+    /// A PEM certificate chain to log in with, read at each connection.
+    tls_certificate: Option<PathBuf> = None,
+    /// Its PEM private key.
+    tls_key: Option<PathBuf> = None,
 });

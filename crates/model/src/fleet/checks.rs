@@ -33,6 +33,11 @@ pub(super) fn check_settings(file: &FleetFile) -> Result<(), String> {
     if file.http.tls_certificate.is_some() != file.http.tls_key.is_some() {
         return Err("[http] needs both tls_certificate and tls_key, or neither".to_owned());
     }
+    if file.mqtt.as_ref().is_some_and(|mqtt| {
+        mqtt.tls_certificate.is_some() != mqtt.tls_key.is_some() || mqtt.tls_key.is_some() && !mqtt.tls
+    }) {
+        return Err("[mqtt] needs both tls_certificate and tls_key with tls = true, or neither".to_owned());
+    }
     let sink = &file.sink;
     let http = &file.http;
     for (key, size) in [

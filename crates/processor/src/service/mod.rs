@@ -7,12 +7,14 @@
 mod metrics;
 mod notices;
 mod outbox;
+mod pace;
 mod restore;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
+use pvtherm_bus::ends::EndWatch;
 use pvtherm_bus::group::{Event, Member, Place, offset_list};
 use pvtherm_bus::kafka::{Kafka, PATIENCE};
 use pvtherm_bus::producer::Transactions;
@@ -25,11 +27,14 @@ use rdkafka::{Message, Offset};
 
 use self::metrics::Metrics;
 use self::outbox::Outbox;
+use self::pace::Pace;
 use self::restore::{receive, restore};
 use crate::stream::{Partition, StateError};
 
-/// A transaction is cut short at this much input, which bounds memory and its duration.
-const MOST_INPUT_BYTES: usize = 3 << 20;
+/// Commits that all fail for this many transaction timeouts make the service unhealthy.
+const TIMEOUTS_TO_STALL: u32 = 12;
+/// How long a stopping service goes on saving plants. Its successor replays the rest.
+const LONGEST_DRAIN: Duration = Duration::from_secs(20);
 /// A backlog's rows become messages while they are still in the processor's cache.
 const ROWS_AT_A_TIME: usize = 2000;
 
@@ -73,6 +78,8 @@ struct Processor<'a> {
     /// Empty between polls; only its room is kept.
     backlog: Tables,
     input_bytes: usize,
+    pace: Pace,
+    end_watch: EndWatch,
     has_joined: bool,
 }
 
@@ -98,6 +105,8 @@ pub fn run(service: &Service, kafka: &Kafka) -> Result<(), BusError> {
         metrics,
         backlog: Tables::default(),
         input_bytes: 0,
+        pace: Pace::default(),
+        end_watch: EndWatch::new(kafka, "process")?,
         has_joined: false,
     };
     let outcome = processor.work();
@@ -114,7 +123,7 @@ impl Processor<'_> {
             self.poll()?;
             let now = now();
             let stream = &self.fleet.settings.stream;
-            if now - committed_at < stream.commit_interval.0 && self.input_bytes < MOST_INPUT_BYTES {
+            if now - committed_at < stream.commit_interval.0 && self.input_bytes < self.pace.input_bytes() {
                 continue;
             }
             let snapshot_interval = stream.snapshot_interval.0;
@@ -128,13 +137,26 @@ impl Processor<'_> {
                 outcome => outcome?,
             }
         }
-        match self.commit(0) {
+        match self.drain() {
             Err(error) if error.is_transient() => {
                 tracing::warn!(%error, "the last commit failed; the next owner repeats its work")
             }
             outcome => outcome?,
         }
         Ok(())
+    }
+
+    fn drain(&mut self) -> Result<(), BusError> {
+        let started = Instant::now();
+        self.commit(0)?;
+        while started.elapsed() < LONGEST_DRAIN && self.owned.values().any(|owned| owned.partition.has_unsaved()) {
+            self.commit(0)?;
+        }
+        Ok(())
+    }
+
+    fn stall_patience(&self) -> Duration {
+        TIMEOUTS_TO_STALL * self.kafka.config.transaction_timeout.duration()
     }
 
     fn poll(&mut self) -> Result<(), BusError> {
@@ -193,7 +215,9 @@ impl Processor<'_> {
     fn restore(&mut self, places: &[Place]) -> Result<(), BusError> {
         let restored =
             self.service.retry("restore state", || restore(self.service, self.kafka, self.member, places))?;
+        let share = self.pace.snapshot_bytes() / (self.owned.len() + places.len()).max(1);
         for (number, mut partition) in restored.into_iter().flatten() {
+            partition.limit_snapshots(share);
             partition.adopt(self.fleet.clone(), now());
             self.owned
                 .insert(number, Owned { partition, outbox: Outbox::default(), caught_up_at: 0, has_moved: false });
@@ -204,11 +228,12 @@ impl Processor<'_> {
     /// Measures lag, and lets silent loggers go in partitions that are caught up.
     fn check_timers(&mut self) {
         let numbers = self.owned.keys().map(|number| (self.topic.as_str(), *number));
-        let (Ok(positions), Ok(ends)) = (self.member.positions(), self.member.ends(numbers)) else {
+        let (Ok(positions), Ok(ends)) = (self.member.positions(), self.end_watch.ends(self.member, numbers)) else {
             self.service.report(false);
             return self.restart_timers();
         };
         let now = now();
+        self.service.report_blocked(&self.topic, ends.iter().map(|end| end.blocked_for).max().unwrap_or_default());
         for ((number, owned), end) in self.owned.iter_mut().zip(ends) {
             // Only once it has polled is the consumer's position sure to be from after the last restore.
             if let Some((_, position)) =
@@ -216,7 +241,11 @@ impl Processor<'_> {
             {
                 owned.partition.skip_to(*position);
             }
-            let lag = (end - owned.partition.next_offset()).max(0);
+            // Behind a transaction that stays open, silence says nothing about the loggers.
+            if end.for_lag > end.readable {
+                owned.partition.restart_timers(now);
+            }
+            let lag = (end.for_lag - owned.partition.next_offset()).max(0);
             self.metrics.lag.with_label_values(&[&self.topic, &number.to_string()]).set(lag);
             let known_at = if lag == 0 { now } else { owned.caught_up_at };
             owned.partition.expire(known_at - self.fleet.settings.stream.source_timeout.0, now);
@@ -228,7 +257,9 @@ impl Processor<'_> {
         self.input_bytes = 0;
         let mut records = Vec::new();
         let mut commits = Vec::new();
+        let share = self.pace.snapshot_bytes() / self.owned.len().max(1);
         for (&partition, owned) in &mut self.owned {
+            owned.partition.limit_snapshots(share);
             let mut commit = owned.partition.take_commit(now(), snapshot_interval)?;
             let mut outbox = std::mem::take(&mut owned.outbox);
             outbox.add_rows(self.kafka, partition, &mut std::mem::take(&mut commit.tables))?;
@@ -240,8 +271,15 @@ impl Processor<'_> {
             let offsets = commits
                 .iter()
                 .map(|(number, commit, _)| (self.topic.as_str(), *number, Offset::Offset(commit.next_offset)));
+            let bytes = records.iter().map(|record| record.value.as_ref().map_or(0, Vec::len)).sum();
+            let started = Instant::now();
             self.transactions.commit(records, offset_list(offsets)?, self.member.identity()?)?;
+            self.pace.note_commit(bytes, started.elapsed(), self.kafka.config.transaction_timeout.duration());
+            self.service.report_commit(true, self.stall_patience());
             self.metrics.transactions.with_label_values(&["committed"]).inc();
+        }
+        if commits.is_empty() {
+            self.service.report_commit(true, self.stall_patience()); // It has no partition to be stalled on.
         }
         for (number, commit, rows) in commits {
             self.metrics.record(number, commit, &rows);
@@ -258,6 +296,8 @@ impl Processor<'_> {
         let connect = || Transactions::new(self.kafka, &self.transactional_id);
         let Some(transactions) = self.service.retry("start a producer", connect)? else { return Ok(()) };
         self.transactions = transactions;
+        self.pace.note_failure();
+        self.service.report_commit(false, self.stall_patience());
         if self.member.consumer.assignment_lost() {
             return Ok(()); // The next poll revokes everything.
         }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use pvtherm_bus::codec::{self, CodecError};
-use pvtherm_bus::group::{FETCHING, Member, Place, Reader, log_offsets, lost_data, offset_list};
+use pvtherm_bus::group::{Member, Place, Reader, log_offsets, lost_data, offset_list, onlooker};
 use pvtherm_bus::kafka::{Kafka, PATIENCE};
 use pvtherm_bus::{BusError, Service, now};
 use pvtherm_model::tables::{Reject, Row, Table};
@@ -42,17 +42,6 @@ pub(super) fn receive(partition: &mut Partition, message: &BorrowedMessage<'_>) 
     };
     partition.receive(message.offset(), input, received, now);
     Ok(is_undecodable)
-}
-
-fn reader(kafka: &Kafka, isolation: &str) -> Result<Reader, BusError> {
-    let fixed = [
-        ("group.id", &*kafka.group("process")), // librdkafka wants one; this consumer never joins or commits.
-        ("enable.auto.commit", "false"),
-        ("enable.partition.eof", "true"),
-        ("auto.offset.reset", "error"),
-        ("isolation.level", isolation),
-    ];
-    kafka.client(Default::default(), &FETCHING, &fixed)
 }
 
 /// Reads each partition of `topic` over its range, or to its end if that comes first.
@@ -96,8 +85,9 @@ pub(super) fn restore(
     let in_topic = |topic| places.iter().map(move |place| (topic, place.1));
 
     // Committed state can lie behind a zombie's open transaction, where a read_committed reader sees the end.
-    let true_ends = log_offsets(&reader(kafka, "read_uncommitted")?, in_topic(state_topic.as_str()), Offset::End)?;
-    let consumer = reader(kafka, "read_committed")?;
+    let true_ends =
+        log_offsets(&onlooker(kafka, "process", "read_uncommitted")?, in_topic(state_topic.as_str()), Offset::End)?;
+    let consumer = onlooker(kafka, "process", "read_committed")?;
     let deadline = Instant::now() + kafka.config.transaction_timeout.duration() + 2 * PATIENCE;
     while log_offsets(&consumer, in_topic(state_topic.as_str()), Offset::End)?
         .iter()

@@ -92,9 +92,9 @@ impl LivePlant {
         self.core.plant()
     }
 
-    /// Tells whether the plant's snapshot was of format version 1. It must then be saved before it takes a message.
-    pub fn end_replay(&mut self) -> bool {
-        self.core.replayed_step.take().is_some()
+    /// From here on, a plant from a snapshot of format version 1 is run as any other.
+    pub fn end_replay(&mut self) {
+        self.core.replayed_step = None;
     }
 
     pub fn adopt(&mut self, plant: Arc<Plant>) {

@@ -5,6 +5,7 @@ mod logger;
 mod partition;
 mod provisional;
 mod recent;
+mod slot;
 mod snapshot;
 mod watermark;
 

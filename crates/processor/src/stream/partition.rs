@@ -3,8 +3,9 @@
 //! A plant's snapshot is large and its messages are small, so a busy plant is snapshotted only now and then. A
 //! successor replays the messages since, and discards the rows that they give, which are committed already. That is
 //! exact as long as nothing but messages has touched the plant, so a timer or a changed fleet file forces a snapshot.
+//! A transaction has room for only so many, and the other plants go on unchanged until their turn.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use foldhash::HashMap;
@@ -16,6 +17,7 @@ use pvtherm_model::{Fleet, PlantId, Readings};
 use super::live::{LivePlant, is_resent, set_aside};
 use super::logger::Patience;
 use super::recent::Summary;
+use super::slot::{Room, Slot, Unsaved};
 use super::snapshot::{self, POSITION_KEY, Position, StateError, StateRecord};
 use crate::{Counts, version_1};
 
@@ -44,50 +46,6 @@ pub struct Commit {
     pub summaries: Vec<(PlantId, Option<Summary>)>,
 }
 
-struct Unsaved {
-    offset: i64,
-    since: i64,
-    rows: usize,
-}
-
-struct Slot {
-    live: LivePlant,
-    unsaved: Option<Unsaved>,
-    must_save: bool,
-    is_unsettled: bool,
-    /// How many pieces the last snapshot had.
-    pieces: usize,
-    summarised_at: Option<i64>,
-    has_news: bool,
-}
-
-impl Slot {
-    fn new(live: LivePlant, pieces: usize) -> Self {
-        Self {
-            live,
-            unsaved: None,
-            must_save: pieces == 0,
-            is_unsettled: false,
-            pieces,
-            summarised_at: None,
-            has_news: true,
-        }
-    }
-
-    fn save(&mut self, state: &mut Vec<StateRecord>) -> Result<(), StateError> {
-        let id = self.live.plant().id;
-        let pieces = snapshot::encode(id.as_str(), &self.live)?;
-        let before = std::mem::replace(&mut self.pieces, pieces.len());
-        let values = pieces.into_iter().map(Some).chain(std::iter::repeat(None)).take(before.max(self.pieces));
-        state.extend(
-            values.enumerate().map(|(piece, value)| StateRecord { key: snapshot::plant_key(id, piece), value }),
-        );
-        self.unsaved = None;
-        self.must_save = false;
-        Ok(())
-    }
-}
-
 #[derive(Default)]
 pub struct Partition {
     slots: HashMap<PlantId, Slot>,
@@ -100,6 +58,11 @@ pub struct Partition {
     /// The plants that have readings to settle, and how many those are in all.
     unsettled: Vec<PlantId>,
     unsettled_rows: usize,
+    room: Room,
+    /// The plants that have yet to take the changed fleet file.
+    outdated: BTreeSet<PlantId>,
+    /// Whether plants of format version 1 are still being replayed as that version ran them.
+    replays_version_1: bool,
 }
 
 impl Partition {
@@ -116,15 +79,29 @@ impl Partition {
             }
         }
         for (plant, pieces) in plants {
+            partition.replays_version_1 |= snapshot::is_version_1(&pieces);
             let mut live: LivePlant = match snapshot::is_version_1(&pieces) {
                 true => snapshot::decode::<LivePlant<version_1::Processor>>(&plant, &pieces)?.into(),
                 false => snapshot::decode(&plant, &pieces)?,
             };
             live.watermark.restart_timers(now);
-            partition.slots.insert(live.plant().id, Slot::new(live, pieces.len()));
+            partition.slots.insert(live.plant().id, Slot::new(live, &pieces));
         }
         partition.saved_position = partition.position.clone();
+        if partition.replays_version_1 {
+            partition.position.version_1_until.get_or_insert(partition.saved_position.next_offset);
+        }
         Ok(partition)
+    }
+
+    /// Bounds the bytes of snapshots in each commit. One plant always fits, and so does each new one.
+    pub fn limit_snapshots(&mut self, bytes: usize) {
+        self.room.limit = Some(bytes.max(1));
+    }
+
+    /// Whether a successor would have messages to replay.
+    pub fn has_unsaved(&self) -> bool {
+        self.slots.values().any(|slot| slot.unsaved.is_some())
     }
 
     pub fn replay_range(&self) -> std::ops::Range<i64> {
@@ -138,27 +115,50 @@ impl Partition {
     /// Ends the replay, or takes a changed fleet file.
     pub fn adopt(&mut self, fleet: Arc<Fleet>, now: i64) {
         self.settle(now);
+        self.end_version_1(now);
         if self.fleet.is_none() {
             (self.tables, self.counts) = Default::default();
         }
+        self.outdated.clear();
         for (id, slot) in &mut self.slots {
             slot.has_news = true;
-            slot.must_save |= slot.live.end_replay();
-            if let Some(plant) = fleet.plant(id.as_str()) {
-                slot.must_save |= plant.digest() != slot.live.plant().digest();
-                if slot.must_save {
-                    slot.live.adopt(plant.clone());
-                }
-            } else {
-                // What follows for a removed plant is set aside, so no replay may reach it.
-                slot.must_save |= slot.unsaved.is_some();
+            if fleet.plant(id.as_str()).is_some_and(|plant| plant.digest() != slot.live.plant().digest()) {
+                self.outdated.insert(*id);
             }
         }
         self.fleet = Some(fleet);
+        self.update_while_there_is_room(now);
+    }
+
+    fn end_version_1(&mut self, now: i64) {
+        if std::mem::take(&mut self.replays_version_1) {
+            self.settle(now);
+            self.slots.values_mut().for_each(|slot| slot.live.end_replay());
+        }
+    }
+
+    /// Gives one plant its description in the present fleet file.
+    fn update(&mut self, id: PlantId, now: i64) {
+        self.outdated.remove(&id);
+        let plant = self.fleet.as_ref().and_then(|fleet| fleet.plant(id.as_str()));
+        if let Some((slot, plant)) = self.slots.get_mut(&id).zip(plant) {
+            self.counts += slot.live.settle(now, &mut self.tables);
+            slot.live.adopt(plant.clone());
+            self.room.claim(slot);
+        }
+    }
+
+    fn update_while_there_is_room(&mut self, now: i64) {
+        while let Some(&id) = self.outdated.first().filter(|_| self.room.is_left()) {
+            self.update(id, now);
+        }
     }
 
     /// `received` is the message's own time and `now` the clock's.
     pub fn receive(&mut self, offset: i64, input: Input, received: i64, now: i64) {
+        if self.position.version_1_until.is_some_and(|until| offset >= until) {
+            self.end_version_1(now);
+        }
         self.skip_to(offset + 1);
         match input {
             Input::Readings(readings) => {
@@ -186,11 +186,21 @@ impl Partition {
                 self.counts += set_aside(readings, rows, received, &mut self.tables);
                 if let Some(slot) = self.slots.get_mut(&id) {
                     slot.live.next_offset = offset + 1;
-                    slot.must_save = true;
+                    self.room.claim(slot);
                 }
                 return;
             };
-            self.slots.entry(id).or_insert_with(|| Slot::new(LivePlant::new(plant.clone()), 0));
+            self.slots.entry(id).or_insert_with(|| Slot::new(LivePlant::new(plant.clone()), &[]));
+        }
+        // Readings for an array that the plant does not know yet would give no results.
+        let is_unknown = |slot: &Slot, row: u32| {
+            let array = readings.stream_of(row as usize).array.as_str();
+            !array.is_empty() && slot.live.plant().array_index(array).is_none()
+        };
+        if self.outdated.contains(&id)
+            && self.slots.get(&id).is_some_and(|slot| rows.iter().any(|row| is_unknown(slot, *row)))
+        {
+            self.update(id, now);
         }
         let Some(slot) = self.slots.get_mut(&id).filter(|slot| offset >= slot.live.next_offset) else { return };
         if slot.live.needs_settling_for(readings, rows) {
@@ -243,13 +253,16 @@ impl Partition {
     pub fn expire(&mut self, deadline: i64, now: i64) {
         let timeout = self.fleet.as_ref().map_or(0, |fleet| fleet.settings.stream.source_timeout.0);
         for slot in self.slots.values_mut() {
+            if !self.room.is_left() {
+                break;
+            }
             let plant = slot.live.plant().clone();
             if slot.live.watermark.expire(&plant, Patience { now: deadline + timeout, timeout }) {
                 self.counts += slot.live.settle(now, &mut self.tables);
                 if slot.live.watermark.is_idle {
                     slot.live.show_remainder(now, &mut self.tables);
                 }
-                slot.must_save = true;
+                self.room.claim(slot);
                 slot.has_news = true;
                 slot.summarised_at = None;
             }
@@ -266,6 +279,7 @@ impl Partition {
     /// that they do not all fall due at once.
     pub fn take_commit(&mut self, now: i64, snapshot_interval: i64) -> Result<Commit, StateError> {
         self.settle(now);
+        self.update_while_there_is_room(now);
         let mut commit = Commit { next_offset: self.position.next_offset, ..Commit::default() };
         self.position.replay_from = self.position.next_offset;
         for (id, slot) in &mut self.slots {
@@ -274,7 +288,10 @@ impl Partition {
                     snapshot_interval / 128 * (64 + (xxhash_rust::xxh3::xxh3_64(id.as_str().as_bytes()) % 64) as i64);
                 now - unsaved.since >= wait || unsaved.rows >= MOST_ROWS_TO_REPLAY
             };
-            if slot.must_save || slot.unsaved.as_ref().is_some_and(is_due) {
+            if self.room.is_left() && slot.unsaved.as_ref().is_some_and(is_due) {
+                self.room.claim(slot);
+            }
+            if slot.must_save {
                 slot.save(&mut commit.state)?;
             } else if let Some(unsaved) = &slot.unsaved {
                 self.position.replay_from = self.position.replay_from.min(unsaved.offset);
@@ -291,6 +308,7 @@ impl Partition {
             commit.state.push(StateRecord { key: POSITION_KEY.to_owned(), value });
             self.saved_position = self.position.clone();
         }
+        self.room.claimed = 0;
         commit.tables = std::mem::take(&mut self.tables);
         commit.counts = std::mem::take(&mut self.counts);
         Ok(commit)

@@ -37,6 +37,9 @@ pub(super) struct Position {
     pub replay_from: i64,
     /// Digests of the latest batches of rejects.
     pub rejects: VecDeque<u64>,
+    /// The first message that no processor of format version 1 has taken, if one has worked on this partition.
+    #[serde(default)]
+    pub version_1_until: Option<i64>,
 }
 
 pub(super) fn plant_key(plant: PlantId, piece: usize) -> String {

@@ -25,12 +25,24 @@ struct Harness {
     early: Tables,
     late: u64,
     now: i64,
+    /// The bytes of snapshots that a commit may hold.
+    room: usize,
 }
 
 impl Harness {
     fn new(fleet: Fleet) -> Self {
         let (partition, log, state, written, early) = Default::default();
-        let mut harness = Self { fleet: Arc::new(fleet), partition, log, state, written, early, late: 0, now: HOUR };
+        let mut harness = Self {
+            fleet: Arc::new(fleet),
+            partition,
+            log,
+            state,
+            written,
+            early,
+            late: 0,
+            now: HOUR,
+            room: usize::MAX,
+        };
         harness.crash();
         harness
     }
@@ -78,6 +90,7 @@ impl Harness {
         self.early = Tables::default();
         self.partition = Partition::restore(self.state.clone(), self.now).unwrap();
         self.deliver(self.partition.replay_range());
+        self.partition.limit_snapshots(self.room);
         self.partition.adopt(self.fleet.clone(), self.now);
         self.deliver(self.partition.next_offset()..self.log.len() as i64);
     }
@@ -267,4 +280,46 @@ fn a_replay_uses_the_settings_that_the_rows_were_made_with() {
     harness.crash();
     harness.expire(0);
     assert_eq!((harness.written.readings.len(), harness.written.flat_samples.len()), (240, 120));
+}
+
+#[test]
+fn a_fleet_wide_edit_is_saved_plant_by_plant_through_crashes_and_changes_no_row() {
+    const PLANTS: usize = 12;
+    let fleet_of = |more: &str| {
+        let array = FLAT.replace("noct", &format!("{more}noct"));
+        let plant = |number| format!("[[plant]]\nid = 'p{number}'\ntimezone = 'UTC'\narray = [{array}]\n");
+        Fleet::parse("fleet", &(0..PLANTS).map(plant).collect::<String>()).unwrap()
+    };
+    let hour_of_all = |hour: i32| {
+        let parts = (0..PLANTS).map(|number| {
+            let mut readings = Readings::default();
+            for minute in 60 * hour..60 * (hour + 1) {
+                add(&mut readings, "a", minute.into(), &[(PoaGlobal, 800.0), (TempAir, 20.0)]);
+            }
+            readings.streams.iter_mut().for_each(|stream| stream.plant = format!("p{number}").as_str().into());
+            readings
+        });
+        parts.collect::<Vec<_>>()
+    };
+    let rows_with = |room: usize| {
+        let mut harness = Harness::new(fleet_of(""));
+        hour_of_all(0).into_iter().for_each(|readings| harness.send(readings));
+        harness.commit();
+        harness.room = room;
+        harness.fleet = Arc::new(fleet_of("accept = ['2001-01-01'], "));
+        let mut most_saved = 0;
+        for hour in 1..20 {
+            let before = harness.state.clone();
+            harness.crash();
+            hour_of_all(hour).into_iter().for_each(|readings| harness.send(readings));
+            harness.commit();
+            most_saved =
+                most_saved.max(harness.state.iter().filter(|(key, value)| before.get(*key) != Some(value)).count());
+        }
+        (0..PLANTS).for_each(|_| harness.expire(0));
+        (most_saved, harness.late, describe(harness.latest()))
+    };
+    let (saved_at_once, _, expected) = rows_with(usize::MAX);
+    assert_eq!(saved_at_once, PLANTS + 1);
+    assert_eq!(rows_with(1), (2, 0, expected), "one plant and the position");
 }

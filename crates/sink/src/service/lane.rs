@@ -69,6 +69,10 @@ impl Lane {
                 (*offset, Some(metadata.strip_prefix(PLAN).and_then(|end| end.parse().ok()).ok_or_else(unknown)?), None)
             }
             None => match file_names.filter_map(|name| names.parse(name)).max_by_key(|(range, _)| range.end) {
+                // It can no longer be written again, and long ago was. Only its transaction's marker may follow it.
+                Some((range, _)) if (range.start + 1..=range.end + 1).contains(&log.start) => {
+                    (range.end.max(log.start), None, None)
+                }
                 Some((range, mark)) => (range.start, Some(range.end), Some(mark)),
                 None => (0, None, None),
             },

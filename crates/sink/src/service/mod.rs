@@ -6,6 +6,7 @@
 //! thread, so no work from before a revoke can reach a commit after it.
 
 mod lane;
+mod last_files;
 #[cfg(test)]
 mod tests;
 
@@ -13,7 +14,8 @@ use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use prometheus::{IntCounterVec, IntGaugeVec};
-use pvtherm_bus::group::{Event, Member, Place, log_offsets, offset_list};
+use pvtherm_bus::ends::EndWatch;
+use pvtherm_bus::group::{Event, Member, Place, log_offsets, offset_list, onlooker};
 use pvtherm_bus::kafka::Kafka;
 use pvtherm_bus::{BusError, Service};
 use pvtherm_model::config::SinkConfig;
@@ -22,7 +24,8 @@ use rdkafka::consumer::{CommitMode, Consumer};
 use rdkafka::{Message, Offset, TopicPartitionList};
 
 use self::lane::{Buffered, Lane};
-use crate::{SinkError, Store, StoredFile, encode};
+use self::last_files::{LastFiles, table_of};
+use crate::{SinkError, Store, encode};
 
 const TICK: Duration = Duration::from_millis(200);
 const LONGEST_BACKOFF: Duration = Duration::from_secs(15);
@@ -48,6 +51,9 @@ struct Sink<'a> {
     lanes: BTreeMap<Place, (Lane, usize)>,
     /// While writing fails: the present backoff, and when to try again.
     trouble: Option<(Duration, Instant)>,
+    /// Found before joining, and used once.
+    last_files: LastFiles,
+    end_watch: EndWatch,
     has_joined: bool,
     lag: IntGaugeVec,
     oldest: IntGaugeVec,
@@ -56,11 +62,24 @@ struct Sink<'a> {
     failures: IntCounterVec,
 }
 
+/// A member that listed the store would hold up its whole group meanwhile, and be thrown out of it.
+fn look_before_joining(service: &Service, kafka: &Kafka, store: &Store) -> Result<LastFiles, BusError> {
+    let of_table = |table: Table| (0..kafka.config.partitions).map(move |number| (kafka.table_topic(table), number));
+    let places: Vec<Place> = Table::ALL.into_iter().flat_map(of_table).collect();
+    let committed = Member { consumer: onlooker(kafka, "sink", "read_committed")? }.committed(&places)?;
+    let lost: Vec<Place> =
+        places.into_iter().zip(committed).filter(|(_, offset)| offset.is_none()).map(|(place, _)| place).collect();
+    last_files::find(service, kafka, store, &lost)
+}
+
 /// Runs until the service is asked to stop, and then writes what it holds.
 pub fn run(service: &Service, kafka: &Kafka, store: &Store) -> Result<(), BusError> {
     if service.retry("reach Kafka", || kafka.ensure_topics())?.is_none() {
         return Ok(());
     }
+    let Some(last_files) = service.retry("find where to go on", || look_before_joining(service, kafka, store))? else {
+        return Ok(());
+    };
     let member = Member::join(kafka, "sink", &Table::ALL.map(|table| kafka.table_topic(table)))?;
     let mut sink = Sink {
         service,
@@ -70,6 +89,8 @@ pub fn run(service: &Service, kafka: &Kafka, store: &Store) -> Result<(), BusErr
         config: service.fleet.get().settings.sink.clone(),
         lanes: BTreeMap::new(),
         trouble: None,
+        last_files,
+        end_watch: EndWatch::new(kafka, "sink")?,
         has_joined: false,
         lag: service.lag_gauge()?,
         oldest: service.gauge(
@@ -164,6 +185,7 @@ impl Sink<'_> {
                     self.member.consumer.resume(&starts)?
                 }
                 self.lanes.extend(places.into_iter().zip(lanes.into_iter().map(|lane| (lane, 0))));
+                self.last_files.retain(|place, _| !self.lanes.contains_key(place));
                 self.has_joined = true;
                 tracing::info!(partitions = self.lanes.len(), "assigned");
             }
@@ -184,20 +206,13 @@ impl Sink<'_> {
         let borrowed = places.iter().map(|(topic, partition)| (topic.as_str(), *partition));
         let starts = log_offsets(&self.member.consumer, borrowed.clone(), Offset::Beginning)?;
         let ends = self.member.ends(borrowed)?;
-        let mut files: Vec<StoredFile> = Vec::new();
-        if committed.iter().any(Option::is_none) {
-            files = Table::ALL.iter().map(|table| self.store.files(*table)).collect::<Result<Vec<_>, _>>()?.concat();
-        }
-        let lane = |(index, ((topic, partition), committed)): (usize, (&Place, _))| {
-            let table = Table::ALL.into_iter().find(|table| self.kafka.table_topic(*table) == *topic);
-            let table = table.ok_or_else(|| BusError::Fatal(format!("{topic} is not a table's topic")))?;
-            Lane::resume(
-                table,
-                (topic, *partition),
-                committed,
-                files.iter().map(|file| file.name.as_str()),
-                starts[index]..ends[index],
-            )
+        let is_lost = |(place, offset): &(&Place, &Option<_>)| offset.is_none() && !self.last_files.contains_key(place);
+        let lost: Vec<Place> = places.iter().zip(&committed).filter(is_lost).map(|(place, _)| place.clone()).collect();
+        let found_now = last_files::find(self.service, self.kafka, self.store, &lost)?;
+        let lane = |(index, (place @ (topic, partition), committed)): (usize, (&Place, _))| {
+            let last_file = self.last_files.get(place).or(found_now.get(place)).and_then(Option::as_deref);
+            let log = starts[index]..ends[index];
+            Lane::resume(table_of(self.kafka, topic)?, (topic, *partition), committed, last_file.into_iter(), log)
         };
         places.iter().zip(committed).enumerate().map(lane).collect()
     }
@@ -278,11 +293,15 @@ impl Sink<'_> {
                 lane.skip_to(position);
             }
         }
-        let ends = self.member.ends(self.lanes.keys().map(|(topic, partition)| (topic.as_str(), *partition)));
+        let ends =
+            self.end_watch.ends(self.member, self.lanes.keys().map(|(topic, partition)| (topic.as_str(), *partition)));
         self.service.report(self.has_joined && ends.is_ok() && self.trouble.is_none());
+        let mut blocked = BTreeMap::from(Table::ALL.map(|table| (self.kafka.table_topic(table), Duration::ZERO)));
         for (((topic, partition), (lane, _)), end) in self.lanes.iter().zip(ends.unwrap_or_default()) {
-            self.lag.with_label_values(&[topic, &partition.to_string()]).set((end - lane.written).max(0));
+            self.lag.with_label_values(&[topic, &partition.to_string()]).set((end.for_lag - lane.written).max(0));
+            blocked.entry(topic.clone()).and_modify(|longest| *longest = end.blocked_for.max(*longest));
         }
+        blocked.iter().for_each(|(topic, duration)| self.service.report_blocked(topic, *duration));
         let oldest = self.lanes.values().filter_map(|(lane, _)| lane.oldest()).min();
         self.oldest.with_label_values::<&str>(&[]).set(oldest.map_or(0, |since| since.elapsed().as_secs() as i64));
     }

@@ -75,6 +75,9 @@ pub(crate) fn read(
             if rows.line < layout.first_line {
                 continue;
             }
+            if reader.parsed.rejects.len() > context.most_rejects {
+                break;
+            }
             // A workbook's cells keep their columns.
             let verdict = if text.is_transcoded { None } else { short_rows.judge(&rows) };
             if !block.offer(&mut reader, &rows) {
@@ -152,6 +155,9 @@ fn read_blocks(
     let mut is_wanted = false;
     for chunk in chunks {
         let chunk = chunk?;
+        if !reader.can_go_on() {
+            break;
+        }
         bytes += chunk.bytes.len();
         let mut rows = Rows::new(&chunk, layout.delimiter);
         while rows.advance() {

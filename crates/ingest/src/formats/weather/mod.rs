@@ -15,7 +15,6 @@ use self::export::{Export, Series, Stamps, fixed_zone};
 use super::detect::Format;
 use super::table::cells::Rows;
 use super::table::header::Preview;
-use crate::bytes::limit::Limited;
 use crate::bytes::open::{Text, whole};
 use crate::bytes::text::{Chunk, Chunks, lossless};
 use crate::cells::mapping::Mapping;
@@ -51,7 +50,7 @@ impl Recognised {
             return Ok(Self::of_table(head));
         }
         if matches!(format, Format::JsonDocument | Format::JsonLines) && has_any(head, &json::MARKS) {
-            let bytes = whole(Box::new(Limited { inner: (text.open)()?, left: most_bytes / JSON_GROWTH }))?;
+            let bytes = whole((text.open)()?, most_bytes / JSON_GROWTH)?;
             let Some(table) = json::as_table(&lossless(&bytes)) else { return Ok(None) };
             let head = Chunks::new(Box::new(table.as_bytes())).next().transpose()?.unwrap_or_default();
             return Ok(Self::of_table(&head).map(|recognised| Self { made_text: Some(table), ..recognised }));

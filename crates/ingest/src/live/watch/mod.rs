@@ -3,23 +3,28 @@
 //! A file is known by its content: for each path, a digest of the part that Kafka has. That also recognises it under
 //! a new name. The record is saved after Kafka's acknowledgement, so a crash can only repeat rows.
 
-use std::collections::BTreeMap;
-use std::io::{self, Read};
+mod copy;
+mod haul;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::io;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use pvtherm_bus::{BusError, Service, now};
 use pvtherm_model::Fleet;
 use serde::{Deserialize, Serialize};
-use xxhash_rust::xxh3::xxh3_64;
 
-use super::Outlet;
+use self::copy::Copy;
+use self::haul::{Haul, Load};
+use super::http::MOST_REJECTS;
+use super::outlet::Outlet;
 use crate::bytes::input::{files_below, is_data_file};
-use crate::bytes::open::texts;
-use crate::bytes::text::Chunks;
-use crate::formats::detect::{Format, format_of};
-use crate::{Context, Input, Parsed, ReadError, Spool, read_all};
+use crate::bytes::limit::Limits;
+use crate::{Budget, Context, Input, ReadError};
 
+/// Its name in logs and metrics.
+pub const NAME: &str = "folder";
 const VERSION: u32 = 1;
 const POLL: Duration = Duration::from_secs(1);
 /// A last line without an end is taken as whole once the file has rested this long.
@@ -66,6 +71,7 @@ impl<'a> Watcher<'a> {
         folder: &'a Path,
         record_path: Option<&Path>,
     ) -> Result<Self, BusError> {
+        std::fs::read_dir(folder).map_err(|error| fatal(folder, error))?;
         let record_path = record_path.map_or_else(|| folder.join(".pvtherm-watch.json"), Path::to_owned);
         let record = match std::fs::read(&record_path) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => {
@@ -108,11 +114,21 @@ impl<'a> Watcher<'a> {
     }
 
     fn look(&mut self, fleet: &Fleet) -> Result<(), BusError> {
-        let spool = Spool::new(&std::env::temp_dir()).map_err(|error| fatal(&std::env::temp_dir(), error))?;
+        std::fs::read_dir(self.folder).map_err(|error| fatal(self.folder, error))?;
+        let mut haul = Haul::new().map_err(|error| fatal(&std::env::temp_dir(), error))?;
+        let mut trouble = None;
         let mut present = BTreeMap::new();
         let mut advanced = Vec::new();
-        let mut rejects = Vec::new();
-        for path in files_below(self.folder).flatten().filter(|path| *path != self.record_path) {
+        for path in files_below(self.folder) {
+            let path = match path {
+                Ok(path) if path != self.record_path => path,
+                Ok(_) => continue,
+                Err(error) => {
+                    // A file that has just been moved away is no trouble.
+                    trouble = trouble.or((error.kind() != io::ErrorKind::NotFound).then(|| error.to_string()));
+                    continue;
+                }
+            };
             let Ok(state) = path.metadata().and_then(|file| Ok((file.len(), file.modified()?))) else { continue };
             let name = path.strip_prefix(self.folder).unwrap_or(&path).to_string_lossy().into_owned();
             let before = self.seen.get(&name).filter(|seen| seen.0 == state).map(|seen| seen.1);
@@ -122,28 +138,29 @@ impl<'a> Watcher<'a> {
             let is_finished = self.record.files.get(&name).is_some_and(|known| known.finished == Some(state));
             let mut is_tried = true;
             if !is_finished && (before != Some(true) || patience_ends) && is_data_file(fleet, &path) {
-                match self.read(fleet, &path, state, before.is_some()) {
-                    Ok(Some((progress, parsed))) => {
-                        spool
-                            .add((advanced.len() as u64, 0), &parsed.readings, |_| 0)
-                            .map_err(|error| fatal(&std::env::temp_dir(), error))?;
-                        rejects.extend(parsed.rejects);
-                        advanced.push((name.clone(), progress));
+                let has_room = !haul.is_full(most_held_bytes(fleet));
+                match has_room.then(|| self.read(fleet, &path, state, before.is_some(), &mut haul)) {
+                    Some(Ok(Some(progress))) => advanced.push((name.clone(), progress)),
+                    Some(Ok(None)) => is_tried = before.is_some(),
+                    Some(Err(ReadError::Io(error))) if error.kind() == io::ErrorKind::StorageFull => {
+                        return Err(fatal(&std::env::temp_dir(), error));
                     }
-                    Ok(None) => is_tried = before.is_some(),
-                    Err(error) => {
-                        tracing::error!(file = %path.display(), %error, "cannot read the file; it is tried again when it changes")
+                    Some(Err(error)) => {
+                        tracing::error!(file = ?path, %error, "cannot read the file; it is tried again when it changes");
+                        self.outlet.count_unread("file");
                     }
+                    None => is_tried = false,
                 }
             }
             present.insert(name, (state, is_tried));
         }
         self.seen = present;
+        self.service.report_input(NAME, trouble.as_deref());
         if advanced.is_empty() {
             return Ok(());
         }
-        self.outlet.deliver_spool(self.service, &spool)?;
-        self.outlet.deliver(self.service, "file", &Default::default(), &rejects)?;
+        self.outlet.deliver_spool(self.service, &haul.spool)?;
+        self.outlet.deliver(self.service, "file", &Default::default(), &haul.rejects)?;
         self.record.files.extend(advanced);
         if self.record.files.len() > self.seen.len() + 1000 {
             self.record.files.retain(|name, _| self.seen.contains_key(name));
@@ -151,67 +168,60 @@ impl<'a> Watcher<'a> {
         self.save()
     }
 
-    /// The new rows of a file, or `None` if they have to wait.
+    /// Adds the new rows of a file to the haul. `None` if they have to wait.
     fn read(
         &self,
         fleet: &Fleet,
         path: &Path,
         state: (u64, SystemTime),
         is_steady: bool,
-    ) -> Result<Option<(Progress, Parsed)>, ReadError> {
+        haul: &mut Haul,
+    ) -> Result<Option<Progress>, ReadError> {
         if state.0 > MOST_BYTES {
             return Err(ReadError::Unreadable("it is over 1 GiB; send it with `pvtherm ingest FILE`".to_owned()));
         }
         let file = Input::file(path);
         let age = state.1.elapsed().unwrap_or_default();
         let sources = fleet.sources_for(&file.path_for_patterns());
-        let mut bytes = std::fs::read(path)?;
-        let mut is_whole = true;
-        let has_lines =
-            !bytes.starts_with(b"\x1f\x8b") && !bytes.starts_with(b"PK") && !bytes.starts_with(b"PAR1") && {
-                let text = texts(&file, sources[0], MOST_BYTES)?.swap_remove(0);
-                format_of(&text, &Chunks::new((text.open)()?).next().transpose()?.unwrap_or_default())
-                    != Format::JsonDocument
-            };
-        if has_lines {
-            let mut text = Vec::new();
-            crate::bytes::text::decoded(Box::new(&bytes[..]), None)?.read_to_end(&mut text)?;
-            let whole_lines = memchr::memrchr2(b'\n', b'\r', &text).map_or(0, |end| end + 1);
-            is_whole = whole_lines == text.len() || age >= LINE_PATIENCE || text.ends_with(b"}");
-            text.truncate(if is_whole { text.len() } else { whole_lines });
-            bytes = text;
-        }
-        if bytes.is_empty() || !has_lines && !is_steady {
+        let budget = Budget::for_expanded(most_held_bytes(fleet));
+        let copy = Copy::of(path, sources[0], Limits::new(MOST_BYTES, Some(&budget)), age >= LINE_PATIENCE)?;
+        if copy.bytes == 0 || !copy.has_lines && !is_steady {
             return Ok(None);
         }
+
         let ids: Vec<String> = sources.iter().map(|source| source.id.to_string()).collect();
-        let is_start = |known: &&Progress| {
-            known.sources == ids
-                && (has_lines || known.bytes == bytes.len())
-                && bytes.get(..known.bytes).is_some_and(|start| xxh3_64(start) == known.digest)
+        let could_be_start = |known: &&Progress| {
+            known.sources == ids && (known.bytes == copy.bytes || copy.has_lines && known.bytes < copy.bytes)
         };
-        let done = self.record.files.values().filter(is_start).max_by_key(|known| known.bytes);
-        let ends = memchr::memchr2_iter(b'\n', b'\r', &bytes)
-            .filter(|&at| bytes[at] == b'\n' || bytes.get(at + 1) != Some(&b'\n'));
+        let candidates = || self.record.files.values().filter(could_be_start);
+        let lengths: BTreeSet<usize> = candidates().map(|known| known.bytes).chain([copy.bytes]).collect();
+        let digests: BTreeMap<usize, u64> = copy.digests(lengths.into_iter())?.into_iter().collect();
+        let done = candidates().filter(|known| digests[&known.bytes] == known.digest).max_by_key(|known| known.bytes);
         let progress = Progress {
-            finished: is_whole.then_some(state),
+            finished: copy.is_whole.then_some(state),
             sources: ids.clone(),
-            bytes: bytes.len(),
-            lines: ends.count() as i64,
-            digest: xxh3_64(&bytes),
+            bytes: copy.bytes,
+            lines: copy.lines,
+            digest: digests[&copy.bytes],
         };
-        if done.is_some_and(|known| known.bytes == bytes.len()) {
-            return Ok(Some((progress, Parsed::default())));
+        if done.is_some_and(|known| known.bytes == copy.bytes) {
+            return Ok(Some(progress));
         }
-        let context = Context {
-            most_bytes: MOST_BYTES,
-            lines_done: done.map_or(-1, |known| known.lines),
-            ..Context::live(fleet, now())
-        };
-        let input = Input::bytes(&file.name, bytes);
-        let parsed = Parsed::concat(
-            sources.iter().map(|source| read_all(&input, source, &context, u64::MAX)).collect::<Result<_, _>>()?,
-        );
-        Ok((!has_lines || !parsed.ends_in_fold || age >= FOLD_PATIENCE).then_some((progress, parsed)))
+
+        let lines_done = done.map_or(-1, |known| known.lines);
+        let context =
+            Context { most_bytes: MOST_BYTES, most_rejects: MOST_REJECTS, lines_done, ..Context::live(fleet, now()) };
+        let input = copy.as_input(&file.name);
+        let load = Load::of(&input, &sources, &context, &budget)?;
+        if copy.has_lines && load.ends_in_fold && age < FOLD_PATIENCE {
+            return Ok(None);
+        }
+        haul.add(&input, &sources, &context)?;
+        Ok(Some(progress))
     }
+}
+
+/// What must be held in memory has the limit of an upload.
+fn most_held_bytes(fleet: &Fleet) -> u64 {
+    (fleet.settings.http.max_expanded_mib as u64) << 20
 }
