@@ -125,3 +125,81 @@ tests:
             exp_annotations:
               summary: "The changed fleet file is invalid, and a restarted pod would not come up"
               runbook: docs/runbook.md#pvthermfleetfilerefused
+  - interval: 1m
+    input_series:
+      - { series: 'pvtherm_ready{component="ingest"}', values: 1x100 }
+      - { series: 'pvtherm_ready{component="sink"}', values: 1x100 }
+      - { series: 'pvtherm_ready{component="process"}', values: 1x30 }
+    alert_rule_test:
+      - { alertname: PvthermServiceGone, eval_time: 25m, exp_alerts: [] }
+      - alertname: PvthermServiceGone
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: critical, component: process }
+            exp_annotations:
+              summary: "No replica of process is running"
+              runbook: docs/runbook.md#pvthermservicegone
+  - interval: 1m
+    input_series:
+      - { series: 'pvtherm_ready{component="ingest"}', values: 1x100 }
+      - { series: 'pvtherm_ready{component="sink"}', values: 1x30 0x70 }
+    alert_rule_test:
+      - { alertname: PvthermNotReady, eval_time: 25m, exp_alerts: [] }
+      - alertname: PvthermNotReady
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: critical, component: sink }
+            exp_annotations:
+              summary: "A replica of sink cannot do its work"
+              runbook: docs/runbook.md#pvthermnotready
+  - interval: 1m
+    input_series:
+      - { series: 'pvtherm_stalled_seconds', values: 0x30 0+60x70 }
+    alert_rule_test:
+      - { alertname: PvthermCommitsFailing, eval_time: 25m, exp_alerts: [] }
+      - alertname: PvthermCommitsFailing
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: critical }
+            exp_annotations:
+              summary: "A processor's transactions keep failing"
+              runbook: docs/runbook.md#pvthermcommitsfailing
+  - interval: 1m
+    input_series:
+      - { series: 'pvtherm_consumer_blocked_seconds{topic="pv.table.hourly"}', values: 0x30 0+60x70 }
+      - { series: 'pvtherm_consumer_blocked_seconds{topic="pv.readings"}', values: 1x100 }
+    alert_rule_test:
+      - { alertname: PvthermTopicBlocked, eval_time: 25m, exp_alerts: [] }
+      - alertname: PvthermTopicBlocked
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: critical, topic: pv.table.hourly }
+            exp_annotations:
+              summary: "An open transaction holds back pv.table.hourly"
+              runbook: docs/runbook.md#pvthermtopicblocked
+  - interval: 1m
+    input_series:
+      - { series: 'pvtherm_ingest_input_up{input="mqtt"}', values: 1x30 0x70 }
+      - { series: 'pvtherm_ingest_input_up{input="folder"}', values: 1x100 }
+    alert_rule_test:
+      - { alertname: PvthermInputDown, eval_time: 25m, exp_alerts: [] }
+      - alertname: PvthermInputDown
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: critical, input: mqtt }
+            exp_annotations:
+              summary: "Ingest cannot read mqtt"
+              runbook: docs/runbook.md#pvtherminputdown
+  - interval: 1m
+    input_series:
+      - { series: 'pvtherm_ingest_unread_total{input="file"}', values: 0x30 1x70 }
+      - { series: 'pvtherm_ingest_unread_total{input="topic"}', values: 0x100 }
+    alert_rule_test:
+      - { alertname: PvthermInputUnread, eval_time: 25m, exp_alerts: [] }
+      - alertname: PvthermInputUnread
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: warning, input: file }
+            exp_annotations:
+              summary: "Ingest had to leave some file data unread"
+              runbook: docs/runbook.md#pvtherminputunread

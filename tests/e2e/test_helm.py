@@ -47,6 +47,18 @@ def test_autoscaling_stops_at_the_partitions_and_mistakes_are_refused():
     assert "needs a [[token]]" in helm("template", "--set", "fleet=# none", status=1).stderr
 
 
+def test_scrapers_reach_only_metrics_and_keda_gets_names_that_it_can_resolve():
+    manifests = render(*FULL, "--namespace", "solar", "--set-literal", "brokers=kafka:9092, b.example:9093,other")
+    senders, scrapers = manifests["NetworkPolicy", "pvtherm"]["spec"]["ingress"]
+    (container,) = manifests["Deployment", "ingest"]["spec"]["template"]["spec"]["containers"]
+    ports = {port["name"]: port["containerPort"] for port in container["ports"]}
+    assert (senders["ports"], [ports[port["port"]] for port in scrapers["ports"]]) == ([{"port": 8080}], [9100])
+    weather = manifests["CronJob", "weather"]["spec"]["jobTemplate"]["spec"]["template"]["metadata"]["labels"]
+    assert senders["from"] == [{"ipBlock": {"cidr": "192.0.2.0/24"}}, {"podSelector": {"matchLabels": weather}}]
+    trigger = manifests["ScaledObject", "process"]["spec"]["triggers"][0]["metadata"]
+    assert trigger["bootstrapServers"] == "kafka.solar.svc:9092,b.example:9093,other.solar.svc"
+
+
 def test_data_flows_with_the_rendered_arguments_environment_and_configuration(stack):
     stack.configure(ROOF + yaml.safe_load((CHART / "values.yaml").read_text())["fleet"])
     values = {
@@ -57,6 +69,7 @@ def test_data_flows_with_the_rendered_arguments_environment_and_configuration(st
         "storage": {"url": str(stack.out)},
         "compact": {"enabled": True, "url": str(stack.folder / "compact")},
     } | {kind: {"port": free_port()} for kind in ["ingest", "process", "sink"]}
+    values["ingest"]["metricsPort"] = free_port()
     (stack.folder / "values.yaml").write_text(yaml.dump(values))
     manifests, mount = render("-f", stack.folder / "values.yaml"), stack.folder / "config"
     mount.mkdir()
@@ -73,9 +86,10 @@ def test_data_flows_with_the_rendered_arguments_environment_and_configuration(st
     for kind in ["ingest", "process", "sink"]:
         own, env = container(manifests["Deployment", kind]["spec"]["template"])
         services[kind] = stack.spawn([BINARY, *own["args"]], kind, own["ports"][0]["containerPort"], env).ready()
-        assert [
-            request(services[kind].url + own[f"{probe}Probe"]["httpGet"]["path"])[0] for probe in ["startup", "liveness", "readiness"]
-        ] == [200] * 3
+        ports = {port["name"]: port["containerPort"] for port in own["ports"]}
+        probes = [own[f"{probe}Probe"]["httpGet"] for probe in ["startup", "liveness", "readiness"]]
+        assert [request(f"http://127.0.0.1:{ports[probe['port']]}{probe['path']}")[0] for probe in probes] == [200] * 3
+        assert request(f"http://127.0.0.1:{ports['metrics']}/v1/readings", HEADER)[0] == 404
     assert services["ingest"].post(HEADER + minutes(0, 120), headers={"Authorization": "Bearer sesame"})[0] == 200
     stack.wait_rows("hourly", 2, "round((temp_noct - temp_air) * 800 / irradiation) = 40")
     for job in ["reprocess", "compact"]:

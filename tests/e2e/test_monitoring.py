@@ -42,5 +42,7 @@ def test_every_dashboard_query_returns_data(stack, simulated):
     panels = [panel for file in (FILES / "dashboards").iterdir() for panel in json.loads(file.read_text())["panels"]]
     assert len(panels) > 20
     for target in [target for panel in panels for target in panel["targets"]]:
+        # Grafana makes the rate interval four times this, and otherwise takes a scrape for 15 s.
+        assert "$__rate_interval" not in target["expr"] or target["interval"] == "60s"
         query = target["expr"].replace("$plant", "sim-hcpv-0001").replace("$__rate_interval", "1m")
         wait_for(lambda query=query: has_data(query), query, 60)

@@ -1,3 +1,4 @@
+# Needs Helm 3.17 or later, for fromToml.
 apiVersion: v2
 name: pvtherm
 description: Cell temperature for photovoltaic fleets, from telemetry to Parquet and Prometheus

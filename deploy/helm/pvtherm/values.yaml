@@ -4,7 +4,7 @@ image:
   pullPolicy: IfNotPresent
   pullSecrets: []
 
-brokers: kafka:9092
+brokers: kafka:9092 # For KEDA, a name without a dot gets this release's namespace.
 
 # The fleet file: --set-file fleet=fleet.toml. The chart reads [kafka], [http] and [mqtt] from it.
 # Running pods take a changed one without a restart.
@@ -42,6 +42,7 @@ tolerations: []
 ingest:
   replicas: 2
   port: 8080
+  metricsPort: 9100 # Health and metrics alone, so that a scraper cannot reach the uploads.
   allowAnonymous: false
   topics: [] # NAME or NAME=SOURCE
   resources: { requests: { cpu: 200m, memory: 256Mi }, limits: { memory: 1Gi } }
@@ -95,4 +96,3 @@ monitoring:
   prometheusRule: false
   dashboards: false # A ConfigMap for Grafana's sidecar.
   labels: {}
-  tlsConfig: {} # For scraping ingest when it serves TLS.

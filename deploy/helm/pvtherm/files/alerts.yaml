@@ -72,3 +72,49 @@ groups:
         annotations:
           summary: The changed fleet file is invalid, and a restarted pod would not come up
           runbook: docs/runbook.md#pvthermfleetfilerefused
+      - alert: PvthermServiceGone
+        expr: >-
+          absent(pvtherm_ready{component="ingest"})
+          or absent(pvtherm_ready{component="process"})
+          or absent(pvtherm_ready{component="sink"})
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: "No replica of {{ $labels.component }} is running"
+          runbook: docs/runbook.md#pvthermservicegone
+      - alert: PvthermNotReady
+        expr: min by (component) (pvtherm_ready) == 0
+        for: 15m
+        labels: { severity: critical }
+        annotations:
+          summary: "A replica of {{ $labels.component }} cannot do its work"
+          runbook: docs/runbook.md#pvthermnotready
+      - alert: PvthermCommitsFailing
+        expr: max(pvtherm_stalled_seconds) > 120 or sum(increase(pvtherm_process_transactions_total{outcome="failed"}[15m])) > 20
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: "A processor's transactions keep failing"
+          runbook: docs/runbook.md#pvthermcommitsfailing
+      - alert: PvthermTopicBlocked
+        expr: max by (topic) (pvtherm_consumer_blocked_seconds) > 300
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: "An open transaction holds back {{ $labels.topic }}"
+          runbook: docs/runbook.md#pvthermtopicblocked
+      - alert: PvthermInputDown
+        expr: min by (input) (pvtherm_ingest_input_up) == 0
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: "Ingest cannot read {{ $labels.input }}"
+          runbook: docs/runbook.md#pvtherminputdown
+      - alert: PvthermInputUnread
+        expr: >-
+          sum by (input) (increase(pvtherm_ingest_unread_total[1h])) > 0
+          or sum by (input) (pvtherm_ingest_unread_total > 0 unless pvtherm_ingest_unread_total offset 1h)
+        labels: { severity: warning }
+        annotations:
+          summary: "Ingest had to leave some {{ $labels.input }} data unread"
+          runbook: docs/runbook.md#pvtherminputunread

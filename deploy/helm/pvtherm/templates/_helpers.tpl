@@ -25,6 +25,15 @@ app.kubernetes.io/component: {{ last . }}
 {{- dict "partitions" (dig "kafka" "partitions" 8 $fleet) "prefix" (dig "kafka" "prefix" "pvtherm" $fleet) "tls" (dig "http" "tls_key" "" $fleet | empty | not) "mqtt" (hasKey $fleet "mqtt") | toJson -}}
 {{- end }}
 
+{{/* KEDA runs in a namespace of its own, where a Service's short name means nothing. */}}
+{{- define "pvtherm.qualifiedBrokers" -}}
+{{- $brokers := list -}}
+{{- range splitList "," (nospace .Values.brokers) -}}
+{{- $brokers = append $brokers (regexReplaceAll "^([A-Za-z0-9-]+)(:[0-9]+)?$" . (printf "${1}.%s.svc${2}" $.Release.Namespace)) -}}
+{{- end -}}
+{{- join "," $brokers -}}
+{{- end }}
+
 {{/* Takes the root and a container's own fields; gives a pod's spec. */}}
 {{- define "pvtherm.pod" -}}
 {{- $root := first . }}{{ $values := $root.Values -}}

@@ -31,7 +31,7 @@ spec:
   maxReplicaCount: {{ $most }}
   triggers:
     - type: kafka
-      {{- $trigger := dict "bootstrapServers" $.Values.brokers "consumerGroup" (printf "%s.%s" $fleet.prefix $component) "offsetResetPolicy" "earliest" }}
+      {{- $trigger := dict "bootstrapServers" (include "pvtherm.qualifiedBrokers" $) "consumerGroup" (printf "%s.%s" $fleet.prefix $component) "offsetResetPolicy" "earliest" }}
       metadata: {{ merge (dict "lagThreshold" ($own.autoscaling.lagMessages | int | toString)) $.Values.keda.metadata $trigger | toJson }}
       {{- with $.Values.keda.authenticationRef }}
       authenticationRef: { name: {{ quote . }} }

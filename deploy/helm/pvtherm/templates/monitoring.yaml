@@ -11,8 +11,7 @@ spec:
   selector:
     matchLabels: {{- include "pvtherm.labels" . | nindent 6 }}
   endpoints:
-    - { port: http, interval: 60s }
-    - { port: https, interval: 60s, scheme: https, tlsConfig: {{ toJson .Values.monitoring.tlsConfig }} }
+    - { targetPort: metrics, interval: 60s }
 {{- end }}
 {{- if .Values.monitoring.prometheusRule }}
 ---

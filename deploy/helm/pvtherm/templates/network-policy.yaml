@@ -10,10 +10,11 @@ spec:
     matchLabels: {{- include "pvtherm.labels" $ | nindent 6 }}
   policyTypes: [Ingress{{ if .egress }}, Egress{{ end }}]
   ingress:
-    - from: {{ toJson .senders }}
+    {{- $weather := dict "podSelector" (dict "matchLabels" (include "pvtherm.selector" (list $ "weather") | fromYaml)) }}
+    - from: {{ empty .senders | ternary (list) (append .senders $weather) | toJson }}
       ports: [{ port: {{ $.Values.ingest.port }} }]
     - from: {{ toJson .scrapers }}
-      ports: [{ port: http }]
+      ports: [{ port: metrics }]
   egress: {{ toJson .egress }}
 {{- end }}
 {{- end }}

@@ -9,11 +9,18 @@
 {{- if $own.allowAnonymous }}{{ $args = append $args "--allow-anonymous" }}{{ end }}
 {{- range $own.topics }}{{ $args = concat $args (list "--topic" .) }}{{ end }}
 {{- $scheme := and $isIngest $fleet.tls | ternary "HTTPS" "HTTP" }}
-{{- $health := dict "path" "/healthz" "port" "http" "scheme" $scheme }}
-{{- $container := dict "args" $args "resources" $own.resources "ports" (list (dict "name" "http" "containerPort" $own.port)) }}
+{{- $ports := list (dict "name" "metrics" "containerPort" $own.port) }}
+{{- if $isIngest }}
+{{- $args = concat $args (list "--metrics-listen" (printf "%s:%d" $.Values.listenAddress (int $own.metricsPort))) }}
+{{- $ports = list (dict "name" "http" "containerPort" $own.port) (dict "name" "metrics" "containerPort" $own.metricsPort) }}
+{{- end }}
+{{- $health := dict "path" "/healthz" "port" "metrics" }}
+{{- /* A failing topic or MQTT input must not take the pod's uploads out of the Service. */}}
+{{- $readiness := dict "path" ($isIngest | ternary "/readyz?input=http" "/readyz") "port" "metrics" }}
+{{- $container := dict "args" $args "resources" $own.resources "ports" $ports }}
 {{- $_ := set $container "startupProbe" (dict "httpGet" $health "periodSeconds" 2 "failureThreshold" 60) }}
 {{- $_ := set $container "livenessProbe" (dict "httpGet" $health "periodSeconds" 20 "timeoutSeconds" 5) }}
-{{- $_ := set $container "readinessProbe" (dict "httpGet" (merge (dict "path" "/readyz") $health) "periodSeconds" 5 "timeoutSeconds" 5) }}
+{{- $_ := set $container "readinessProbe" (dict "httpGet" $readiness "periodSeconds" 5 "timeoutSeconds" 5) }}
 {{- /* Ingest keeps answering until the Service has stopped sending to it. */}}
 {{- if $isIngest }}{{ $_ := set $container "lifecycle" (dict "preStop" (dict "sleep" (dict "seconds" 5))) }}{{ end }}
 ---
@@ -48,7 +55,10 @@ metadata:
 spec:
   selector: {{ $selector }}
   ports:
-    - { name: {{ lower $scheme }}, port: {{ $own.port }}, targetPort: http }
+    - { name: {{ lower $scheme }}, port: {{ $own.port }}, targetPort: {{ (first $ports).name }} }
+    {{- if $isIngest }}
+    - { name: metrics, port: {{ $own.metricsPort }}, targetPort: metrics }
+    {{- end }}
 ---
 apiVersion: policy/v1
 kind: PodDisruptionBudget
