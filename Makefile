@@ -4,6 +4,8 @@ TARGET := $(or $(CARGO_TARGET_DIR),target)
 SETUP := tests/tools/setup.sh
 PVTHERM := $(TARGET)/release/pvtherm
 FIRST_RELEASE := 8f10bb3
+SEEDS ?= 1 2 3 4
+FAULTS ?= 250
 ON_DEBUG := PVTHERM_BINARY=$(TARGET)/debug/pvtherm
 ON_RELEASE := PVTHERM_BINARY=$(PVTHERM)
 
@@ -29,7 +31,7 @@ test: ## Run every test but those that need Helm or an earlier release
 	@$(SETUP) test
 	cargo test --workspace --locked
 	cargo build --workspace --locked
-	$(ON_DEBUG) pytest -m "not deploy and not upgrade"
+	$(ON_DEBUG) pytest -m "not deploy and not upgrade and not soak"
 
 test-deploy: ## Test the Helm chart
 	@$(SETUP) deploy
@@ -41,9 +43,10 @@ test-upgrade: build ## Upgrade a running stack of the first release, service by 
 	tests/tools/released.sh $(FIRST_RELEASE)
 	$(ON_RELEASE) PVTHERM_RELEASED=.tools/bin/pvtherm-$(FIRST_RELEASE) pytest -m upgrade
 
-soak: build ## Inject 200 faults into a running fleet
+soak: build ## Inject 1,000 faults into a fleet on three brokers; needs root, for a full disk
 	@$(SETUP) test
-	$(ON_RELEASE) PVTHERM_FAULTS=200 pytest -s tests/e2e/test_faults.py
+	tests/tools/released.sh $(FIRST_RELEASE)
+	$(ON_RELEASE) PVTHERM_RELEASED=.tools/bin/pvtherm-$(FIRST_RELEASE) PVTHERM_SEEDS="$(SEEDS)" PVTHERM_FAULTS=$(FAULTS) pytest -s -m soak
 
 lint: ## Check formatting, lints, types, and that no modules form a circle
 	@$(SETUP) lint

@@ -6,10 +6,11 @@ from pathlib import Path
 
 import psutil
 from files import fit, peers, scale
+from limits import limits
 from live import live
 from stream import stream
 
-PARTS = {"files": peers, "scale": scale, "fit": fit, "stream": stream, "live": live}
+PARTS = {"files": peers, "scale": scale, "fit": fit, "stream": stream, "live": live, "limits": limits}
 
 for name in sys.argv[1:] or PARTS:
     print(f"\n== {name}", flush=True)

@@ -3,6 +3,7 @@ import subprocess
 
 import pytest
 from harness import ROOT, Broker, Stack, free_port, pvtherm
+from mqtt import Mosquitto
 
 SETS = ["bolzano", "captest", "gurgaon", "madrid-cpv", "minute-week", "nrel-rsf2", "sandia", "tucson-dni"]
 
@@ -47,10 +48,14 @@ def certificate(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def broker(tmp_path_factory, certificate):
-    plain, controller, secure = free_port(), free_port(), free_port()
+    plain, controller, secure, oauth = free_port(), free_port(), free_port(), free_port()
     started = Broker(
         tmp_path_factory.mktemp("kafka"),
-        f"listeners=PLAINTEXT://127.0.0.1:{plain},CONTROLLER://127.0.0.1:{controller},SASL_SSL://127.0.0.1:{secure}",
+        f"listeners=PLAINTEXT://127.0.0.1:{plain},CONTROLLER://127.0.0.1:{controller},SASL_SSL://127.0.0.1:{secure},OAUTH://127.0.0.1:{oauth}",
+        "listener.security.protocol.map=PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,SASL_SSL:SASL_SSL,OAUTH:SASL_PLAINTEXT",
+        "listener.name.oauth.sasl.enabled.mechanisms=OAUTHBEARER",
+        "listener.name.oauth.oauthbearer.sasl.jaas.config=org.apache.kafka.common.security.oauthbearer.OAuthBearerLoginModule required "
+        'unsecuredLoginStringClaim_sub="broker";',
         "sasl.enabled.mechanisms=SCRAM-SHA-512",
         "listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config=org.apache.kafka.common.security.scram.ScramLoginModule required;",
         "ssl.keystore.type=PEM",
@@ -59,6 +64,7 @@ def broker(tmp_path_factory, certificate):
         ports=(plain, controller),
     )
     started.secure_address = f"127.0.0.1:{secure}"
+    started.oauth_address = f"127.0.0.1:{oauth}"
     yield started
     started.process.kill()
 
@@ -68,3 +74,8 @@ def stack(broker, tmp_path):
     made = Stack(broker, tmp_path)
     yield made
     made.close()
+
+
+@pytest.fixture
+def mosquitto(stack):
+    return Mosquitto(stack)

@@ -186,10 +186,12 @@ class Stack:
         self.prefix, self.config, self.out = f"test{next(self.numbers)}", folder / "fleet.toml", folder / "stream"
 
     def configure(self, fleet=ROOF, partitions=2, source_timeout="2s", kafka="", sink='flush_interval = "1s"', stream=""):
-        self.config.write_text(
+        draft = self.folder / "fleet.draft"  # A running service must not read half of the file.
+        draft.write_text(
             f"{fleet}\n[stream]\nsource_timeout = '{source_timeout}'\n{stream}\n[sink]\n{sink}\n[kafka]\n"
             f"prefix = '{self.prefix}'\npartitions = {partitions}\nsession_timeout = '3s'\ntransaction_timeout = '5s'\n{kafka}"
         )
+        draft.replace(self.config)
         return self
 
     def spawn(self, command, name, port=None, env=None):

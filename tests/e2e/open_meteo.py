@@ -30,7 +30,11 @@ def answer(path, query):
     hours = range((first - epoch).days * 24, (last - epoch).days * 24 + 24)
     # The reanalysis has nothing yet for the last five days.
     known_until = ((today - epoch).days - 5) * 24 if path == "/v1/archive" else hours.stop
-    stamp = (lambda hour: 3600 * hour) if query.get("timeformat") == "unixtime" else (lambda hour: f"{datetime.datetime.fromtimestamp(3600 * hour, UTC):%FT%H:%M}")
+    stamp = (
+        (lambda hour: 3600 * hour)
+        if query.get("timeformat") == "unixtime"
+        else (lambda hour: f"{datetime.datetime.fromtimestamp(3600 * hour, UTC):%FT%H:%M}")
+    )
     hourly, units = {"time": [stamp(hour) for hour in hours]}, {}
     for name in query["hourly"].split(","):
         units[name], value = VARIABLES[name]

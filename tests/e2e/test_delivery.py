@@ -1,8 +1,8 @@
 """What the services do when Kafka or the store is not as they left it, and how they reach both."""
 
 import boto3
-from confluent_kafka import OFFSET_END, Producer, TopicPartition
-from confluent_kafka.admin import AdminClient, ScramCredentialInfo, ScramMechanism, UserScramCredentialUpsertion
+from confluent_kafka import OFFSET_END, TopicPartition
+from confluent_kafka.admin import ScramCredentialInfo, ScramMechanism, UserScramCredentialUpsertion
 from harness import (
     HEADER,
     ROOF,
@@ -19,22 +19,7 @@ from harness import (
     stored,
     wait_for,
 )
-
-
-def produce(stack, topic, value, key=None):
-    producer = Producer({"bootstrap.servers": stack.broker.address})
-    producer.produce(f"{stack.prefix}.{topic}", value, key, partition=0)
-    assert producer.flush(30) == 0
-
-
-def administer(stack, action):
-    admin = AdminClient({"bootstrap.servers": stack.broker.address})
-    return [future.result(30) for future in action(admin).values()]
-
-
-def fails_with(service, words):
-    assert service.child.wait(90) == 1
-    assert words in service.log.read_text()
+from kafka_admin import administer, fails_with, produce
 
 
 def test_undecodable_messages_are_kept_and_stall_nothing(stack):

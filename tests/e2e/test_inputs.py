@@ -5,7 +5,6 @@ import io
 import json
 import socket
 import ssl
-import subprocess
 import threading
 import time
 import zipfile
@@ -17,6 +16,7 @@ from confluent_kafka.admin import AdminClient, NewTopic
 from harness import HEADER, ROOF, ROOT, count, free_port, is_listening, minutes, request, sql, stored, wait_for
 from influxdb_client import InfluxDBClient, Point, WritePrecision
 from influxdb_client.client.write_api import SYNCHRONOUS
+from mqtt import subscribed
 
 START = 1717200000
 TOKENS = ROOF + ROOF.replace("roof", "barn") + "[[token]]\nsecret = 'sesame'\nplants = ['r*']\n"
@@ -151,26 +151,6 @@ def test_killing_http_loses_nothing_acknowledged(stack, path):
     for sender in senders:
         sender.join()
     stack.wait_rows("readings", len(acknowledged), f"epoch(time) IN {tuple(acknowledged)}")
-
-
-@pytest.fixture
-def mosquitto(stack):
-    port = free_port()
-    (stack.folder / "mosquitto.conf").write_text(f"listener {port} 127.0.0.1\nallow_anonymous true\nmax_queued_messages 0\n")
-    stack.spawn(["mosquitto", "-c", stack.folder / "mosquitto.conf"], "mosquitto")
-    wait_for(lambda: is_listening(port), "Mosquitto")
-
-    def publish(topic, *payloads, retain=False):
-        command = ["mosquitto_pub", "-h", "127.0.0.1", "-p", str(port), "-q", "1", "-t", topic, "-l", *["-r"] * retain]
-        subprocess.run(command, input="\n".join(payloads) + "\n", text=True, check=True)
-
-    publish.section = f"[mqtt]\nport = {port}\ntopics = ['pv/json']\n"
-    return publish
-
-
-def subscribed(ingest):
-    wait_for(lambda: "subscribed" in ingest.log.read_text(), "the subscription")
-    return ingest
 
 
 def test_mqtt_patterns_and_retained_values(stack, mosquitto):

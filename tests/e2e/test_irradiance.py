@@ -144,7 +144,12 @@ time,temperature_2m (°F),wind_speed_10m (km/h),shortwave_radiation (W/m²)
 time,temperature_2m_max (°F)
 2024-06-01,80
 """
-SPLIT_HOURS = [("09:30", 3600, 700, None, None), ("10:00", None, None, 20, 5), ("10:30", 3600, 800, None, None), ("11:00", None, None, 25, None)]
+SPLIT_HOURS = [
+    ("09:30", 3600, 700, None, None),
+    ("10:00", None, None, 20, 5),
+    ("10:30", 3600, 800, None, None),
+    ("11:00", None, None, 25, None),
+]
 HALF_HOUR = [("09:45", 1800, 700, 20, 5)]
 SOLCAST = {"air_temp": 20, "ghi": 700, "wind_speed_10m": 5, "period_end": "2024-06-01T10:00:00.0000000Z", "period": "PT30M"}
 PVGIS = {

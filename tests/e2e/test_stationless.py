@@ -19,7 +19,9 @@ def changed(rows=ROWS, **changes):
 
 
 # A model that is a little too warm, and misses the clouds by up to a quarter.
-MODELLED = table(changed(G=lambda day, row: row["G"] * (1 + 0.25 * math.sin(40 * day)), Ta=lambda _, row: row["Ta"] + 1), step=60, means=True)
+MODELLED = table(
+    changed(G=lambda day, row: row["G"] * (1 + 0.25 * math.sin(40 * day)), Ta=lambda _, row: row["Ta"] + 1), step=60, means=True
+)
 
 
 def error(outcome, column, name, since=0, until=99):
@@ -123,7 +125,9 @@ def test_what_is_missing_or_turned_round_is_named(tmp_path):
 
 
 def test_one_meter_is_shared_by_what_each_plane_sees(tmp_path):
-    arrays = ", ".join(f"{{ id = '{name}', kind = 'flat_plate', rated_power = 5000, tilt = 40, azimuth = {to} }}" for name, to in [("e", 90), ("w", 270)])
+    arrays = ", ".join(
+        f"{{ id = '{name}', kind = 'flat_plate', rated_power = 5000, tilt = 40, azimuth = {to} }}" for name, to in [("e", 90), ("w", 270)]
+    )
     fleet = PLANT[: PLANT.index("array")] + f"array = [{arrays}]\n" + source("site", ["Ta", "P"], ghi="'G'")
     east, west = Outcome(tmp_path, fleet, site=table(ROWS[:1440])).column("flat_samples", "power", "time = '2023-05-08 09:00'")
     assert east > 2 * west and east + west == pytest.approx(ROWS[540]["P"])

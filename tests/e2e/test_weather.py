@@ -27,7 +27,9 @@ def days_ago(days):
 
 def fetch(folder, service, *flags, status=0):
     (folder / "fleet.toml").write_text(FLEET)
-    return pvtherm("weather", "--config", folder / "fleet.toml", "--url", service.url, "--out", folder / "weather.csv", *flags, status=status)
+    return pvtherm(
+        "weather", "--config", folder / "fleet.toml", "--url", service.url, "--out", folder / "weather.csv", *flags, status=status
+    )
 
 
 def test_history_and_recent_hours_come_once_for_each_cell_and_as_means_of_their_hour(tmp_path, service):

@@ -21,6 +21,8 @@ seed '4{"metrics":[\n{"timestamp":1718287500,"tags":{"plant":"p"},"fields":{"dni
 seed '5m\\ x,plant=p,t=a\\,b dni=1i,s="x\\"y" 1718287500000000\n# note\n'
 seed '6TOA5,x\nTIMESTAMP,POA (kW/m2),AirTemp,plant\nTS,,degF,\n2024-06-01 12:00,1,2,p\n2024-06-01 12:01,1,2,p\n'
 seed '6[{"ts":1718287500,"wind speed":1}]'
+seed '0LOCATION,X,-,US,TMY3,1,40,-105,-7,1600\nD\nT\nG\nH\nC1\nC2\nDATA PERIODS,1,1,Data,Sunday,1/1,12/31\n1999,1,1,1,0,?,1,1,50,83000,0,0,300,10,20,5,0,0,0,0,90,2\n'
+seed '0{"latitude":40,"longitude":0,"utc_offset_seconds":0,"hourly_units":{"temperature_2m":"°C"},"hourly":{"time":["2024-06-01T12:00"],"temperature_2m":[1]}}'
 printf 7 | cat - fleet.toml >corpus/seed-fleet
 cp ../../Cargo.lock .
 # Only pvtherm's own code guides the search.
@@ -32,6 +34,6 @@ case "$CARGO_PKG_NAME" in pvtherm-ingest | pvtherm-model | pvtherm-fuzz) exec "$
 WRAPPER
 install -D target-rustc.tmp target/rustc-wrapper && rm target-rustc.tmp
 RUSTC_WRAPPER=$PWD/target/rustc-wrapper cargo build
-# Quick inputs get more turns, or the guessing of `init` would take most of the time.
-target/debug/readers corpus -artifact_prefix=artifacts/ -max_len=600 -timeout=10 -entropic_scale_per_exec_time=1 \
+# The memory is that of ingest in the chart. Quick inputs get more turns, or the guessing of `init` would take most of the time.
+target/debug/readers corpus -artifact_prefix=artifacts/ -max_len=1500 -timeout=10 -rss_limit_mb=1024 -entropic_scale_per_exec_time=1 \
   -max_total_time="${FUZZ_SECONDS:-60}" "$@"

@@ -24,7 +24,7 @@ printf '%s\n' \
   transaction.state.log.replication.factor=1 \
   transaction.state.log.min.isr=1 \
   "$@" >"$dir/server.properties"
-java=(java -Xmx1g -XX:+UseSerialGC "-XX:TieredStopAtLevel=${BROKER_JIT_LEVEL:-1}" -Dlog4j2.level=WARN -cp "$jars")
+java=(java -Xmx1g -XX:+UseSerialGC "-XX:TieredStopAtLevel=${BROKER_JIT_LEVEL:-1}" -Dlog4j2.level=WARN -cp "$jars${BROKER_CLASSES:+:$BROKER_CLASSES}")
 if [ ! -d "$dir/data" ]; then
   "${java[@]}" kafka.tools.StorageTool format --cluster-id cHZ0aGVybS1sb29wYmFjaw --config "$dir/server.properties"
 fi

@@ -57,7 +57,8 @@ setup_broker() {
 setup_test() {
   setup_build
   setup_broker
-  need Prometheus "command -v promtool && command -v prometheus" prometheus
+      need "A Java compiler" "command -v javac" default-jdk-headless
+    need Prometheus "command -v promtool && command -v prometheus" prometheus
   need Mosquitto "command -v mosquitto && command -v mosquitto_pub" mosquitto mosquitto-clients
   need Chromium "command -v chromium" chromium fonts-dejavu-core
   need OpenSSL "command -v openssl" openssl

@@ -3,8 +3,11 @@
 
 use std::sync::LazyLock;
 
-use pvtherm_ingest::{Context, Input, inspect, read_all};
+use pvtherm_ingest::{Budget, Context, Input, inspect, read_all};
 use pvtherm_model::Fleet;
+
+/// The default limit of an upload.
+const MOST_BYTES: u64 = 128 << 20;
 
 static FLEET: LazyLock<Fleet> = LazyLock::new(|| Fleet::parse("fleet", include_str!("../fleet.toml")).expect("valid"));
 
@@ -14,8 +17,9 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     if bytes.starts_with(b"PK") || bytes.starts_with(b"PAR1") {
         return;
     }
-    let (input, context) =
-        (Input::bytes("input", bytes.to_vec()), Context { most_bytes: 1 << 20, ..Context::for_files(&FLEET, 0) });
+    let input = Input::bytes("input", bytes.to_vec());
+    let budget = Budget::for_expanded(MOST_BYTES);
+    let context = Context { most_bytes: MOST_BYTES, budget: Some(&budget), ..Context::for_files(&FLEET, 0) };
     let outcome = match choice % 8 {
         5 => read_all(&input, &FLEET.canonical, &Context { line_protocol: Some(1000), ..context }, u64::MAX),
         6 => return drop(inspect::fleet_file(&[input], 0)),

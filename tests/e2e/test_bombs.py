@@ -1,0 +1,57 @@
+"""Inputs that expand without measure are refused, and the service goes on. `make bench` measures the time and memory of that."""
+
+import socket
+
+import pytest
+from bombs import all_bombs, packed
+from confluent_kafka import Producer
+from confluent_kafka.admin import NewTopic
+from harness import HEADER, ROOF, minutes, wait_for
+from kafka_admin import administer
+
+# No source names a key of that length, so nothing under it is read, and each of its nine rows is an ordinary reject.
+LONG_KEY = "long-key-over-many-children.json.gz"
+
+
+@pytest.fixture(scope="module")
+def bombs():
+    return all_bombs()
+
+
+def test_each_is_refused_as_an_upload(stack, bombs):
+    ingest = stack.configure().start("ingest").ready()
+    assert {name: ingest.post(body, timeout=120)[0] for name, body in bombs.items()} == dict.fromkeys(bombs, 413) | {LONG_KEY: 400}
+    assert ingest.send(HEADER + minutes(0, 5))["accepted"] == 5
+
+
+def test_each_is_refused_in_a_watched_folder_and_the_other_files_are_read(stack, bombs):
+    folder = stack.folder / "drop"
+    folder.mkdir()
+    for name, body in (bombs | {"sound.csv": (HEADER + minutes(0, 5)).encode()}).items():
+        (folder / name).write_bytes(body)
+    ingest = stack.configure().start("ingest", "--watch", folder)
+    wait_for(lambda: ingest.total("pvtherm_ingest_unread_total") == len(bombs) - 1, "the refusals")
+    wait_for(
+        lambda: [ingest.total("pvtherm_ingest_rows_total", outcome=outcome) for outcome in ["accepted", "rejected"]] == [5, 9], "the rest"
+    )
+    assert all(name in ingest.log.read_text() for name in bombs if name != LONG_KEY)
+
+
+def test_a_message_of_bad_rows_is_one_reject(stack, mosquitto):
+    topic, message = f"{stack.prefix}-theirs", "[" + "{}," * 300_000 + "{}]"
+    administer(stack, lambda admin: admin.create_topics([NewTopic(topic, 1)]))
+    ingest = stack.configure(ROOF + mosquitto.section).start("ingest", "--topic", topic).ready()
+    producer = Producer({"bootstrap.servers": stack.broker.address})
+    producer.produce(topic, message)
+    assert producer.flush(30) == 0
+    mosquitto("pv/json", message)
+    assert [wait_for(lambda name=name: ingest.total("pvtherm_ingest_rows_total", input=name), name) for name in ["topic", "mqtt"]] == [1, 1]
+
+
+def test_a_client_that_hangs_up_ends_its_parse_and_stores_nothing(stack):
+    ingest = stack.configure(ROOF + "[http]\nmax_requests = 1\n").start("ingest").ready()
+    body = packed("time,plant,temp_air\n" + "1717200000,roof,1\n" * 1_900_000)
+    with socket.create_connection(("127.0.0.1", ingest.port)) as client:
+        client.sendall(f"POST /v1/readings HTTP/1.1\r\nHost: x\r\nContent-Length: {len(body)}\r\n\r\n".encode() + body)
+    wait_for(lambda: ingest.post(HEADER + minutes(0, 5))[0] == 200, "the slot")
+    assert ingest.total("pvtherm_ingest_rows_total") == 5
