@@ -136,7 +136,8 @@ class Faults:
         wait_for(lambda: time.sleep(1) or all(count(stack.out, table) >= rows[table] for table in TABLES), "every row", 400)
         for replica in [replica for kind in self.replicas.values() for replica in kind]:
             assert replica.stop() == 0
-        assert [differences(expected, stack.out, TABLES[:-1], view) for view in views] == [{}] * len(views)
+        found = [differences(expected, stack.out, TABLES[:-1], view) for view in views]
+        assert not any(found), f"rows missing and rows too many: {found}"
         assert count(expected, "flat_samples", "flags LIKE '%temp_air:slower_signal%shared_meter%'") > 0
         # A reject's other columns name its file or endpoint, and its line and time there.
         rejects = [sql(f"SELECT source, raw, reason FROM {stored(folder, 'rejects')} ORDER BY ALL") for folder in [expected, stack.out]]

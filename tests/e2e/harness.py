@@ -81,10 +81,16 @@ def stored(folder, table):
 
 
 def with_columns_of(version):
-    """A view like `stored`, of only the columns that a folder of tests/fixtures has. Later ones are null in its rows."""
+    """A view like `stored`, of only the columns that a folder of tests/fixtures has. Later ones are null in its rows.
+
+    It leaves out the intervals of the first two simulated days. Until a sensor is learned from, today's allow for an unknown mounting.
+    """
 
     def view(folder, table):
-        names = ", ".join(f'"{row[0]}"' for row in sql(f"DESCRIBE FROM {stored(ROOT / 'tests/fixtures' / version / 'tables', table)}"))
+        columns = [row[0] for row in sql(f"DESCRIBE FROM {stored(ROOT / 'tests/fixtures' / version / 'tables', table)}")]
+        names = ", ".join(
+            f"if(date > '2024-06-02', {name}, NULL) AS {name}" if name.endswith(("_low", "_high")) else f'"{name}"' for name in columns
+        )
         return (rows := stored(folder, table)) and f"(SELECT {names} FROM {rows})"
 
     return view

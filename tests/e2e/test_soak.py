@@ -182,8 +182,13 @@ def test_nothing_is_lost_or_doubled_on_a_cluster(clustered, seed):
     for kind in faults.replicas:
         faults.settle(kind)
     is_upgraded = threading.Event()
-    steps = ([reading for reading in step if is_upgraded.is_set() or reading["plant"] in EARLY] for step in steps)
-    faults.sender = Sender(steps, faults.replicas, pause=0.02)
+
+    def sent(readings):
+        """The simulator's `voc` has gaps, which the first release does not bridge."""
+        early = [{key: value for key, value in reading.items() if key != "voc"} for reading in readings if reading["plant"] in EARLY]
+        return early + [reading for reading in readings if is_upgraded.is_set() and reading["plant"] not in EARLY]
+
+    faults.sender = Sender(map(sent, steps), faults.replicas, pause=0.02)
     faults.sender.start()
     wait_for(lambda: len(faults.sender.sent) > 3 * 96, "three days of calibration")
     faults.sender.pause = 0.25
