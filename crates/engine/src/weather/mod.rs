@@ -3,6 +3,7 @@
 mod client;
 mod coverage;
 mod open_meteo;
+mod options;
 mod target;
 
 use std::collections::BTreeMap;
@@ -15,6 +16,7 @@ use pvtherm_model::{Fleet, PlantId};
 
 use self::coverage::{Coverage, Spans};
 use self::open_meteo::OpenMeteo;
+pub use self::options::WeatherOptions;
 pub use self::target::WeatherTarget;
 use self::target::{OpenTarget, rows};
 use crate::progress::step;
@@ -24,21 +26,6 @@ use crate::{EngineError, Progress, Stage};
 const CELLS_A_DEGREE: f64 = 10.0;
 const CELL_HEIGHT: f64 = 200.0;
 const RECORD_INTERVAL: Duration = Duration::from_secs(10);
-
-pub struct WeatherOptions {
-    /// Empty for those of `source`, or else for every plant with coordinates.
-    pub plants: Vec<PlantId>,
-    pub source: Option<String>,
-    /// Only the hours within it that have ended by `now` are fetched.
-    pub span: Range<i64>,
-    /// In place of Open-Meteo's own addresses.
-    pub url: Option<String>,
-    pub api_key: Option<String>,
-    /// How long to wait for a server that is busy or has set a limit.
-    pub patience: Duration,
-    /// The clock, in UTC microseconds.
-    pub now: i64,
-}
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Fetched {

@@ -6,8 +6,8 @@ use pvtherm_model::physics::sun::Site;
 use pvtherm_model::time::{DAY, Day, HOUR, SECOND};
 use serde::Deserialize;
 
-use super::WeatherOptions;
 use super::client::Client;
+use super::options::WeatherOptions;
 use crate::{EngineError, Progress};
 
 const VARIABLES: &str = "shortwave_radiation,direct_normal_irradiance,diffuse_radiation,temperature_2m,wind_speed_10m";

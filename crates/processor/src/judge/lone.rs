@@ -1,9 +1,9 @@
 //! A weather sensor that departs from modelled weather, where no other witness could show its fault.
 
 use pvtherm_model::Channel;
-use serde::{Deserialize, Serialize};
 
 use super::balance;
+use super::dissent::DAYS;
 use super::docket::Review;
 use super::finding::{Blame, Check, Kind, Symptom};
 use super::findings::Findings;
@@ -14,31 +14,6 @@ use super::testimony::Testimony;
 const LEAST_AIR_CHANGE: f64 = 6.0;
 const LEAST_LIGHT_CHANGE: f64 = 0.28;
 const SCATTERS: f64 = 3.0;
-/// Telling days in a row that open a finding, or end it.
-const DAYS: usize = 3;
-
-/// The changes of the days in a row that disagree with the present state, open or not.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Dissent {
-    start: i64,
-    changes: Vec<f64>,
-}
-
-impl Dissent {
-    /// The smallest of those changes, once they have lasted.
-    fn lasts(&mut self, change: f64, disagrees: bool, is_open: bool, day_start: i64) -> Option<f64> {
-        let has_turned = !is_open && self.changes.last().is_some_and(|last| last * change < 0.0);
-        if !disagrees || has_turned {
-            self.changes.clear();
-        }
-        if self.changes.is_empty() {
-            self.start = day_start;
-        }
-        self.changes.extend(disagrees.then_some(change));
-        let changes = if self.changes.len() >= DAYS { std::mem::take(&mut self.changes) } else { return None };
-        changes.into_iter().min_by(|a, b| a.abs().total_cmp(&b.abs()))
-    }
-}
 
 fn symptom(channel: Channel, change: f64, start: i64) -> Symptom {
     let name = channel.name();

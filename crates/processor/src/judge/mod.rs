@@ -10,6 +10,7 @@ mod blame;
 mod conditions;
 mod daylight;
 mod departure;
+mod dissent;
 mod docket;
 mod finding;
 mod findings;
