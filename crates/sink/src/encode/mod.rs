@@ -4,6 +4,7 @@
 //! writer hashes and compares every row of columns that are mostly long runs, which takes about twice as long.
 
 mod chunk;
+mod footer;
 mod hybrid;
 #[cfg(test)]
 mod tests;
@@ -26,6 +27,7 @@ use pvtherm_model::time::{DAY, Day};
 use pvtherm_model::{Channel, Time};
 
 use self::chunk::Chunk;
+use self::footer::Output;
 use self::values::ROWS_A_PAGE;
 
 pub(crate) const VERSION_KEY: &str = "pvtherm.format_version";
@@ -45,7 +47,7 @@ fn repeats(field: &Field) -> bool {
 /// One file of a table.
 pub struct Writer<W: Write + Send> {
     table: Table,
-    file: SerializedFileWriter<W>,
+    file: SerializedFileWriter<Output<W>>,
     /// The open row group: a chunk for each column, or none if it has no rows.
     chunks: Vec<Chunk>,
     rows: usize,
@@ -58,7 +60,7 @@ impl<W: Write + Send> Writer<W> {
         let schema = ArrowSchemaConverter::new().convert(&table.schema())?.root_schema_ptr();
         Ok(Self {
             table,
-            file: SerializedFileWriter::new(output, schema, properties.into())?,
+            file: SerializedFileWriter::new(Output::new(output), schema, properties.into())?,
             chunks: Vec::new(),
             rows: 0,
         })
@@ -102,7 +104,8 @@ impl<W: Write + Send> Writer<W> {
 
     pub fn finish(mut self) -> Result<W, ParquetError> {
         self.close_group()?;
-        self.file.into_inner()
+        self.file.inner_mut().expect_footer();
+        Ok(self.file.into_inner()?.finish(self.table.schema().fields().len())?)
     }
 }
 

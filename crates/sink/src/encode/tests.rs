@@ -56,6 +56,11 @@ type Bounds = (Option<Vec<u8>>, Option<Vec<u8>>, Option<u64>);
 
 fn read(file: Vec<u8>) -> (Vec<RecordBatch>, Vec<Bounds>) {
     let reader = ParquetRecordBatchReaderBuilder::try_new(Bytes::from(file)).unwrap();
+    let orders = reader.metadata().file_metadata().column_orders().unwrap();
+    assert!(
+        !orders.contains(&parquet::basic::ColumnOrder::IEEE_754_TOTAL_ORDER)
+            || reader.metadata().file_metadata().key_value_metadata().unwrap()[0].key != super::VERSION_KEY
+    );
     let bounds = |chunk: &ColumnChunkMetaData| {
         let known = chunk.statistics().unwrap();
         (known.min_bytes_opt().map(Vec::from), known.max_bytes_opt().map(Vec::from), known.null_count_opt())
@@ -86,7 +91,17 @@ fn any_rows_come_back_with_the_right_statistics() {
         let properties = WriterProperties::builder().set_max_row_group_row_count(Some(ROWS_A_GROUP)).build();
         let mut theirs = ArrowWriter::try_new(Vec::new(), schema, Some(properties)).unwrap();
         theirs.write(&all).unwrap();
-        assert_eq!(bounds, read(theirs.into_inner().unwrap()).1, "{rows} rows of {table:?}");
+        let mut expected = read(theirs.into_inner().unwrap()).1;
+        // Its bounds are in the total order, which tells the zeros apart.
+        let zeros = [-0.0, 0.0f64].map(|zero| Some(zero.to_le_bytes().to_vec()));
+        for ((least, most, _), field) in expected.iter_mut().zip(all.schema_ref().fields().iter().cycle()) {
+            for (end, zero) in [least, most].into_iter().zip(&zeros) {
+                if field.data_type() == &DataType::Float64 && zeros.contains(end) {
+                    end.clone_from(zero);
+                }
+            }
+        }
+        assert_eq!(bounds, expected, "{rows} rows of {table:?}");
     }
 }
 

@@ -25,6 +25,12 @@ fn sortable(bits: i64) -> i64 {
     bits ^ ((bits >> 63) as u64 >> 1) as i64
 }
 
+/// Parquet's usual order takes both zeros as equal, and so wants a zero at either end to let the other one in.
+fn double_bounds(ends: [i64; 2]) -> [f64; 2] {
+    let [least, most] = ends.map(|end| f64::from_bits(sortable(end) as u64));
+    [if least == 0.0 { -0.0 } else { least }, if most == 0.0 { 0.0 } else { most }]
+}
+
 fn widened(bounds: (i64, i64), kind: Type, numbers: &[i64]) -> (i64, i64) {
     let widen = |(least, most): (i64, i64), number: i64| (least.min(number), most.max(number));
     match kind {
@@ -205,9 +211,7 @@ impl Values {
             Type::BOOLEAN => between(numbers.map(|ends| ends.map(|end| end == 1)), nulls).into(),
             Type::INT32 => between(numbers.map(|ends| ends.map(|end| end as i32)), nulls).into(),
             // The tables hold null in place of NaN.
-            Type::DOUBLE => between(numbers.map(|ends| ends.map(|end| f64::from_bits(sortable(end) as u64))), nulls)
-                .with_nan_count(Some(0))
-                .into(),
+            Type::DOUBLE => between(numbers.map(double_bounds), nulls).with_nan_count(Some(0)).into(),
             Type::BYTE_ARRAY => {
                 let short =
                     self.text_bounds.as_ref().filter(|(least, most)| least.len().max(most.len()) <= LONGEST_BOUND);
