@@ -35,10 +35,11 @@ CREATE OR REPLACE EXTERNAL TABLE pvtherm.readings_all (
   `dhi` FLOAT64,
   `modelled` FLOAT64,
   `wind_height` FLOAT64
-) OPTIONS (format = 'PARQUET', uris = ['PVTHERM_DATA/readings/*.parquet']);
+) WITH PARTITION COLUMNS (`date` DATE)
+OPTIONS (format = 'PARQUET', uris = ['PVTHERM_DATA/readings/*.parquet'], hive_partition_uri_prefix = 'PVTHERM_DATA/readings');
 CREATE OR REPLACE VIEW pvtherm.readings AS
-SELECT `plant`, `array`, `time`, `source`, `late`, `poa_global`, `dni`, `temp_air`, `wind_speed`, `temp_module`, `temp_heatsink`, `temp_cell`, `voc`, `voc_mpp`, `temp_ext_mpp`, `temp_ext_oc`, `temp_ext_dark`, `aod550`, `airmass`, `power`, `interval_seconds`, `flags`, `sent`, `received`, `energy_total`, `odd_probe`, `odd_probe_gap`, `ghi`, `dhi`, `modelled`, `wind_height`
-FROM (SELECT *, row_number() OVER (PARTITION BY `plant`, `array`, `time`, `source`, `sent` ORDER BY `received` DESC NULLS LAST) AS place FROM pvtherm.readings_all) AS ranked
+SELECT `plant`, `array`, `time`, `source`, `late`, `poa_global`, `dni`, `temp_air`, `wind_speed`, `temp_module`, `temp_heatsink`, `temp_cell`, `voc`, `voc_mpp`, `temp_ext_mpp`, `temp_ext_oc`, `temp_ext_dark`, `aod550`, `airmass`, `power`, `interval_seconds`, `flags`, `sent`, `received`, `energy_total`, `odd_probe`, `odd_probe_gap`, `ghi`, `dhi`, `modelled`, `wind_height`, `date`
+FROM (SELECT *, row_number() OVER (PARTITION BY `date`, `plant`, `array`, `time`, `source`, `sent` ORDER BY `received` DESC NULLS LAST) AS place FROM pvtherm.readings_all) AS ranked
 WHERE place = 1;
 
 -- A flat-plate array's hour
@@ -68,10 +69,11 @@ CREATE OR REPLACE EXTERNAL TABLE pvtherm.hourly_all (
   `calibration_set` STRING,
   `temp_cell_estimate` FLOAT64,
   `irradiance_source` STRING
-) OPTIONS (format = 'PARQUET', uris = ['PVTHERM_DATA/hourly/*.parquet']);
+) WITH PARTITION COLUMNS (`date` DATE)
+OPTIONS (format = 'PARQUET', uris = ['PVTHERM_DATA/hourly/*.parquet'], hive_partition_uri_prefix = 'PVTHERM_DATA/hourly');
 CREATE OR REPLACE VIEW pvtherm.hourly AS
-SELECT `plant`, `array`, `revision`, `retracted`, `hour`, `irradiation`, `temp_air`, `wind_speed`, `temp_module`, `samples`, `max_gap`, `valid`, `reason`, `temp_noct`, `temp_noct_2p`, `temp_estimate`, `temp_estimate_low`, `temp_estimate_high`, `temp_noct_2p_calibrated`, `temp_faiman`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_estimate`, `irradiance_source`
-FROM (SELECT *, row_number() OVER (PARTITION BY `plant`, `array`, `hour` ORDER BY `revision` DESC) AS place FROM pvtherm.hourly_all) AS ranked
+SELECT `plant`, `array`, `revision`, `retracted`, `hour`, `irradiation`, `temp_air`, `wind_speed`, `temp_module`, `samples`, `max_gap`, `valid`, `reason`, `temp_noct`, `temp_noct_2p`, `temp_estimate`, `temp_estimate_low`, `temp_estimate_high`, `temp_noct_2p_calibrated`, `temp_faiman`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_estimate`, `irradiance_source`, `date`
+FROM (SELECT *, row_number() OVER (PARTITION BY `date`, `plant`, `array`, `hour` ORDER BY `revision` DESC) AS place FROM pvtherm.hourly_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 
 -- A flat-plate sample
@@ -99,10 +101,11 @@ CREATE OR REPLACE EXTERNAL TABLE pvtherm.flat_samples_all (
   `calibration_set` STRING,
   `temp_cell_estimate` FLOAT64,
   `irradiance_source` STRING
-) OPTIONS (format = 'PARQUET', uris = ['PVTHERM_DATA/flat_samples/*.parquet']);
+) WITH PARTITION COLUMNS (`date` DATE)
+OPTIONS (format = 'PARQUET', uris = ['PVTHERM_DATA/flat_samples/*.parquet'], hive_partition_uri_prefix = 'PVTHERM_DATA/flat_samples');
 CREATE OR REPLACE VIEW pvtherm.flat_samples AS
-SELECT `plant`, `array`, `revision`, `retracted`, `time`, `poa_global`, `temp_air`, `wind_speed`, `temp_module`, `power`, `temp_estimate`, `temp_estimate_low`, `temp_estimate_high`, `temp_noct`, `temp_noct_2p`, `temp_dynamic`, `temp_network`, `temp_surface_network`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_estimate`, `irradiance_source`
-FROM (SELECT *, row_number() OVER (PARTITION BY `plant`, `array`, `time` ORDER BY `revision` DESC) AS place FROM pvtherm.flat_samples_all) AS ranked
+SELECT `plant`, `array`, `revision`, `retracted`, `time`, `poa_global`, `temp_air`, `wind_speed`, `temp_module`, `power`, `temp_estimate`, `temp_estimate_low`, `temp_estimate_high`, `temp_noct`, `temp_noct_2p`, `temp_dynamic`, `temp_network`, `temp_surface_network`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_estimate`, `irradiance_source`, `date`
+FROM (SELECT *, row_number() OVER (PARTITION BY `date`, `plant`, `array`, `time` ORDER BY `revision` DESC) AS place FROM pvtherm.flat_samples_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 
 -- An HCPV sample
@@ -139,10 +142,11 @@ CREATE OR REPLACE EXTERNAL TABLE pvtherm.hcpv_samples_all (
   `temp_cell_calibrated_low` FLOAT64,
   `temp_cell_calibrated_high` FLOAT64,
   `irradiance_source` STRING
-) OPTIONS (format = 'PARQUET', uris = ['PVTHERM_DATA/hcpv_samples/*.parquet']);
+) WITH PARTITION COLUMNS (`date` DATE)
+OPTIONS (format = 'PARQUET', uris = ['PVTHERM_DATA/hcpv_samples/*.parquet'], hive_partition_uri_prefix = 'PVTHERM_DATA/hcpv_samples');
 CREATE OR REPLACE VIEW pvtherm.hcpv_samples AS
-SELECT `plant`, `array`, `revision`, `retracted`, `time`, `dni`, `temp_air`, `wind_speed`, `temp_heatsink`, `temp_cell`, `voc`, `aod550`, `power`, `airmass`, `temp_cell_heatsink`, `temp_cell_voc`, `temp_cell_network`, `temp_cell_linear`, `temp_cell_estimate`, `temp_cell_method`, `power_dni_temp`, `power_airmass`, `power_aod`, `temp_cell_linear_calibrated`, `reference`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_calibrated`, `temp_cell_calibrated_low`, `temp_cell_calibrated_high`, `irradiance_source`
-FROM (SELECT *, row_number() OVER (PARTITION BY `plant`, `array`, `time` ORDER BY `revision` DESC) AS place FROM pvtherm.hcpv_samples_all) AS ranked
+SELECT `plant`, `array`, `revision`, `retracted`, `time`, `dni`, `temp_air`, `wind_speed`, `temp_heatsink`, `temp_cell`, `voc`, `aod550`, `power`, `airmass`, `temp_cell_heatsink`, `temp_cell_voc`, `temp_cell_network`, `temp_cell_linear`, `temp_cell_estimate`, `temp_cell_method`, `power_dni_temp`, `power_airmass`, `power_aod`, `temp_cell_linear_calibrated`, `reference`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_calibrated`, `temp_cell_calibrated_low`, `temp_cell_calibrated_high`, `irradiance_source`, `date`
+FROM (SELECT *, row_number() OVER (PARTITION BY `date`, `plant`, `array`, `time` ORDER BY `revision` DESC) AS place FROM pvtherm.hcpv_samples_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 
 -- A fast-switching measurement
@@ -166,10 +170,11 @@ CREATE OR REPLACE EXTERNAL TABLE pvtherm.junction_all (
   `overheat_photoactive_oc` FLOAT64,
   `reason` STRING,
   `coefficient_set` STRING
-) OPTIONS (format = 'PARQUET', uris = ['PVTHERM_DATA/junction/*.parquet']);
+) WITH PARTITION COLUMNS (`date` DATE)
+OPTIONS (format = 'PARQUET', uris = ['PVTHERM_DATA/junction/*.parquet'], hive_partition_uri_prefix = 'PVTHERM_DATA/junction');
 CREATE OR REPLACE VIEW pvtherm.junction AS
-SELECT `plant`, `array`, `revision`, `retracted`, `time`, `voc_mpp`, `voc`, `temp_air`, `temp_ext_mpp`, `temp_ext_oc`, `temp_ext_dark`, `voc_ambient`, `overheat_mpp`, `overheat_oc`, `overheat_non_photoactive`, `overheat_photoactive_mpp`, `overheat_photoactive_oc`, `reason`, `coefficient_set`
-FROM (SELECT *, row_number() OVER (PARTITION BY `plant`, `array`, `time` ORDER BY `revision` DESC) AS place FROM pvtherm.junction_all) AS ranked
+SELECT `plant`, `array`, `revision`, `retracted`, `time`, `voc_mpp`, `voc`, `temp_air`, `temp_ext_mpp`, `temp_ext_oc`, `temp_ext_dark`, `voc_ambient`, `overheat_mpp`, `overheat_oc`, `overheat_non_photoactive`, `overheat_photoactive_mpp`, `overheat_photoactive_oc`, `reason`, `coefficient_set`, `date`
+FROM (SELECT *, row_number() OVER (PARTITION BY `date`, `plant`, `array`, `time` ORDER BY `revision` DESC) AS place FROM pvtherm.junction_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 
 -- An array's local day
@@ -198,11 +203,14 @@ CREATE OR REPLACE EXTERNAL TABLE pvtherm.daily_all (
   `power_coverage` FLOAT64,
   `flags` STRING,
   `irradiance_source` STRING,
-  `irradiation_reference` FLOAT64
-) OPTIONS (format = 'PARQUET', uris = ['PVTHERM_DATA/daily/*.parquet']);
+  `irradiation_reference` FLOAT64,
+  `energy_reference` FLOAT64,
+  `energy_reference_corrected` FLOAT64
+) WITH PARTITION COLUMNS (`date` DATE)
+OPTIONS (format = 'PARQUET', uris = ['PVTHERM_DATA/daily/*.parquet'], hive_partition_uri_prefix = 'PVTHERM_DATA/daily');
 CREATE OR REPLACE VIEW pvtherm.daily AS
-SELECT `plant`, `array`, `revision`, `retracted`, `day`, `irradiation`, `temp_weighted`, `temp_source`, `energy_expected`, `energy_measured`, `energy_heat_loss`, `performance_ratio`, `performance_ratio_corrected`, `coverage`, `samples`, `scored_points`, `temp_bias`, `temp_mae`, `temp_rmse`, `coefficient_set`, `calibration_set`, `power_coverage`, `flags`, `irradiance_source`, `irradiation_reference`
-FROM (SELECT *, row_number() OVER (PARTITION BY `plant`, `array`, `day` ORDER BY `revision` DESC) AS place FROM pvtherm.daily_all) AS ranked
+SELECT `plant`, `array`, `revision`, `retracted`, `day`, `irradiation`, `temp_weighted`, `temp_source`, `energy_expected`, `energy_measured`, `energy_heat_loss`, `performance_ratio`, `performance_ratio_corrected`, `coverage`, `samples`, `scored_points`, `temp_bias`, `temp_mae`, `temp_rmse`, `coefficient_set`, `calibration_set`, `power_coverage`, `flags`, `irradiance_source`, `irradiation_reference`, `energy_reference`, `energy_reference_corrected`, `date`
+FROM (SELECT *, row_number() OVER (PARTITION BY `date`, `plant`, `array`, `day` ORDER BY `revision` DESC) AS place FROM pvtherm.daily_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 
 -- A sensor finding, when it opens and when it ends
@@ -219,10 +227,11 @@ CREATE OR REPLACE EXTERNAL TABLE pvtherm.events_all (
   `detected` TIMESTAMP,
   `end` TIMESTAMP,
   `evidence` STRING
-) OPTIONS (format = 'PARQUET', uris = ['PVTHERM_DATA/events/*.parquet']);
+) WITH PARTITION COLUMNS (`date` DATE)
+OPTIONS (format = 'PARQUET', uris = ['PVTHERM_DATA/events/*.parquet'], hive_partition_uri_prefix = 'PVTHERM_DATA/events');
 CREATE OR REPLACE VIEW pvtherm.events AS
-SELECT `plant`, `array`, `revision`, `retracted`, `time`, `kind`, `channel`, `phase`, `start`, `detected`, `end`, `evidence`
-FROM (SELECT *, row_number() OVER (PARTITION BY `plant`, `array`, `time`, `kind`, `channel`, `phase` ORDER BY `revision` DESC) AS place FROM pvtherm.events_all) AS ranked
+SELECT `plant`, `array`, `revision`, `retracted`, `time`, `kind`, `channel`, `phase`, `start`, `detected`, `end`, `evidence`, `date`
+FROM (SELECT *, row_number() OVER (PARTITION BY `date`, `plant`, `array`, `time`, `kind`, `channel`, `phase` ORDER BY `revision` DESC) AS place FROM pvtherm.events_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 
 -- A coefficient set that rows refer to
@@ -236,10 +245,11 @@ CREATE OR REPLACE EXTERNAL TABLE pvtherm.coefficients_all (
   `set_id` STRING,
   `origin` STRING,
   `coefficients_json` STRING
-) OPTIONS (format = 'PARQUET', uris = ['PVTHERM_DATA/coefficients/*.parquet']);
+) WITH PARTITION COLUMNS (`date` DATE)
+OPTIONS (format = 'PARQUET', uris = ['PVTHERM_DATA/coefficients/*.parquet'], hive_partition_uri_prefix = 'PVTHERM_DATA/coefficients');
 CREATE OR REPLACE VIEW pvtherm.coefficients AS
-SELECT `plant`, `array`, `revision`, `retracted`, `time`, `kind`, `set_id`, `origin`, `coefficients_json`
-FROM (SELECT *, row_number() OVER (PARTITION BY `plant`, `array`, `time`, `kind` ORDER BY `revision` DESC) AS place FROM pvtherm.coefficients_all) AS ranked
+SELECT `plant`, `array`, `revision`, `retracted`, `time`, `kind`, `set_id`, `origin`, `coefficients_json`, `date`
+FROM (SELECT *, row_number() OVER (PARTITION BY `date`, `plant`, `array`, `time`, `kind` ORDER BY `revision` DESC) AS place FROM pvtherm.coefficients_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 
 -- What could not be read
@@ -250,10 +260,11 @@ CREATE OR REPLACE EXTERNAL TABLE pvtherm.rejects_all (
   `reason` STRING,
   `origin` STRING,
   `received` TIMESTAMP
-) OPTIONS (format = 'PARQUET', uris = ['PVTHERM_DATA/rejects/*.parquet']);
+) WITH PARTITION COLUMNS (`date` DATE)
+OPTIONS (format = 'PARQUET', uris = ['PVTHERM_DATA/rejects/*.parquet'], hive_partition_uri_prefix = 'PVTHERM_DATA/rejects');
 CREATE OR REPLACE VIEW pvtherm.rejects AS
-SELECT `source`, `line`, `raw`, `reason`, `origin`, `received`
-FROM (SELECT *, row_number() OVER (PARTITION BY `received`, `source`, `origin`, `line`, `raw`, `reason` ORDER BY `received` DESC NULLS LAST) AS place FROM pvtherm.rejects_all) AS ranked
+SELECT `source`, `line`, `raw`, `reason`, `origin`, `received`, `date`
+FROM (SELECT *, row_number() OVER (PARTITION BY `date`, `received`, `source`, `origin`, `line`, `raw`, `reason` ORDER BY `received` DESC NULLS LAST) AS place FROM pvtherm.rejects_all) AS ranked
 WHERE place = 1;
 
 -- Which arrays does the estimate fit worst?
@@ -277,3 +288,63 @@ FROM pvtherm.events GROUP BY `plant`, `array`, `kind`, `channel`, `start` HAVING
 -- Which senders lose rows, and why?
 CREATE OR REPLACE VIEW pvtherm.reject_causes AS
 SELECT `source`, `origin`, count(*) AS rejected_rows, min(`reason`) AS a_reason FROM pvtherm.rejects GROUP BY `source`, `origin`;
+
+-- What did each plant make in each month, and how well?
+CREATE OR REPLACE VIEW pvtherm.monthly_performance AS
+SELECT `plant`, in_year, in_month,
+  sum(`energy_measured`) / 1000 AS energy_kwh,
+  sum(CASE WHEN is_sound THEN `energy_heat_loss` END) / 1000 AS heat_loss_kwh,
+  sum(CASE WHEN is_sound THEN `energy_heat_loss` END) / NULLIF(sum(CASE WHEN is_sound THEN at_rating END), 0) AS heat_loss_share,
+  1 - sum(CASE WHEN has_outage AND shortfall > 0 THEN shortfall ELSE 0 END)
+    / NULLIF(sum(CASE WHEN shortfall IS NOT NULL THEN `energy_expected` END), 0) AS availability,
+  sum(CASE WHEN is_sound THEN plain * plain_weight END)
+    / NULLIF(sum(CASE WHEN is_sound AND plain IS NOT NULL THEN plain_weight END), 0) AS performance_ratio,
+  sum(CASE WHEN is_sound THEN corrected * corrected_weight END)
+    / NULLIF(sum(CASE WHEN is_sound AND corrected IS NOT NULL THEN corrected_weight END), 0) AS performance_ratio_corrected,
+  count(*) AS array_days,
+  sum(CASE WHEN is_sound THEN 0 ELSE 1 END) AS flagged_days,
+  sum(CASE WHEN NOT is_sound THEN `energy_measured` END) / 1000 AS flagged_energy_kwh
+FROM (
+  SELECT `plant`, EXTRACT(YEAR FROM `day`) AS in_year, EXTRACT(MONTH FROM `day`) AS in_month,
+    `energy_measured`, `energy_expected`, `energy_heat_loss`, `performance_ratio` AS plain, `performance_ratio_corrected` AS corrected,
+    `energy_expected` + `energy_heat_loss` AS at_rating, `energy_expected` - `energy_measured` AS shortfall,
+    coalesce(`energy_reference`, `energy_expected` + `energy_heat_loss`) AS plain_weight,
+    coalesce(`energy_reference_corrected`, `energy_expected`) AS corrected_weight,
+    concat(',', coalesce(`flags`, ''), ',') LIKE '%,outage,%' AS has_outage,
+    NOT (concat(',', coalesce(`flags`, ''), ',') LIKE '%,incomplete,%'
+      OR concat(',', coalesce(`flags`, ''), ',') LIKE '%,implausible,%'
+      OR concat(',', coalesce(`flags`, ''), ',') LIKE '%,snow,%'
+      OR concat(',', coalesce(`flags`, ''), ',') LIKE '%,outage,%') AS is_sound
+  FROM pvtherm.daily
+) AS by_day
+GROUP BY `plant`, in_year, in_month;
+
+-- And in each year?
+CREATE OR REPLACE VIEW pvtherm.yearly_performance AS
+SELECT `plant`, in_year,
+  sum(`energy_measured`) / 1000 AS energy_kwh,
+  sum(CASE WHEN is_sound THEN `energy_heat_loss` END) / 1000 AS heat_loss_kwh,
+  sum(CASE WHEN is_sound THEN `energy_heat_loss` END) / NULLIF(sum(CASE WHEN is_sound THEN at_rating END), 0) AS heat_loss_share,
+  1 - sum(CASE WHEN has_outage AND shortfall > 0 THEN shortfall ELSE 0 END)
+    / NULLIF(sum(CASE WHEN shortfall IS NOT NULL THEN `energy_expected` END), 0) AS availability,
+  sum(CASE WHEN is_sound THEN plain * plain_weight END)
+    / NULLIF(sum(CASE WHEN is_sound AND plain IS NOT NULL THEN plain_weight END), 0) AS performance_ratio,
+  sum(CASE WHEN is_sound THEN corrected * corrected_weight END)
+    / NULLIF(sum(CASE WHEN is_sound AND corrected IS NOT NULL THEN corrected_weight END), 0) AS performance_ratio_corrected,
+  count(*) AS array_days,
+  sum(CASE WHEN is_sound THEN 0 ELSE 1 END) AS flagged_days,
+  sum(CASE WHEN NOT is_sound THEN `energy_measured` END) / 1000 AS flagged_energy_kwh
+FROM (
+  SELECT `plant`, EXTRACT(YEAR FROM `day`) AS in_year, EXTRACT(MONTH FROM `day`) AS in_month,
+    `energy_measured`, `energy_expected`, `energy_heat_loss`, `performance_ratio` AS plain, `performance_ratio_corrected` AS corrected,
+    `energy_expected` + `energy_heat_loss` AS at_rating, `energy_expected` - `energy_measured` AS shortfall,
+    coalesce(`energy_reference`, `energy_expected` + `energy_heat_loss`) AS plain_weight,
+    coalesce(`energy_reference_corrected`, `energy_expected`) AS corrected_weight,
+    concat(',', coalesce(`flags`, ''), ',') LIKE '%,outage,%' AS has_outage,
+    NOT (concat(',', coalesce(`flags`, ''), ',') LIKE '%,incomplete,%'
+      OR concat(',', coalesce(`flags`, ''), ',') LIKE '%,implausible,%'
+      OR concat(',', coalesce(`flags`, ''), ',') LIKE '%,snow,%'
+      OR concat(',', coalesce(`flags`, ''), ',') LIKE '%,outage,%') AS is_sound
+  FROM pvtherm.daily
+) AS by_day
+GROUP BY `plant`, in_year;

@@ -37,9 +37,38 @@ CREATE TABLE IF NOT EXISTS readings_all (
   `wind_height` Nullable(Float64),
   `file` String
 ) ENGINE = MergeTree ORDER BY (`plant`, `array`, `time`, `source`, `sent`);
-INSERT INTO readings_all SELECT `plant`, `array`, `time`, `source`, `late`, `poa_global`, `dni`, `temp_air`, `wind_speed`, `temp_module`, `temp_heatsink`, `temp_cell`, `voc`, `voc_mpp`, `temp_ext_mpp`, `temp_ext_oc`, `temp_ext_dark`, `aod550`, `airmass`, `power`, `interval_seconds`, `flags`, `sent`, `received`, `energy_total`, `odd_probe`, `odd_probe_gap`, `ghi`, `dhi`, `modelled`, `wind_height`, _path
+ALTER TABLE readings_all
+  ADD COLUMN IF NOT EXISTS `poa_global` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `dni` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_air` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `wind_speed` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_module` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_heatsink` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_cell` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `voc` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `voc_mpp` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_ext_mpp` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_ext_oc` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_ext_dark` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `aod550` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `airmass` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `power` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `interval_seconds` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `flags` Nullable(String),
+  ADD COLUMN IF NOT EXISTS `received` Nullable(DateTime64(6, 'UTC')),
+  ADD COLUMN IF NOT EXISTS `energy_total` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `odd_probe` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `odd_probe_gap` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `ghi` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `dhi` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `modelled` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `wind_height` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `file_columns` UInt16;
+INSERT INTO readings_all (`plant`, `array`, `time`, `source`, `late`, `poa_global`, `dni`, `temp_air`, `wind_speed`, `temp_module`, `temp_heatsink`, `temp_cell`, `voc`, `voc_mpp`, `temp_ext_mpp`, `temp_ext_oc`, `temp_ext_dark`, `aod550`, `airmass`, `power`, `interval_seconds`, `flags`, `sent`, `received`, `energy_total`, `odd_probe`, `odd_probe_gap`, `ghi`, `dhi`, `modelled`, `wind_height`, `file`, `file_columns`)
+SELECT *, _path, 31
 FROM file('PVTHERM_DATA/readings/*/*.parquet', Parquet, '`plant` String, `array` String, `time` DateTime64(6, ''UTC''), `source` String, `late` Bool, `poa_global` Nullable(Float64), `dni` Nullable(Float64), `temp_air` Nullable(Float64), `wind_speed` Nullable(Float64), `temp_module` Nullable(Float64), `temp_heatsink` Nullable(Float64), `temp_cell` Nullable(Float64), `voc` Nullable(Float64), `voc_mpp` Nullable(Float64), `temp_ext_mpp` Nullable(Float64), `temp_ext_oc` Nullable(Float64), `temp_ext_dark` Nullable(Float64), `aod550` Nullable(Float64), `airmass` Nullable(Float64), `power` Nullable(Float64), `interval_seconds` Nullable(Float64), `flags` Nullable(String), `sent` Int64, `received` Nullable(DateTime64(6, ''UTC'')), `energy_total` Nullable(Float64), `odd_probe` Nullable(Float64), `odd_probe_gap` Nullable(Float64), `ghi` Nullable(Float64), `dhi` Nullable(Float64), `modelled` Nullable(Float64), `wind_height` Nullable(Float64)')
-WHERE _path NOT IN (SELECT `file` FROM readings_all);
+WHERE _path NOT IN (SELECT `file` FROM readings_all WHERE `file_columns` >= 31);
+DELETE FROM readings_all WHERE `file_columns` < 31 AND `file` IN (SELECT `file` FROM readings_all WHERE `file_columns` >= 31);
 CREATE OR REPLACE VIEW readings AS
 SELECT `plant`, `array`, `time`, `source`, `late`, `poa_global`, `dni`, `temp_air`, `wind_speed`, `temp_module`, `temp_heatsink`, `temp_cell`, `voc`, `voc_mpp`, `temp_ext_mpp`, `temp_ext_oc`, `temp_ext_dark`, `aod550`, `airmass`, `power`, `interval_seconds`, `flags`, `sent`, `received`, `energy_total`, `odd_probe`, `odd_probe_gap`, `ghi`, `dhi`, `modelled`, `wind_height`
 FROM (SELECT *, row_number() OVER (PARTITION BY `plant`, `array`, `time`, `source`, `sent` ORDER BY `received` DESC NULLS LAST) AS place FROM readings_all) AS ranked
@@ -74,9 +103,31 @@ CREATE TABLE IF NOT EXISTS hourly_all (
   `irradiance_source` Nullable(String),
   `file` String
 ) ENGINE = MergeTree ORDER BY (`plant`, `array`, `hour`);
-INSERT INTO hourly_all SELECT `plant`, `array`, `revision`, `retracted`, `hour`, `irradiation`, `temp_air`, `wind_speed`, `temp_module`, `samples`, `max_gap`, `valid`, `reason`, `temp_noct`, `temp_noct_2p`, `temp_estimate`, `temp_estimate_low`, `temp_estimate_high`, `temp_noct_2p_calibrated`, `temp_faiman`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_estimate`, `irradiance_source`, _path
+ALTER TABLE hourly_all
+  ADD COLUMN IF NOT EXISTS `irradiation` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_air` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `wind_speed` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_module` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `max_gap` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `reason` Nullable(String),
+  ADD COLUMN IF NOT EXISTS `temp_noct` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_noct_2p` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_estimate` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_estimate_low` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_estimate_high` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_noct_2p_calibrated` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_faiman` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `flags` Nullable(String),
+  ADD COLUMN IF NOT EXISTS `coefficient_set` Nullable(String),
+  ADD COLUMN IF NOT EXISTS `calibration_set` Nullable(String),
+  ADD COLUMN IF NOT EXISTS `temp_cell_estimate` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `irradiance_source` Nullable(String),
+  ADD COLUMN IF NOT EXISTS `file_columns` UInt16;
+INSERT INTO hourly_all (`plant`, `array`, `revision`, `retracted`, `hour`, `irradiation`, `temp_air`, `wind_speed`, `temp_module`, `samples`, `max_gap`, `valid`, `reason`, `temp_noct`, `temp_noct_2p`, `temp_estimate`, `temp_estimate_low`, `temp_estimate_high`, `temp_noct_2p_calibrated`, `temp_faiman`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_estimate`, `irradiance_source`, `file`, `file_columns`)
+SELECT *, _path, 25
 FROM file('PVTHERM_DATA/hourly/*/*.parquet', Parquet, '`plant` String, `array` String, `revision` Int64, `retracted` Bool, `hour` DateTime64(6, ''UTC''), `irradiation` Nullable(Float64), `temp_air` Nullable(Float64), `wind_speed` Nullable(Float64), `temp_module` Nullable(Float64), `samples` Int64, `max_gap` Nullable(Float64), `valid` Bool, `reason` Nullable(String), `temp_noct` Nullable(Float64), `temp_noct_2p` Nullable(Float64), `temp_estimate` Nullable(Float64), `temp_estimate_low` Nullable(Float64), `temp_estimate_high` Nullable(Float64), `temp_noct_2p_calibrated` Nullable(Float64), `temp_faiman` Nullable(Float64), `flags` Nullable(String), `coefficient_set` Nullable(String), `calibration_set` Nullable(String), `temp_cell_estimate` Nullable(Float64), `irradiance_source` Nullable(String)')
-WHERE _path NOT IN (SELECT `file` FROM hourly_all);
+WHERE _path NOT IN (SELECT `file` FROM hourly_all WHERE `file_columns` >= 25);
+DELETE FROM hourly_all WHERE `file_columns` < 25 AND `file` IN (SELECT `file` FROM hourly_all WHERE `file_columns` >= 25);
 CREATE OR REPLACE VIEW hourly AS
 SELECT `plant`, `array`, `revision`, `retracted`, `hour`, `irradiation`, `temp_air`, `wind_speed`, `temp_module`, `samples`, `max_gap`, `valid`, `reason`, `temp_noct`, `temp_noct_2p`, `temp_estimate`, `temp_estimate_low`, `temp_estimate_high`, `temp_noct_2p_calibrated`, `temp_faiman`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_estimate`, `irradiance_source`
 FROM (SELECT *, row_number() OVER (PARTITION BY `plant`, `array`, `hour` ORDER BY `revision` DESC) AS place FROM hourly_all) AS ranked
@@ -109,9 +160,31 @@ CREATE TABLE IF NOT EXISTS flat_samples_all (
   `irradiance_source` Nullable(String),
   `file` String
 ) ENGINE = MergeTree ORDER BY (`plant`, `array`, `time`);
-INSERT INTO flat_samples_all SELECT `plant`, `array`, `revision`, `retracted`, `time`, `poa_global`, `temp_air`, `wind_speed`, `temp_module`, `power`, `temp_estimate`, `temp_estimate_low`, `temp_estimate_high`, `temp_noct`, `temp_noct_2p`, `temp_dynamic`, `temp_network`, `temp_surface_network`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_estimate`, `irradiance_source`, _path
+ALTER TABLE flat_samples_all
+  ADD COLUMN IF NOT EXISTS `poa_global` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_air` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `wind_speed` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_module` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `power` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_estimate` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_estimate_low` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_estimate_high` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_noct` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_noct_2p` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_dynamic` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_network` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_surface_network` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `flags` Nullable(String),
+  ADD COLUMN IF NOT EXISTS `coefficient_set` Nullable(String),
+  ADD COLUMN IF NOT EXISTS `calibration_set` Nullable(String),
+  ADD COLUMN IF NOT EXISTS `temp_cell_estimate` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `irradiance_source` Nullable(String),
+  ADD COLUMN IF NOT EXISTS `file_columns` UInt16;
+INSERT INTO flat_samples_all (`plant`, `array`, `revision`, `retracted`, `time`, `poa_global`, `temp_air`, `wind_speed`, `temp_module`, `power`, `temp_estimate`, `temp_estimate_low`, `temp_estimate_high`, `temp_noct`, `temp_noct_2p`, `temp_dynamic`, `temp_network`, `temp_surface_network`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_estimate`, `irradiance_source`, `file`, `file_columns`)
+SELECT *, _path, 23
 FROM file('PVTHERM_DATA/flat_samples/*/*.parquet', Parquet, '`plant` String, `array` String, `revision` Int64, `retracted` Bool, `time` DateTime64(6, ''UTC''), `poa_global` Nullable(Float64), `temp_air` Nullable(Float64), `wind_speed` Nullable(Float64), `temp_module` Nullable(Float64), `power` Nullable(Float64), `temp_estimate` Nullable(Float64), `temp_estimate_low` Nullable(Float64), `temp_estimate_high` Nullable(Float64), `temp_noct` Nullable(Float64), `temp_noct_2p` Nullable(Float64), `temp_dynamic` Nullable(Float64), `temp_network` Nullable(Float64), `temp_surface_network` Nullable(Float64), `flags` Nullable(String), `coefficient_set` Nullable(String), `calibration_set` Nullable(String), `temp_cell_estimate` Nullable(Float64), `irradiance_source` Nullable(String)')
-WHERE _path NOT IN (SELECT `file` FROM flat_samples_all);
+WHERE _path NOT IN (SELECT `file` FROM flat_samples_all WHERE `file_columns` >= 23);
+DELETE FROM flat_samples_all WHERE `file_columns` < 23 AND `file` IN (SELECT `file` FROM flat_samples_all WHERE `file_columns` >= 23);
 CREATE OR REPLACE VIEW flat_samples AS
 SELECT `plant`, `array`, `revision`, `retracted`, `time`, `poa_global`, `temp_air`, `wind_speed`, `temp_module`, `power`, `temp_estimate`, `temp_estimate_low`, `temp_estimate_high`, `temp_noct`, `temp_noct_2p`, `temp_dynamic`, `temp_network`, `temp_surface_network`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_estimate`, `irradiance_source`
 FROM (SELECT *, row_number() OVER (PARTITION BY `plant`, `array`, `time` ORDER BY `revision` DESC) AS place FROM flat_samples_all) AS ranked
@@ -153,9 +226,40 @@ CREATE TABLE IF NOT EXISTS hcpv_samples_all (
   `irradiance_source` Nullable(String),
   `file` String
 ) ENGINE = MergeTree ORDER BY (`plant`, `array`, `time`);
-INSERT INTO hcpv_samples_all SELECT `plant`, `array`, `revision`, `retracted`, `time`, `dni`, `temp_air`, `wind_speed`, `temp_heatsink`, `temp_cell`, `voc`, `aod550`, `power`, `airmass`, `temp_cell_heatsink`, `temp_cell_voc`, `temp_cell_network`, `temp_cell_linear`, `temp_cell_estimate`, `temp_cell_method`, `power_dni_temp`, `power_airmass`, `power_aod`, `temp_cell_linear_calibrated`, `reference`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_calibrated`, `temp_cell_calibrated_low`, `temp_cell_calibrated_high`, `irradiance_source`, _path
+ALTER TABLE hcpv_samples_all
+  ADD COLUMN IF NOT EXISTS `dni` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_air` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `wind_speed` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_heatsink` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_cell` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `voc` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `aod550` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `power` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `airmass` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_cell_heatsink` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_cell_voc` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_cell_network` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_cell_linear` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_cell_estimate` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_cell_method` Nullable(String),
+  ADD COLUMN IF NOT EXISTS `power_dni_temp` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `power_airmass` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `power_aod` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_cell_linear_calibrated` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `reference` Nullable(String),
+  ADD COLUMN IF NOT EXISTS `flags` Nullable(String),
+  ADD COLUMN IF NOT EXISTS `coefficient_set` Nullable(String),
+  ADD COLUMN IF NOT EXISTS `calibration_set` Nullable(String),
+  ADD COLUMN IF NOT EXISTS `temp_cell_calibrated` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_cell_calibrated_low` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_cell_calibrated_high` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `irradiance_source` Nullable(String),
+  ADD COLUMN IF NOT EXISTS `file_columns` UInt16;
+INSERT INTO hcpv_samples_all (`plant`, `array`, `revision`, `retracted`, `time`, `dni`, `temp_air`, `wind_speed`, `temp_heatsink`, `temp_cell`, `voc`, `aod550`, `power`, `airmass`, `temp_cell_heatsink`, `temp_cell_voc`, `temp_cell_network`, `temp_cell_linear`, `temp_cell_estimate`, `temp_cell_method`, `power_dni_temp`, `power_airmass`, `power_aod`, `temp_cell_linear_calibrated`, `reference`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_calibrated`, `temp_cell_calibrated_low`, `temp_cell_calibrated_high`, `irradiance_source`, `file`, `file_columns`)
+SELECT *, _path, 32
 FROM file('PVTHERM_DATA/hcpv_samples/*/*.parquet', Parquet, '`plant` String, `array` String, `revision` Int64, `retracted` Bool, `time` DateTime64(6, ''UTC''), `dni` Nullable(Float64), `temp_air` Nullable(Float64), `wind_speed` Nullable(Float64), `temp_heatsink` Nullable(Float64), `temp_cell` Nullable(Float64), `voc` Nullable(Float64), `aod550` Nullable(Float64), `power` Nullable(Float64), `airmass` Nullable(Float64), `temp_cell_heatsink` Nullable(Float64), `temp_cell_voc` Nullable(Float64), `temp_cell_network` Nullable(Float64), `temp_cell_linear` Nullable(Float64), `temp_cell_estimate` Nullable(Float64), `temp_cell_method` Nullable(String), `power_dni_temp` Nullable(Float64), `power_airmass` Nullable(Float64), `power_aod` Nullable(Float64), `temp_cell_linear_calibrated` Nullable(Float64), `reference` Nullable(String), `flags` Nullable(String), `coefficient_set` Nullable(String), `calibration_set` Nullable(String), `temp_cell_calibrated` Nullable(Float64), `temp_cell_calibrated_low` Nullable(Float64), `temp_cell_calibrated_high` Nullable(Float64), `irradiance_source` Nullable(String)')
-WHERE _path NOT IN (SELECT `file` FROM hcpv_samples_all);
+WHERE _path NOT IN (SELECT `file` FROM hcpv_samples_all WHERE `file_columns` >= 32);
+DELETE FROM hcpv_samples_all WHERE `file_columns` < 32 AND `file` IN (SELECT `file` FROM hcpv_samples_all WHERE `file_columns` >= 32);
 CREATE OR REPLACE VIEW hcpv_samples AS
 SELECT `plant`, `array`, `revision`, `retracted`, `time`, `dni`, `temp_air`, `wind_speed`, `temp_heatsink`, `temp_cell`, `voc`, `aod550`, `power`, `airmass`, `temp_cell_heatsink`, `temp_cell_voc`, `temp_cell_network`, `temp_cell_linear`, `temp_cell_estimate`, `temp_cell_method`, `power_dni_temp`, `power_airmass`, `power_aod`, `temp_cell_linear_calibrated`, `reference`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_calibrated`, `temp_cell_calibrated_low`, `temp_cell_calibrated_high`, `irradiance_source`
 FROM (SELECT *, row_number() OVER (PARTITION BY `plant`, `array`, `time` ORDER BY `revision` DESC) AS place FROM hcpv_samples_all) AS ranked
@@ -184,9 +288,27 @@ CREATE TABLE IF NOT EXISTS junction_all (
   `coefficient_set` Nullable(String),
   `file` String
 ) ENGINE = MergeTree ORDER BY (`plant`, `array`, `time`);
-INSERT INTO junction_all SELECT `plant`, `array`, `revision`, `retracted`, `time`, `voc_mpp`, `voc`, `temp_air`, `temp_ext_mpp`, `temp_ext_oc`, `temp_ext_dark`, `voc_ambient`, `overheat_mpp`, `overheat_oc`, `overheat_non_photoactive`, `overheat_photoactive_mpp`, `overheat_photoactive_oc`, `reason`, `coefficient_set`, _path
+ALTER TABLE junction_all
+  ADD COLUMN IF NOT EXISTS `voc_mpp` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `voc` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_air` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_ext_mpp` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_ext_oc` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_ext_dark` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `voc_ambient` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `overheat_mpp` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `overheat_oc` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `overheat_non_photoactive` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `overheat_photoactive_mpp` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `overheat_photoactive_oc` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `reason` Nullable(String),
+  ADD COLUMN IF NOT EXISTS `coefficient_set` Nullable(String),
+  ADD COLUMN IF NOT EXISTS `file_columns` UInt16;
+INSERT INTO junction_all (`plant`, `array`, `revision`, `retracted`, `time`, `voc_mpp`, `voc`, `temp_air`, `temp_ext_mpp`, `temp_ext_oc`, `temp_ext_dark`, `voc_ambient`, `overheat_mpp`, `overheat_oc`, `overheat_non_photoactive`, `overheat_photoactive_mpp`, `overheat_photoactive_oc`, `reason`, `coefficient_set`, `file`, `file_columns`)
+SELECT *, _path, 19
 FROM file('PVTHERM_DATA/junction/*/*.parquet', Parquet, '`plant` String, `array` String, `revision` Int64, `retracted` Bool, `time` DateTime64(6, ''UTC''), `voc_mpp` Nullable(Float64), `voc` Nullable(Float64), `temp_air` Nullable(Float64), `temp_ext_mpp` Nullable(Float64), `temp_ext_oc` Nullable(Float64), `temp_ext_dark` Nullable(Float64), `voc_ambient` Nullable(Float64), `overheat_mpp` Nullable(Float64), `overheat_oc` Nullable(Float64), `overheat_non_photoactive` Nullable(Float64), `overheat_photoactive_mpp` Nullable(Float64), `overheat_photoactive_oc` Nullable(Float64), `reason` Nullable(String), `coefficient_set` Nullable(String)')
-WHERE _path NOT IN (SELECT `file` FROM junction_all);
+WHERE _path NOT IN (SELECT `file` FROM junction_all WHERE `file_columns` >= 19);
+DELETE FROM junction_all WHERE `file_columns` < 19 AND `file` IN (SELECT `file` FROM junction_all WHERE `file_columns` >= 19);
 CREATE OR REPLACE VIEW junction AS
 SELECT `plant`, `array`, `revision`, `retracted`, `time`, `voc_mpp`, `voc`, `temp_air`, `temp_ext_mpp`, `temp_ext_oc`, `temp_ext_dark`, `voc_ambient`, `overheat_mpp`, `overheat_oc`, `overheat_non_photoactive`, `overheat_photoactive_mpp`, `overheat_photoactive_oc`, `reason`, `coefficient_set`
 FROM (SELECT *, row_number() OVER (PARTITION BY `plant`, `array`, `time` ORDER BY `revision` DESC) AS place FROM junction_all) AS ranked
@@ -219,13 +341,39 @@ CREATE TABLE IF NOT EXISTS daily_all (
   `flags` Nullable(String),
   `irradiance_source` Nullable(String),
   `irradiation_reference` Nullable(Float64),
+  `energy_reference` Nullable(Float64),
+  `energy_reference_corrected` Nullable(Float64),
   `file` String
 ) ENGINE = MergeTree ORDER BY (`plant`, `array`, `day`);
-INSERT INTO daily_all SELECT `plant`, `array`, `revision`, `retracted`, `day`, `irradiation`, `temp_weighted`, `temp_source`, `energy_expected`, `energy_measured`, `energy_heat_loss`, `performance_ratio`, `performance_ratio_corrected`, `coverage`, `samples`, `scored_points`, `temp_bias`, `temp_mae`, `temp_rmse`, `coefficient_set`, `calibration_set`, `power_coverage`, `flags`, `irradiance_source`, `irradiation_reference`, _path
-FROM file('PVTHERM_DATA/daily/*/*.parquet', Parquet, '`plant` String, `array` String, `revision` Int64, `retracted` Bool, `day` Date32, `irradiation` Nullable(Float64), `temp_weighted` Nullable(Float64), `temp_source` Nullable(String), `energy_expected` Nullable(Float64), `energy_measured` Nullable(Float64), `energy_heat_loss` Nullable(Float64), `performance_ratio` Nullable(Float64), `performance_ratio_corrected` Nullable(Float64), `coverage` Nullable(Float64), `samples` Int64, `scored_points` Int64, `temp_bias` Nullable(Float64), `temp_mae` Nullable(Float64), `temp_rmse` Nullable(Float64), `coefficient_set` Nullable(String), `calibration_set` Nullable(String), `power_coverage` Nullable(Float64), `flags` Nullable(String), `irradiance_source` Nullable(String), `irradiation_reference` Nullable(Float64)')
-WHERE _path NOT IN (SELECT `file` FROM daily_all);
+ALTER TABLE daily_all
+  ADD COLUMN IF NOT EXISTS `irradiation` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_weighted` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_source` Nullable(String),
+  ADD COLUMN IF NOT EXISTS `energy_expected` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `energy_measured` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `energy_heat_loss` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `performance_ratio` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `performance_ratio_corrected` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `coverage` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_bias` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_mae` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `temp_rmse` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `coefficient_set` Nullable(String),
+  ADD COLUMN IF NOT EXISTS `calibration_set` Nullable(String),
+  ADD COLUMN IF NOT EXISTS `power_coverage` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `flags` Nullable(String),
+  ADD COLUMN IF NOT EXISTS `irradiance_source` Nullable(String),
+  ADD COLUMN IF NOT EXISTS `irradiation_reference` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `energy_reference` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `energy_reference_corrected` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `file_columns` UInt16;
+INSERT INTO daily_all (`plant`, `array`, `revision`, `retracted`, `day`, `irradiation`, `temp_weighted`, `temp_source`, `energy_expected`, `energy_measured`, `energy_heat_loss`, `performance_ratio`, `performance_ratio_corrected`, `coverage`, `samples`, `scored_points`, `temp_bias`, `temp_mae`, `temp_rmse`, `coefficient_set`, `calibration_set`, `power_coverage`, `flags`, `irradiance_source`, `irradiation_reference`, `energy_reference`, `energy_reference_corrected`, `file`, `file_columns`)
+SELECT *, _path, 27
+FROM file('PVTHERM_DATA/daily/*/*.parquet', Parquet, '`plant` String, `array` String, `revision` Int64, `retracted` Bool, `day` Date32, `irradiation` Nullable(Float64), `temp_weighted` Nullable(Float64), `temp_source` Nullable(String), `energy_expected` Nullable(Float64), `energy_measured` Nullable(Float64), `energy_heat_loss` Nullable(Float64), `performance_ratio` Nullable(Float64), `performance_ratio_corrected` Nullable(Float64), `coverage` Nullable(Float64), `samples` Int64, `scored_points` Int64, `temp_bias` Nullable(Float64), `temp_mae` Nullable(Float64), `temp_rmse` Nullable(Float64), `coefficient_set` Nullable(String), `calibration_set` Nullable(String), `power_coverage` Nullable(Float64), `flags` Nullable(String), `irradiance_source` Nullable(String), `irradiation_reference` Nullable(Float64), `energy_reference` Nullable(Float64), `energy_reference_corrected` Nullable(Float64)')
+WHERE _path NOT IN (SELECT `file` FROM daily_all WHERE `file_columns` >= 27);
+DELETE FROM daily_all WHERE `file_columns` < 27 AND `file` IN (SELECT `file` FROM daily_all WHERE `file_columns` >= 27);
 CREATE OR REPLACE VIEW daily AS
-SELECT `plant`, `array`, `revision`, `retracted`, `day`, `irradiation`, `temp_weighted`, `temp_source`, `energy_expected`, `energy_measured`, `energy_heat_loss`, `performance_ratio`, `performance_ratio_corrected`, `coverage`, `samples`, `scored_points`, `temp_bias`, `temp_mae`, `temp_rmse`, `coefficient_set`, `calibration_set`, `power_coverage`, `flags`, `irradiance_source`, `irradiation_reference`
+SELECT `plant`, `array`, `revision`, `retracted`, `day`, `irradiation`, `temp_weighted`, `temp_source`, `energy_expected`, `energy_measured`, `energy_heat_loss`, `performance_ratio`, `performance_ratio_corrected`, `coverage`, `samples`, `scored_points`, `temp_bias`, `temp_mae`, `temp_rmse`, `coefficient_set`, `calibration_set`, `power_coverage`, `flags`, `irradiance_source`, `irradiation_reference`, `energy_reference`, `energy_reference_corrected`
 FROM (SELECT *, row_number() OVER (PARTITION BY `plant`, `array`, `day` ORDER BY `revision` DESC) AS place FROM daily_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 
@@ -245,9 +393,17 @@ CREATE TABLE IF NOT EXISTS events_all (
   `evidence` String,
   `file` String
 ) ENGINE = MergeTree ORDER BY (`plant`, `array`, `time`);
-INSERT INTO events_all SELECT `plant`, `array`, `revision`, `retracted`, `time`, `kind`, `channel`, `phase`, `start`, `detected`, `end`, `evidence`, _path
+ALTER TABLE events_all
+  ADD COLUMN IF NOT EXISTS `kind` Nullable(String),
+  ADD COLUMN IF NOT EXISTS `channel` Nullable(String),
+  ADD COLUMN IF NOT EXISTS `phase` Nullable(String),
+  ADD COLUMN IF NOT EXISTS `end` Nullable(DateTime64(6, 'UTC')),
+  ADD COLUMN IF NOT EXISTS `file_columns` UInt16;
+INSERT INTO events_all (`plant`, `array`, `revision`, `retracted`, `time`, `kind`, `channel`, `phase`, `start`, `detected`, `end`, `evidence`, `file`, `file_columns`)
+SELECT *, _path, 12
 FROM file('PVTHERM_DATA/events/*/*.parquet', Parquet, '`plant` String, `array` String, `revision` Int64, `retracted` Bool, `time` DateTime64(6, ''UTC''), `kind` Nullable(String), `channel` Nullable(String), `phase` Nullable(String), `start` DateTime64(6, ''UTC''), `detected` DateTime64(6, ''UTC''), `end` Nullable(DateTime64(6, ''UTC'')), `evidence` String')
-WHERE _path NOT IN (SELECT `file` FROM events_all);
+WHERE _path NOT IN (SELECT `file` FROM events_all WHERE `file_columns` >= 12);
+DELETE FROM events_all WHERE `file_columns` < 12 AND `file` IN (SELECT `file` FROM events_all WHERE `file_columns` >= 12);
 CREATE OR REPLACE VIEW events AS
 SELECT `plant`, `array`, `revision`, `retracted`, `time`, `kind`, `channel`, `phase`, `start`, `detected`, `end`, `evidence`
 FROM (SELECT *, row_number() OVER (PARTITION BY `plant`, `array`, `time`, `kind`, `channel`, `phase` ORDER BY `revision` DESC) AS place FROM events_all) AS ranked
@@ -266,9 +422,15 @@ CREATE TABLE IF NOT EXISTS coefficients_all (
   `coefficients_json` String,
   `file` String
 ) ENGINE = MergeTree ORDER BY (`plant`, `array`, `time`);
-INSERT INTO coefficients_all SELECT `plant`, `array`, `revision`, `retracted`, `time`, `kind`, `set_id`, `origin`, `coefficients_json`, _path
+ALTER TABLE coefficients_all
+  ADD COLUMN IF NOT EXISTS `kind` Nullable(String),
+  ADD COLUMN IF NOT EXISTS `set_id` Nullable(String),
+  ADD COLUMN IF NOT EXISTS `file_columns` UInt16;
+INSERT INTO coefficients_all (`plant`, `array`, `revision`, `retracted`, `time`, `kind`, `set_id`, `origin`, `coefficients_json`, `file`, `file_columns`)
+SELECT *, _path, 9
 FROM file('PVTHERM_DATA/coefficients/*/*.parquet', Parquet, '`plant` String, `array` String, `revision` Int64, `retracted` Bool, `time` DateTime64(6, ''UTC''), `kind` Nullable(String), `set_id` Nullable(String), `origin` String, `coefficients_json` String')
-WHERE _path NOT IN (SELECT `file` FROM coefficients_all);
+WHERE _path NOT IN (SELECT `file` FROM coefficients_all WHERE `file_columns` >= 9);
+DELETE FROM coefficients_all WHERE `file_columns` < 9 AND `file` IN (SELECT `file` FROM coefficients_all WHERE `file_columns` >= 9);
 CREATE OR REPLACE VIEW coefficients AS
 SELECT `plant`, `array`, `revision`, `retracted`, `time`, `kind`, `set_id`, `origin`, `coefficients_json`
 FROM (SELECT *, row_number() OVER (PARTITION BY `plant`, `array`, `time`, `kind` ORDER BY `revision` DESC) AS place FROM coefficients_all) AS ranked
@@ -284,9 +446,13 @@ CREATE TABLE IF NOT EXISTS rejects_all (
   `received` DateTime64(6, 'UTC'),
   `file` String
 ) ENGINE = MergeTree ORDER BY (`source`, `line`, `raw`, `reason`, `origin`, `received`);
-INSERT INTO rejects_all SELECT `source`, `line`, `raw`, `reason`, `origin`, `received`, _path
+ALTER TABLE rejects_all
+  ADD COLUMN IF NOT EXISTS `file_columns` UInt16;
+INSERT INTO rejects_all (`source`, `line`, `raw`, `reason`, `origin`, `received`, `file`, `file_columns`)
+SELECT *, _path, 6
 FROM file('PVTHERM_DATA/rejects/*/*.parquet', Parquet, '`source` String, `line` Int64, `raw` String, `reason` String, `origin` String, `received` DateTime64(6, ''UTC'')')
-WHERE _path NOT IN (SELECT `file` FROM rejects_all);
+WHERE _path NOT IN (SELECT `file` FROM rejects_all WHERE `file_columns` >= 6);
+DELETE FROM rejects_all WHERE `file_columns` < 6 AND `file` IN (SELECT `file` FROM rejects_all WHERE `file_columns` >= 6);
 CREATE OR REPLACE VIEW rejects AS
 SELECT `source`, `line`, `raw`, `reason`, `origin`, `received`
 FROM (SELECT *, row_number() OVER (PARTITION BY `received`, `source`, `origin`, `line`, `raw`, `reason` ORDER BY `received` DESC NULLS LAST) AS place FROM rejects_all) AS ranked
@@ -313,3 +479,63 @@ FROM events GROUP BY `plant`, `array`, `kind`, `channel`, `start` HAVING count(`
 -- Which senders lose rows, and why?
 CREATE OR REPLACE VIEW reject_causes AS
 SELECT `source`, `origin`, count(*) AS rejected_rows, min(`reason`) AS a_reason FROM rejects GROUP BY `source`, `origin`;
+
+-- What did each plant make in each month, and how well?
+CREATE OR REPLACE VIEW monthly_performance AS
+SELECT `plant`, in_year, in_month,
+  sum(`energy_measured`) / 1000 AS energy_kwh,
+  sum(CASE WHEN is_sound THEN `energy_heat_loss` END) / 1000 AS heat_loss_kwh,
+  sum(CASE WHEN is_sound THEN `energy_heat_loss` END) / NULLIF(sum(CASE WHEN is_sound THEN at_rating END), 0) AS heat_loss_share,
+  1 - sum(CASE WHEN has_outage AND shortfall > 0 THEN shortfall ELSE 0 END)
+    / NULLIF(sum(CASE WHEN shortfall IS NOT NULL THEN `energy_expected` END), 0) AS availability,
+  sum(CASE WHEN is_sound THEN plain * plain_weight END)
+    / NULLIF(sum(CASE WHEN is_sound AND plain IS NOT NULL THEN plain_weight END), 0) AS performance_ratio,
+  sum(CASE WHEN is_sound THEN corrected * corrected_weight END)
+    / NULLIF(sum(CASE WHEN is_sound AND corrected IS NOT NULL THEN corrected_weight END), 0) AS performance_ratio_corrected,
+  count(*) AS array_days,
+  sum(CASE WHEN is_sound THEN 0 ELSE 1 END) AS flagged_days,
+  sum(CASE WHEN NOT is_sound THEN `energy_measured` END) / 1000 AS flagged_energy_kwh
+FROM (
+  SELECT `plant`, EXTRACT(YEAR FROM `day`) AS in_year, EXTRACT(MONTH FROM `day`) AS in_month,
+    `energy_measured`, `energy_expected`, `energy_heat_loss`, `performance_ratio` AS plain, `performance_ratio_corrected` AS corrected,
+    `energy_expected` + `energy_heat_loss` AS at_rating, `energy_expected` - `energy_measured` AS shortfall,
+    coalesce(`energy_reference`, `energy_expected` + `energy_heat_loss`) AS plain_weight,
+    coalesce(`energy_reference_corrected`, `energy_expected`) AS corrected_weight,
+    concat(',', coalesce(`flags`, ''), ',') LIKE '%,outage,%' AS has_outage,
+    NOT (concat(',', coalesce(`flags`, ''), ',') LIKE '%,incomplete,%'
+      OR concat(',', coalesce(`flags`, ''), ',') LIKE '%,implausible,%'
+      OR concat(',', coalesce(`flags`, ''), ',') LIKE '%,snow,%'
+      OR concat(',', coalesce(`flags`, ''), ',') LIKE '%,outage,%') AS is_sound
+  FROM daily
+) AS by_day
+GROUP BY `plant`, in_year, in_month;
+
+-- And in each year?
+CREATE OR REPLACE VIEW yearly_performance AS
+SELECT `plant`, in_year,
+  sum(`energy_measured`) / 1000 AS energy_kwh,
+  sum(CASE WHEN is_sound THEN `energy_heat_loss` END) / 1000 AS heat_loss_kwh,
+  sum(CASE WHEN is_sound THEN `energy_heat_loss` END) / NULLIF(sum(CASE WHEN is_sound THEN at_rating END), 0) AS heat_loss_share,
+  1 - sum(CASE WHEN has_outage AND shortfall > 0 THEN shortfall ELSE 0 END)
+    / NULLIF(sum(CASE WHEN shortfall IS NOT NULL THEN `energy_expected` END), 0) AS availability,
+  sum(CASE WHEN is_sound THEN plain * plain_weight END)
+    / NULLIF(sum(CASE WHEN is_sound AND plain IS NOT NULL THEN plain_weight END), 0) AS performance_ratio,
+  sum(CASE WHEN is_sound THEN corrected * corrected_weight END)
+    / NULLIF(sum(CASE WHEN is_sound AND corrected IS NOT NULL THEN corrected_weight END), 0) AS performance_ratio_corrected,
+  count(*) AS array_days,
+  sum(CASE WHEN is_sound THEN 0 ELSE 1 END) AS flagged_days,
+  sum(CASE WHEN NOT is_sound THEN `energy_measured` END) / 1000 AS flagged_energy_kwh
+FROM (
+  SELECT `plant`, EXTRACT(YEAR FROM `day`) AS in_year, EXTRACT(MONTH FROM `day`) AS in_month,
+    `energy_measured`, `energy_expected`, `energy_heat_loss`, `performance_ratio` AS plain, `performance_ratio_corrected` AS corrected,
+    `energy_expected` + `energy_heat_loss` AS at_rating, `energy_expected` - `energy_measured` AS shortfall,
+    coalesce(`energy_reference`, `energy_expected` + `energy_heat_loss`) AS plain_weight,
+    coalesce(`energy_reference_corrected`, `energy_expected`) AS corrected_weight,
+    concat(',', coalesce(`flags`, ''), ',') LIKE '%,outage,%' AS has_outage,
+    NOT (concat(',', coalesce(`flags`, ''), ',') LIKE '%,incomplete,%'
+      OR concat(',', coalesce(`flags`, ''), ',') LIKE '%,implausible,%'
+      OR concat(',', coalesce(`flags`, ''), ',') LIKE '%,snow,%'
+      OR concat(',', coalesce(`flags`, ''), ',') LIKE '%,outage,%') AS is_sound
+  FROM daily
+) AS by_day
+GROUP BY `plant`, in_year;

@@ -218,14 +218,16 @@ CREATE OR REPLACE TABLE daily_all (
   "power_coverage" DOUBLE,
   "flags" VARCHAR,
   "irradiance_source" VARCHAR,
-  "irradiation_reference" DOUBLE
+  "irradiation_reference" DOUBLE,
+  "energy_reference" DOUBLE,
+  "energy_reference_corrected" DOUBLE
 );
 SET VARIABLE files = (SELECT coalesce(list(file), (SELECT [min(file)] FROM glob('PVTHERM_DATA/*/*/*.parquet'))) FROM glob('PVTHERM_DATA/daily/*/*.parquet'));
-INSERT INTO daily_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|day|irradiation|temp_weighted|temp_source|energy_expected|energy_measured|energy_heat_loss|performance_ratio|performance_ratio_corrected|coverage|samples|scored_points|temp_bias|temp_mae|temp_rmse|coefficient_set|calibration_set|power_coverage|flags|irradiance_source|irradiation_reference)$')
+INSERT INTO daily_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|day|irradiation|temp_weighted|temp_source|energy_expected|energy_measured|energy_heat_loss|performance_ratio|performance_ratio_corrected|coverage|samples|scored_points|temp_bias|temp_mae|temp_rmse|coefficient_set|calibration_set|power_coverage|flags|irradiance_source|irradiation_reference|energy_reference|energy_reference_corrected)$')
 FROM read_parquet(getvariable('files'), union_by_name = true, hive_partitioning = false, filename = true)
 WHERE contains(filename, '/daily/date=');
 CREATE OR REPLACE VIEW daily AS
-SELECT "plant", "array", "revision", "retracted", "day", "irradiation", "temp_weighted", "temp_source", "energy_expected", "energy_measured", "energy_heat_loss", "performance_ratio", "performance_ratio_corrected", "coverage", "samples", "scored_points", "temp_bias", "temp_mae", "temp_rmse", "coefficient_set", "calibration_set", "power_coverage", "flags", "irradiance_source", "irradiation_reference"
+SELECT "plant", "array", "revision", "retracted", "day", "irradiation", "temp_weighted", "temp_source", "energy_expected", "energy_measured", "energy_heat_loss", "performance_ratio", "performance_ratio_corrected", "coverage", "samples", "scored_points", "temp_bias", "temp_mae", "temp_rmse", "coefficient_set", "calibration_set", "power_coverage", "flags", "irradiance_source", "irradiation_reference", "energy_reference", "energy_reference_corrected"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "day" ORDER BY "revision" DESC) AS place FROM daily_all) AS ranked
 WHERE place = 1 AND NOT "retracted";
 
@@ -313,3 +315,63 @@ FROM events GROUP BY "plant", "array", "kind", "channel", "start" HAVING count("
 -- Which senders lose rows, and why?
 CREATE OR REPLACE VIEW reject_causes AS
 SELECT "source", "origin", count(*) AS rejected_rows, min("reason") AS a_reason FROM rejects GROUP BY "source", "origin";
+
+-- What did each plant make in each month, and how well?
+CREATE OR REPLACE VIEW monthly_performance AS
+SELECT "plant", in_year, in_month,
+  sum("energy_measured") / 1000 AS energy_kwh,
+  sum(CASE WHEN is_sound THEN "energy_heat_loss" END) / 1000 AS heat_loss_kwh,
+  sum(CASE WHEN is_sound THEN "energy_heat_loss" END) / NULLIF(sum(CASE WHEN is_sound THEN at_rating END), 0) AS heat_loss_share,
+  1 - sum(CASE WHEN has_outage AND shortfall > 0 THEN shortfall ELSE 0 END)
+    / NULLIF(sum(CASE WHEN shortfall IS NOT NULL THEN "energy_expected" END), 0) AS availability,
+  sum(CASE WHEN is_sound THEN plain * plain_weight END)
+    / NULLIF(sum(CASE WHEN is_sound AND plain IS NOT NULL THEN plain_weight END), 0) AS performance_ratio,
+  sum(CASE WHEN is_sound THEN corrected * corrected_weight END)
+    / NULLIF(sum(CASE WHEN is_sound AND corrected IS NOT NULL THEN corrected_weight END), 0) AS performance_ratio_corrected,
+  count(*) AS array_days,
+  sum(CASE WHEN is_sound THEN 0 ELSE 1 END) AS flagged_days,
+  sum(CASE WHEN NOT is_sound THEN "energy_measured" END) / 1000 AS flagged_energy_kwh
+FROM (
+  SELECT "plant", EXTRACT(YEAR FROM "day") AS in_year, EXTRACT(MONTH FROM "day") AS in_month,
+    "energy_measured", "energy_expected", "energy_heat_loss", "performance_ratio" AS plain, "performance_ratio_corrected" AS corrected,
+    "energy_expected" + "energy_heat_loss" AS at_rating, "energy_expected" - "energy_measured" AS shortfall,
+    coalesce("energy_reference", "energy_expected" + "energy_heat_loss") AS plain_weight,
+    coalesce("energy_reference_corrected", "energy_expected") AS corrected_weight,
+    concat(',', coalesce("flags", ''), ',') LIKE '%,outage,%' AS has_outage,
+    NOT (concat(',', coalesce("flags", ''), ',') LIKE '%,incomplete,%'
+      OR concat(',', coalesce("flags", ''), ',') LIKE '%,implausible,%'
+      OR concat(',', coalesce("flags", ''), ',') LIKE '%,snow,%'
+      OR concat(',', coalesce("flags", ''), ',') LIKE '%,outage,%') AS is_sound
+  FROM daily
+) AS by_day
+GROUP BY "plant", in_year, in_month;
+
+-- And in each year?
+CREATE OR REPLACE VIEW yearly_performance AS
+SELECT "plant", in_year,
+  sum("energy_measured") / 1000 AS energy_kwh,
+  sum(CASE WHEN is_sound THEN "energy_heat_loss" END) / 1000 AS heat_loss_kwh,
+  sum(CASE WHEN is_sound THEN "energy_heat_loss" END) / NULLIF(sum(CASE WHEN is_sound THEN at_rating END), 0) AS heat_loss_share,
+  1 - sum(CASE WHEN has_outage AND shortfall > 0 THEN shortfall ELSE 0 END)
+    / NULLIF(sum(CASE WHEN shortfall IS NOT NULL THEN "energy_expected" END), 0) AS availability,
+  sum(CASE WHEN is_sound THEN plain * plain_weight END)
+    / NULLIF(sum(CASE WHEN is_sound AND plain IS NOT NULL THEN plain_weight END), 0) AS performance_ratio,
+  sum(CASE WHEN is_sound THEN corrected * corrected_weight END)
+    / NULLIF(sum(CASE WHEN is_sound AND corrected IS NOT NULL THEN corrected_weight END), 0) AS performance_ratio_corrected,
+  count(*) AS array_days,
+  sum(CASE WHEN is_sound THEN 0 ELSE 1 END) AS flagged_days,
+  sum(CASE WHEN NOT is_sound THEN "energy_measured" END) / 1000 AS flagged_energy_kwh
+FROM (
+  SELECT "plant", EXTRACT(YEAR FROM "day") AS in_year, EXTRACT(MONTH FROM "day") AS in_month,
+    "energy_measured", "energy_expected", "energy_heat_loss", "performance_ratio" AS plain, "performance_ratio_corrected" AS corrected,
+    "energy_expected" + "energy_heat_loss" AS at_rating, "energy_expected" - "energy_measured" AS shortfall,
+    coalesce("energy_reference", "energy_expected" + "energy_heat_loss") AS plain_weight,
+    coalesce("energy_reference_corrected", "energy_expected") AS corrected_weight,
+    concat(',', coalesce("flags", ''), ',') LIKE '%,outage,%' AS has_outage,
+    NOT (concat(',', coalesce("flags", ''), ',') LIKE '%,incomplete,%'
+      OR concat(',', coalesce("flags", ''), ',') LIKE '%,implausible,%'
+      OR concat(',', coalesce("flags", ''), ',') LIKE '%,snow,%'
+      OR concat(',', coalesce("flags", ''), ',') LIKE '%,outage,%') AS is_sound
+  FROM daily
+) AS by_day
+GROUP BY "plant", in_year;

@@ -36,6 +36,31 @@ CREATE TABLE IF NOT EXISTS readings_all (
   "modelled" DOUBLE,
   "wind_height" DOUBLE
 );
+ALTER TABLE readings_all ADD COLUMN IF NOT EXISTS "poa_global" DOUBLE;
+ALTER TABLE readings_all ADD COLUMN IF NOT EXISTS "dni" DOUBLE;
+ALTER TABLE readings_all ADD COLUMN IF NOT EXISTS "temp_air" DOUBLE;
+ALTER TABLE readings_all ADD COLUMN IF NOT EXISTS "wind_speed" DOUBLE;
+ALTER TABLE readings_all ADD COLUMN IF NOT EXISTS "temp_module" DOUBLE;
+ALTER TABLE readings_all ADD COLUMN IF NOT EXISTS "temp_heatsink" DOUBLE;
+ALTER TABLE readings_all ADD COLUMN IF NOT EXISTS "temp_cell" DOUBLE;
+ALTER TABLE readings_all ADD COLUMN IF NOT EXISTS "voc" DOUBLE;
+ALTER TABLE readings_all ADD COLUMN IF NOT EXISTS "voc_mpp" DOUBLE;
+ALTER TABLE readings_all ADD COLUMN IF NOT EXISTS "temp_ext_mpp" DOUBLE;
+ALTER TABLE readings_all ADD COLUMN IF NOT EXISTS "temp_ext_oc" DOUBLE;
+ALTER TABLE readings_all ADD COLUMN IF NOT EXISTS "temp_ext_dark" DOUBLE;
+ALTER TABLE readings_all ADD COLUMN IF NOT EXISTS "aod550" DOUBLE;
+ALTER TABLE readings_all ADD COLUMN IF NOT EXISTS "airmass" DOUBLE;
+ALTER TABLE readings_all ADD COLUMN IF NOT EXISTS "power" DOUBLE;
+ALTER TABLE readings_all ADD COLUMN IF NOT EXISTS "interval_seconds" DOUBLE;
+ALTER TABLE readings_all ADD COLUMN IF NOT EXISTS "flags" VARCHAR;
+ALTER TABLE readings_all ADD COLUMN IF NOT EXISTS "received" TIMESTAMP_TZ;
+ALTER TABLE readings_all ADD COLUMN IF NOT EXISTS "energy_total" DOUBLE;
+ALTER TABLE readings_all ADD COLUMN IF NOT EXISTS "odd_probe" DOUBLE;
+ALTER TABLE readings_all ADD COLUMN IF NOT EXISTS "odd_probe_gap" DOUBLE;
+ALTER TABLE readings_all ADD COLUMN IF NOT EXISTS "ghi" DOUBLE;
+ALTER TABLE readings_all ADD COLUMN IF NOT EXISTS "dhi" DOUBLE;
+ALTER TABLE readings_all ADD COLUMN IF NOT EXISTS "modelled" DOUBLE;
+ALTER TABLE readings_all ADD COLUMN IF NOT EXISTS "wind_height" DOUBLE;
 COPY INTO readings_all FROM @pvtherm_data/readings/ PATTERN = '.*[.]parquet'
 FILE_FORMAT = (TYPE = PARQUET USE_LOGICAL_TYPE = TRUE) MATCH_BY_COLUMN_NAME = CASE_INSENSITIVE;
 CREATE OR REPLACE VIEW readings AS
@@ -71,6 +96,24 @@ CREATE TABLE IF NOT EXISTS hourly_all (
   "temp_cell_estimate" DOUBLE,
   "irradiance_source" VARCHAR
 );
+ALTER TABLE hourly_all ADD COLUMN IF NOT EXISTS "irradiation" DOUBLE;
+ALTER TABLE hourly_all ADD COLUMN IF NOT EXISTS "temp_air" DOUBLE;
+ALTER TABLE hourly_all ADD COLUMN IF NOT EXISTS "wind_speed" DOUBLE;
+ALTER TABLE hourly_all ADD COLUMN IF NOT EXISTS "temp_module" DOUBLE;
+ALTER TABLE hourly_all ADD COLUMN IF NOT EXISTS "max_gap" DOUBLE;
+ALTER TABLE hourly_all ADD COLUMN IF NOT EXISTS "reason" VARCHAR;
+ALTER TABLE hourly_all ADD COLUMN IF NOT EXISTS "temp_noct" DOUBLE;
+ALTER TABLE hourly_all ADD COLUMN IF NOT EXISTS "temp_noct_2p" DOUBLE;
+ALTER TABLE hourly_all ADD COLUMN IF NOT EXISTS "temp_estimate" DOUBLE;
+ALTER TABLE hourly_all ADD COLUMN IF NOT EXISTS "temp_estimate_low" DOUBLE;
+ALTER TABLE hourly_all ADD COLUMN IF NOT EXISTS "temp_estimate_high" DOUBLE;
+ALTER TABLE hourly_all ADD COLUMN IF NOT EXISTS "temp_noct_2p_calibrated" DOUBLE;
+ALTER TABLE hourly_all ADD COLUMN IF NOT EXISTS "temp_faiman" DOUBLE;
+ALTER TABLE hourly_all ADD COLUMN IF NOT EXISTS "flags" VARCHAR;
+ALTER TABLE hourly_all ADD COLUMN IF NOT EXISTS "coefficient_set" VARCHAR;
+ALTER TABLE hourly_all ADD COLUMN IF NOT EXISTS "calibration_set" VARCHAR;
+ALTER TABLE hourly_all ADD COLUMN IF NOT EXISTS "temp_cell_estimate" DOUBLE;
+ALTER TABLE hourly_all ADD COLUMN IF NOT EXISTS "irradiance_source" VARCHAR;
 COPY INTO hourly_all FROM @pvtherm_data/hourly/ PATTERN = '.*[.]parquet'
 FILE_FORMAT = (TYPE = PARQUET USE_LOGICAL_TYPE = TRUE) MATCH_BY_COLUMN_NAME = CASE_INSENSITIVE;
 CREATE OR REPLACE VIEW hourly AS
@@ -104,6 +147,24 @@ CREATE TABLE IF NOT EXISTS flat_samples_all (
   "temp_cell_estimate" DOUBLE,
   "irradiance_source" VARCHAR
 );
+ALTER TABLE flat_samples_all ADD COLUMN IF NOT EXISTS "poa_global" DOUBLE;
+ALTER TABLE flat_samples_all ADD COLUMN IF NOT EXISTS "temp_air" DOUBLE;
+ALTER TABLE flat_samples_all ADD COLUMN IF NOT EXISTS "wind_speed" DOUBLE;
+ALTER TABLE flat_samples_all ADD COLUMN IF NOT EXISTS "temp_module" DOUBLE;
+ALTER TABLE flat_samples_all ADD COLUMN IF NOT EXISTS "power" DOUBLE;
+ALTER TABLE flat_samples_all ADD COLUMN IF NOT EXISTS "temp_estimate" DOUBLE;
+ALTER TABLE flat_samples_all ADD COLUMN IF NOT EXISTS "temp_estimate_low" DOUBLE;
+ALTER TABLE flat_samples_all ADD COLUMN IF NOT EXISTS "temp_estimate_high" DOUBLE;
+ALTER TABLE flat_samples_all ADD COLUMN IF NOT EXISTS "temp_noct" DOUBLE;
+ALTER TABLE flat_samples_all ADD COLUMN IF NOT EXISTS "temp_noct_2p" DOUBLE;
+ALTER TABLE flat_samples_all ADD COLUMN IF NOT EXISTS "temp_dynamic" DOUBLE;
+ALTER TABLE flat_samples_all ADD COLUMN IF NOT EXISTS "temp_network" DOUBLE;
+ALTER TABLE flat_samples_all ADD COLUMN IF NOT EXISTS "temp_surface_network" DOUBLE;
+ALTER TABLE flat_samples_all ADD COLUMN IF NOT EXISTS "flags" VARCHAR;
+ALTER TABLE flat_samples_all ADD COLUMN IF NOT EXISTS "coefficient_set" VARCHAR;
+ALTER TABLE flat_samples_all ADD COLUMN IF NOT EXISTS "calibration_set" VARCHAR;
+ALTER TABLE flat_samples_all ADD COLUMN IF NOT EXISTS "temp_cell_estimate" DOUBLE;
+ALTER TABLE flat_samples_all ADD COLUMN IF NOT EXISTS "irradiance_source" VARCHAR;
 COPY INTO flat_samples_all FROM @pvtherm_data/flat_samples/ PATTERN = '.*[.]parquet'
 FILE_FORMAT = (TYPE = PARQUET USE_LOGICAL_TYPE = TRUE) MATCH_BY_COLUMN_NAME = CASE_INSENSITIVE;
 CREATE OR REPLACE VIEW flat_samples AS
@@ -146,6 +207,33 @@ CREATE TABLE IF NOT EXISTS hcpv_samples_all (
   "temp_cell_calibrated_high" DOUBLE,
   "irradiance_source" VARCHAR
 );
+ALTER TABLE hcpv_samples_all ADD COLUMN IF NOT EXISTS "dni" DOUBLE;
+ALTER TABLE hcpv_samples_all ADD COLUMN IF NOT EXISTS "temp_air" DOUBLE;
+ALTER TABLE hcpv_samples_all ADD COLUMN IF NOT EXISTS "wind_speed" DOUBLE;
+ALTER TABLE hcpv_samples_all ADD COLUMN IF NOT EXISTS "temp_heatsink" DOUBLE;
+ALTER TABLE hcpv_samples_all ADD COLUMN IF NOT EXISTS "temp_cell" DOUBLE;
+ALTER TABLE hcpv_samples_all ADD COLUMN IF NOT EXISTS "voc" DOUBLE;
+ALTER TABLE hcpv_samples_all ADD COLUMN IF NOT EXISTS "aod550" DOUBLE;
+ALTER TABLE hcpv_samples_all ADD COLUMN IF NOT EXISTS "power" DOUBLE;
+ALTER TABLE hcpv_samples_all ADD COLUMN IF NOT EXISTS "airmass" DOUBLE;
+ALTER TABLE hcpv_samples_all ADD COLUMN IF NOT EXISTS "temp_cell_heatsink" DOUBLE;
+ALTER TABLE hcpv_samples_all ADD COLUMN IF NOT EXISTS "temp_cell_voc" DOUBLE;
+ALTER TABLE hcpv_samples_all ADD COLUMN IF NOT EXISTS "temp_cell_network" DOUBLE;
+ALTER TABLE hcpv_samples_all ADD COLUMN IF NOT EXISTS "temp_cell_linear" DOUBLE;
+ALTER TABLE hcpv_samples_all ADD COLUMN IF NOT EXISTS "temp_cell_estimate" DOUBLE;
+ALTER TABLE hcpv_samples_all ADD COLUMN IF NOT EXISTS "temp_cell_method" VARCHAR;
+ALTER TABLE hcpv_samples_all ADD COLUMN IF NOT EXISTS "power_dni_temp" DOUBLE;
+ALTER TABLE hcpv_samples_all ADD COLUMN IF NOT EXISTS "power_airmass" DOUBLE;
+ALTER TABLE hcpv_samples_all ADD COLUMN IF NOT EXISTS "power_aod" DOUBLE;
+ALTER TABLE hcpv_samples_all ADD COLUMN IF NOT EXISTS "temp_cell_linear_calibrated" DOUBLE;
+ALTER TABLE hcpv_samples_all ADD COLUMN IF NOT EXISTS "reference" VARCHAR;
+ALTER TABLE hcpv_samples_all ADD COLUMN IF NOT EXISTS "flags" VARCHAR;
+ALTER TABLE hcpv_samples_all ADD COLUMN IF NOT EXISTS "coefficient_set" VARCHAR;
+ALTER TABLE hcpv_samples_all ADD COLUMN IF NOT EXISTS "calibration_set" VARCHAR;
+ALTER TABLE hcpv_samples_all ADD COLUMN IF NOT EXISTS "temp_cell_calibrated" DOUBLE;
+ALTER TABLE hcpv_samples_all ADD COLUMN IF NOT EXISTS "temp_cell_calibrated_low" DOUBLE;
+ALTER TABLE hcpv_samples_all ADD COLUMN IF NOT EXISTS "temp_cell_calibrated_high" DOUBLE;
+ALTER TABLE hcpv_samples_all ADD COLUMN IF NOT EXISTS "irradiance_source" VARCHAR;
 COPY INTO hcpv_samples_all FROM @pvtherm_data/hcpv_samples/ PATTERN = '.*[.]parquet'
 FILE_FORMAT = (TYPE = PARQUET USE_LOGICAL_TYPE = TRUE) MATCH_BY_COLUMN_NAME = CASE_INSENSITIVE;
 CREATE OR REPLACE VIEW hcpv_samples AS
@@ -175,6 +263,20 @@ CREATE TABLE IF NOT EXISTS junction_all (
   "reason" VARCHAR,
   "coefficient_set" VARCHAR
 );
+ALTER TABLE junction_all ADD COLUMN IF NOT EXISTS "voc_mpp" DOUBLE;
+ALTER TABLE junction_all ADD COLUMN IF NOT EXISTS "voc" DOUBLE;
+ALTER TABLE junction_all ADD COLUMN IF NOT EXISTS "temp_air" DOUBLE;
+ALTER TABLE junction_all ADD COLUMN IF NOT EXISTS "temp_ext_mpp" DOUBLE;
+ALTER TABLE junction_all ADD COLUMN IF NOT EXISTS "temp_ext_oc" DOUBLE;
+ALTER TABLE junction_all ADD COLUMN IF NOT EXISTS "temp_ext_dark" DOUBLE;
+ALTER TABLE junction_all ADD COLUMN IF NOT EXISTS "voc_ambient" DOUBLE;
+ALTER TABLE junction_all ADD COLUMN IF NOT EXISTS "overheat_mpp" DOUBLE;
+ALTER TABLE junction_all ADD COLUMN IF NOT EXISTS "overheat_oc" DOUBLE;
+ALTER TABLE junction_all ADD COLUMN IF NOT EXISTS "overheat_non_photoactive" DOUBLE;
+ALTER TABLE junction_all ADD COLUMN IF NOT EXISTS "overheat_photoactive_mpp" DOUBLE;
+ALTER TABLE junction_all ADD COLUMN IF NOT EXISTS "overheat_photoactive_oc" DOUBLE;
+ALTER TABLE junction_all ADD COLUMN IF NOT EXISTS "reason" VARCHAR;
+ALTER TABLE junction_all ADD COLUMN IF NOT EXISTS "coefficient_set" VARCHAR;
 COPY INTO junction_all FROM @pvtherm_data/junction/ PATTERN = '.*[.]parquet'
 FILE_FORMAT = (TYPE = PARQUET USE_LOGICAL_TYPE = TRUE) MATCH_BY_COLUMN_NAME = CASE_INSENSITIVE;
 CREATE OR REPLACE VIEW junction AS
@@ -208,12 +310,34 @@ CREATE TABLE IF NOT EXISTS daily_all (
   "power_coverage" DOUBLE,
   "flags" VARCHAR,
   "irradiance_source" VARCHAR,
-  "irradiation_reference" DOUBLE
+  "irradiation_reference" DOUBLE,
+  "energy_reference" DOUBLE,
+  "energy_reference_corrected" DOUBLE
 );
+ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "irradiation" DOUBLE;
+ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "temp_weighted" DOUBLE;
+ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "temp_source" VARCHAR;
+ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "energy_expected" DOUBLE;
+ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "energy_measured" DOUBLE;
+ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "energy_heat_loss" DOUBLE;
+ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "performance_ratio" DOUBLE;
+ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "performance_ratio_corrected" DOUBLE;
+ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "coverage" DOUBLE;
+ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "temp_bias" DOUBLE;
+ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "temp_mae" DOUBLE;
+ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "temp_rmse" DOUBLE;
+ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "coefficient_set" VARCHAR;
+ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "calibration_set" VARCHAR;
+ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "power_coverage" DOUBLE;
+ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "flags" VARCHAR;
+ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "irradiance_source" VARCHAR;
+ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "irradiation_reference" DOUBLE;
+ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "energy_reference" DOUBLE;
+ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "energy_reference_corrected" DOUBLE;
 COPY INTO daily_all FROM @pvtherm_data/daily/ PATTERN = '.*[.]parquet'
 FILE_FORMAT = (TYPE = PARQUET USE_LOGICAL_TYPE = TRUE) MATCH_BY_COLUMN_NAME = CASE_INSENSITIVE;
 CREATE OR REPLACE VIEW daily AS
-SELECT "plant", "array", "revision", "retracted", "day", "irradiation", "temp_weighted", "temp_source", "energy_expected", "energy_measured", "energy_heat_loss", "performance_ratio", "performance_ratio_corrected", "coverage", "samples", "scored_points", "temp_bias", "temp_mae", "temp_rmse", "coefficient_set", "calibration_set", "power_coverage", "flags", "irradiance_source", "irradiation_reference"
+SELECT "plant", "array", "revision", "retracted", "day", "irradiation", "temp_weighted", "temp_source", "energy_expected", "energy_measured", "energy_heat_loss", "performance_ratio", "performance_ratio_corrected", "coverage", "samples", "scored_points", "temp_bias", "temp_mae", "temp_rmse", "coefficient_set", "calibration_set", "power_coverage", "flags", "irradiance_source", "irradiation_reference", "energy_reference", "energy_reference_corrected"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "day" ORDER BY "revision" DESC) AS place FROM daily_all) AS ranked
 WHERE place = 1 AND NOT "retracted";
 
@@ -232,6 +356,10 @@ CREATE TABLE IF NOT EXISTS events_all (
   "end" TIMESTAMP_TZ,
   "evidence" VARCHAR
 );
+ALTER TABLE events_all ADD COLUMN IF NOT EXISTS "kind" VARCHAR;
+ALTER TABLE events_all ADD COLUMN IF NOT EXISTS "channel" VARCHAR;
+ALTER TABLE events_all ADD COLUMN IF NOT EXISTS "phase" VARCHAR;
+ALTER TABLE events_all ADD COLUMN IF NOT EXISTS "end" TIMESTAMP_TZ;
 COPY INTO events_all FROM @pvtherm_data/events/ PATTERN = '.*[.]parquet'
 FILE_FORMAT = (TYPE = PARQUET USE_LOGICAL_TYPE = TRUE) MATCH_BY_COLUMN_NAME = CASE_INSENSITIVE;
 CREATE OR REPLACE VIEW events AS
@@ -251,6 +379,8 @@ CREATE TABLE IF NOT EXISTS coefficients_all (
   "origin" VARCHAR,
   "coefficients_json" VARCHAR
 );
+ALTER TABLE coefficients_all ADD COLUMN IF NOT EXISTS "kind" VARCHAR;
+ALTER TABLE coefficients_all ADD COLUMN IF NOT EXISTS "set_id" VARCHAR;
 COPY INTO coefficients_all FROM @pvtherm_data/coefficients/ PATTERN = '.*[.]parquet'
 FILE_FORMAT = (TYPE = PARQUET USE_LOGICAL_TYPE = TRUE) MATCH_BY_COLUMN_NAME = CASE_INSENSITIVE;
 CREATE OR REPLACE VIEW coefficients AS
@@ -295,3 +425,63 @@ FROM events GROUP BY "plant", "array", "kind", "channel", "start" HAVING count("
 -- Which senders lose rows, and why?
 CREATE OR REPLACE VIEW reject_causes AS
 SELECT "source", "origin", count(*) AS rejected_rows, min("reason") AS a_reason FROM rejects GROUP BY "source", "origin";
+
+-- What did each plant make in each month, and how well?
+CREATE OR REPLACE VIEW monthly_performance AS
+SELECT "plant", in_year, in_month,
+  sum("energy_measured") / 1000 AS energy_kwh,
+  sum(CASE WHEN is_sound THEN "energy_heat_loss" END) / 1000 AS heat_loss_kwh,
+  sum(CASE WHEN is_sound THEN "energy_heat_loss" END) / NULLIF(sum(CASE WHEN is_sound THEN at_rating END), 0) AS heat_loss_share,
+  1 - sum(CASE WHEN has_outage AND shortfall > 0 THEN shortfall ELSE 0 END)
+    / NULLIF(sum(CASE WHEN shortfall IS NOT NULL THEN "energy_expected" END), 0) AS availability,
+  sum(CASE WHEN is_sound THEN plain * plain_weight END)
+    / NULLIF(sum(CASE WHEN is_sound AND plain IS NOT NULL THEN plain_weight END), 0) AS performance_ratio,
+  sum(CASE WHEN is_sound THEN corrected * corrected_weight END)
+    / NULLIF(sum(CASE WHEN is_sound AND corrected IS NOT NULL THEN corrected_weight END), 0) AS performance_ratio_corrected,
+  count(*) AS array_days,
+  sum(CASE WHEN is_sound THEN 0 ELSE 1 END) AS flagged_days,
+  sum(CASE WHEN NOT is_sound THEN "energy_measured" END) / 1000 AS flagged_energy_kwh
+FROM (
+  SELECT "plant", EXTRACT(YEAR FROM "day") AS in_year, EXTRACT(MONTH FROM "day") AS in_month,
+    "energy_measured", "energy_expected", "energy_heat_loss", "performance_ratio" AS plain, "performance_ratio_corrected" AS corrected,
+    "energy_expected" + "energy_heat_loss" AS at_rating, "energy_expected" - "energy_measured" AS shortfall,
+    coalesce("energy_reference", "energy_expected" + "energy_heat_loss") AS plain_weight,
+    coalesce("energy_reference_corrected", "energy_expected") AS corrected_weight,
+    concat(',', coalesce("flags", ''), ',') LIKE '%,outage,%' AS has_outage,
+    NOT (concat(',', coalesce("flags", ''), ',') LIKE '%,incomplete,%'
+      OR concat(',', coalesce("flags", ''), ',') LIKE '%,implausible,%'
+      OR concat(',', coalesce("flags", ''), ',') LIKE '%,snow,%'
+      OR concat(',', coalesce("flags", ''), ',') LIKE '%,outage,%') AS is_sound
+  FROM daily
+) AS by_day
+GROUP BY "plant", in_year, in_month;
+
+-- And in each year?
+CREATE OR REPLACE VIEW yearly_performance AS
+SELECT "plant", in_year,
+  sum("energy_measured") / 1000 AS energy_kwh,
+  sum(CASE WHEN is_sound THEN "energy_heat_loss" END) / 1000 AS heat_loss_kwh,
+  sum(CASE WHEN is_sound THEN "energy_heat_loss" END) / NULLIF(sum(CASE WHEN is_sound THEN at_rating END), 0) AS heat_loss_share,
+  1 - sum(CASE WHEN has_outage AND shortfall > 0 THEN shortfall ELSE 0 END)
+    / NULLIF(sum(CASE WHEN shortfall IS NOT NULL THEN "energy_expected" END), 0) AS availability,
+  sum(CASE WHEN is_sound THEN plain * plain_weight END)
+    / NULLIF(sum(CASE WHEN is_sound AND plain IS NOT NULL THEN plain_weight END), 0) AS performance_ratio,
+  sum(CASE WHEN is_sound THEN corrected * corrected_weight END)
+    / NULLIF(sum(CASE WHEN is_sound AND corrected IS NOT NULL THEN corrected_weight END), 0) AS performance_ratio_corrected,
+  count(*) AS array_days,
+  sum(CASE WHEN is_sound THEN 0 ELSE 1 END) AS flagged_days,
+  sum(CASE WHEN NOT is_sound THEN "energy_measured" END) / 1000 AS flagged_energy_kwh
+FROM (
+  SELECT "plant", EXTRACT(YEAR FROM "day") AS in_year, EXTRACT(MONTH FROM "day") AS in_month,
+    "energy_measured", "energy_expected", "energy_heat_loss", "performance_ratio" AS plain, "performance_ratio_corrected" AS corrected,
+    "energy_expected" + "energy_heat_loss" AS at_rating, "energy_expected" - "energy_measured" AS shortfall,
+    coalesce("energy_reference", "energy_expected" + "energy_heat_loss") AS plain_weight,
+    coalesce("energy_reference_corrected", "energy_expected") AS corrected_weight,
+    concat(',', coalesce("flags", ''), ',') LIKE '%,outage,%' AS has_outage,
+    NOT (concat(',', coalesce("flags", ''), ',') LIKE '%,incomplete,%'
+      OR concat(',', coalesce("flags", ''), ',') LIKE '%,implausible,%'
+      OR concat(',', coalesce("flags", ''), ',') LIKE '%,snow,%'
+      OR concat(',', coalesce("flags", ''), ',') LIKE '%,outage,%') AS is_sound
+  FROM daily
+) AS by_day
+GROUP BY "plant", in_year;

@@ -5,7 +5,8 @@
 SET spark.sql.hive.manageFilesourcePartitions = false;
 
 -- An accepted reading, normalised
-CREATE TABLE IF NOT EXISTS readings_all (
+DROP TABLE IF EXISTS readings_all;
+CREATE TABLE readings_all (
   `plant` STRING,
   `array` STRING,
   `time` TIMESTAMP,
@@ -39,14 +40,14 @@ CREATE TABLE IF NOT EXISTS readings_all (
   `wind_height` DOUBLE,
   `date` DATE
 ) USING PARQUET PARTITIONED BY (`date`) LOCATION 'PVTHERM_DATA/readings';
-REFRESH TABLE readings_all;
 CREATE OR REPLACE VIEW readings AS
 SELECT `plant`, `array`, `time`, `source`, `late`, `poa_global`, `dni`, `temp_air`, `wind_speed`, `temp_module`, `temp_heatsink`, `temp_cell`, `voc`, `voc_mpp`, `temp_ext_mpp`, `temp_ext_oc`, `temp_ext_dark`, `aod550`, `airmass`, `power`, `interval_seconds`, `flags`, `sent`, `received`, `energy_total`, `odd_probe`, `odd_probe_gap`, `ghi`, `dhi`, `modelled`, `wind_height`, `date`
 FROM (SELECT *, row_number() OVER (PARTITION BY `date`, `plant`, `array`, `time`, `source`, `sent` ORDER BY `received` DESC NULLS LAST) AS place FROM readings_all) AS ranked
 WHERE place = 1;
 
 -- A flat-plate array's hour
-CREATE TABLE IF NOT EXISTS hourly_all (
+DROP TABLE IF EXISTS hourly_all;
+CREATE TABLE hourly_all (
   `plant` STRING,
   `array` STRING,
   `revision` BIGINT,
@@ -74,14 +75,14 @@ CREATE TABLE IF NOT EXISTS hourly_all (
   `irradiance_source` STRING,
   `date` DATE
 ) USING PARQUET PARTITIONED BY (`date`) LOCATION 'PVTHERM_DATA/hourly';
-REFRESH TABLE hourly_all;
 CREATE OR REPLACE VIEW hourly AS
 SELECT `plant`, `array`, `revision`, `retracted`, `hour`, `irradiation`, `temp_air`, `wind_speed`, `temp_module`, `samples`, `max_gap`, `valid`, `reason`, `temp_noct`, `temp_noct_2p`, `temp_estimate`, `temp_estimate_low`, `temp_estimate_high`, `temp_noct_2p_calibrated`, `temp_faiman`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_estimate`, `irradiance_source`, `date`
 FROM (SELECT *, row_number() OVER (PARTITION BY `date`, `plant`, `array`, `hour` ORDER BY `revision` DESC) AS place FROM hourly_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 
 -- A flat-plate sample
-CREATE TABLE IF NOT EXISTS flat_samples_all (
+DROP TABLE IF EXISTS flat_samples_all;
+CREATE TABLE flat_samples_all (
   `plant` STRING,
   `array` STRING,
   `revision` BIGINT,
@@ -107,14 +108,14 @@ CREATE TABLE IF NOT EXISTS flat_samples_all (
   `irradiance_source` STRING,
   `date` DATE
 ) USING PARQUET PARTITIONED BY (`date`) LOCATION 'PVTHERM_DATA/flat_samples';
-REFRESH TABLE flat_samples_all;
 CREATE OR REPLACE VIEW flat_samples AS
 SELECT `plant`, `array`, `revision`, `retracted`, `time`, `poa_global`, `temp_air`, `wind_speed`, `temp_module`, `power`, `temp_estimate`, `temp_estimate_low`, `temp_estimate_high`, `temp_noct`, `temp_noct_2p`, `temp_dynamic`, `temp_network`, `temp_surface_network`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_estimate`, `irradiance_source`, `date`
 FROM (SELECT *, row_number() OVER (PARTITION BY `date`, `plant`, `array`, `time` ORDER BY `revision` DESC) AS place FROM flat_samples_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 
 -- An HCPV sample
-CREATE TABLE IF NOT EXISTS hcpv_samples_all (
+DROP TABLE IF EXISTS hcpv_samples_all;
+CREATE TABLE hcpv_samples_all (
   `plant` STRING,
   `array` STRING,
   `revision` BIGINT,
@@ -149,14 +150,14 @@ CREATE TABLE IF NOT EXISTS hcpv_samples_all (
   `irradiance_source` STRING,
   `date` DATE
 ) USING PARQUET PARTITIONED BY (`date`) LOCATION 'PVTHERM_DATA/hcpv_samples';
-REFRESH TABLE hcpv_samples_all;
 CREATE OR REPLACE VIEW hcpv_samples AS
 SELECT `plant`, `array`, `revision`, `retracted`, `time`, `dni`, `temp_air`, `wind_speed`, `temp_heatsink`, `temp_cell`, `voc`, `aod550`, `power`, `airmass`, `temp_cell_heatsink`, `temp_cell_voc`, `temp_cell_network`, `temp_cell_linear`, `temp_cell_estimate`, `temp_cell_method`, `power_dni_temp`, `power_airmass`, `power_aod`, `temp_cell_linear_calibrated`, `reference`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_calibrated`, `temp_cell_calibrated_low`, `temp_cell_calibrated_high`, `irradiance_source`, `date`
 FROM (SELECT *, row_number() OVER (PARTITION BY `date`, `plant`, `array`, `time` ORDER BY `revision` DESC) AS place FROM hcpv_samples_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 
 -- A fast-switching measurement
-CREATE TABLE IF NOT EXISTS junction_all (
+DROP TABLE IF EXISTS junction_all;
+CREATE TABLE junction_all (
   `plant` STRING,
   `array` STRING,
   `revision` BIGINT,
@@ -178,14 +179,14 @@ CREATE TABLE IF NOT EXISTS junction_all (
   `coefficient_set` STRING,
   `date` DATE
 ) USING PARQUET PARTITIONED BY (`date`) LOCATION 'PVTHERM_DATA/junction';
-REFRESH TABLE junction_all;
 CREATE OR REPLACE VIEW junction AS
 SELECT `plant`, `array`, `revision`, `retracted`, `time`, `voc_mpp`, `voc`, `temp_air`, `temp_ext_mpp`, `temp_ext_oc`, `temp_ext_dark`, `voc_ambient`, `overheat_mpp`, `overheat_oc`, `overheat_non_photoactive`, `overheat_photoactive_mpp`, `overheat_photoactive_oc`, `reason`, `coefficient_set`, `date`
 FROM (SELECT *, row_number() OVER (PARTITION BY `date`, `plant`, `array`, `time` ORDER BY `revision` DESC) AS place FROM junction_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 
 -- An array's local day
-CREATE TABLE IF NOT EXISTS daily_all (
+DROP TABLE IF EXISTS daily_all;
+CREATE TABLE daily_all (
   `plant` STRING,
   `array` STRING,
   `revision` BIGINT,
@@ -211,16 +212,18 @@ CREATE TABLE IF NOT EXISTS daily_all (
   `flags` STRING,
   `irradiance_source` STRING,
   `irradiation_reference` DOUBLE,
+  `energy_reference` DOUBLE,
+  `energy_reference_corrected` DOUBLE,
   `date` DATE
 ) USING PARQUET PARTITIONED BY (`date`) LOCATION 'PVTHERM_DATA/daily';
-REFRESH TABLE daily_all;
 CREATE OR REPLACE VIEW daily AS
-SELECT `plant`, `array`, `revision`, `retracted`, `day`, `irradiation`, `temp_weighted`, `temp_source`, `energy_expected`, `energy_measured`, `energy_heat_loss`, `performance_ratio`, `performance_ratio_corrected`, `coverage`, `samples`, `scored_points`, `temp_bias`, `temp_mae`, `temp_rmse`, `coefficient_set`, `calibration_set`, `power_coverage`, `flags`, `irradiance_source`, `irradiation_reference`, `date`
+SELECT `plant`, `array`, `revision`, `retracted`, `day`, `irradiation`, `temp_weighted`, `temp_source`, `energy_expected`, `energy_measured`, `energy_heat_loss`, `performance_ratio`, `performance_ratio_corrected`, `coverage`, `samples`, `scored_points`, `temp_bias`, `temp_mae`, `temp_rmse`, `coefficient_set`, `calibration_set`, `power_coverage`, `flags`, `irradiance_source`, `irradiation_reference`, `energy_reference`, `energy_reference_corrected`, `date`
 FROM (SELECT *, row_number() OVER (PARTITION BY `date`, `plant`, `array`, `day` ORDER BY `revision` DESC) AS place FROM daily_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 
 -- A sensor finding, when it opens and when it ends
-CREATE TABLE IF NOT EXISTS events_all (
+DROP TABLE IF EXISTS events_all;
+CREATE TABLE events_all (
   `plant` STRING,
   `array` STRING,
   `revision` BIGINT,
@@ -235,14 +238,14 @@ CREATE TABLE IF NOT EXISTS events_all (
   `evidence` STRING,
   `date` DATE
 ) USING PARQUET PARTITIONED BY (`date`) LOCATION 'PVTHERM_DATA/events';
-REFRESH TABLE events_all;
 CREATE OR REPLACE VIEW events AS
 SELECT `plant`, `array`, `revision`, `retracted`, `time`, `kind`, `channel`, `phase`, `start`, `detected`, `end`, `evidence`, `date`
 FROM (SELECT *, row_number() OVER (PARTITION BY `date`, `plant`, `array`, `time`, `kind`, `channel`, `phase` ORDER BY `revision` DESC) AS place FROM events_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 
 -- A coefficient set that rows refer to
-CREATE TABLE IF NOT EXISTS coefficients_all (
+DROP TABLE IF EXISTS coefficients_all;
+CREATE TABLE coefficients_all (
   `plant` STRING,
   `array` STRING,
   `revision` BIGINT,
@@ -254,14 +257,14 @@ CREATE TABLE IF NOT EXISTS coefficients_all (
   `coefficients_json` STRING,
   `date` DATE
 ) USING PARQUET PARTITIONED BY (`date`) LOCATION 'PVTHERM_DATA/coefficients';
-REFRESH TABLE coefficients_all;
 CREATE OR REPLACE VIEW coefficients AS
 SELECT `plant`, `array`, `revision`, `retracted`, `time`, `kind`, `set_id`, `origin`, `coefficients_json`, `date`
 FROM (SELECT *, row_number() OVER (PARTITION BY `date`, `plant`, `array`, `time`, `kind` ORDER BY `revision` DESC) AS place FROM coefficients_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 
 -- What could not be read
-CREATE TABLE IF NOT EXISTS rejects_all (
+DROP TABLE IF EXISTS rejects_all;
+CREATE TABLE rejects_all (
   `source` STRING,
   `line` BIGINT,
   `raw` STRING,
@@ -270,7 +273,6 @@ CREATE TABLE IF NOT EXISTS rejects_all (
   `received` TIMESTAMP,
   `date` DATE
 ) USING PARQUET PARTITIONED BY (`date`) LOCATION 'PVTHERM_DATA/rejects';
-REFRESH TABLE rejects_all;
 CREATE OR REPLACE VIEW rejects AS
 SELECT `source`, `line`, `raw`, `reason`, `origin`, `received`, `date`
 FROM (SELECT *, row_number() OVER (PARTITION BY `date`, `received`, `source`, `origin`, `line`, `raw`, `reason` ORDER BY `received` DESC NULLS LAST) AS place FROM rejects_all) AS ranked
@@ -297,3 +299,63 @@ FROM events GROUP BY `plant`, `array`, `kind`, `channel`, `start` HAVING count(`
 -- Which senders lose rows, and why?
 CREATE OR REPLACE VIEW reject_causes AS
 SELECT `source`, `origin`, count(*) AS rejected_rows, min(`reason`) AS a_reason FROM rejects GROUP BY `source`, `origin`;
+
+-- What did each plant make in each month, and how well?
+CREATE OR REPLACE VIEW monthly_performance AS
+SELECT `plant`, in_year, in_month,
+  sum(`energy_measured`) / 1000 AS energy_kwh,
+  sum(CASE WHEN is_sound THEN `energy_heat_loss` END) / 1000 AS heat_loss_kwh,
+  sum(CASE WHEN is_sound THEN `energy_heat_loss` END) / NULLIF(sum(CASE WHEN is_sound THEN at_rating END), 0) AS heat_loss_share,
+  1 - sum(CASE WHEN has_outage AND shortfall > 0 THEN shortfall ELSE 0 END)
+    / NULLIF(sum(CASE WHEN shortfall IS NOT NULL THEN `energy_expected` END), 0) AS availability,
+  sum(CASE WHEN is_sound THEN plain * plain_weight END)
+    / NULLIF(sum(CASE WHEN is_sound AND plain IS NOT NULL THEN plain_weight END), 0) AS performance_ratio,
+  sum(CASE WHEN is_sound THEN corrected * corrected_weight END)
+    / NULLIF(sum(CASE WHEN is_sound AND corrected IS NOT NULL THEN corrected_weight END), 0) AS performance_ratio_corrected,
+  count(*) AS array_days,
+  sum(CASE WHEN is_sound THEN 0 ELSE 1 END) AS flagged_days,
+  sum(CASE WHEN NOT is_sound THEN `energy_measured` END) / 1000 AS flagged_energy_kwh
+FROM (
+  SELECT `plant`, EXTRACT(YEAR FROM `day`) AS in_year, EXTRACT(MONTH FROM `day`) AS in_month,
+    `energy_measured`, `energy_expected`, `energy_heat_loss`, `performance_ratio` AS plain, `performance_ratio_corrected` AS corrected,
+    `energy_expected` + `energy_heat_loss` AS at_rating, `energy_expected` - `energy_measured` AS shortfall,
+    coalesce(`energy_reference`, `energy_expected` + `energy_heat_loss`) AS plain_weight,
+    coalesce(`energy_reference_corrected`, `energy_expected`) AS corrected_weight,
+    concat(',', coalesce(`flags`, ''), ',') LIKE '%,outage,%' AS has_outage,
+    NOT (concat(',', coalesce(`flags`, ''), ',') LIKE '%,incomplete,%'
+      OR concat(',', coalesce(`flags`, ''), ',') LIKE '%,implausible,%'
+      OR concat(',', coalesce(`flags`, ''), ',') LIKE '%,snow,%'
+      OR concat(',', coalesce(`flags`, ''), ',') LIKE '%,outage,%') AS is_sound
+  FROM daily
+) AS by_day
+GROUP BY `plant`, in_year, in_month;
+
+-- And in each year?
+CREATE OR REPLACE VIEW yearly_performance AS
+SELECT `plant`, in_year,
+  sum(`energy_measured`) / 1000 AS energy_kwh,
+  sum(CASE WHEN is_sound THEN `energy_heat_loss` END) / 1000 AS heat_loss_kwh,
+  sum(CASE WHEN is_sound THEN `energy_heat_loss` END) / NULLIF(sum(CASE WHEN is_sound THEN at_rating END), 0) AS heat_loss_share,
+  1 - sum(CASE WHEN has_outage AND shortfall > 0 THEN shortfall ELSE 0 END)
+    / NULLIF(sum(CASE WHEN shortfall IS NOT NULL THEN `energy_expected` END), 0) AS availability,
+  sum(CASE WHEN is_sound THEN plain * plain_weight END)
+    / NULLIF(sum(CASE WHEN is_sound AND plain IS NOT NULL THEN plain_weight END), 0) AS performance_ratio,
+  sum(CASE WHEN is_sound THEN corrected * corrected_weight END)
+    / NULLIF(sum(CASE WHEN is_sound AND corrected IS NOT NULL THEN corrected_weight END), 0) AS performance_ratio_corrected,
+  count(*) AS array_days,
+  sum(CASE WHEN is_sound THEN 0 ELSE 1 END) AS flagged_days,
+  sum(CASE WHEN NOT is_sound THEN `energy_measured` END) / 1000 AS flagged_energy_kwh
+FROM (
+  SELECT `plant`, EXTRACT(YEAR FROM `day`) AS in_year, EXTRACT(MONTH FROM `day`) AS in_month,
+    `energy_measured`, `energy_expected`, `energy_heat_loss`, `performance_ratio` AS plain, `performance_ratio_corrected` AS corrected,
+    `energy_expected` + `energy_heat_loss` AS at_rating, `energy_expected` - `energy_measured` AS shortfall,
+    coalesce(`energy_reference`, `energy_expected` + `energy_heat_loss`) AS plain_weight,
+    coalesce(`energy_reference_corrected`, `energy_expected`) AS corrected_weight,
+    concat(',', coalesce(`flags`, ''), ',') LIKE '%,outage,%' AS has_outage,
+    NOT (concat(',', coalesce(`flags`, ''), ',') LIKE '%,incomplete,%'
+      OR concat(',', coalesce(`flags`, ''), ',') LIKE '%,implausible,%'
+      OR concat(',', coalesce(`flags`, ''), ',') LIKE '%,snow,%'
+      OR concat(',', coalesce(`flags`, ''), ',') LIKE '%,outage,%') AS is_sound
+  FROM daily
+) AS by_day
+GROUP BY `plant`, in_year;

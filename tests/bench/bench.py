@@ -6,11 +6,12 @@ from pathlib import Path
 
 import psutil
 from files import fit, peers, scale
+from history import growth, reads
 from limits import limits
 from live import live
 from stream import stream
 
-PARTS = {"files": peers, "scale": scale, "fit": fit, "stream": stream, "live": live, "limits": limits}
+PARTS = {"files": peers, "scale": scale, "fit": fit, "stream": stream, "live": live, "limits": limits, "reads": reads, "growth": growth}
 
 for name in sys.argv[1:] or PARTS:
     print(f"\n== {name}", flush=True)

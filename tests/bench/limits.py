@@ -77,7 +77,7 @@ def messages(stack: Stack) -> Iterator[tuple[str, tuple[Process, Callable[[], ob
                     producer.flush(60)
                 else:
                     subprocess.run([*publish.command("pv/json"), "-s"], input=text, text=True, check=True)
-                return f"{wait_for(lambda: ingest.total('pvtherm_ingest_rows_total', input=way), name):.0f} rows"
+                return f"{wait_for(lambda: ingest.total('pvtherm_ingest_rows_total', input=way), 'the message'):.0f} rows"
 
             yield f"{way} | {name}", (ingest, send)
 

@@ -22,6 +22,8 @@ process: { autoscaling: { mode: lag, maxReplicas: 20 } }
 sink: { autoscaling: { mode: cpu, maxReplicas: 20 } }
 keda: { authenticationRef: kafka, metadata: { sasl: scram_sha512, tls: enable } }
 compact: { enabled: true, url: /data/compact }
+publish: { enabled: true, url: /data/delta }
+reprocess: { parts: 4 }
 weather: { enabled: true }
 networkPolicy:
   senders: [{ ipBlock: { cidr: 192.0.2.0/24 } }]

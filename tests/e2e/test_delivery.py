@@ -1,6 +1,5 @@
 """What the services do when Kafka or the store is not as they left it, and how they reach both."""
 
-import boto3
 from confluent_kafka import OFFSET_END, TopicPartition
 from confluent_kafka.admin import ScramCredentialInfo, ScramMechanism, UserScramCredentialUpsertion
 from harness import (
@@ -9,7 +8,6 @@ from harness import (
     TABLES,
     count,
     differences,
-    free_port,
     is_listening,
     latest,
     minutes,
@@ -20,6 +18,7 @@ from harness import (
     wait_for,
 )
 from kafka_admin import administer, fails_with, produce
+from s3 import S3
 
 
 def test_undecodable_messages_are_kept_and_stall_nothing(stack):
@@ -124,28 +123,14 @@ def test_a_failing_store_pauses_the_sink(stack):
 
 
 def test_the_sink_writes_to_s3(stack):
-    port = free_port()
-    stack.spawn(["moto_server", "-H", "127.0.0.1", "-p", port], "s3")
-    wait_for(lambda: is_listening(port), "the S3 server")
-    s3 = boto3.client(
-        "s3", endpoint_url=f"http://127.0.0.1:{port}", aws_access_key_id="id", aws_secret_access_key="key", region_name="us-east-1"
-    )
-    s3.create_bucket(Bucket="lake")
-    keys = f"aws_endpoint = 'http://127.0.0.1:{port}', aws_allow_http = 'true', aws_access_key_id = 'id', aws_secret_access_key = 'key'"
-    stack.configure(sink=f"flush_interval = '1s'\noptions = {{ {keys}, aws_region = 'us-east-1' }}")
+    s3 = S3(stack)
+    stack.configure(sink=f"flush_interval = '1s'\n{s3.section}")
     stack.start("process")
     stack.start("sink", "--out", "s3://lake/pv")
     expected = stack.batch(HEADER + minutes(0, 2000))
     stack.ingest(stack.folder / "batch-0.csv")
 
-    def is_complete():
-        for entry in s3.list_objects_v2(Bucket="lake").get("Contents", []):
-            file = stack.out / entry["Key"].removeprefix("pv/")
-            file.parent.mkdir(parents=True, exist_ok=True)
-            file.write_bytes(s3.get_object(Bucket="lake", Key=entry["Key"])["Body"].read())
-        return differences(expected, stack.out) == {}
-
-    wait_for(is_complete, "the rows in S3")
+    wait_for(lambda: differences(expected, s3.copy("pv", stack.out)) == {}, "the rows in S3")
     assert "1 plants recomputed; 0 rows" in pvtherm("reprocess", "--config", stack.config, "--from", "s3://lake/pv").stdout
     pvtherm("compact", "--config", stack.config, "--from", "s3://lake/pv", "--out", stack.folder / "compact")
     assert differences(expected, stack.folder / "compact") == {}

@@ -2,6 +2,7 @@
 
 import subprocess
 
+import deltalake
 import kubernetes_validate
 import pytest
 import yaml
@@ -67,6 +68,8 @@ def test_data_flows_with_the_rendered_arguments_environment_and_configuration(st
         "brokers": stack.broker.address,
         "listenAddress": "127.0.0.1",
         "storage": {"url": str(stack.out)},
+        "reprocess": {"parts": 2},
+        "publish": {"enabled": True, "url": str(stack.folder / "delta")},
         "compact": {"enabled": True, "url": str(stack.folder / "compact")},
     } | {kind: {"port": free_port()} for kind in ["ingest", "process", "sink"]}
     values["ingest"]["metricsPort"] = free_port()
@@ -92,7 +95,11 @@ def test_data_flows_with_the_rendered_arguments_environment_and_configuration(st
         assert request(f"http://127.0.0.1:{ports['metrics']}/v1/readings", HEADER)[0] == 404
     assert services["ingest"].post(HEADER + minutes(0, 120), headers={"Authorization": "Bearer sesame"})[0] == 200
     stack.wait_rows("hourly", 2, "round((temp_noct - temp_air) * 800 / irradiation) = 40")
-    for job in ["reprocess", "compact"]:
-        own, env = container(manifests["CronJob", job]["spec"]["jobTemplate"]["spec"]["template"])
-        pvtherm(*own["args"], env=env)
+    for job in ["reprocess", "compact", "publish"]:
+        spec = manifests["CronJob", job]["spec"]["jobTemplate"]["spec"]
+        own, env = container(spec["template"])
+        assert spec.get("completionMode") == ("Indexed" if job == "reprocess" else None)
+        for index in [{"JOB_COMPLETION_INDEX": str(index)} for index in range(spec.get("completions", 0))] or [{}]:
+            pvtherm(*own["args"], env=env | index)
+    assert deltalake.DeltaTable(stack.folder / "delta/hourly").to_pyarrow_table().num_rows == 2
     assert count(stack.folder / "compact", "hourly") == 2

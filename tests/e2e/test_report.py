@@ -38,6 +38,13 @@ def test_the_page_works_offline_sorts_and_keeps_names_as_text(simulated, tmp_pat
         assert page.locator("#array .chart .main-svg .trace").count() >= 8
         assert "above the estimate" in page.locator("#array").inner_text()
         assert "Corrected PR" in page.locator("#array").inner_text()
+        assert page.locator("#performance tbody tr").first.inner_text().startswith("2024")
+        assert page.locator("#performance .chart .trace").count() == 3
+        chart = page.locator("#array .wide")
+        assert chart.locator(".shapelayer .shape-label-text").all_text_contents() == ["offset: temp_module"]
+        chart.hover()
+        toolbar, legend, data = [chart.locator(part).first.bounding_box() for part in [".modebar", ".legend", ".nsewdrag"]]
+        assert legend["x"] + legend["width"] <= toolbar["x"] and toolbar["y"] + toolbar["height"] <= data["y"]
         page.get_by_role("button", name="RMSE").click()
         assert [float(text) for text in column(5)] == sorted(errors)
         page.get_by_role("button", name="sim-hcpv-0001").click()

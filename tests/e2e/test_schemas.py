@@ -1,6 +1,8 @@
 """The generated files: that they are current, and that the tools they are for accept them."""
 
 import json
+import re
+import shutil
 import tomllib
 
 import chdb.session
@@ -9,10 +11,10 @@ import jsonschema
 import openapi_spec_validator
 import pytest
 import sqlglot
-from harness import ROOT, TABLES, count, pvtherm
+from harness import ROOF, ROOT, TABLES, count, pvtherm
 
 SCHEMAS = ROOT / "schemas"
-QUESTIONS = ["model_error", "monthly_heat_loss", "open_findings", "reject_causes"]
+QUESTIONS = ["model_error", "monthly_heat_loss", "open_findings", "reject_causes", "monthly_performance", "yearly_performance"]
 
 
 def test_schemas_have_not_drifted(tmp_path):
@@ -63,7 +65,56 @@ def test_duckdb_and_clickhouse_give_the_same_answers(simulated, tmp_path):
 
 
 @pytest.mark.parametrize("dialect", ["spark", "athena", "bigquery", "snowflake"])
-def test_the_other_dialects_parse(dialect):
-    statements = sqlglot.parse((SCHEMAS / f"sql/{dialect}.sql").read_text(), dialect)
+@pytest.mark.parametrize(("folder", "a_table"), [("sql", 2), ("sql/delta", 1)])
+def test_the_other_dialects_parse(dialect, folder, a_table):
+    """One at a time, as Athena's DDL and its queries are different languages. sqlglot lacks two of BigQuery's clauses."""
+    script = re.sub(
+        r"WITH PARTITION COLUMNS \(`date` DATE\)|WITH CONNECTION DEFAULT", "", (SCHEMAS / f"{folder}/{dialect}.sql").read_text()
+    )
+    statements = [sqlglot.parse_one(text, dialect) for text in script.split(";\n") if text.strip()]
     assert not [each for each in statements if isinstance(each, sqlglot.exp.Command)], "sqlglot only passed over these"
-    assert sum(isinstance(statement, sqlglot.exp.Create) for statement in statements) == 2 * len(TABLES) + len(QUESTIONS)
+    assert sum(isinstance(statement, sqlglot.exp.Create) for statement in statements) == a_table * len(TABLES) + len(QUESTIONS)
+
+
+def test_tables_of_the_released_sql_take_the_new_columns_when_it_is_run_again(simulated, tmp_path):
+    """They hold the first release's files, and newer ones that they have loaded without the new columns."""
+    out = shutil.copytree(ROOT / "tests/fixtures/v1/tables", tmp_path / "out")
+    for file in (simulated / "out").glob("*/date=2024-06-2*/*.parquet"):
+        (out / file.parent.relative_to(simulated / "out")).mkdir(parents=True, exist_ok=True)
+        shutil.copy(file, out / file.relative_to(simulated / "out"))
+    duck, click = duckdb.connect(), chdb.session.Session()
+    for folder in [ROOT / "tests/fixtures/released-sql", SCHEMAS / "sql"]:
+        duck.execute((folder / "duckdb.sql").read_text().replace("PVTHERM_DATA", str(out)))
+        click.query((folder / "clickhouse.sql").read_text().replace("PVTHERM_DATA", str(out)))
+    query = "SELECT count(*), count(temp_cell_estimate), (SELECT count(*) FROM hourly_all), (SELECT count(*) FROM yearly_performance) FROM hourly"
+    expected = (count(out, "hourly"), count(out, "hourly", "temp_cell_estimate IS NOT NULL"), count(out, "hourly"), 4)
+    assert duck.execute(query).fetchone() == tuple(map(int, str(click.query(query, "CSV")).split(","))) == expected
+    assert 0 < expected[1] < expected[0]
+    click.close()
+
+
+def test_an_owners_figures_are_ratios_of_sums_with_flagged_days_apart(tmp_path):
+    """A bright day at 0.9, a dull one at 0.5, one that lacks half of its hours, and one without power."""
+    (tmp_path / "fleet.toml").write_text(ROOF.replace("noct = 45", "rated_power = 1000, gamma = -0.004, noct = 45"))
+    days, rows = [(1000, 0.9, 24)] * 4 + [(200, 0.5, 24), (1000, 0.7, 12), (1000, 0, 24)], []
+    for day, (peak, ratio, hours) in enumerate(days, 1):
+        for hour in range(hours):
+            light = peak * max(0, 1 - abs(hour - 12) / 6)
+            rows.append(f"2024-06-{day:02}T{hour:02}:00Z,roof,a,3600,{light},{15 + light / 200 + hour / 10},{light * ratio}\n")
+    (tmp_path / "in.csv").write_text("time,plant,array,interval,poa_global,temp_air,power\n" + "".join(rows))
+    config = ["--config", tmp_path / "fleet.toml"]
+    pvtherm("run", *config, "--out", tmp_path / "out", tmp_path / "in.csv")
+    duck = duckdb.connect()
+    duck.execute((SCHEMAS / "sql/duckdb.sql").read_text().replace("PVTHERM_DATA", str(tmp_path / "out")))
+    figures = (
+        "energy_kwh, heat_loss_kwh, 100 * heat_loss_share, 100 * availability, 100 * performance_ratio, 100 * performance_ratio_corrected"
+    )
+    (month,) = duck.execute(f"SELECT {figures}, array_days, flagged_days, flagged_energy_kwh FROM monthly_performance").fetchall()
+    (expected, lost), *_ = duck.execute(
+        "SELECT sum(energy_expected), sum(energy_expected) FILTER (day = '2024-06-07') FROM daily"
+    ).fetchall()
+    assert month[3:5] == pytest.approx([100 - 100 * lost / expected, 100 * (4 * 5.4 + 0.6) / (4 * 6 + 1.2)])
+    assert (month[0], *month[6:]) == pytest.approx([4 * 5.4 + 0.6 + 1.75, 7, 2, 1.75])
+    pvtherm("report", *config, "--from", tmp_path / "out", "--out", tmp_path / "report.html")
+    content = (tmp_path / "report.html").read_text().split('type="application/json">')[1].split("</script>")[0]
+    assert json.loads(content)["performance"]["months"] == [["2024-06", *[pytest.approx(figure, abs=0.006) for figure in month]]]

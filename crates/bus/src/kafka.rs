@@ -42,9 +42,8 @@ impl Kafka {
         format!("{}.{service}", self.config.prefix)
     }
 
-    /// The partition that Kafka's Java client gives this key.
     pub fn partition_of(&self, key: &str) -> i32 {
-        (murmur2(key.as_bytes()) & 0x7fff_ffff) as i32 % self.config.partitions
+        partition_of(key, self.config.partitions)
     }
 
     /// The user's properties go over `defaults`, and `fixed`, on which delivery depends, goes over both.
@@ -70,6 +69,11 @@ impl Kafka {
             other => BusError::Setting(format!("the Kafka settings were refused: {other}")),
         })
     }
+}
+
+/// The partition that Kafka's Java client gives this key.
+pub fn partition_of(key: &str, partitions: i32) -> i32 {
+    (murmur2(key.as_bytes()) & 0x7fff_ffff) as i32 % partitions
 }
 
 /// Austin Appleby's MurmurHash2, with Kafka's seed.

@@ -65,13 +65,16 @@ pub enum Command {
     /// Copy finished days to another place as few sorted files with only the latest revision
     #[command(after_help = "Example:\n  pvtherm compact --from s3://bucket/pvtherm --out s3://bucket/compact")]
     Compact(Compact),
+    /// Keep a Delta table with one row for each key up to date, for each table
+    #[command(after_help = "Example:\n  pvtherm publish --from s3://bucket/pvtherm --out s3://bucket/delta")]
+    Publish(Publish),
     /// Fetch Open-Meteo's modelled weather for the plants' coordinates, into a file or to ingest
     #[command(after_help = "Examples:
   pvtherm weather --config fleet.toml --since 2024-01-01 --out weather.csv
   pvtherm weather --config fleet.toml --post http://127.0.0.1:8080 --source open-meteo --state tables
 
 It sends the coordinates to Open-Meteo, whose free service is for non-commercial use. Run it again to go on where it stopped.")]
-    Weather(crate::weather::Weather),
+    Weather(Weather),
     /// Propose a fleet file from sample files
     #[command(after_help = "Example:\n  pvtherm init logger.dat weather.csv --out fleet.toml")]
     Init {
@@ -266,6 +269,24 @@ pub struct Reprocess {
     /// Start calibration this long before the first date to revise, such as 120d [default: at the first reading, which is exact]
     #[arg(long, value_name = "DURATION")]
     pub warm_up: Option<Period>,
+    /// Split the plants over this many jobs, which may run at the same time
+    #[arg(long, value_name = "N", requires = "part")]
+    pub parts: Option<u16>,
+    /// Which of them this is, from 0. Kubernetes sets the variable in an Indexed Job
+    #[arg(long, env = "JOB_COMPLETION_INDEX", value_name = "INDEX")]
+    pub part: Option<u16>,
+}
+
+#[derive(Args)]
+pub struct Publish {
+    /// The tables that run or sink wrote
+    #[arg(long, value_name = "DIR_OR_URL")]
+    pub from: String,
+    #[arg(long, value_name = "DIR_OR_URL")]
+    pub out: String,
+    /// How long a replaced file stays, for readers of earlier versions
+    #[arg(long, value_name = "DURATION", default_value = "7d")]
+    pub keep: Period,
 }
 
 #[derive(Args)]
@@ -319,4 +340,42 @@ pub struct Simulate {
     /// Give HCPV plants a heat sink with its own lag and losses, in place of the linear method and its a and b
     #[arg(long)]
     pub heat_sinks: bool,
+}
+
+#[derive(Args)]
+#[command(group(clap::ArgGroup::new("target").required(true).args(["out", "post"])))]
+pub struct Weather {
+    /// A CSV file for `run` or `ingest`. Hours that it has are not fetched again
+    #[arg(long, value_name = "FILE")]
+    pub out: Option<PathBuf>,
+    /// Send the weather to ingest at this address
+    #[arg(long, value_name = "URL")]
+    pub post: Option<String>,
+    /// The token for --post
+    #[arg(long, env = "PVTHERM_TOKEN", hide_env_values = true)]
+    pub token: Option<String>,
+    /// Where to record what --post has sent, so that it is not sent again
+    #[arg(long, value_name = "DIR_OR_URL", requires = "post")]
+    pub state: Option<String>,
+    /// The [[source]] that ingest reads the rows by. Its `plants` are those to fetch for
+    #[arg(long, value_name = "ID")]
+    pub source: Option<String>,
+    /// Only this plant; may be repeated
+    #[arg(long, value_name = "ID")]
+    pub plant: Vec<String>,
+    /// The first UTC date [default: seven days ago]
+    #[arg(long, value_name = "YYYY-MM-DD")]
+    pub since: Option<Day>,
+    /// The last UTC date [default: up to the last full hour]
+    #[arg(long, value_name = "YYYY-MM-DD")]
+    pub until: Option<Day>,
+    /// A server that has /v1/archive and /v1/forecast [default: Open-Meteo's own]
+    #[arg(long, env = "PVTHERM_WEATHER_URL", value_name = "URL", visible_alias = "base-url")]
+    pub url: Option<String>,
+    /// The key of a commercial subscription
+    #[arg(long, env = "PVTHERM_WEATHER_KEY", hide_env_values = true, value_name = "KEY")]
+    pub api_key: Option<String>,
+    /// How long to wait when the service has set a limit or is busy
+    #[arg(long, default_value = "70m", value_name = "DURATION")]
+    pub patience: Period,
 }

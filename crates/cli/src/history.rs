@@ -1,20 +1,22 @@
-//! `pvtherm reprocess` and `pvtherm compact`.
+//! `pvtherm reprocess`, `compact` and `publish`.
 
 use anyhow::{Result, bail};
-use pvtherm_engine::{EngineError, ReprocessOptions};
+use pvtherm_engine::{EngineError, Part, ReprocessOptions};
 use pvtherm_model::Fleet;
 use pvtherm_model::time::{DAY, Day};
+use pvtherm_publish::{PublishError, PublishOptions};
 use pvtherm_sink::Store;
 
 use crate::fleet::FleetFiles;
-use crate::terminal::{Bars, print};
+use crate::terminal::{Bars, print, progress, usage};
 use crate::{analyse, arguments};
 
 pub fn reprocess(fleet: &Fleet, arguments: &arguments::Reprocess) -> Result<()> {
     let (store, selection) = analyse::open(fleet, &arguments.stored)?;
     let warm_up = arguments.warm_up.map(|period| period.0);
     let options = ReprocessOptions { selection, late: arguments.late, warm_up, now: pvtherm_bus::now() };
-    let outcome = pvtherm_engine::reprocess(fleet, &store, &options, &Bars::default());
+    let part = arguments.part.zip(arguments.parts).map_or(Ok(Part::WHOLE), |(index, count)| Part::new(index, count))?;
+    let outcome = pvtherm_engine::reprocess_part(fleet, &store, &options, part, &Bars::default());
     if let Err(EngineError::NoReadings) = outcome {
         bail!("{} holds no readings", arguments.stored.from);
     }
@@ -25,15 +27,33 @@ pub fn reprocess(fleet: &Fleet, arguments: &arguments::Reprocess) -> Result<()> 
     ))
 }
 
-pub fn compact(fleet_files: &FleetFiles, arguments: &arguments::Compact) -> Result<()> {
+fn open_both(fleet_files: &FleetFiles, from: &str, out: &str) -> Result<(Store, Store)> {
     let settings =
         if fleet_files.config.is_some() { fleet_files.load_configured()?.settings.sink } else { Default::default() };
-    let source = Store::open(&arguments.from, &settings, false)?;
-    let target = Store::open(&arguments.out, &settings, true)?;
+    Ok((Store::open(from, &settings, false)?, Store::open(out, &settings, true)?))
+}
+
+pub fn compact(fleet_files: &FleetFiles, arguments: &arguments::Compact) -> Result<()> {
+    let (source, target) = open_both(fleet_files, &arguments.from, &arguments.out)?;
     let before = arguments.before.unwrap_or(Day::of(pvtherm_bus::now() - DAY));
     let done = pvtherm_engine::compact(&source, &target, before, &Bars::default())?;
     print(format!(
         "{} files before {before} compacted into {}; {} days of a table were unchanged\n",
         done.files_read, done.files_written, done.unchanged
+    ))
+}
+
+pub fn publish(fleet_files: &FleetFiles, arguments: &arguments::Publish) -> Result<()> {
+    let (source, target) = open_both(fleet_files, &arguments.from, &arguments.out)?;
+    let options = PublishOptions { keep: arguments.keep.0, now: pvtherm_bus::now() };
+    let bar = progress("publishing", pvtherm_model::tables::Table::ALL.len() as u64);
+    let done = match pvtherm_publish::publish(&source, &target, &options, || bar.inc(1)) {
+        Err(PublishError::Refused(cause)) => return Err(usage(cause)),
+        outcome => outcome?,
+    };
+    drop(bar);
+    print(format!(
+        "{} tables changed, with {} rows written in {} files; {} old files vacuumed\n",
+        done.tables_changed, done.rows_written, done.files_written, done.files_vacuumed
     ))
 }

@@ -38,6 +38,7 @@ fn dispatch(Arguments { files, command }: Arguments) -> Result<()> {
         Command::Report(arguments) => analyse::report(&files, &arguments),
         Command::Reprocess(arguments) => history::reprocess(&files.load()?, &arguments),
         Command::Compact(arguments) => history::compact(&files, &arguments),
+        Command::Publish(arguments) => history::publish(&files, &arguments),
         Command::Weather(arguments) => weather::weather(&files.load_configured()?, arguments),
         Command::Init { samples, out } => connect::init(&samples, out.as_deref()),
         Command::Check { inputs, rows } => connect::check(&files.load()?, &inputs, rows),

@@ -5,8 +5,11 @@ use std::collections::BTreeMap;
 use pvtherm_model::PlantId;
 use pvtherm_model::tables::StoredReadings;
 use pvtherm_sink::layout::PRIVATE;
-use pvtherm_sink::{Selection, SinkError, Store, StoredFile};
+use pvtherm_sink::{SinkError, Store, StoredFile};
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
+
+use crate::Part;
 
 /// The times of a plant's first and last late reading in one file.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -33,13 +36,13 @@ impl From<Late> for [i64; 2] {
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Ledger(BTreeMap<String, BTreeMap<PlantId, Late>>);
 
-fn path() -> String {
-    format!("{PRIVATE}/late.json")
+fn path(part: Part) -> String {
+    format!("{PRIVATE}/late{}.json", part.suffix())
 }
 
 fn late_in(store: &Store, file: &StoredFile) -> Result<BTreeMap<PlantId, Late>, SinkError> {
     let mut plants = BTreeMap::new();
-    for batch in store.batches(std::slice::from_ref(file), &Selection::default())? {
+    for batch in store.batches_with(file, "late")? {
         let stored = StoredReadings::from_batch(&batch)?;
         for &(row, _) in &stored.late {
             let time = stored.readings.columns.time[row];
@@ -53,26 +56,29 @@ fn late_in(store: &Store, file: &StoredFile) -> Result<BTreeMap<PlantId, Late>, 
 
 impl Ledger {
     /// The stored ledger, with the files that have come since.
-    pub fn load(store: &Store, files: &[StoredFile]) -> Result<Self, SinkError> {
+    pub fn load(store: &Store, part: Part, files: &[StoredFile]) -> Result<Self, SinkError> {
         // Without a ledger everything is looked at again, which is only slower.
-        let Self(mut known) =
-            store.get(&path())?.and_then(|bytes| serde_json::from_slice(&bytes).ok()).unwrap_or_default();
-        let mut ledger = BTreeMap::new();
-        for file in files {
-            let late = known.remove(&file.path).map_or_else(|| late_in(store, file), Ok)?;
-            ledger.insert(file.path.clone(), late);
-        }
-        Ok(Self(ledger))
+        let Self(known) =
+            store.get(&path(part))?.and_then(|bytes| serde_json::from_slice(&bytes).ok()).unwrap_or_default();
+        let entry = |file: &StoredFile| {
+            Ok((file.path.clone(), known.get(&file.path).cloned().map_or_else(|| late_in(store, file), Ok)?))
+        };
+        Ok(Self(files.par_iter().map(entry).collect::<Result<_, SinkError>>()?))
     }
 
     pub fn entries(&self) -> impl Iterator<Item = (PlantId, Late)> + '_ {
         self.0.values().flatten().map(|(plant, late)| (*plant, *late))
     }
 
-    pub fn save_without(mut self, store: &Store, is_applied: impl Fn(PlantId, Late) -> bool) -> Result<(), SinkError> {
+    pub fn save_without(
+        mut self,
+        store: &Store,
+        part: Part,
+        is_applied: impl Fn(PlantId, Late) -> bool,
+    ) -> Result<(), SinkError> {
         for plants in self.0.values_mut() {
             plants.retain(|plant, late| !is_applied(*plant, *late));
         }
-        store.put(&path(), serde_json::to_vec(&self).map_err(std::io::Error::from)?)
+        store.put(&path(part), serde_json::to_vec(&self).map_err(std::io::Error::from)?)
     }
 }

@@ -8,13 +8,16 @@ use pvtherm_model::tables::{StoredReadings, Table, Tables};
 use pvtherm_model::time::{DAWN, DAY, Day, HOUR};
 use pvtherm_model::{Fleet, PlantId, Readings};
 use pvtherm_sink::layout::Writer;
+use pvtherm_sink::partitioning::Partitioning;
 use pvtherm_sink::revise::Reviser;
+use pvtherm_sink::shelves::Shelves;
 use pvtherm_sink::{Selection, SinkError, Store, StoredFile};
+use rayon::prelude::*;
 
 use crate::ledger::{Late, Ledger};
 use crate::process::{Output, process};
 use crate::spooling::read_stored;
-use crate::{EngineError, Progress};
+use crate::{EngineError, Part, Progress};
 
 const PLANTS_A_SHARD: usize = 128;
 /// A plant with a reading newer than this is taken to be sending still.
@@ -122,29 +125,59 @@ fn to_revise(fleet: &Fleet, asked: &Selection, ledger: Option<&Ledger>) -> Selec
     Selection { plants: Some(late().map(|(plant, _)| plant).collect()), days: first..=*asked.days.end() }
 }
 
+/// Deals the stored rows out to the shards, which would otherwise each read every file.
+fn shelve(
+    store: &Store,
+    files: &[StoredFile],
+    selection: &Selection,
+    shard_of: impl Fn(PlantId) -> usize + Sync,
+) -> Result<Shelves<(Day, usize)>, SinkError> {
+    let shelves = Shelves::new()?;
+    let days = files.par_chunk_by(|a, b| (a.table, a.day) == (b.table, b.day));
+    days.try_for_each(|files| shelves.fill(store, files, selection, |plant| (files[0].day, shard_of(plant))))?;
+    Ok(shelves)
+}
+
 pub fn reprocess(
     fleet: &Fleet,
     store: &Store,
     options: &ReprocessOptions,
     progress: &dyn Progress,
 ) -> Result<Reprocessed, EngineError> {
+    reprocess_part(fleet, store, options, Part::WHOLE, progress)
+}
+
+/// The parts can run at the same time, on any machines.
+pub fn reprocess_part(
+    fleet: &Fleet,
+    store: &Store,
+    options: &ReprocessOptions,
+    part: Part,
+    progress: &dyn Progress,
+) -> Result<Reprocessed, EngineError> {
     let readings = store.files(Table::Readings)?;
     if readings.is_empty() && !options.late {
         return Err(EngineError::NoReadings);
     }
-    let ledger = options.late.then(|| Ledger::load(store, &readings)).transpose()?;
-    let selection = to_revise(fleet, &options.selection, ledger.as_ref());
+    let is_streamed = readings.iter().any(|file| Writer::of(&file.name) == Some(Writer::Sink));
+    let own = Selection::default()
+        .of_plants(fleet.plants.iter().map(|plant| plant.id).filter(|plant| part.has(fleet, *plant)));
+    let own_readings = Partitioning::new(store, &fleet.settings.kafka, &readings, &own)?.narrow(readings.clone());
+    let ledger = options.late.then(|| Ledger::load(store, part, &own_readings)).transpose()?;
+    let mut selection = to_revise(fleet, &options.selection, ledger.as_ref());
+    selection.plants.iter_mut().for_each(|plants| plants.retain(|plant| own.has(*plant)));
+    let partitioning = Partitioning::new(store, &fleet.settings.kafka, &readings, &selection)?;
+    let readings = partitioning.narrow(readings);
     let plants: Vec<PlantId> = selection.plants.iter().flat_map(BTreeSet::iter).copied().collect();
-    let shard_of = |plant: PlantId| plants.binary_search(&plant).unwrap_or(0) / PLANTS_A_SHARD;
+    let shard_of = |plant: PlantId| part.number(plants.binary_search(&plant).unwrap_or(0) / PLANTS_A_SHARD);
 
     let all_days = Selection::default().days;
     let first_read =
         options.warm_up.map_or(*all_days.start(), |period| Day::of(selection.days.start().start() - period));
     let to_read = Selection { days: first_read..=Day(selection.days.end().0 + DAYS_AHEAD), ..selection.clone() };
-    let spool = Spool::new(&std::env::temp_dir()).map_err(EngineError::Scratch)?;
+    let spool = Spool::packed(&std::env::temp_dir()).map_err(EngineError::Scratch)?;
     let latest =
         spool_readings(store, if plants.is_empty() { &[] } else { &readings }, &to_read, &spool, shard_of, progress)?;
-    let is_streamed = readings.iter().any(|file| Writer::of(&file.name) == Some(Writer::Sink));
     let sending = latest.iter().filter(|(_, latest)| is_streamed && options.now - latest.of_all < QUIET);
     let tolerance = fleet.settings.samples.join_tolerance.0;
     let frontiers: BTreeMap<PlantId, i64> =
@@ -152,16 +185,20 @@ pub fn reprocess(
 
     let mut derived = Vec::new();
     for table in Table::ALL.into_iter().filter(|table| table.is_derived()) {
-        derived.extend(store.files(table)?);
+        derived.extend(partitioning.narrow(store.files(table)?));
     }
+    // A plant whose readings are not there keeps its rows.
+    let recomputed = selection.of_plants(latest.keys().copied());
+    let shelves =
+        (plants.len() > PLANTS_A_SHARD).then(|| shelve(store, &derived, &recomputed, shard_of)).transpose()?;
     let reviser = |shard: usize| Reviser {
         store,
         files: &derived,
-        // A plant whose readings are not there keeps its rows.
         selection: selection.of_plants(latest.keys().copied().filter(|plant| shard_of(*plant) == shard)),
         frontiers: &frontiers,
         revision: options.now / 1000,
         shard,
+        shelves: shelves.as_ref(),
         held: Tables::default(),
         revised_rows: 0,
     };
@@ -171,7 +208,7 @@ pub fn reprocess(
         let is_applied = |plant: PlantId, late: Late| {
             latest.contains_key(&plant) && frontiers.get(&plant).is_none_or(|frontier| late.last + REACH < *frontier)
         };
-        ledger.save_without(store, is_applied)?;
+        ledger.save_without(store, part, is_applied)?;
     }
     Ok(Reprocessed { plants: latest.len(), revised_rows: revisers.iter().map(|reviser| reviser.revised_rows).sum() })
 }

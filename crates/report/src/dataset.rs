@@ -1,4 +1,4 @@
-//! Each array's stored samples, hours, days and findings, loaded a few plants at a time.
+//! Each array's stored samples, hours, days and findings, loaded a plant at a time.
 
 use std::collections::BTreeMap;
 
@@ -6,14 +6,17 @@ use pvtherm_model::ids::Label;
 use pvtherm_model::tables::{Daily, Derived, Event, FlatSample, HcpvSample, Hourly, Table};
 use pvtherm_model::time::{DOOM, HOUR, LocalDay};
 use pvtherm_model::{Array, ArrayId, Fleet, Plant, PlantId};
-use pvtherm_sink::{Selection, SinkError, Store, StoredFile};
+use pvtherm_sink::partitioning::Partitioning;
+use pvtherm_sink::shelves::Shelves;
+use pvtherm_sink::{Selection, SinkError, Store, StoredFile, latest};
 use rayon::prelude::*;
 
 use crate::held_out::HeldOutDays;
 use crate::point::Point;
 
-/// About this many array-days are in memory at once, for each thread.
-const DAYS_IN_MEMORY: usize = 1000;
+/// Rows are made points in batches that fit the cache.
+const ROWS_AT_A_TIME: usize = 4096;
+const PLANTS_A_THREAD: usize = 8;
 
 pub(crate) struct ArrayData<'a> {
     pub plant: &'a Plant,
@@ -92,41 +95,62 @@ pub struct Data<'a> {
     files: BTreeMap<Table, Vec<StoredFile>>,
 }
 
-type Arrays<'a> = BTreeMap<(PlantId, ArrayId), ArrayData<'a>>;
+type Arrays<'a> = BTreeMap<ArrayId, ArrayData<'a>>;
+
+/// Gives each of a plant's arrays its rows of one table, in time order.
+fn gather<'a, R: Derived>(
+    shelves: &Shelves<PlantId>,
+    plant: PlantId,
+    arrays: &mut Arrays<'a>,
+    add: fn(&mut ArrayData<'a>, R),
+) -> Result<(), SinkError> {
+    let all = latest(R::TABLE, &shelves.take(R::TABLE, plant)?, false)?;
+    for start in (0..all.num_rows()).step_by(ROWS_AT_A_TIME) {
+        for row in R::from_batch(&all.slice(start, ROWS_AT_A_TIME.min(all.num_rows() - start)))? {
+            if let Some(data) = arrays.get_mut(&row.key().array) {
+                add(data, row);
+            }
+        }
+    }
+    Ok(())
+}
 
 impl<'a> Data<'a> {
     pub fn open(store: &'a Store, fleet: &'a Fleet, selection: Selection) -> Result<Self, SinkError> {
         let tables = [Table::FlatSamples, Table::HcpvSamples, Table::Hourly, Table::Daily, Table::Events];
-        let files =
-            tables.into_iter().map(|table| Ok((table, store.files(table)?))).collect::<Result<_, SinkError>>()?;
+        let mut files = tables
+            .into_iter()
+            .map(|table| Ok((table, store.files(table)?)))
+            .collect::<Result<BTreeMap<_, _>, SinkError>>()?;
+        let samples = [&files[&Table::FlatSamples][..], &files[&Table::HcpvSamples]].concat();
+        let partitioning = Partitioning::new(store, &fleet.settings.kafka, &samples, &selection)?;
+        files.values_mut().for_each(|files| *files = partitioning.narrow(std::mem::take(files)));
         Ok(Self { store, fleet, selection, files })
     }
 
-    fn gather<R: Derived>(
-        &self,
-        selection: &Selection,
-        arrays: &mut Arrays<'a>,
-        add: fn(&mut ArrayData<'a>, R),
-    ) -> Result<(), SinkError> {
-        self.store.for_each_day(&self.files[&R::TABLE], selection, |rows: Vec<R>| {
-            for row in rows {
-                let key = row.key();
-                if let Some(data) = arrays.get_mut(&(key.plant, key.array)) {
-                    add(data, row);
-                }
-            }
-        })
+    /// Reads each file once.
+    fn shelve(&self) -> Result<Shelves<PlantId>, SinkError> {
+        let shelves = Shelves::new()?;
+        // A finding from before the selected days may still be open in them.
+        let all_days = Selection { plants: self.selection.plants.clone(), ..Selection::default() };
+        for (table, files) in &self.files {
+            shelves.fill(
+                self.store,
+                files,
+                if *table == Table::Events { &all_days } else { &self.selection },
+                |plant| plant,
+            )?;
+        }
+        Ok(shelves)
     }
 
-    fn load(&self, plants: &[&'a Plant]) -> Result<Vec<ArrayData<'a>>, SinkError> {
-        let empty = |plant: &'a Plant, array: &'a Array| {
+    fn load(shelves: &Shelves<PlantId>, plant: &'a Plant) -> Result<Vec<ArrayData<'a>>, SinkError> {
+        let empty = |array: &'a Array| {
             let (samples, hours, days, events) = Default::default();
-            ((plant.id, array.id), ArrayData { plant, array, samples, hours, invalid_hours: 0, days, events })
+            (array.id, ArrayData { plant, array, samples, hours, invalid_hours: 0, days, events })
         };
-        let mut arrays: Arrays<'a> =
-            plants.iter().flat_map(|plant| plant.arrays.iter().map(|array| empty(plant, array))).collect();
-        let selection = self.selection.of_plants(plants.iter().map(|plant| plant.id));
-        self.gather(&selection, &mut arrays, |data, row: FlatSample| {
+        let mut arrays: Arrays<'a> = plant.arrays.iter().map(empty).collect();
+        gather(shelves, plant.id, &mut arrays, |data, row: FlatSample| {
             data.samples.push(Point {
                 irradiance: row.poa_global,
                 temp_air: row.temp_air,
@@ -137,7 +161,7 @@ impl<'a> Data<'a> {
                 ..Point::at(row.time.0, row.all_flags())
             });
         })?;
-        self.gather(&selection, &mut arrays, |data, row: HcpvSample| {
+        gather(shelves, plant.id, &mut arrays, |data, row: HcpvSample| {
             data.samples.push(Point {
                 irradiance: row.dni,
                 temp_air: row.temp_air,
@@ -160,7 +184,7 @@ impl<'a> Data<'a> {
                 ..Point::at(row.time.0, row.all_flags())
             });
         })?;
-        self.gather(&selection, &mut arrays, |data, row: Hourly| {
+        gather(shelves, plant.id, &mut arrays, |data, row: Hourly| {
             data.hours.extend(row.valid.then(|| Point {
                 irradiance: row.irradiation,
                 temp_air: row.temp_air,
@@ -172,13 +196,8 @@ impl<'a> Data<'a> {
             }));
             data.invalid_hours += usize::from(!row.valid);
         })?;
-        self.gather(&selection, &mut arrays, |data, row: Daily| data.days.push(row))?;
-        // A finding from before the selected days may still be open in them.
-        self.gather(
-            &Selection { plants: selection.plants, ..Selection::default() },
-            &mut arrays,
-            |data, row: Event| data.events.push(row),
-        )?;
+        gather(shelves, plant.id, &mut arrays, |data, row: Daily| data.days.push(row))?;
+        gather(shelves, plant.id, &mut arrays, |data, row: Event| data.events.push(row))?;
         arrays.values_mut().for_each(ArrayData::assign_days);
         Ok(arrays.into_values().filter(|data| !data.samples.is_empty()).collect())
     }
@@ -188,14 +207,16 @@ impl<'a> Data<'a> {
         let mut plants: Vec<&Plant> =
             self.fleet.plants.iter().map(|plant| &**plant).filter(|plant| self.selection.has(plant.id)).collect();
         plants.sort_by_key(|plant| plant.id);
-        let days = self.files[&Table::Daily]
-            .chunk_by(|a, b| a.day == b.day)
-            .filter(|files| self.selection.days.contains(&files[0].day))
-            .count();
-        let groups = plants
-            .par_chunks((DAYS_IN_MEMORY / days.max(1)).max(4))
-            .map(|plants| Ok(self.load(plants)?.into_par_iter().map(&work).collect()));
-        let results: Vec<T> = groups.collect::<Result<Vec<Vec<T>>, SinkError>>()?.into_iter().flatten().collect();
+        let shelves = self.shelve()?;
+        // A thread that waits inside `work` would otherwise start on another plant, and hold many at once.
+        let mut by_plant = Vec::new();
+        for plants in plants.chunks(PLANTS_A_THREAD * rayon::current_num_threads()) {
+            by_plant.par_extend(
+                plants.par_iter().map(|plant| Ok(Self::load(&shelves, plant)?.into_par_iter().map(&work).collect())),
+            );
+        }
+        let results: Vec<T> =
+            by_plant.into_iter().collect::<Result<Vec<Vec<T>>, SinkError>>()?.into_iter().flatten().collect();
         if results.is_empty() {
             return Err(SinkError::Refused("--from holds no samples of the selected plants and dates".to_owned()));
         }

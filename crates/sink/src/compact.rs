@@ -1,13 +1,11 @@
 //! `pvtherm compact`: finished days as few large sorted files, in another place, with only the latest revision.
 
-use std::collections::BTreeMap;
-
-use pvtherm_model::PlantId;
-use pvtherm_model::tables::{Table, read_column};
+use pvtherm_model::tables::Table;
 use pvtherm_model::time::Day;
 
 use crate::layout::{self, PRIVATE, Writer};
-use crate::{Selection, SinkError, Store, StoredFile, encode, latest};
+use crate::shelves::for_each_part;
+use crate::{SinkError, Store, encode};
 
 /// A file holds whole plants, and about this many rows. It is what must fit in memory.
 const ROWS_A_FILE: usize = 2_000_000;
@@ -18,31 +16,6 @@ pub struct Compacted {
     pub files_written: usize,
     /// Days of a table whose files have not changed since they were last compacted.
     pub unchanged: usize,
-}
-
-/// Splits the day's plants into runs that each fill a file.
-fn parts(source: &Store, files: &[StoredFile]) -> Result<Vec<Selection>, SinkError> {
-    let everything = Selection::default();
-    if files.iter().map(|file| file.bytes).sum::<u64>() < ROWS_A_FILE as u64 || files[0].table == Table::Rejects {
-        return Ok(vec![everything]);
-    }
-    let mut rows: BTreeMap<PlantId, usize> = BTreeMap::new();
-    for file in files.chunks(1) {
-        for batch in source.batches(file, &everything)? {
-            let plants = read_column::<PlantId>(&batch, "plant")?.unwrap_or_default();
-            plants.chunk_by(|a, b| a == b).for_each(|same| *rows.entry(same[0]).or_default() += same.len());
-        }
-    }
-    let mut total = 0;
-    let number = |(plant, rows): (PlantId, usize)| {
-        total += rows;
-        ((total - rows) / ROWS_A_FILE, plant)
-    };
-    let numbered: Vec<(usize, PlantId)> = rows.into_iter().map(number).collect();
-    Ok(numbered
-        .chunk_by(|a, b| a.0 == b.0)
-        .map(|part| everything.of_plants(part.iter().map(|entry| entry.1)))
-        .collect())
 }
 
 /// Compacts the days before `before`. It can be interrupted and repeated, and it only reads from `source`.
@@ -69,11 +42,12 @@ pub fn compact(source: &Store, target: &Store, before: Day, progress: impl Fn())
                 continue;
             }
             let mut written = Vec::new();
-            for (number, part) in parts(source, files)?.iter().enumerate() {
-                let rows = latest(table, &source.batches(files, part)?, false)?;
-                written.push(layout::path(table, day, &Writer::Compact.name(0, number)));
-                target.put(&written[number], encode::to_bytes(table, [&rows])?)?;
-            }
+            for_each_part(source, files, ROWS_A_FILE, |rows, _| {
+                let path = layout::path(table, day, &Writer::Compact.name(0, written.len()));
+                target.put(&path, encode::to_bytes(table, [&rows])?)?;
+                written.push(path);
+                Ok(())
+            })?;
             old.iter().filter(|file| !written.contains(&file.path)).try_for_each(|file| target.delete(&file.path))?;
             target.put(&record, digest.into_bytes())?;
             outcome.files_read += files.len();

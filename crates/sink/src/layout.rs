@@ -60,7 +60,16 @@ pub(crate) struct SinkNames(String);
 
 impl SinkNames {
     pub fn new(table: Table, topic: &str, partition: i32) -> Self {
-        Self(format!("sink-{}-{:08x}-{partition:04}-", table.name(), xxh3_64(topic.as_bytes()) as u32))
+        Self(format!("{}{partition:04}-", Self::start(table, topic)))
+    }
+
+    fn start(table: Table, topic: &str) -> String {
+        format!("sink-{}-{:08x}-", table.name(), xxh3_64(topic.as_bytes()) as u32)
+    }
+
+    /// `None` unless the sink wrote the file from this topic.
+    pub fn partition_of(table: Table, topic: &str, name: &str) -> Option<i32> {
+        name.strip_prefix(&Self::start(table, topic))?.split_once('-')?.0.parse().ok()
     }
 
     /// `mark` is a digest of the range's first message, which tells a recreated topic from the old one.

@@ -8,6 +8,7 @@ use pvtherm_model::time::{DAY, Day, HOUR};
 use pvtherm_model::{PlantId, for_each_derived};
 
 use crate::layout::{self, Writer};
+use crate::shelves::Shelves;
 use crate::{Selection, SinkError, Store, StoredFile, encode, latest};
 
 pub struct Reviser<'a> {
@@ -21,6 +22,8 @@ pub struct Reviser<'a> {
     /// The clock in milliseconds, which is the least revision to give.
     pub revision: i64,
     pub shard: usize,
+    /// The stored rows by day and shard, where several shards would otherwise read the same files.
+    pub shelves: Option<&'a Shelves<(Day, usize)>>,
     pub held: Tables,
     pub revised_rows: u64,
 }
@@ -66,7 +69,10 @@ impl Reviser<'_> {
         let days: BTreeSet<Day> =
             stored_days.chain(fresh.keys().copied()).filter(|day| self.selection.days.contains(day)).collect();
         for day in days {
-            let batches = self.store.batches(&table_files[from(day)..from(Day(day.0 + 1))], &self.selection)?;
+            let batches = match self.shelves {
+                Some(shelves) => shelves.take(R::TABLE, (day, self.shard))?,
+                None => self.store.batches(&table_files[from(day)..from(Day(day.0 + 1))], &self.selection)?,
+            };
             let mut stored: BTreeMap<Key, R> =
                 R::from_batch(&latest(R::TABLE, &batches, true)?)?.into_iter().map(|row| (row.key(), row)).collect();
             let above = |old: &R| self.revision.max(old.revision() + 1);

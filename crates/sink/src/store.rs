@@ -1,5 +1,7 @@
 //! A local folder, S3, GCS or Azure, behind blocking calls.
 
+use std::ops::Range;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
@@ -13,7 +15,8 @@ use pvtherm_bus::secret::reveal;
 use pvtherm_model::config::SinkConfig;
 use pvtherm_model::tables::Table;
 use pvtherm_model::time::Day;
-use tokio::runtime::Runtime;
+use tokio::runtime::{Handle, Runtime};
+use url::Url;
 
 use crate::SinkError;
 use crate::layout::{self, PRIVATE};
@@ -32,8 +35,25 @@ pub struct StoredFile {
     pub modified: i64,
 }
 
+/// The place, for a library that addresses files by their whole URL.
+#[derive(Clone)]
+pub struct Root {
+    pub objects: Arc<dyn ObjectStore>,
+    /// It ends with a slash.
+    pub url: Url,
+    pub runtime: Handle,
+}
+
+/// Any file: its name in its folder, its size, and when it was written, in UTC microseconds.
+pub struct Entry {
+    pub name: String,
+    pub bytes: u64,
+    pub modified: i64,
+}
+
 pub struct Store {
     objects: Box<dyn ObjectStore>,
+    root: Root,
     runtime: Runtime,
     is_local: bool,
     /// Makes the names of this process's unfinished files unique.
@@ -46,10 +66,12 @@ impl Store {
         let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()?;
         let refused = |cause: &dyn std::fmt::Display| SinkError::Refused(format!("cannot use {place}: {cause}"));
         let folder = place.strip_prefix("file://").or(Some(place).filter(|place| !place.contains("://")));
-        let objects: Box<dyn ObjectStore> = if let Some(folder) = folder {
+        let (all_objects, url, prefix): (Arc<dyn ObjectStore>, _, _) = if let Some(folder) = folder {
             if may_create { std::fs::create_dir_all(folder) } else { std::fs::read_dir(folder).map(drop) }
                 .map_err(|error| refused(&error))?;
-            Box::new(LocalFileSystem::new_with_prefix(folder)?.with_fsync(true))
+            let folder = std::fs::canonicalize(folder)?;
+            let url = Url::from_directory_path(&folder).map_err(|()| refused(&"it has no URL"))?;
+            (Arc::new(LocalFileSystem::new().with_fsync(true)), url, None)
         } else {
             let is_for_a_cloud = |name: &str| ["AWS_", "GOOGLE_", "AZURE_"].iter().any(|cloud| name.starts_with(cloud));
             let variables =
@@ -61,12 +83,17 @@ impl Store {
             for (name, secret) in &config.options {
                 options.push((name.clone(), reveal(secret).map_err(|error| refused(&error))?));
             }
-            let url = url::Url::parse(place).map_err(|error| refused(&error))?;
+            let url = Url::parse(&format!("{}/", place.trim_end_matches('/'))).map_err(|error| refused(&error))?;
             let (objects, prefix) = object_store::parse_url_opts(&url, options).map_err(|error| refused(&error))?;
-            Box::new(PrefixStore::new(objects, prefix))
+            (objects.into(), url, Some(prefix))
+        };
+        let objects: Box<dyn ObjectStore> = match prefix {
+            Some(prefix) => Box::new(PrefixStore::new(all_objects.clone(), prefix)),
+            None => Box::new(LocalFileSystem::new_with_prefix(folder.unwrap_or(place))?.with_fsync(true)),
         };
         Ok(Self {
             objects,
+            root: Root { objects: all_objects, url, runtime: runtime.handle().clone() },
             runtime,
             is_local: folder.is_some(),
             next_draft: AtomicU64::new(pvtherm_bus::now().unsigned_abs()),
@@ -103,6 +130,33 @@ impl Store {
         match self.runtime.block_on(async { self.objects.get(&Path::from(path)).await?.bytes().await }) {
             Err(object_store::Error::NotFound { .. }) => Ok(None),
             outcome => Ok(Some(outcome?)),
+        }
+    }
+
+    pub(crate) fn get_range(&self, path: &str, range: Range<u64>) -> Result<Bytes, SinkError> {
+        Ok(self.runtime.block_on(self.objects.get_range(&Path::from(path), range))?)
+    }
+
+    pub fn root(&self) -> &Root {
+        &self.root
+    }
+
+    /// The files and the names of the folders that lie directly in a folder.
+    pub fn entries(&self, folder: &str) -> Result<(Vec<Entry>, Vec<String>), SinkError> {
+        let listed = self.runtime.block_on(self.objects.list_with_delimiter(Some(&Path::from(folder))))?;
+        let name = |path: &Path| path.filename().unwrap_or_default().to_owned();
+        let entry = |object: &object_store::ObjectMeta| Entry {
+            name: name(&object.location),
+            bytes: object.size,
+            modified: object.last_modified.timestamp_micros(),
+        };
+        Ok((listed.objects.iter().map(entry).collect(), listed.common_prefixes.iter().map(name).collect()))
+    }
+
+    pub fn delete_if_present(&self, path: &str) -> Result<(), SinkError> {
+        match self.delete(path) {
+            Err(SinkError::Store(object_store::Error::NotFound { .. })) => Ok(()),
+            outcome => outcome,
         }
     }
 

@@ -67,8 +67,16 @@ keda:
 reprocess:
   enabled: true
   schedule: "20 2 * * *"
+  parts: 1 # More split the plants over the pods of an Indexed Job. A divisor of the partitions reads least.
   warmUp: 120d # Empty recomputes from the first reading.
   resources: { requests: { cpu: "1", memory: 512Mi }, limits: { memory: 4Gi } }
+# Keeps Delta tables with one row for each key.
+publish:
+  enabled: false
+  schedule: "40 * * * *"
+  url: s3://pvtherm/delta
+  keep: 7d # How long replaced files stay.
+  resources: { requests: { cpu: "1", memory: 1Gi }, limits: { memory: 4Gi } }
 compact:
   enabled: false
   schedule: "20 4 * * *"

@@ -1,6 +1,7 @@
 //! Holds any amount of readings, in any order, and gives them back by shard and UTC day. Memory stays bounded because
 //! what does not fit goes to a temporary file.
 
+mod packed;
 mod piece;
 
 use std::collections::BTreeMap;
@@ -40,16 +41,22 @@ pub struct Spool {
     contents: Mutex<Contents>,
     /// `None` keeps everything in memory.
     file: Option<File>,
+    is_packed: bool,
 }
 
 impl Spool {
     /// The temporary file lies in `folder` and has no name, so nothing is left behind.
     pub fn new(folder: &Path) -> io::Result<Self> {
-        Ok(Self { contents: Mutex::default(), file: Some(tempfile::tempfile_in(folder)?) })
+        Ok(Self { contents: Mutex::default(), file: Some(tempfile::tempfile_in(folder)?), is_packed: false })
+    }
+
+    /// Compresses its readings, for history that would otherwise take several times its stored size on disk.
+    pub fn packed(folder: &Path) -> io::Result<Self> {
+        Ok(Self { is_packed: true, ..Self::new(folder)? })
     }
 
     pub fn in_memory() -> Self {
-        Self { contents: Mutex::default(), file: None }
+        Self { contents: Mutex::default(), file: None, is_packed: false }
     }
 
     fn contents(&self) -> std::sync::MutexGuard<'_, Contents> {
@@ -69,8 +76,11 @@ impl Spool {
         for (row, (&stream, &time)) in (0..).zip(columns.stream.iter().zip(&columns.time)) {
             groups.entry((shards[stream as usize], Day::of(time))).or_default().push(row);
         }
-        let pieces: Vec<_> =
+        let mut pieces: Vec<_> =
             groups.into_iter().map(|(key, rows)| (key, piece::encode(arrival, columns, &numbers, &rows))).collect();
+        for (_, piece) in pieces.iter_mut().filter(|_| self.is_packed) {
+            *piece = packed::pack(piece)?;
+        }
         let mut contents = self.contents();
         for (key, piece) in pieces {
             contents.memory_bytes += 8 * piece.capacity() + 32;
@@ -114,6 +124,9 @@ impl Spool {
                 file.read_exact_at(bytemuck::cast_slice_mut(&mut block), offset)?;
                 blocks.push(block);
             }
+        }
+        for block in blocks.iter_mut().filter(|_| self.is_packed) {
+            *block = packed::unpack(block)?;
         }
         let mut pieces: Vec<Piece<'_>> = blocks.iter().flat_map(|block| piece::decode(block)).collect();
         pieces.sort_by_key(|piece| piece.arrival);

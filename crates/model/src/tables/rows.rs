@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::cell::Cell;
 use super::{Column, Derived, Key, Row, Table, read_column};
+use crate::flags::Note;
 use crate::ids::{Label, SetId};
 use crate::time::Day;
 use crate::{AllFlags, ArrayId, Flags, MoreFlags, PlantId, SourceId, Time};
@@ -220,7 +221,14 @@ derived_row!(Daily in Daily, key |row| (row.day.start(), [""; 3]), {
     flags + more_flags: Flags, "", "Remarks, such as incomplete, implausible, shared_meter, snow and outage";
     irradiance_source: Label, "", "Where the irradiation came from: measured, transposed, modelled, power or mixed";
     irradiation_reference: f64, "Wh/m²", "What expected energy and the ratios rest on: the irradiation before power refined it";
+    energy_reference: f64, "Wh", "What the performance ratio divides by, and so its weight in a longer period";
+    energy_reference_corrected: f64, "Wh", "The same for the corrected ratio";
 });
+
+impl Daily {
+    /// Days with any of these are left out of a longer period's ratios.
+    pub const SET_APART: [Note; 4] = [Note::Incomplete, Note::Implausible, Note::Snow, Note::Outage];
+}
 
 derived_row!(Event in Events, key |row| (row.time.0, [row.kind, row.channel, row.phase].map(Label::as_str)), {
     time: Time, "", "When this row's change was found";

@@ -131,5 +131,7 @@ pub(crate) fn row(closed: &ClosedDay, plant: &Plant, array: &Array) -> Option<Da
         more_flags: flags.more,
         irradiance_source: if has_irradiance { totals.origins.label() } else { Default::default() },
         irradiation_reference: only_if(has_irradiance, totals.irradiation),
+        energy_reference: only_if(is_lit, per_light * totals.metered_light),
+        energy_reference_corrected: only_if(is_lit, per_light * corrected_light),
     })
 }

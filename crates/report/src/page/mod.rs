@@ -1,16 +1,23 @@
 //! `pvtherm report`: one HTML file that needs no network. Users' text reaches it only as JSON, which the script
 //! puts into text nodes.
 
+mod performance;
+mod rounded;
+
 use std::collections::BTreeMap;
+use std::sync::{Mutex, PoisonError};
 
 use pvtherm_model::config::Kind;
 use pvtherm_model::physics::FITTED_IRRADIANCE;
 use pvtherm_model::statistics::mean_of;
 use pvtherm_model::tables::{Daily, Reject};
 use pvtherm_model::time::{HOUR, Time};
+use pvtherm_model::{ArrayId, PlantId};
 use pvtherm_sink::SinkError;
 use serde_json::{Value, json};
 
+use self::performance::Performance;
+use self::rounded::rounded;
 use crate::analysis::{CONDITIONS, Pair, by_bin, power_effects, score};
 use crate::dataset::{ArrayData, Data};
 use crate::point::Point;
@@ -18,10 +25,6 @@ use crate::point::Point;
 /// The chart over time shows the last year of hours, and the scatter a sample of the points.
 const MOST_HOURS: usize = 8784;
 const MOST_SCATTER: usize = 2000;
-
-fn rounded(value: f64) -> Value {
-    ((value * 100.0).round() / 100.0).into()
-}
 
 fn histogram(values: impl Iterator<Item = f64>, width: f64) -> Value {
     let mut counts: BTreeMap<i64, u64> = BTreeMap::new();
@@ -81,7 +84,10 @@ fn details(data: &ArrayData<'_>, points: &[Point], pairs: &[Pair<'_>]) -> Value 
         let start = [day.day.to_string().into(), rounded(day.temp_weighted), day.temp_source.as_str().into()];
         start.into_iter().chain(energies).chain(ratios).chain([rounded(day.temp_mae)]).collect::<Value>()
     };
+    let mut performance = Performance::default();
+    performance.add(&data.days);
     json!({
+        "performance": performance.to_json(),
         "series": series(points),
         "scatter": { "x": scatter().map(|pair| rounded(pair.1)).collect::<Value>(), "y": scatter().map(|pair| rounded(pair.0)).collect::<Value>() },
         "bins": bins,
@@ -92,8 +98,31 @@ fn details(data: &ArrayData<'_>, points: &[Point], pairs: &[Pair<'_>]) -> Value 
     })
 }
 
-/// The array's RMSE, and its part of the page with the details as JSON text, which takes less memory.
-fn describe(data: &ArrayData<'_>) -> (f64, Value, String) {
+/// Sorts the worst array first, and one without a score last.
+type Rank = (i64, PlantId, ArrayId);
+
+/// The details of the worst arrays so far, as JSON text, which takes less memory.
+struct Worst {
+    most: usize,
+    details: Mutex<BTreeMap<Rank, String>>,
+}
+
+impl Worst {
+    fn offer(&self, rank: Rank, details: impl FnOnce() -> String) {
+        let kept = || self.details.lock().unwrap_or_else(PoisonError::into_inner);
+        if kept().range(..rank).count() < self.most {
+            let details = details();
+            let mut kept = kept();
+            kept.insert(rank, details);
+            if kept.len() > self.most {
+                kept.pop_last();
+            }
+        }
+    }
+}
+
+/// The array's line in the fleet's table, and its findings.
+fn describe(data: &ArrayData<'_>, worst: &Worst) -> (Rank, Value) {
     let points = if data.array.kind == Kind::Hcpv { &data.samples } else { &data.hours };
     let is_scored =
         |point: &&Point| point.irradiance >= FITTED_IRRADIANCE && (point.streamed - point.temperature).is_finite();
@@ -122,16 +151,23 @@ fn describe(data: &ArrayData<'_>) -> (f64, Value, String) {
         "figures": [all.n, rounded(all.rmse()), rounded(all.mae()), rounded(all.bias()), rounded(100.0 * lost / (lost + expected)), findings.iter().filter(|event| event.end.is_none()).count()],
         "findings": findings.iter().rev().map(finding).collect::<Value>(),
     });
-    (all.rmse(), summary, details(data, points, &pairs).to_string())
+    let rank = (-(all.rmse().max(-1.0) * 1e9) as i64, data.plant.id, data.array.id);
+    worst.offer(rank, || details(data, points, &pairs).to_string());
+    (rank, summary)
 }
 
 /// The page, with charts for the `most_details` worst arrays.
 pub fn render(data: &Data<'_>, title: &str, most_details: usize) -> Result<String, SinkError> {
-    let mut arrays = data.map(|array| describe(&array))?;
-    arrays.sort_by(|a, b| b.0.max(-1.0).total_cmp(&a.0.max(-1.0))); // An array without a score comes last.
-    let with_details = |(place, (_, mut summary, details)): (usize, (f64, Value, String))| {
-        summary["details"] =
-            if place < most_details { serde_json::from_str(&details).unwrap_or_default() } else { Value::Null };
+    let worst = Worst { most: most_details, details: Mutex::default() };
+    let performance = Mutex::new(Performance::default());
+    let mut arrays = data.map(|array| {
+        performance.lock().unwrap_or_else(PoisonError::into_inner).add(&array.days);
+        describe(&array, &worst)
+    })?;
+    arrays.sort_by_key(|(rank, _)| *rank);
+    let details = worst.details.into_inner().unwrap_or_else(PoisonError::into_inner);
+    let with_details = |(rank, mut summary): (Rank, Value)| {
+        summary["details"] = details.get(&rank).and_then(|text| serde_json::from_str(text).ok()).unwrap_or_default();
         summary
     };
     let mut rejects: BTreeMap<(String, String), (usize, String)> = BTreeMap::new();
@@ -145,7 +181,8 @@ pub fn render(data: &Data<'_>, title: &str, most_details: usize) -> Result<Strin
     )?;
     let content = json!({
         "title": title,
-        "arrays": arrays.into_iter().enumerate().map(with_details).collect::<Value>(),
+        "performance": performance.into_inner().unwrap_or_else(PoisonError::into_inner).to_json(),
+        "arrays": arrays.into_iter().map(with_details).collect::<Value>(),
         "rejects": rejects.into_iter().take(200).map(|((source, origin), (count, reason))| json!([source, origin, count, reason])).collect::<Value>(),
     });
     // The crate's first script is plotly.js; the second typesets formulas, which the page has none of.

@@ -3,8 +3,10 @@
 
 /** @typedef {string | number | null} Value */
 /** @typedef {{x: number[], y: number[]}} Curve */
+/** @typedef {{months: Value[][], years: Value[][]}} Performance */
 /**
  * @typedef {object} Details
+ * @property {Performance} performance
  * @property {{time: number[], measured: Value[], estimated: Value[]}} series
  * @property {Curve} scatter
  * @property {(Curve & {by: string})[]} bins
@@ -19,6 +21,9 @@
 const MEASURED = "#1d2733";
 const ESTIMATED = "#d9631e";
 const BARS = "#1668b3";
+const FINDING = "rgba(200, 40, 40, 0.13)";
+const NO_FAULT = "rgba(22, 104, 179, 0.13)";
+const MOST_LABELS = 12;
 /** @type {Record<string, string>} */
 const UNITS = { temperature: "Measured (°C)", irradiance: "Irradiance (W/m²)", airmass: "Air mass" };
 /** @type {Plotter} */
@@ -75,26 +80,72 @@ function table(parent, headings, rows) {
 /**
  * Adds a titled place for a chart, and returns what draws it once the layout is known.
  * @param {Element} parent @param {string} title @param {object[]} traces @param {object} xaxis @param {string} yTitle
+ * @param {object} [more] Further layout.
  * @returns {() => void}
  */
-function chart(parent, title, traces, xaxis, yTitle) {
+function chart(parent, title, traces, xaxis, yTitle, more = {}) {
   const section = add(parent, "section");
   add(section, "h3", title);
   const place = add(section, "div");
   place.className = "chart";
   const layout = {
-    margin: { l: 52, r: 8, t: 8, b: 42 },
+    margin: { l: 52, r: 8, t: 30, b: 42 },
     font: { family: "system-ui, sans-serif", size: 12 },
     showlegend: traces.some((trace) => "name" in trace),
-    legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom" },
+    legend: { orientation: "h", x: 0, xanchor: "left", y: 1, yanchor: "bottom" },
     xaxis,
     yaxis: { title: { text: yTitle } },
+    ...more,
   };
-  return () => plotter.newPlot(place, traces, layout, { displaylogo: false, responsive: true });
+  // The toolbar shares the top margin with the legend, so it has only what is needed.
+  const config = { displaylogo: false, responsive: true, modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]] };
+  return () => plotter.newPlot(place, traces, layout, config);
 }
 
-/** @param {Element} parent @param {Details} details */
-function drawCharts(parent, { series, scatter, bins, residuals, effects }) {
+/** @param {Element} parent @param {Performance} performance */
+function showPerformance(parent, { months, years }) {
+  const energy = ["Energy (kWh)", "Lost to heat (kWh)", "Lost to heat (%)", "Availability (%)"];
+  const headings = [...energy, "PR (%)", "Corrected PR (%)", "Array-days", "Flagged", "Energy on flagged days (kWh)"];
+  table(parent, ["Year", ...headings], years);
+  const column = (/** @type {string} */ heading) => ({
+    x: months.map((month) => month[0]),
+    y: months.map((month) => month[1 + headings.indexOf(heading)]),
+  });
+  const line = (/** @type {string} */ name, /** @type {string} */ color) => ({
+    ...column(`${name} (%)`), name, yaxis: "y2", mode: "lines+markers", line: { color, width: 1.5 }, marker: { size: 4 },
+  });
+  const traces = [
+    { ...column("Energy (kWh)"), name: "Energy", type: "bar", marker: { color: BARS, opacity: 0.35 } },
+    line("PR", MEASURED),
+    line("Corrected PR", ESTIMATED),
+  ];
+  const yaxis2 = { title: { text: "%" }, overlaying: "y", side: "right", showgrid: false, rangemode: "tozero", tickmode: "auto", automargin: true };
+  const xaxis = { type: "date", tickformat: "%b %Y", dtick: `M${Math.ceil(months.length / 12)}` };
+  chart(parent, "By month", traces, xaxis, "kWh", { yaxis2 })();
+  const folded = add(parent, "details");
+  add(folded, "summary", "The months' figures");
+  table(folded, ["Month", ...headings], months);
+}
+
+/**
+ * A band for each finding that lies in the chart's time. Kinds and channels are pvtherm's own words.
+ * @param {Value[][]} findings @param {number[]} times @returns {object[]}
+ */
+function bands(findings, times) {
+  const millis = (/** @type {Value} */ stamp) => Date.parse(`${String(stamp).replace(" ", "T")}Z`);
+  const last = times[times.length - 1];
+  const spans = findings
+    .map(([kind, channel, start, end]) => ({ kind, channel, x0: Math.max(millis(start), times[0]), x1: end ? Math.min(millis(end), last) : last }))
+    .filter(({ x0, x1 }) => x0 < x1);
+  return spans.map(({ kind, channel, x0, x1 }) => ({
+    type: "rect", x0, x1, yref: "paper", y0: 0, y1: 1, layer: "below", line: { width: 0 },
+    fillcolor: kind === "snow" || kind === "outage" ? NO_FAULT : FINDING,
+    label: { text: spans.length > MOST_LABELS ? "" : `${kind}: ${channel}`, textposition: "top left", font: { size: 11 } },
+  }));
+}
+
+/** @param {Element} parent @param {Details} details @param {Value[][]} findings */
+function drawCharts(parent, { series, scatter, bins, residuals, effects }, findings) {
   const grid = add(parent, "div");
   grid.className = "charts";
   const axis = (/** @type {string} */ text) => ({ title: { text } });
@@ -103,7 +154,8 @@ function drawCharts(parent, { series, scatter, bins, residuals, effects }) {
     { name: "measured", x: series.time, y: series.measured, mode: "lines", line: { color: MEASURED, width: 1.2 } },
     { name: "estimated", x: series.time, y: series.estimated, mode: "lines", line: { color: ESTIMATED, width: 1.2 } },
   ];
-  const drawings = [chart(grid, "Hourly temperature, up to the last year (UTC)", lines, { type: "date" }, "°C")];
+  const title = "Hourly temperature, up to the last year (UTC), with sensor findings in red and snow or outages in blue";
+  const drawings = [chart(grid, title, lines, { type: "date" }, "°C", { shapes: bands(findings, series.time) })];
   grid.children[0].className = "wide";
   if (scatter.x.length > 0) {
     const ends = [Math.min(...scatter.x), Math.max(...scatter.x)];
@@ -129,12 +181,14 @@ function showArray({ plant, array, findings, details }) {
   place.querySelectorAll(".chart").forEach((old) => plotter.purge(old));
   place.replaceChildren();
   add(place, "h2", `${plant} / ${array}`);
-  if (details) drawCharts(place, details);
+  if (details) drawCharts(place, details, findings);
   else add(place, "p", "Only the worst arrays have charts. Make the report with --plant or a larger --details to see this one.");
   add(place, "h3", "Sensor findings");
   if (findings.length > 0) table(place, ["Kind", "Channel", "Start (UTC)", "End", "State", "Evidence"], findings);
   else add(place, "p", "None.");
   if (!details) return;
+  add(place, "h3", "Performance");
+  showPerformance(place, details.performance);
   add(place, "h3", "Days");
   const energy = ["Irradiation (kWh/m²)", "Expected (kWh)", "Measured (kWh)", "Lost to heat (kWh)"];
   table(place, ["Day", "Temperature (°C)", "From", ...energy, "PR (%)", "Corrected PR (%)", "Coverage (%)", "MAE (K)"], details.days);
@@ -142,9 +196,13 @@ function showArray({ plant, array, findings, details }) {
   table(place, ["What", "Count"], details.quality);
 }
 
-/** @param {{title: string, arrays: Entry[], rejects: Value[][]}} content */
-function showFleet({ title, arrays, rejects }) {
+/** @param {{title: string, performance: Performance, arrays: Entry[], rejects: Value[][]}} content */
+function showFleet({ title, performance, arrays, rejects }) {
   byId("title").textContent = document.title = title;
+  add(byId("performance"), "h2", "Performance");
+  const method = "Ratios are of sums. Days that are incomplete or implausible, or have snow or an outage, are flagged, and count only in energy and availability.";
+  add(byId("performance"), "p", method);
+  showPerformance(byId("performance"), performance);
   const headings = ["Plant", "Array", "Kind", "Points", "RMSE (K)", "MAE (K)", "Bias (K)", "Lost to heat (%)", "Open findings"];
   const lines = table(byId("fleet"), headings, arrays.map((entry) => [entry.plant, entry.array, entry.kind, ...entry.figures]));
   byId("fleet").querySelectorAll("th")[4].ariaSort = "descending";

@@ -1,10 +1,13 @@
 {{- $warmUp := empty .Values.reprocess.warmUp | ternary (list) (list "--warm-up" .Values.reprocess.warmUp) }}
+{{- $parts := int .Values.reprocess.parts }}
+{{- $split := gt $parts 1 | ternary (list "--parts" (toString $parts)) (list) }}
 {{- $from := list "--from" .Values.storage.url }}
 {{- $scheme := (include "pvtherm.fleet" . | fromJson).tls | ternary "https" "http" }}
 {{- $ingest := .Values.weather.ingestUrl | default (printf "%s://%s-ingest:%d" $scheme (include "pvtherm.name" .) (int .Values.ingest.port)) }}
 {{- $weather := list "--post" $ingest "--source" .Values.weather.source "--state" .Values.storage.url }}
 {{- with .Values.weather.url }}{{ $weather = concat $weather (list "--url" .) }}{{ end }}
-{{- $jobs := dict "reprocess" (concat $from (list "--late") $warmUp) "compact" (concat $from (list "--out" .Values.compact.url)) "weather" $weather }}
+{{- $jobs := dict "reprocess" (concat $from (list "--late") $warmUp $split) "compact" (concat $from (list "--out" .Values.compact.url)) "weather" $weather }}
+{{- $_ := set $jobs "publish" (concat $from (list "--out" .Values.publish.url "--keep" .Values.publish.keep)) }}
 {{- range $job, $args := $jobs }}
 {{- $own := index $.Values $job }}
 {{- if $own.enabled }}
@@ -20,7 +23,14 @@ spec:
   concurrencyPolicy: Forbid
   jobTemplate:
     spec:
+      {{- if and (eq $job "reprocess") $split }}
+      completionMode: Indexed
+      completions: {{ $parts }}
+      parallelism: {{ $parts }}
+      backoffLimitPerIndex: 2
+      {{- else }}
       backoffLimit: 2
+      {{- end }}
       template:
         metadata:
           labels: {{- include "pvtherm.selector" (list $ $job) | nindent 12 }}

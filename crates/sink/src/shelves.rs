@@ -1,0 +1,168 @@
+//! Stored rows dealt out by plant, so that a job which takes a few plants at a time reads each file only once.
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io;
+use std::os::unix::fs::FileExt;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use arrow_array::{RecordBatch, UInt32Array};
+use arrow_select::concat::concat_batches;
+use arrow_select::take::take_record_batch;
+use pvtherm_bus::codec::{self, Message};
+use pvtherm_model::PlantId;
+use pvtherm_model::tables::{Table, require_column};
+use rayon::prelude::*;
+
+use crate::{Selection, SinkError, Store, StoredFile, latest};
+
+/// Compressed rows beyond this go to a temporary file.
+const MEMORY_BYTES: usize = 256 << 20;
+/// Files of about this size in all are decoded together.
+const BYTES_AT_A_TIME: u64 = 4 << 20;
+const ZSTD_LEVEL: i32 = 1;
+
+/// A compressed message of rows.
+enum Piece {
+    Held(Vec<u8>),
+    Spilled { offset: u64, length: usize },
+}
+
+#[derive(Default)]
+struct Shelf {
+    pieces: Vec<Piece>,
+    rows: usize,
+}
+
+struct Contents<K> {
+    shelves: BTreeMap<(Table, K), Shelf>,
+    held_bytes: usize,
+    spilled_bytes: u64,
+}
+
+pub struct Shelves<K> {
+    contents: Mutex<Contents<K>>,
+    file: File,
+}
+
+fn in_lots(files: &[StoredFile]) -> Vec<&[StoredFile]> {
+    let mut bytes = 0;
+    let has_room = |file: &StoredFile, next: &StoredFile| {
+        bytes += file.bytes;
+        let has_room = bytes + next.bytes <= BYTES_AT_A_TIME;
+        if !has_room {
+            bytes = 0;
+        }
+        has_room
+    };
+    files.chunk_by(has_room).collect()
+}
+
+impl<K: Ord + Copy + Send> Shelves<K> {
+    pub fn new() -> io::Result<Self> {
+        let contents = Contents { shelves: BTreeMap::new(), held_bytes: 0, spilled_bytes: 0 };
+        Ok(Self { contents: Mutex::new(contents), file: tempfile::tempfile()? })
+    }
+
+    fn contents(&self) -> MutexGuard<'_, Contents<K>> {
+        self.contents.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Adds the selected rows of one table's files, each to its plant's shelf.
+    pub fn fill(
+        &self,
+        store: &Store,
+        files: &[StoredFile],
+        selection: &Selection,
+        shelf_of: impl Fn(PlantId) -> K + Sync,
+    ) -> Result<(), SinkError> {
+        in_lots(files).into_par_iter().try_for_each(|lot| {
+            let table = lot[0].table;
+            let all = concat_batches(&table.schema(), &store.batches(lot, selection)?)?;
+            let mut rows_by_shelf: BTreeMap<K, Vec<u32>> = BTreeMap::new();
+            let mut start = 0;
+            for same in require_column::<PlantId>(&all, "plant")?.chunk_by(|a, b| a == b) {
+                rows_by_shelf.entry(shelf_of(same[0])).or_default().extend(start..start + same.len() as u32);
+                start += same.len() as u32;
+            }
+            let mut compressor = zstd::bulk::Compressor::new(ZSTD_LEVEL)?;
+            for (key, rows) in rows_by_shelf {
+                self.contents().shelves.entry((table, key)).or_default().rows += rows.len();
+                for message in codec::encode_rows(&take_record_batch(&all, &UInt32Array::from(rows))?)? {
+                    self.put((table, key), compressor.compress(&message)?)?;
+                }
+            }
+            Ok(())
+        })
+    }
+
+    fn put(&self, key: (Table, K), mut bytes: Vec<u8>) -> io::Result<()> {
+        let mut contents = self.contents();
+        let piece = if contents.held_bytes < MEMORY_BYTES {
+            bytes.shrink_to_fit();
+            contents.held_bytes += bytes.len();
+            Piece::Held(bytes)
+        } else {
+            let offset = contents.spilled_bytes;
+            self.file.write_all_at(&bytes, offset)?;
+            contents.spilled_bytes += bytes.len() as u64;
+            Piece::Spilled { offset, length: bytes.len() }
+        };
+        contents.shelves.entry(key).or_default().pieces.push(piece);
+        Ok(())
+    }
+
+    /// Empties one shelf. Its rows are in no order.
+    pub fn take(&self, table: Table, key: K) -> Result<Vec<RecordBatch>, SinkError> {
+        let shelf = self.contents().shelves.remove(&(table, key)).unwrap_or_default();
+        let decode = |piece: Piece| {
+            let bytes = match piece {
+                Piece::Held(bytes) => bytes,
+                Piece::Spilled { offset, length } => {
+                    let mut bytes = vec![0; length];
+                    self.file.read_exact_at(&mut bytes, offset)?;
+                    bytes
+                }
+            };
+            match codec::decode(table, &zstd::decode_all(&bytes[..])?) {
+                Ok(Message::Rows(batch)) => Ok(batch),
+                _ => Err(io::Error::other("a temporary file is damaged").into()),
+            }
+        };
+        shelf.pieces.into_iter().map(decode).collect()
+    }
+}
+
+/// Passes the latest revision of one table's files to `take`, sorted, in parts of whole plants with up to `most_rows`.
+/// It also tells whether the part is the only one.
+pub fn for_each_part(
+    store: &Store,
+    files: &[StoredFile],
+    most_rows: usize,
+    mut take: impl FnMut(RecordBatch, bool) -> Result<(), SinkError>,
+) -> Result<(), SinkError> {
+    let Some(table) = files.first().map(|file| file.table) else { return Ok(()) };
+    if files.iter().map(|file| file.bytes).sum::<u64>() <= BYTES_AT_A_TIME || table == Table::Rejects {
+        return take(latest(table, &store.batches(files, &Selection::default())?, false)?, true);
+    }
+    let shelves = Shelves::new()?;
+    shelves.fill(store, files, &Selection::default(), |plant| plant)?;
+    let mut parts: Vec<Vec<PlantId>> = Vec::new();
+    let mut rows = 0;
+    for ((_, plant), shelf) in &shelves.contents().shelves {
+        rows += shelf.rows;
+        match parts.last_mut().filter(|_| rows <= most_rows) {
+            Some(part) => part.push(*plant),
+            None => {
+                parts.push(vec![*plant]);
+                rows = shelf.rows;
+            }
+        }
+    }
+    for part in &parts {
+        let sorted = part.par_iter().map(|plant| Ok(latest(table, &shelves.take(table, *plant)?, false)?));
+        let all = concat_batches(&table.schema(), &sorted.collect::<Result<Vec<_>, SinkError>>()?)?;
+        take(all, parts.len() == 1)?;
+    }
+    Ok(())
+}

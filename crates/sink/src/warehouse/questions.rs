@@ -1,0 +1,92 @@
+//! Views for what analysts and owners ask first.
+
+use pvtherm_model::tables::{Daily, Table};
+
+use super::dialect::Dialect;
+
+/// Name, question, and SQL that every dialect takes.
+const QUESTIONS: [(&str, &str, &str); 4] = [
+    (
+        "model_error",
+        "Which arrays does the estimate fit worst?",
+        r#"SELECT "plant", "array", count(*) AS hours_scored, avg("temp_estimate" - "temp_module") AS bias,
+  avg(abs("temp_estimate" - "temp_module")) AS mae, avg(abs("temp_noct" - "temp_module")) AS mae_noct
+FROM {hourly} WHERE "valid" AND "irradiation" >= 100 AND "temp_module" IS NOT NULL GROUP BY "plant", "array""#,
+    ),
+    (
+        "monthly_heat_loss",
+        "How much energy does heat cost each month?",
+        r#"SELECT "plant", EXTRACT(YEAR FROM "day") AS in_year, EXTRACT(MONTH FROM "day") AS in_month,
+  sum("energy_measured") / 1000 AS measured_kwh, sum("energy_expected") / 1000 AS expected_kwh,
+  sum("energy_heat_loss") / 1000 AS heat_loss_kwh
+FROM {daily} GROUP BY 1, 2, 3"#,
+    ),
+    (
+        "open_findings",
+        "Which sensors need a visit?",
+        r#"SELECT "plant", "array", "kind", "channel", "start", max("evidence") AS what_was_seen
+FROM {events} GROUP BY "plant", "array", "kind", "channel", "start" HAVING count("end") = 0"#,
+    ),
+    (
+        "reject_causes",
+        "Which senders lose rows, and why?",
+        r#"SELECT "source", "origin", count(*) AS rejected_rows, min("reason") AS a_reason FROM {rejects} GROUP BY "source", "origin""#,
+    ),
+];
+
+/// A day's ratio times what it divides by is its energy, so these are ratios of sums. Rows of the first release lack the
+/// reference energies, for which the expected ones stand in.
+const PERFORMANCE: &str = r#"SELECT "plant", {periods},
+  sum("energy_measured") / 1000 AS energy_kwh,
+  sum(CASE WHEN is_sound THEN "energy_heat_loss" END) / 1000 AS heat_loss_kwh,
+  sum(CASE WHEN is_sound THEN "energy_heat_loss" END) / NULLIF(sum(CASE WHEN is_sound THEN at_rating END), 0) AS heat_loss_share,
+  1 - sum(CASE WHEN has_outage AND shortfall > 0 THEN shortfall ELSE 0 END)
+    / NULLIF(sum(CASE WHEN shortfall IS NOT NULL THEN "energy_expected" END), 0) AS availability,
+  sum(CASE WHEN is_sound THEN plain * plain_weight END)
+    / NULLIF(sum(CASE WHEN is_sound AND plain IS NOT NULL THEN plain_weight END), 0) AS performance_ratio,
+  sum(CASE WHEN is_sound THEN corrected * corrected_weight END)
+    / NULLIF(sum(CASE WHEN is_sound AND corrected IS NOT NULL THEN corrected_weight END), 0) AS performance_ratio_corrected,
+  count(*) AS array_days,
+  sum(CASE WHEN is_sound THEN 0 ELSE 1 END) AS flagged_days,
+  sum(CASE WHEN NOT is_sound THEN "energy_measured" END) / 1000 AS flagged_energy_kwh
+FROM (
+  SELECT "plant", EXTRACT(YEAR FROM "day") AS in_year, EXTRACT(MONTH FROM "day") AS in_month,
+    "energy_measured", "energy_expected", "energy_heat_loss", "performance_ratio" AS plain, "performance_ratio_corrected" AS corrected,
+    "energy_expected" + "energy_heat_loss" AS at_rating, "energy_expected" - "energy_measured" AS shortfall,
+    coalesce("energy_reference", "energy_expected" + "energy_heat_loss") AS plain_weight,
+    coalesce("energy_reference_corrected", "energy_expected") AS corrected_weight,
+    {has outage} AS has_outage,
+    NOT ({is flagged}) AS is_sound
+  FROM {daily}
+) AS by_day
+GROUP BY "plant", {periods}"#;
+
+fn performance(periods: &str) -> String {
+    let has = |flag: &str| format!("concat(',', coalesce(\"flags\", ''), ',') LIKE '%,{flag},%'");
+    let is_flagged = Daily::SET_APART.map(|note| has(note.name())).join("\n      OR ");
+    PERFORMANCE
+        .replace("{periods}", periods)
+        .replace("{has outage}", &has("outage"))
+        .replace("{is flagged}", &is_flagged)
+}
+
+pub(super) fn views(dialect: Dialect) -> String {
+    let owners = [
+        (
+            "monthly_performance",
+            "What did each plant make in each month, and how well?",
+            performance("in_year, in_month"),
+        ),
+        ("yearly_performance", "And in each year?", performance("in_year")),
+    ];
+    let mut text = String::new();
+    for (view, question, query) in
+        QUESTIONS.map(|(view, question, query)| (view, question, query.to_owned())).into_iter().chain(owners)
+    {
+        let query = Table::ALL.iter().fold(dialect.quoted(&query), |query, table| {
+            query.replace(&format!("{{{}}}", table.name()), &dialect.object(table.name()))
+        });
+        text += &format!("\n-- {question}\nCREATE OR REPLACE VIEW {} AS\n{query};\n", dialect.object(view));
+    }
+    text
+}
