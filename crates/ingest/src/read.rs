@@ -14,9 +14,10 @@ use crate::cells::row::RowReader;
 use crate::formats::chunked::{ParseChunk, read_chunks};
 use crate::formats::detect::{Format, format_of};
 use crate::formats::keyed::KeyedReader;
+use crate::formats::table::typed::TypedTable;
 use crate::formats::weather::Recognised;
 use crate::formats::{json, line_protocol, table};
-use crate::{Context, Input, Parsed, ReadError};
+use crate::{Content, Context, Input, Parsed, ReadError};
 
 /// Reads `input` through `source`. After an error, what was emitted before it stands.
 pub fn read(input: &Input, source: &Source, context: &Context<'_>, emit: Emit<'_>) -> Result<(), ReadError> {
@@ -27,14 +28,19 @@ pub fn read(input: &Input, source: &Source, context: &Context<'_>, emit: Emit<'_
     let emit = |number: u64, bytes: usize, parsed: Parsed| {
         if context.is_spent() { Err(too_large()) } else { emit(number, bytes, parsed) }
     };
+    let with_copies = |number: u64, bytes: usize, parsed: Parsed| {
+        parsed.copies(source, context).try_for_each(|copy| emit(number, 0, copy))?;
+        emit(number, bytes, parsed)
+    };
+    if let Content::Batches(batches) = &input.content
+        && let Some(table) = TypedTable::new(batches, source)
+    {
+        return table.read(&input.name, context, &with_copies);
+    }
     let mut first_error = None;
     let mut has_read = false;
     for (sheet, text) in (0u64..).zip(texts(input, source, context.limits())?) {
-        let emit = |number: u64, bytes: usize, parsed: Parsed| {
-            let number = sheet << 32 | number;
-            parsed.copies(source, context).try_for_each(|copy| emit(number, 0, copy))?;
-            emit(number, bytes, parsed)
-        };
+        let emit = |number: u64, bytes: usize, parsed: Parsed| with_copies(sheet << 32 | number, bytes, parsed);
         match read_text(&text, source, context, &emit) {
             Ok(()) => has_read = true,
             Err(error @ ReadError::Columns(_)) => drop(first_error.get_or_insert(error)),

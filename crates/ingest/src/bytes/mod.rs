@@ -5,4 +5,4 @@ pub(crate) mod limit;
 pub(crate) mod open;
 mod pages;
 pub(crate) mod text;
-mod transcode;
+pub(crate) mod transcode;

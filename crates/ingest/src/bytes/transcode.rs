@@ -193,7 +193,7 @@ fn header_text(schema: &Schema) -> io::Result<Vec<u8>> {
     Ok(header)
 }
 
-fn batch_text(batch: &RecordBatch) -> io::Result<Vec<u8>> {
+pub(crate) fn batch_text(batch: &RecordBatch) -> io::Result<Vec<u8>> {
     // A stamp with a zone is an instant, and the zone only says how to show it.
     let in_utc = |column: &arrow_array::ArrayRef| match column.data_type() {
         DataType::Timestamp(unit, Some(_)) => {

@@ -45,6 +45,8 @@ pub(crate) struct RowReader<'a> {
     odd_probe: Option<OddProbe>,
     /// The present row's time from outside its keys, for a row without the source's time key.
     pub own_time: Option<i64>,
+    /// The same as a local clock shows it.
+    pub own_clock: Option<i64>,
     /// No more than one reject beyond this many is kept.
     pub most_rejects: usize,
     /// The bytes of readings that the budget has been charged for.
@@ -68,6 +70,7 @@ impl<'a> RowReader<'a> {
             values,
             odd_probe: None,
             own_time: None,
+            own_clock: None,
             most_rejects: context.most_rejects,
             charged: 0,
         }
@@ -228,6 +231,9 @@ impl<'a> RowReader<'a> {
     fn instant<'c>(&mut self, cell: impl Fn(usize) -> Option<&'c [u8]> + Copy, zone: &Zone) -> Result<Instant, String> {
         let mapping = self.mapping;
         let Some(first) = cell(mapping.time.start) else {
+            if let Some(clock) = self.own_clock {
+                return to_utc(clock, "", zone);
+            }
             let missing = || format!("it has no {:?}", label(&mapping.slots[mapping.time.start].column));
             return self.own_time.or(self.context.default_time).map(Instant::Once).ok_or_else(missing);
         };
@@ -261,6 +267,11 @@ impl<'a> RowReader<'a> {
             Err(Status::Empty) if self.mapping.source.skips_empty => return Err(Status::NotSent),
             Err(status) => return Err(status),
         };
+        self.convert_number(channel, number, conversion)
+    }
+
+    #[inline(always)]
+    pub fn convert_number(&self, channel: &ChannelMapping, number: f64, conversion: Conversion) -> Result<f64, Status> {
         if channel.is_sentinel(number) {
             return Err(Status::Sentinel);
         }

@@ -5,6 +5,7 @@ pub(crate) mod cells;
 pub(crate) mod header;
 mod short;
 mod survey;
+pub(crate) mod typed;
 
 use pvtherm_model::Columns;
 use pvtherm_model::fleet::{Source, matches_pattern};

@@ -1,0 +1,187 @@
+//! Arrow batches of stamps and numbers, which need no text. The result is the same as through text.
+
+use std::sync::{Mutex, PoisonError};
+
+use arrow_array::cast::AsArray;
+use arrow_array::types::{Float64Type, Int64Type};
+use arrow_array::{Array, ArrayRef, RecordBatch};
+use arrow_cast::cast;
+use arrow_schema::{ArrowError, DataType, TimeUnit};
+use pvtherm_model::Status;
+use pvtherm_model::fleet::Source;
+use pvtherm_model::time::{DAY, PLAUSIBLE};
+use rayon::prelude::*;
+
+use super::cells::Rows;
+use super::header::Layout;
+use crate::bytes::text::Chunk;
+use crate::bytes::transcode::batch_text;
+use crate::cells::mapping::Mapping;
+use crate::cells::parsed::Emit;
+use crate::cells::row::{Place, RowReader};
+use crate::formats::keyed::near_miss;
+use crate::{Context, Parsed, ReadError};
+
+const ROWS_AT_A_TIME: usize = 16 * 1024;
+/// Rows are numbered as lines below a header.
+const FIRST_LINE: i64 = 2;
+
+pub(crate) struct TypedTable<'a> {
+    batches: &'a [RecordBatch],
+    mapping: Mapping<'a>,
+    layout: Layout,
+    time: usize,
+}
+
+fn as_doubles(column: &ArrayRef) -> Result<ArrayRef, ArrowError> {
+    // By its shortest decimal, so that 1.008 stays 1.008.
+    let column = if column.data_type() == &DataType::Float32 { &cast(column, &DataType::Utf8)? } else { column };
+    cast(column, &DataType::Float64)
+}
+
+impl<'a> TypedTable<'a> {
+    /// `None` unless the time is a stamp and each channel is one column of numbers.
+    pub fn new(batches: &'a [RecordBatch], source: &'a Source) -> Option<Self> {
+        let schema = batches.first()?.schema();
+        let mut mapping = Mapping::new(source);
+        let header = vec![schema.fields().iter().map(|field| field.name().trim().to_owned()).collect()];
+        let width = schema.fields().len();
+        let columns = Layout::bind(&mapping, &header, width).ok()?;
+        mapping.channels.retain(|(_, slots)| slots.clone().any(|slot| columns[slot].is_some()));
+        let type_of = |slot: usize| columns[slot].map(|column| schema.field(column).data_type());
+        let is_number = |kind: &DataType| {
+            kind.is_integer() || matches!(kind, DataType::Float64 | DataType::Float32 | DataType::Null)
+        };
+        let is_name = |slot: usize| type_of(slot).is_none_or(|kind| !kind.is_floating() && !kind.is_temporal());
+        let is_typed = mapping.long.is_none()
+            && mapping.only.is_empty()
+            && !source.skips_empty
+            && source.time_format.is_none()
+            && mapping.time.len() == 1
+            && matches!(type_of(mapping.time.start), Some(DataType::Timestamp(..)))
+            && mapping.plant.into_iter().chain(mapping.array).all(is_name)
+            && mapping
+                .channels
+                .iter()
+                .all(|(_, slots)| slots.len() == 1 && type_of(slots.start).is_some_and(is_number))
+            && batches.iter().all(|batch| batch.schema_ref().fields() == schema.fields());
+        let time = columns[mapping.time.start].filter(|_| is_typed)?;
+        Some(Self {
+            batches,
+            mapping,
+            layout: Layout { delimiter: b',', columns, first_line: FIRST_LINE, header, width },
+            time,
+        })
+    }
+
+    pub fn read(&self, origin: &str, context: &Context<'_>, emit: Emit<'_>) -> Result<(), ReadError> {
+        let mut slices = Vec::new();
+        let mut line = FIRST_LINE;
+        for batch in self.batches {
+            for start in (0..batch.num_rows()).step_by(ROWS_AT_A_TIME) {
+                let slice = batch.slice(start, ROWS_AT_A_TIME.min(batch.num_rows() - start));
+                let bytes = batch.get_array_memory_size() / batch.num_rows() * slice.num_rows();
+                slices.push((line + start as i64, bytes, slice));
+            }
+            line += batch.num_rows() as i64;
+        }
+        let unread = self.layout.header[0]
+            .iter()
+            .enumerate()
+            .filter(|(column, _)| !self.layout.columns.contains(&Some(*column)));
+        let warnings = unread.filter_map(|(_, name)| near_miss(&self.mapping, name)).collect();
+        let waiting = Mutex::new(Parsed { warnings, ..Parsed::default() });
+        slices.par_iter().enumerate().try_for_each(|(number, (line, bytes, slice))| {
+            let mut reader = RowReader::new(&self.mapping, context, origin);
+            self.read_slice(&mut reader, slice, *line).map_err(std::io::Error::other)?;
+            let mut parsed = reader.take();
+            {
+                let mut waiting = waiting.lock().unwrap_or_else(PoisonError::into_inner);
+                waiting.folded.append(&mut parsed.folded);
+                waiting.trend += parsed.trend;
+            }
+            emit(number as u64, *bytes, parsed)
+        })?;
+        Ok(emit(
+            u32::MAX.into(),
+            0,
+            waiting.into_inner().unwrap_or_else(PoisonError::into_inner).finish(&self.mapping),
+        )?)
+    }
+
+    fn read_slice(&self, reader: &mut RowReader<'_>, batch: &RecordBatch, first_line: i64) -> Result<(), ArrowError> {
+        let has_zone = matches!(batch.column(self.time).data_type(), DataType::Timestamp(_, Some(_)));
+        let DataType::Timestamp(unit, _) = batch.column(self.time).data_type() else { return Ok(()) };
+        let counts = cast(batch.column(self.time), &DataType::Int64)?;
+        let to_micros = |count: i64| match unit {
+            TimeUnit::Second => count.saturating_mul(1_000_000),
+            TimeUnit::Millisecond => count.saturating_mul(1000),
+            TimeUnit::Microsecond => count,
+            TimeUnit::Nanosecond => count.div_euclid(1000),
+        };
+        let mut texts = vec![None; self.layout.columns.len()];
+        for slot in [self.mapping.plant, self.mapping.array, self.mapping.interval].into_iter().flatten() {
+            texts[slot] =
+                self.layout.columns[slot].map(|column| cast(batch.column(column), &DataType::Utf8)).transpose()?;
+        }
+        let texts: Vec<_> = texts.iter().map(|text| text.as_ref().map(|text| text.as_string::<i32>())).collect();
+
+        // The rows that are read by their place alone, up to the next that is not.
+        let mut start = 0;
+        let numbers = self.mapping.channels.iter().filter_map(|(_, slots)| self.layout.columns[slots.start]);
+        let numbers = numbers.map(|column| as_doubles(batch.column(column))).collect::<Result<Vec<_>, _>>()?;
+        for (row, count) in counts.as_primitive::<Int64Type>().iter().enumerate() {
+            let time = count
+                .map(to_micros)
+                .filter(|time| (PLAUSIBLE.start + 32 * DAY..PLAUSIBLE.end - 32 * DAY).contains(time));
+            reader.own_time = time.filter(|_| has_zone);
+            reader.own_clock = time.filter(|_| !has_zone);
+            let cell = |slot: usize| {
+                texts[slot]
+                    .map(|text| if text.is_null(row) { &b""[..] } else { text.value(row).as_bytes().trim_ascii() })
+            };
+            if let Some(Ok(Place { stream, time, later: None, interval })) = time.map(|_| reader.locate(cell)) {
+                reader.follow(time);
+                reader.parsed.rows += 1;
+                let columns = &mut reader.parsed.readings.columns;
+                columns.stream.push(stream);
+                columns.time.push(time);
+                columns.interval.push(interval);
+            } else {
+                self.add_channels(reader, &numbers, start..row);
+                start = row + 1;
+                self.read_as_text(reader, &batch.slice(row, 1), first_line + row as i64)?;
+            }
+        }
+        self.add_channels(reader, &numbers, start..batch.num_rows());
+        Ok(())
+    }
+
+    /// For a row that is rejected, or lies in the hour that comes twice, and whose text is therefore needed.
+    fn read_as_text(&self, reader: &mut RowReader<'_>, row: &RecordBatch, line: i64) -> Result<(), ArrowError> {
+        let chunk = Chunk { bytes: batch_text(row)?, first_line: line, is_overlong: false };
+        let mut rows = Rows::new(&chunk, self.layout.delimiter);
+        if rows.advance() {
+            reader.read(line, rows.raw, |slot| self.layout.columns[slot].map(|column| rows.cell(column)));
+        }
+        Ok(())
+    }
+
+    fn add_channels(&self, reader: &mut RowReader<'_>, numbers: &[ArrayRef], rows: std::ops::Range<usize>) {
+        let mut columns = std::mem::take(&mut reader.parsed.readings.columns);
+        let first = columns.flags.len();
+        columns.flags.resize(columns.time.len(), 0);
+        for ((channel, _), numbers) in self.mapping.channels.iter().zip(numbers) {
+            let numbers = numbers.as_primitive::<Float64Type>().slice(rows.start, rows.len());
+            for (row, number) in (first..).zip(&numbers) {
+                let found = match number {
+                    None => Err(Status::Empty),
+                    Some(number) if number.is_finite() => reader.convert_number(channel, number, channel.conversion),
+                    Some(_) => Err(Status::NotANumber),
+                };
+                columns.set(channel.channel, row, found.unwrap_or(f64::NAN), found.err().unwrap_or(Status::Good));
+            }
+        }
+        reader.parsed.readings.columns = columns;
+    }
+}
