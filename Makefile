@@ -9,7 +9,7 @@ FAULTS ?= 250
 ON_DEBUG := PVTHERM_BINARY=$(TARGET)/debug/pvtherm
 ON_RELEASE := PVTHERM_BINARY=$(PVTHERM)
 
-.PHONY: help build demo stack test test-deploy test-upgrade soak lint schemas validate bench fuzz dist
+.PHONY: help build demo stack test test-deploy test-upgrade soak lint schemas validate bench fuzz dist wheel
 
 help: ## List these commands
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-13s %s\n", $$1, $$2 }' Makefile
@@ -31,7 +31,7 @@ test: ## Run every test but those that need Helm or an earlier release
 	@$(SETUP) test
 	cargo test --workspace --locked
 	cargo build --workspace --locked
-	$(ON_DEBUG) pytest -m "not deploy and not upgrade and not soak"
+	$(ON_DEBUG) pytest -n 2 --dist loadfile -m "not deploy and not upgrade and not soak"
 
 test-deploy: ## Test the Helm chart
 	@$(SETUP) deploy
@@ -54,9 +54,9 @@ lint: ## Check formatting, lints, types, and that no modules form a circle
 	rustfmt --edition 2024 --check tests/fuzz/targets/*.rs
 	cargo clippy --workspace --all-targets --locked -- -D warnings
 	python tests/tools/circles.py crates/*/src
-	ruff format --check tests
-	ruff check tests
-	mypy tests/bench tests/tools tests/validate
+	ruff format --check examples python tests
+	ruff check examples python tests
+	mypy examples python tests/bench tests/tools tests/validate
 	shellcheck .ci/run examples/*.sh tests/*/*.sh
 	NODE_PATH=.tools/node/node_modules eslint --config tests/tools/eslint.config.cjs crates/report/src/page/page.js
 	tsc --noEmit --allowJs --checkJs --strict --target es2022 --lib es2022,dom,dom.iterable crates/report/src/page/page.js
@@ -68,12 +68,16 @@ validate: build ## Regenerate docs/accuracy.md from the real measurements in ../
 	@$(SETUP) test
 	$(ON_RELEASE) python tests/validate/accuracy.py
 
-bench: build ## Measure beside Polars, DuckDB, pandas and Kafka Streams; BENCH="files fit" picks parts
+bench: build wheel ## Measure beside Polars, DuckDB, pandas and Kafka Streams; BENCH="files fit" picks parts
 	@$(SETUP) bench
 	$(ON_RELEASE) python tests/bench/bench.py $(BENCH)
 
 fuzz: ## Fuzz each parser for FUZZ_SECONDS (60)
 	tests/fuzz/run.sh
+
+wheel: ## Build the Python package into dist/, with the libraries that it needs
+	@$(SETUP) wheel
+	maturin build --release --out dist
 
 dist: build ## Pack a release archive into dist/
 	tests/tools/dist.sh $(PVTHERM)

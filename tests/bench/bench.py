@@ -9,9 +9,20 @@ from files import fit, peers, scale
 from history import growth, reads
 from limits import limits
 from live import live
+from package import package
 from stream import stream
 
-PARTS = {"files": peers, "scale": scale, "fit": fit, "stream": stream, "live": live, "limits": limits, "reads": reads, "growth": growth}
+PARTS = {
+    "files": peers,
+    "scale": scale,
+    "fit": fit,
+    "stream": stream,
+    "live": live,
+    "limits": limits,
+    "reads": reads,
+    "growth": growth,
+    "package": package,
+}
 
 for name in sys.argv[1:] or PARTS:
     print(f"\n== {name}", flush=True)

@@ -26,7 +26,7 @@ array = [{ id = "a", kind = "flat_plate", noct = 45, noct_2p = "a-si" }]
 """
 HEADER = "time,plant,array,poa_global,temp_air,wind_speed,temp_module\n"
 # Below the range that the kernel gives to outgoing connections, which could take a port while its server restarts.
-PORTS = itertools.count(12000 + os.getpid() % 90 * 200)
+PORTS = itertools.count(12000 + int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 2 * 10000 + os.getpid() % 40 * 200)
 
 
 def pvtherm(*arguments, status=0, **options):

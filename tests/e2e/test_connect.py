@@ -1,12 +1,12 @@
 """`init` and `check` on real layouts, and the binary formats as their usual libraries write them."""
 
 import datetime
-import tomllib
 
 import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+import tomllib
 from harness import ROOF, count, pvtherm, sql, stored
 
 PORTAL = "Weather Station 1 (Standard w/ POA GHI), "

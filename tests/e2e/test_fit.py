@@ -4,11 +4,11 @@ import csv
 import io
 import json
 import random
-import tomllib
 
 import numpy as np
 import pytest
 import scipy.stats
+import tomllib
 from harness import HEADER, ROOF, count, pvtherm, sql, stored
 
 # The relative error within which each coefficient must come back from 30 noisy days.

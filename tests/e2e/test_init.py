@@ -2,8 +2,8 @@
 
 import itertools
 import math
-import tomllib
 
+import tomllib
 from harness import pvtherm
 from plant import series, stamp, sun, table
 

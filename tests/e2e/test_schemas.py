@@ -3,7 +3,6 @@
 import json
 import re
 import shutil
-import tomllib
 
 import chdb.session
 import duckdb
@@ -11,6 +10,7 @@ import jsonschema
 import openapi_spec_validator
 import pytest
 import sqlglot
+import tomllib
 from harness import ROOF, ROOT, TABLES, count, pvtherm
 
 SCHEMAS = ROOT / "schemas"

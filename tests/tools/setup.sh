@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs what a make target needs: system packages through apt where it may, and the rest into .tools/.
-# Usage: setup.sh build|broker|test|lint|deploy|bench...
+# Usage: setup.sh build|wheel|broker|test|lint|deploy|bench...
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 export PATH="$PATH:$HOME/.cargo/bin:/usr/sbin"
@@ -63,6 +63,7 @@ setup_test() {
   need Chromium "command -v chromium" chromium fonts-dejavu-core
   need OpenSSL "command -v openssl" openssl
       python_packages test
+    python_packages wheel
     # Readers that refused what the parquet crate writes by default. Each has a folder, as their names collide.
     for reader in polars==1.30.0 "polars==1.41.0 polars-runtime-32==1.41.0" datafusion==46.0.0; do
         read -ra packages <<<"$reader"
@@ -78,6 +79,11 @@ setup_lint() {
   need Node.js "command -v npm" nodejs npm
   python_packages test
   [ -x .tools/node/node_modules/.bin/tsc ] || npm install --silent --no-audit --no-fund --prefix .tools/node eslint@9 @eslint/js@9 typescript@5
+}
+
+setup_wheel() {
+    setup_build
+    python_packages wheel
 }
 
 setup_deploy() {

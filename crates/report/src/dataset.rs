@@ -1,6 +1,7 @@
 //! Each array's stored samples, hours, days and findings, loaded a plant at a time.
 
 use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use pvtherm_model::ids::Label;
 use pvtherm_model::tables::{Daily, Derived, Event, FlatSample, HcpvSample, Hourly, Table};
@@ -93,6 +94,7 @@ pub struct Data<'a> {
     pub(crate) fleet: &'a Fleet,
     pub(crate) selection: Selection,
     files: BTreeMap<Table, Vec<StoredFile>>,
+    is_cancelled: Option<&'a AtomicBool>,
 }
 
 type Arrays<'a> = BTreeMap<ArrayId, ArrayData<'a>>;
@@ -125,7 +127,21 @@ impl<'a> Data<'a> {
         let samples = [&files[&Table::FlatSamples][..], &files[&Table::HcpvSamples]].concat();
         let partitioning = Partitioning::new(store, &fleet.settings.kafka, &samples, &selection)?;
         files.values_mut().for_each(|files| *files = partitioning.narrow(std::mem::take(files)));
-        Ok(Self { store, fleet, selection, files })
+        Ok(Self { store, fleet, selection, files, is_cancelled: None })
+    }
+
+    /// Work on it ends with an error at the next plant, once the flag is set.
+    pub fn cancelled_by(self, flag: &'a AtomicBool) -> Self {
+        Self { is_cancelled: Some(flag), ..self }
+    }
+
+    fn go_on(&self) -> Result<(), SinkError> {
+        match self.is_cancelled {
+            Some(flag) if flag.load(Ordering::Relaxed) => {
+                Err(std::io::Error::from(std::io::ErrorKind::Interrupted).into())
+            }
+            _ => Ok(()),
+        }
     }
 
     /// Reads each file once.
@@ -134,6 +150,7 @@ impl<'a> Data<'a> {
         // A finding from before the selected days may still be open in them.
         let all_days = Selection { plants: self.selection.plants.clone(), ..Selection::default() };
         for (table, files) in &self.files {
+            self.go_on()?;
             shelves.fill(
                 self.store,
                 files,
@@ -211,9 +228,9 @@ impl<'a> Data<'a> {
         // A thread that waits inside `work` would otherwise start on another plant, and hold many at once.
         let mut by_plant = Vec::new();
         for plants in plants.chunks(PLANTS_A_THREAD * rayon::current_num_threads()) {
-            by_plant.par_extend(
-                plants.par_iter().map(|plant| Ok(Self::load(&shelves, plant)?.into_par_iter().map(&work).collect())),
-            );
+            by_plant.par_extend(plants.par_iter().map(|plant| {
+                Ok(self.go_on().and_then(|()| Self::load(&shelves, plant))?.into_par_iter().map(&work).collect())
+            }));
         }
         let results: Vec<T> =
             by_plant.into_iter().collect::<Result<Vec<Vec<T>>, SinkError>>()?.into_iter().flatten().collect();

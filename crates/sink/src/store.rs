@@ -100,6 +100,15 @@ impl Store {
         })
     }
 
+    /// For tables that have no place on a disk.
+    pub fn in_memory() -> Result<Self, SinkError> {
+        let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()?;
+        let objects: Arc<dyn ObjectStore> = Arc::new(object_store::memory::InMemory::new());
+        let url = Url::parse("memory:///").map_err(std::io::Error::other)?;
+        let root = Root { objects: objects.clone(), url, runtime: runtime.handle().clone() };
+        Ok(Self { objects: Box::new(objects), root, runtime, is_local: false, next_draft: AtomicU64::new(0) })
+    }
+
     /// The file appears whole or not at all, and replaces one of the same name.
     pub fn put(&self, path: &str, bytes: Vec<u8>) -> Result<(), SinkError> {
         let write = async {

@@ -1,11 +1,11 @@
 """The file job in pandas, with air mass from pvlib. Usage: with_pandas.py CSV OUT FLEET_FILE"""
 
 import sys
-import tomllib
 from pathlib import Path
 
 import pandas as pd
 import pvlib
+import tomllib
 
 source, out, fleet = sys.argv[1:]
 RANGES = {"poa_global": (-50, 2000), "dni": (-50, 1500), "temp_air": (-60, 65), "wind_speed": (-0.5, 75), "temp_module": (-60, 120)}

@@ -1,0 +1,40 @@
+//! Tables in and out through Arrow's PyCapsule interface.
+
+use arrow_array::ffi_stream::{FFI_ArrowArrayStream, RecordBatchStreamReader};
+use arrow_array::{RecordBatch, RecordBatchIterator, RecordBatchReader};
+use arrow_pyarrow::FromPyArrow;
+use arrow_schema::SchemaRef;
+use pyo3::prelude::*;
+use pyo3::types::PyCapsule;
+
+use crate::errors::InputError;
+
+#[pyclass(frozen, module = "pvtherm._native")]
+pub struct Frame {
+    pub schema: SchemaRef,
+    pub batches: Vec<RecordBatch>,
+}
+
+#[pymethods]
+impl Frame {
+    #[pyo3(signature = (requested_schema = None))]
+    fn __arrow_c_stream__<'py>(
+        &self,
+        python: Python<'py>,
+        requested_schema: Option<Bound<'py, PyAny>>,
+    ) -> PyResult<Bound<'py, PyCapsule>> {
+        drop(requested_schema); // The interface lets a producer keep its own.
+        let reader = RecordBatchIterator::new(self.batches.clone().into_iter().map(Ok), self.schema.clone());
+        PyCapsule::new_with_value(python, FFI_ArrowArrayStream::new(Box::new(reader)), c"arrow_array_stream")
+    }
+}
+
+/// There is at least one batch, which tells the columns.
+pub fn batches_of(frame: &Bound<'_, PyAny>) -> PyResult<Vec<RecordBatch>> {
+    let reader = RecordBatchStreamReader::from_pyarrow_bound(frame)?;
+    let empty = RecordBatch::new_empty(reader.schema());
+    let batches = reader
+        .collect::<Result<Vec<_>, _>>()
+        .map_err(|error| InputError::new_err(format!("the frame cannot be read: {error}")))?;
+    Ok(if batches.is_empty() { vec![empty] } else { batches })
+}

@@ -1,0 +1,243 @@
+//! `estimate`, `run` and `read`.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use arrow_array::RecordBatch;
+use pvtherm_engine::{Account, FleetFiles, Input, InputAccount, RunOptions, Summary, run_in_memory};
+use pvtherm_model::config::ConfigError;
+use pvtherm_model::ids::suggest;
+use pvtherm_model::tables::Table;
+use pvtherm_model::time::Day;
+use pvtherm_model::{Fleet, PlantId};
+use pvtherm_sink::layout::{self, Writer};
+use pvtherm_sink::{Selection, SinkError, Store, encode, latest};
+use pyo3::prelude::*;
+
+use crate::errors::{InputError, raised, warn};
+use crate::frame::{Frame, batches_of};
+use crate::one_array;
+use crate::work::work;
+
+/// The plants, and the first and last UTC date.
+pub type Chosen = (Option<Vec<String>>, Option<String>, Option<String>);
+
+pub fn selection((plants, since, until): Chosen) -> PyResult<Selection> {
+    let all = Selection::default().days;
+    let day = |text: Option<String>, or: Day| {
+        text.map_or(Ok(or), |text| {
+            text.parse().map_err(|_| ConfigError(format!("{text:?} is no date such as 2024-06-30")))
+        })
+    };
+    let days = day(since, *all.start()).map_err(raised)?..=day(until, *all.end()).map_err(raised)?;
+    if days.is_empty() {
+        return Err(raised(ConfigError("since is after until".to_owned())));
+    }
+    Ok(Selection { plants: plants.map(|names| names.iter().map(|name| PlantId::from(name.as_str())).collect()), days })
+}
+
+enum Place {
+    Memory(BTreeMap<Table, Vec<RecordBatch>>),
+    Stored(String),
+}
+
+/// A job's tables, and the fleet that they are of.
+#[pyclass(frozen, module = "pvtherm._native")]
+pub struct Results {
+    place: Place,
+    pub fleet: Option<Fleets>,
+    /// What each array was given, and what came of it.
+    #[pyo3(get)]
+    explanation: String,
+}
+
+/// A fleet as its file has it, and with fitted coefficients in place.
+pub struct Fleets {
+    pub configured: Fleet,
+    pub fitted: Fleet,
+    pub files: FleetFiles,
+}
+
+impl Fleets {
+    fn new(python: Python<'_>, configured: Fleet, files: FleetFiles) -> PyResult<Self> {
+        let mut fitted = configured.clone();
+        let coefficients = files.load_coefficients().map_err(raised)?;
+        let unused = coefficients.value.map(|file| file.apply(&mut fitted)).transpose().map_err(raised)?;
+        warn(python, coefficients.warnings.into_iter().chain(unused.into_iter().flatten().take(1)))?;
+        Ok(Self { configured, fitted, files })
+    }
+
+    fn load(python: Python<'_>, config: PathBuf, coefficients: Option<PathBuf>) -> PyResult<Self> {
+        let files = FleetFiles { config, coefficients };
+        let loaded = files.load_configured().map_err(raised)?;
+        warn(python, loaded.warnings)?;
+        Self::new(python, loaded.value, files)
+    }
+}
+
+impl Results {
+    pub fn store(&self) -> Result<Store, SinkError> {
+        let tables = match &self.place {
+            Place::Memory(tables) => tables,
+            Place::Stored(place) => {
+                let settings = self.fleet.as_ref().map(|fleets| fleets.configured.settings.sink.clone());
+                return Store::open(place, &settings.unwrap_or_default(), false);
+            }
+        };
+        let store = Store::in_memory()?;
+        for (&table, batches) in tables.iter().filter(|(table, _)| **table != Table::Readings) {
+            let mut days: BTreeMap<Day, Vec<RecordBatch>> = BTreeMap::new();
+            for batch in batches {
+                for (day, rows) in encode::split_by_day(table, batch)? {
+                    days.entry(day).or_default().push(rows);
+                }
+            }
+            for (day, batches) in days {
+                store.put(&layout::path(table, day, &Writer::Run.name(0, 0)), encode::to_bytes(table, &batches)?)?;
+            }
+        }
+        Ok(store)
+    }
+}
+
+#[pymethods]
+impl Results {
+    #[classattr]
+    fn names() -> Vec<&'static str> {
+        Table::ALL.map(Table::name).into()
+    }
+
+    /// Only stored tables can be narrowed by `chosen`.
+    fn table(&self, python: Python<'_>, name: &str, chosen: Chosen) -> PyResult<Frame> {
+        let unknown = || raised(ConfigError(format!("there is no table {name:?}{}", suggest(name, Self::names()))));
+        let table = Table::ALL.into_iter().find(|table| table.name() == name).ok_or_else(unknown)?;
+        let batches = match &self.place {
+            Place::Memory(tables) => tables[&table].clone(),
+            Place::Stored(place) => {
+                let selection = selection(chosen)?;
+                work(python, |stop| {
+                    let store = self.store().map_err(raised)?;
+                    let files = store.files(table).map_err(raised)?;
+                    if files.is_empty()
+                        && store
+                            .entries(Table::Readings.name())
+                            .map_err(raised)?
+                            .1
+                            .iter()
+                            .all(|folder| !folder.starts_with("date="))
+                    {
+                        return Err(InputError::new_err(format!("{place} holds no tables of run, sink or compact")));
+                    }
+                    let days = files
+                        .chunk_by(|a, b| a.day == b.day)
+                        .take_while(|_| !pvtherm_engine::Progress::is_cancelled(stop));
+                    let batches = days
+                        .map(|files| store.batches(files, &selection))
+                        .collect::<Result<Vec<_>, _>>()
+                        .map_err(raised)?;
+                    Ok(vec![latest(table, &batches.concat(), false).map_err(raised)?])
+                })?
+            }
+        };
+        Ok(Frame { schema: table.schema(), batches })
+    }
+}
+
+fn troubles(InputAccount { name, outcome, .. }: &InputAccount) -> impl Iterator<Item = String> {
+    let causes: String =
+        outcome.first_rejects.iter().map(|reject| format!("\n  line {}: {}", reject.line, reject.reason)).collect();
+    let rejected =
+        (outcome.rejected > 0).then(|| format!("{} of {} rows rejected{causes}", outcome.rejected, outcome.rows));
+    outcome.warnings.iter().cloned().chain(rejected).map(move |text| format!("{name}: {text}"))
+}
+
+/// Raises if an input could not be read, and warns of the rest. Returns the explanation.
+fn tell(python: Python<'_>, account: &Account, summary: Option<&Summary>) -> PyResult<String> {
+    if let Some((input, error)) = account.inputs.iter().find_map(|input| Some((input, input.error.as_ref()?))) {
+        let more: String = troubles(input).map(|text| format!("\n{text}")).collect();
+        return Err(InputError::new_err(format!("{}: {error}{more}", input.name)));
+    }
+    account.verdict().map_err(raised)?;
+    warn(python, account.inputs.iter().flat_map(troubles))?;
+    let mut text = String::new();
+    for each in summary.iter().flat_map(|summary| &summary.explanations) {
+        let name = format!("{}/{}", each.plant, each.array);
+        warn(
+            python,
+            each.causes.iter().filter(|cause| cause.is_warning).map(|cause| format!("{name}: {}", cause.text)),
+        )?;
+        text += &format!("{name}: {}\n  gives {}\n", each.inputs_in_words(), each.results);
+        text.extend(each.causes.iter().map(|cause| format!("  {}\n", cause.text)));
+    }
+    Ok(text)
+}
+
+fn in_memory(python: Python<'_>, fleets: Fleets, inputs: &[Input]) -> PyResult<Results> {
+    let done = work(python, |stop| run_in_memory(&fleets.fitted, inputs, pvtherm_bus::now(), stop).map_err(raised))?;
+    let explanation = tell(python, &done.account, Some(&done.summary))?;
+    Ok(Results { place: Place::Memory(done.tables), fleet: Some(fleets), explanation })
+}
+
+/// `keys` is a JSON object.
+#[pyfunction]
+pub fn estimate(
+    python: Python<'_>,
+    frame: &Bound<'_, PyAny>,
+    keys: &str,
+    coefficients: Option<PathBuf>,
+) -> PyResult<Results> {
+    let batches = batches_of(frame)?;
+    let keys = serde_json::from_str(keys)
+        .map_err(|error| raised(ConfigError(format!("an argument cannot be used: {error}"))))?;
+    let fleet = one_array::fleet(keys, &batches).map_err(raised)?;
+    let fleets = Fleets::new(python, fleet, FleetFiles { config: PathBuf::new(), coefficients })?;
+    in_memory(python, fleets, &[Input::batches(one_array::INPUT, batches)])
+}
+
+#[pyfunction]
+pub fn run(
+    python: Python<'_>,
+    config: PathBuf,
+    coefficients: Option<PathBuf>,
+    paths: Vec<PathBuf>,
+    frames: Vec<(String, Bound<'_, PyAny>)>,
+    out: Option<PathBuf>,
+    replace: bool,
+) -> PyResult<Results> {
+    let fleets = Fleets::load(python, config, coefficients)?;
+    let (mut inputs, passed_over) = pvtherm_ingest::find_inputs(&fleets.fitted, &paths)?;
+    let count = passed_over.len();
+    warn(
+        python,
+        passed_over.first().map(|first| {
+            format!(
+                "passed over {count} files that match no source and are not named like data, such as {}",
+                first.display()
+            )
+        }),
+    )?;
+    for (name, frame) in &frames {
+        inputs.push(Input::batches(name, batches_of(frame)?));
+    }
+    let Some(out) = out else { return in_memory(python, fleets, &inputs) };
+    let options = RunOptions { out: &out, replace, now: pvtherm_bus::now() };
+    let ran = work(python, |stop| pvtherm_engine::run(&fleets.fitted, &inputs, &options, stop).map_err(raised))?;
+    let explanation = tell(python, &ran.account, ran.summary.as_ref())?;
+    Ok(Results {
+        place: Place::Stored(std::path::absolute(out)?.display().to_string()),
+        fleet: Some(fleets),
+        explanation,
+    })
+}
+
+/// Tables that are stored already.
+#[pyfunction]
+pub fn open(
+    python: Python<'_>,
+    place: String,
+    config: Option<PathBuf>,
+    coefficients: Option<PathBuf>,
+) -> PyResult<Results> {
+    let fleet = config.map(|config| Fleets::load(python, config, coefficients)).transpose()?;
+    Ok(Results { place: Place::Stored(place), fleet, explanation: String::new() })
+}

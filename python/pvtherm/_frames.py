@@ -1,0 +1,110 @@
+"""Frames of pandas, Polars and PyArrow, to Arrow and back. Each library is imported only when it is used."""
+
+import datetime
+import importlib
+import importlib.util
+from typing import Any, Literal
+
+import numpy as np
+
+from pvtherm import _native
+from pvtherm.errors import ConfigError, InputError
+
+Kind = Literal["pandas", "polars", "pyarrow"]
+KINDS: tuple[Kind, ...] = ("pandas", "polars", "pyarrow")
+
+
+def usual_kind(asked: Kind | None = None) -> Kind:
+    """The one asked for, or else the first that is installed."""
+    if asked is not None and asked not in KINDS:
+        raise ConfigError(f"frames must be one of {', '.join(KINDS)}, not {asked!r}")
+    return asked or next((kind for kind in KINDS if importlib.util.find_spec(kind)), "pandas")
+
+
+def kind_of(frame: object) -> Kind:
+    packages = {base.__module__.partition(".")[0] for base in type(frame).__mro__}
+    return usual_kind(next((kind for kind in KINDS if kind in packages), None))
+
+
+def _zone_name(zone: datetime.tzinfo) -> str | None:
+    """None for a zone that has neither an IANA name nor one offset."""
+    if name := getattr(zone, "key", None) or getattr(zone, "zone", None):
+        return str(name)
+    offset = zone.utcoffset(None)
+    if offset is None:
+        return None
+    minutes = int(offset.total_seconds()) // 60
+    return f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
+
+
+def _column(name: str, values: Any) -> tuple[str, str, bytes | list[str | None], str | None]:
+    import pandas as pd
+
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        values = values.astype(object).infer_objects()
+    if values.dtype.kind == "M":
+        times = pd.DatetimeIndex(values)
+        zone = None if times.tz is None else _zone_name(times.tz) or "Etc/Unknown"
+        clock = times if times.tz is None else times.tz_convert(None)
+        return name, "time", clock.to_numpy().astype("datetime64[us]").view("int64").tobytes(), zone
+    if values.dtype.kind in "iu" and not values.hasnans:
+        return name, "int64", values.to_numpy("int64").tobytes(), None
+    if values.dtype.kind in "iuf":
+        kind = "float32" if values.dtype.kind == "f" and values.dtype.itemsize == 4 else "float64"
+        return name, kind, values.to_numpy(kind, na_value=np.nan).tobytes(), None
+    return name, "text", [None if is_missing else str(value) for value, is_missing in zip(values, values.isna(), strict=True)], None
+
+
+def _from_pandas(frame: Any) -> _native.Frame:
+    """pandas's own export needs PyArrow, and refuses a column of mixed types."""
+    import pandas as pd
+
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"a pandas {type(frame).__name__} is no frame; give a DataFrame")
+    columns = [(str(name), values) for name, values in frame.items()]
+    index = frame.index.to_timestamp() if isinstance(frame.index, pd.PeriodIndex) else frame.index
+    for level in map(index.get_level_values, range(index.nlevels)):
+        name = "time" if level.dtype.kind == "M" else level.name
+        if name is not None and str(name) not in dict(columns):
+            columns.insert(0, (str(name), level))
+    if not columns:
+        raise InputError("the frame is empty")
+    return _native.from_columns([_column(name, values) for name, values in columns])
+
+
+def to_arrow(frame: Any) -> object:
+    if any(base.__module__.partition(".")[0] == "pandas" for base in type(frame).__mro__):
+        return _from_pandas(frame)
+    if not hasattr(frame, "__arrow_c_stream__"):
+        raise InputError(f"a {type(frame).__name__} is no frame; give one of pandas, Polars or PyArrow, and collect a lazy one first")
+    return frame
+
+
+def _to_pandas_alone(frame: _native.Frame) -> Any:
+    import pandas as pd
+
+    columns: dict[str, Any] = {}
+    for name, kind, content in _native.to_columns(frame):
+        if isinstance(content, list):
+            columns[name] = pd.Series(content, dtype=None if any(content) else object)
+        elif kind == "datetime64[us]":
+            columns[name] = pd.DatetimeIndex(np.frombuffer(content, kind), tz="UTC")
+        else:
+            columns[name] = np.frombuffer(content, kind).astype(object if kind == "datetime64[D]" else kind, copy=False)
+    return pd.DataFrame(columns)
+
+
+def from_arrow(frame: _native.Frame, kind: Kind) -> Any:
+    if kind == "polars":
+        return importlib.import_module("polars").DataFrame(frame)
+    if kind == "pandas" and not importlib.util.find_spec("pyarrow"):
+        return _to_pandas_alone(frame)
+    table = importlib.import_module("pyarrow").table(frame)
+    return table if kind == "pyarrow" else table.to_pandas()
+
+
+def from_rows(rows: list[dict[str, Any]], kind: Kind) -> Any:
+    library = importlib.import_module(kind)
+    if kind == "pyarrow":
+        return library.Table.from_pylist(rows)
+    return library.DataFrame(rows, infer_schema_length=None) if kind == "polars" else library.DataFrame(rows)

@@ -1,0 +1,144 @@
+"""From frames or files to tables, and reading stored ones."""
+
+import datetime
+import json
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from pvtherm import _native
+from pvtherm._frames import Kind, from_arrow, kind_of, to_arrow, usual_kind
+from pvtherm.errors import ConfigError
+
+Path = str | os.PathLike[str]
+Date = str | datetime.date
+Chosen = tuple[list[str] | None, str | None, str | None]
+EVERYTHING: Chosen = (None, None, None)
+
+
+class Tables(Mapping[str, Any]):
+    """Frames by the table's name, such as `hourly`, `flat_samples`, `hcpv_samples`, `daily`, `events` and `rejects`.
+
+    Times are UTC. schemas/tables.md has each column with its unit. Printing it tells what each array was given, and why a result is missing.
+    """
+
+    def __init__(self, results: _native.Results, kind: Kind) -> None:
+        self._results, self._kind = results, kind
+        self._frames: dict[str, Any] = {}
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self._results.names:
+            raise KeyError(f"{name!r}; the tables are {', '.join(self)}")
+        if name not in self._frames:
+            self._frames[name] = from_arrow(self._results.table(name, EVERYTHING), self._kind)
+        return self._frames[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._results.names)
+
+    def __len__(self) -> int:
+        return len(self._results.names)
+
+    def __repr__(self) -> str:
+        return f"Tables({', '.join(self)})\n{self._results.explanation}".rstrip()
+
+
+def choose(plant: str | Iterable[str] | None, since: Date | None, until: Date | None) -> Chosen:
+    def date(day: Date | None) -> str | None:
+        if isinstance(day, datetime.datetime):
+            day = (day.astimezone(datetime.timezone.utc) if day.tzinfo else day).date()
+        return None if day is None else str(day)
+
+    return None if plant is None else [plant] if isinstance(plant, str) else list(plant), date(since), date(until)
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's numbers as Python's, and dates and zones by their names."""
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+def estimate(
+    frame: Any, *, timezone: str | datetime.tzinfo | None = None, kind: str = "flat_plate", coefficients: Path | None = None, **keys: Any
+) -> Tables:
+    """Estimates one array's temperature, calibrating to its sensor if it has one, and judges its sensors.
+
+    Args:
+        frame: pandas, Polars or Arrow, with a `time` column or a DatetimeIndex. Columns have pvlib's names: `poa_global`, `ghi`,
+            `dni` (W/m²), `temp_air`, `temp_module` (°C), `wind_speed` (m/s), `power` (W) and the other channels.
+        timezone: The plant's, as an IANA name or an offset. It sets the local days, and is needed if the times have no zone.
+        kind: "flat_plate" or "hcpv".
+        coefficients: A file from `fit`.
+        **keys: Any key of a plant or an array in schemas/fleet.md, such as `noct` (°C), `rated_power` (W), `gamma` (1/K) or
+            `latitude` (degrees). `plant` and `array` name them. `source` takes a source's keys as a dict, as in
+            `source={"time": {"label": "end", "interval": "15m"}}`, and so do the sections `hourly`, `daily`, `samples`, `ranges` and `calibration`.
+
+    Returns:
+        Frames of the kind that went in.
+    """
+    arguments = json.dumps({"timezone": timezone, "kind": kind, **keys}, default=_plain)
+    return Tables(_native.estimate(to_arrow(frame), arguments, coefficients), kind_of(frame))
+
+
+def run(
+    config: Path,
+    inputs: Any,
+    *,
+    out: Path | None = None,
+    replace: bool = False,
+    coefficients: Path | None = None,
+    frames: Kind | None = None,
+) -> Tables:
+    """Runs a fleet, as `pvtherm run` does.
+
+    Args:
+        config: The fleet file.
+        inputs: Files, folders or frames. A dict gives frames the file names by which the sources know them.
+        out: A folder to write Parquet to. Readings of earlier runs in it are kept, unless `replace` is set.
+        coefficients: A file from `fit`.
+        frames: The kind to return. By default it is that of the first frame among the inputs, or else pandas.
+    """
+    given = inputs if isinstance(inputs, Iterable) and not isinstance(inputs, str) and not hasattr(inputs, "columns") else [inputs]
+    named = list(given.items()) if isinstance(given, Mapping) else [(f"frame {number}", each) for number, each in enumerate(given, 1)]
+    paths: list[Path] = [each for _, each in named if isinstance(each, str | os.PathLike)]
+    tables = [(name, each) for name, each in named if not isinstance(each, str | os.PathLike)]
+    kind = kind_of(tables[0][1]) if tables and not frames else usual_kind(frames)
+    return Tables(_native.run(config, coefficients, paths, [(name, to_arrow(each)) for name, each in tables], out, replace), kind)
+
+
+def read(
+    place: Path,
+    table: str,
+    *,
+    plant: str | Iterable[str] | None = None,
+    since: Date | None = None,
+    until: Date | None = None,
+    config: Path | None = None,
+    frames: Kind | None = None,
+) -> Any:
+    """Reads the latest revision of a stored table's rows, sorted by key.
+
+    Args:
+        place: The folder or URL that `run`, the sink or `compact` wrote.
+        plant: One or several; all by default.
+        since, until: The first and last UTC date.
+        config: A fleet file, for a cloud store's `[sink.options]`.
+        frames: The kind to return; pandas by default.
+    """
+    return from_arrow(_native.open(os.fspath(place), config, None).table(table, choose(plant, since, until)), usual_kind(frames))
+
+
+def cell_temperature(tables: Tables, index: Any = None) -> Any:
+    """One array's cell temperature (°C) as a pandas Series, which pvlib's ModelChain takes as the column `cell_temperature`.
+
+    With `index`, a DatetimeIndex with a zone, it has those times, and NaN where there is no sample. The times of means are their midpoints.
+    """
+    import pandas as pd
+
+    both = [from_arrow(tables._results.table(name, EVERYTHING), "pandas") for name in ["flat_samples", "hcpv_samples"]]
+    samples = pd.concat([frame[["plant", "array", "time", "temp_cell_estimate"]] for frame in both if len(frame)] or both[:1])
+    if len(samples[["plant", "array"]].drop_duplicates()) > 1:
+        raise ConfigError("the tables are of several arrays; take temp_cell_estimate from the rows of one")
+    series = samples.set_index("time")["temp_cell_estimate"].rename("cell_temperature")
+    if index is not None and index.tz is None:
+        raise ConfigError("the index has no zone; give it one with tz_localize")
+    return series if index is None else series.reindex(index)
