@@ -173,3 +173,31 @@ def test_st_petersburg_has_a_broken_air_sensor_and_an_outage(field):
         assert ("implausible", "temp_air") in found and all(channel != "temp_module" for _, channel in found)
     assert ("outage", "power") in open_on(field, "st-petersburg", "2016-07-01")
     assert sql(f"SELECT max(temp_weighted) FROM {stored(field, 'daily')}")[0][0] <= 75
+
+
+@pytest.mark.parametrize(("column", "blamed"), [("temp_air", [("a", "temp_air"), ("b", "temp_air")]), ("module_a", [("a", "temp_module")])])
+def test_a_neighbouring_array_tells_the_air_from_a_module(tmp_path, column, blamed):
+    """The fault creeps in over a day, so that no jump gives it away, and there is no meter."""
+    pvtherm("simulate", "--out", tmp_path, "--flat", 1, "--hcpv", 0, "--days", 24, "--step", "10m", "--few-sensors")
+    fault = "5 * least(1, greatest(0, epoch(time - TIMESTAMPTZ '2024-06-15') / 86400))"
+    rows = f"(SELECT *, temp_module AS module_a, temp_module + poa_global / 500 AS module_b FROM '{tmp_path}/simulated.csv')"
+    rows = f"(SELECT * REPLACE ({column} + {fault} AS {column}) FROM {rows})"
+    parts = [
+        "'' AS array, poa_global, temp_air, wind_speed",
+        "'a' AS array, module_a AS temp_module",
+        "'b' AS array, module_b AS temp_module",
+    ]
+    for number, part in enumerate(parts):
+        sql(f"COPY (SELECT time, 'roof' AS plant, {part} FROM {rows}) TO '{tmp_path}/part-{number}.csv'")
+    arrays = ", ".join(f"{{ id = '{name}', kind = 'flat_plate' }}" for name in "ab")
+    (tmp_path / "fleet.toml").write_text(f"[[plant]]\nid = 'roof'\ntimezone = 'UTC'\narray = [{arrays}]\n")
+    pvtherm("run", "--config", tmp_path / "fleet.toml", "--out", tmp_path / "out", *tmp_path.glob("part-*.csv"))
+    opened = sql(f"""SELECT "array", channel, evidence FROM {stored(tmp_path / "out", "events")} WHERE phase = 'opened' ORDER BY 1""")
+    assert [(array, channel) for array, channel, evidence in opened if not evidence.startswith("Either")] == blamed, opened
+
+
+def test_hazy_days_are_no_fault_of_a_concentrators_meter(tmp_path):
+    pvtherm("simulate", "--out", tmp_path, "--heat-sinks")
+    pvtherm("run", "--config", tmp_path / "fleet.toml", "--out", tmp_path / "out", tmp_path / "simulated.csv")
+    assert count(tmp_path / "out", "hcpv_samples", "aod550 > 0.6 AND dni > 500") > 500
+    assert count(tmp_path / "out", "events") == 0

@@ -1,6 +1,7 @@
 //! Power and irradiance that no longer fit each other.
 
 use pvtherm_model::Channel;
+use pvtherm_model::config::Kind as ArrayKind;
 
 use super::blame::{self, DECISIVE};
 use super::finding::{Blame, Check, Kind, Symptom};
@@ -9,6 +10,8 @@ use super::testimony::{Summary, Testimony};
 /// The change in the power for its light that counts: at least this logarithm, and this many times its usual scatter.
 /// Soiling, and rain after it, stay below that.
 const LEAST_CHANGE: f64 = 0.15;
+/// Haze shifts the spectrum, which can cost a concentrator a quarter of its power for days.
+const LEAST_HCPV_CHANGE: f64 = 0.3;
 const SCATTERS: f64 = 3.5;
 /// Within this logarithm, the power confirms the irradiance.
 const CONFIRMING: f64 = 0.1;
@@ -23,9 +26,15 @@ pub(super) fn can_judge(testimony: &Testimony) -> bool {
 }
 
 /// The evidence that the irradiance is the wrong one, if the two do not fit today.
-pub(super) fn examine(testimony: &Testimony, light_over_recent: f64, neighbours: &[Summary]) -> Option<f64> {
+pub(super) fn examine(
+    kind: ArrayKind,
+    testimony: &Testimony,
+    light_over_recent: f64,
+    neighbours: &[Summary],
+) -> Option<f64> {
     let production = &testimony.production;
-    let has_changed = production.ratio.ln().abs() > LEAST_CHANGE.max(SCATTERS * production.ratio_scatter);
+    let least_change = if kind == ArrayKind::Hcpv { LEAST_HCPV_CHANGE } else { LEAST_CHANGE };
+    let has_changed = production.ratio.ln().abs() > least_change.max(SCATTERS * production.ratio_scatter);
     has_changed.then(|| blame::for_irradiance(testimony, light_over_recent, neighbours))
 }
 

@@ -22,6 +22,8 @@ const AIR_PRIOR: f64 = -1.0;
 const ELECTRICAL_OFFSET: f64 = 8.0;
 /// A jump and modelled weather are the most direct witnesses of the air.
 const DIRECT_WEIGHT: f64 = 1.5;
+/// Two probes do not go wrong alike on one day. That outweighs the lack of a jump, as a fault can creep in.
+const NEIGHBOUR_WEIGHT: f64 = 2.0;
 /// The least scatter (K) of the air's course from one hour to the next but one, and from day to day.
 const LEAST_HOURLY_SCATTER: f64 = 1.0;
 const LEAST_DAILY_SCATTER: f64 = 1.5;
@@ -134,7 +136,8 @@ pub(super) fn for_air(
     // The power was corrected with the sensor, so a wrong sensor shows in it.
     let by_power =
         -evidence(production.ratio.ln(), -production.gamma * offset, production.ratio_scatter.max(LEAST_POWER_SCATTER));
-    let by_others = by_neighbours(own, neighbours, Channel::TempAir, |other| other.departure / offset);
+    let by_others =
+        NEIGHBOUR_WEIGHT * by_neighbours(own, neighbours, Channel::TempAir, |other| other.departure / offset);
     let prior = if offset.abs() < ELECTRICAL_OFFSET { AIR_PRIOR } else { 0.0 };
     let by_model = DIRECT_WEIGHT * evidence(ruling.air.change, -offset, ruling.air.scatter);
     let by_outsiders = by_power + by_others + by_model;

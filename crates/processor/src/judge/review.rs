@@ -249,7 +249,7 @@ impl Findings {
         if !balance::can_judge(testimony) {
             return;
         }
-        let today = balance::examine(testimony, light_over_recent, review.neighbours);
+        let today = balance::examine(review.array.kind, testimony, light_over_recent, review.neighbours);
         suspicion.weather |=
             today.is_some_and(|evidence| evidence > -DECISIVE) && !self.open.has(|open| open.condemns(Channel::Power));
         suspicion.power |= today.is_some();
