@@ -5,7 +5,7 @@ import math
 import random
 
 import pytest
-from harness import pvtherm, sql, stored
+from harness import count, pvtherm, sql, stored
 from plant import PLANT, START, Outcome, series, source, table
 
 DAY = 1440
