@@ -23,7 +23,11 @@ pub fn weather(fleet: &Fleet, arguments: Weather) -> Result<()> {
         None => WeatherTarget::Ingest {
             url: arguments.post.unwrap_or_default(),
             token: arguments.token,
-            record: arguments.state.map(|place| Store::open(&place, &fleet.settings.sink, true)).transpose()?,
+            record: arguments
+                .state
+                .map(|place| Store::open(&place, &fleet.settings.sink, true))
+                .transpose()?
+                .map(Box::new),
         },
     };
     let Weather { source, url, api_key, patience, .. } = arguments;

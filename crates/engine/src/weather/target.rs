@@ -24,7 +24,7 @@ pub enum WeatherTarget {
         url: String,
         token: Option<String>,
         /// Where to record what has been sent. Without it, everything is sent each time.
-        record: Option<Store>,
+        record: Option<Box<Store>>,
     },
 }
 
@@ -103,7 +103,7 @@ impl<'a> OpenTarget<'a> {
                 // Without a record, hours are only sent twice.
                 let coverage = known.and_then(|bytes| serde_json::from_slice(&bytes).ok()).unwrap_or_default();
                 let client = Client::new(url, patience, progress)?;
-                Ok((Self::Ingest { client, url, token: token.as_deref(), record: record.as_ref() }, coverage))
+                Ok((Self::Ingest { client, url, token: token.as_deref(), record: record.as_deref() }, coverage))
             }
         }
     }
