@@ -57,19 +57,19 @@ setup_broker() {
 setup_test() {
   setup_build
   setup_broker
-      need "A Java compiler" "command -v javac" default-jdk-headless
-    need Prometheus "command -v promtool && command -v prometheus" prometheus
+  need "A Java compiler" "command -v javac" default-jdk-headless
+  need Prometheus "command -v promtool && command -v prometheus" prometheus
   need Mosquitto "command -v mosquitto && command -v mosquitto_pub" mosquitto mosquitto-clients
   need Chromium "command -v chromium" chromium fonts-dejavu-core
   need OpenSSL "command -v openssl" openssl
-      python_packages test
-    python_packages wheel
-    # Readers that refused what the parquet crate writes by default. Each has a folder, as their names collide.
-    for reader in polars==1.30.0 "polars==1.41.0 polars-runtime-32==1.41.0" datafusion==46.0.0; do
-        read -ra packages <<<"$reader"
-        local folder=".tools/readers/${packages[0]/==/-}"
-        [ -d "$folder" ] || .tools/python/bin/pip install -q --disable-pip-version-check --no-deps --target "$folder" "${packages[@]}"
-    done
+  python_packages test
+  python_packages wheel
+  # Readers that refused what the parquet crate writes by default. Each has a folder, as their names collide.
+  for reader in polars==1.30.0 "polars==1.41.0 polars-runtime-32==1.41.0" datafusion==46.0.0; do
+    read -ra packages <<<"$reader"
+    local folder=".tools/readers/${packages[0]/==/-}"
+    [ -d "$folder" ] || .tools/python/bin/pip install -q --disable-pip-version-check --no-deps --target "$folder" "${packages[@]}"
+  done
 }
 
 setup_lint() {
@@ -82,8 +82,8 @@ setup_lint() {
 }
 
 setup_wheel() {
-    setup_build
-    python_packages wheel
+  setup_build
+  python_packages wheel
 }
 
 setup_deploy() {
