@@ -3,10 +3,10 @@
 
 /** @typedef {string | number | null} Value */
 /** @typedef {{x: number[], y: number[]}} Curve */
-/** @typedef {{months: Value[][], years: Value[][]}} Performance */
+/** @typedef {{months: Value[][], years: Value[][]}} OwnerFigures */
 /**
  * @typedef {object} Details
- * @property {Performance} performance
+ * @property {OwnerFigures} performance
  * @property {{time: number[], measured: Value[], estimated: Value[]}} series
  * @property {Curve} scatter
  * @property {(Curve & {by: string})[]} bins
@@ -102,7 +102,7 @@ function chart(parent, title, traces, xaxis, yTitle, more = {}) {
   return () => plotter.newPlot(place, traces, layout, config);
 }
 
-/** @param {Element} parent @param {Performance} performance */
+/** @param {Element} parent @param {OwnerFigures} performance */
 function showPerformance(parent, { months, years }) {
   const energy = ["Energy (kWh)", "Lost to heat (kWh)", "Lost to heat (%)", "Availability (%)"];
   const headings = [...energy, "PR (%)", "Corrected PR (%)", "Array-days", "Flagged", "Energy on flagged days (kWh)"];
@@ -196,7 +196,7 @@ function showArray({ plant, array, findings, details }) {
   table(place, ["What", "Count"], details.quality);
 }
 
-/** @param {{title: string, performance: Performance, arrays: Entry[], rejects: Value[][]}} content */
+/** @param {{title: string, performance: OwnerFigures, arrays: Entry[], rejects: Value[][]}} content */
 function showFleet({ title, performance, arrays, rejects }) {
   byId("title").textContent = document.title = title;
   add(byId("performance"), "h2", "Performance");
