@@ -42,7 +42,7 @@ impl Findings {
         let mut suspicion = Suspicion::default();
         self.review_probes(review, testimony, &mut suspicion);
         if !stuck.weather {
-            self.review_plausibility(review, testimony, calibrator.history(), stuck.sensor, &mut suspicion);
+            self.review_plausibility(review, testimony, &calibrator.history(), stuck.sensor, &mut suspicion);
         }
 
         // Each further check needs the witnesses that the earlier ones have left standing.
@@ -76,7 +76,7 @@ impl Findings {
                 is_confirmed: review.basis.light.rests_on_model() || balance::confirms_light(testimony),
                 over_recent: light_over_recent,
             };
-            self.review_departure(review, testimony, calibrator.history(), light, &mut suspicion);
+            self.review_departure(review, testimony, &calibrator.history(), light, &mut suspicion);
         }
         self.review_against_model(review, testimony);
         calibrator.trusts = Trusts {

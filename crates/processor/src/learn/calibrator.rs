@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::calibration::{Calibration, Margins};
 use super::doubt::{Unknowns, Widening};
 use super::footing::{Basis, Footing};
+use super::history::History;
 use super::hour::{Hour, Sums, Weather};
 use super::lag::{ByLag, Response, Step};
 use super::limits::Limits;
@@ -15,8 +16,6 @@ use super::refit::refit;
 use super::spread::Spread;
 use super::trust::{Trust, Trusts};
 
-/// Three weeks of hours. It bounds an array's state.
-const HISTORY: usize = 21 * 24;
 /// How long the last wind speed stands in for a missing one.
 const WIND_MEMORY: i64 = 30 * MINUTE;
 /// What a day's errors still weigh on the next: a half-life of ten days.
@@ -108,8 +107,7 @@ pub(crate) struct Calibrator {
     response: Response,
     open_hour: OpenHour,
     today: Vec<Hour>,
-    #[serde(with = "super::hour::packed")]
-    history: Vec<Hour>,
+    history: History,
     /// The errors of samples since the last lesson, of earlier samples, and of earlier hours.
     unconfirmed_spread: Spread,
     sample_spread: Spread,
@@ -131,7 +129,7 @@ impl Calibrator {
             response: Response::default(),
             open_hour: OpenHour::default(),
             today: Vec::new(),
-            history: Vec::new(),
+            history: History::default(),
             unconfirmed_spread: Spread::default(),
             sample_spread: Spread::default(),
             hour_spread: Spread::default(),
@@ -283,8 +281,8 @@ impl Calibrator {
     }
 
     /// The hours that it learned from, oldest first.
-    pub fn history(&self) -> &[Hour] {
-        &self.history
+    pub fn history(&self) -> Vec<Hour> {
+        self.history.hours()
     }
 
     /// Whether it has learned from its own array, or borrowed from one that has.
@@ -317,12 +315,12 @@ impl Calibrator {
 
     /// Starts learning anew after a real change.
     pub fn forget(&mut self) {
-        self.history.clear();
+        self.history = History::default();
     }
 
     /// Moves what was learned to a clock that now runs `hours` ahead.
     pub fn shift_clock(&mut self, hours: f64) {
-        self.history.iter_mut().for_each(|hour| hour.at = f64::from((hour.at + hours) as f32));
+        self.history.shift_clock(hours);
     }
 
     /// Refits with hours that the findings have cleared.
@@ -337,11 +335,10 @@ impl Calibrator {
             self.sample_spread.decay(DAILY_DECAY);
             self.sample_spread.merge(&evidence);
         }
-        self.history.extend(hours);
-        self.history.drain(..self.history.len().saturating_sub(HISTORY));
+        self.history.add(hours);
 
         let mut calibration = self.calibration.clone();
-        refit(&mut calibration, array, &self.history);
+        refit(&mut calibration, array, &self.history.hours());
         if let Some(margin) = self.hour_spread.margin() {
             calibration.margins = Margins { sample: self.sample_spread.margin().unwrap_or(margin), hour: margin };
         }

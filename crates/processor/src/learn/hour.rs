@@ -77,44 +77,6 @@ impl Hour {
     }
 }
 
-/// Stores hours as one string of bytes, which is a fifth shorter than the list of lists that format version 1 has.
-pub(super) mod packed {
-    use serde::de::value::SeqAccessDeserializer;
-    use serde::de::{Error, SeqAccess, Visitor};
-    use serde::{Deserialize, Deserializer, Serializer};
-
-    use super::Hour;
-
-    pub fn serialize<S: Serializer>(hours: &[Hour], serializer: S) -> Result<S::Ok, S::Error> {
-        let numbers = hours.iter().flat_map(|hour| <[f32; 8]>::from(*hour));
-        serializer.serialize_bytes(&numbers.flat_map(f32::to_le_bytes).collect::<Vec<u8>>())
-    }
-
-    struct Hours;
-
-    impl<'de> Visitor<'de> for Hours {
-        type Value = Vec<Hour>;
-
-        fn expecting(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-            formatter.write_str("hours, as bytes or as a list")
-        }
-
-        fn visit_bytes<E: Error>(self, bytes: &[u8]) -> Result<Self::Value, E> {
-            let (numbers, _) = bytes.as_chunks::<4>();
-            let (hours, _) = numbers.as_chunks::<8>();
-            Ok(hours.iter().map(|hour| hour.map(f32::from_le_bytes).into()).collect())
-        }
-
-        fn visit_seq<A: SeqAccess<'de>>(self, list: A) -> Result<Self::Value, A::Error> {
-            Vec::deserialize(SeqAccessDeserializer::new(list))
-        }
-    }
-
-    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Hour>, D::Error> {
-        deserializer.deserialize_any(Hours)
-    }
-}
-
 /// Sums over samples, of the fields of [`Hour`].
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Sums {

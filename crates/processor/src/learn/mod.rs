@@ -7,6 +7,7 @@ mod calibration;
 mod calibrator;
 mod doubt;
 mod footing;
+mod history;
 mod hour;
 mod lag;
 mod limits;
