@@ -18,6 +18,7 @@ from prometheus_client.parser import text_string_to_metric_families
 ROOT = Path(__file__).resolve().parents[2]
 BINARY = Path(os.environ.get("PVTHERM_BINARY", ROOT / "target/debug/pvtherm")).resolve()
 TABLES = ["readings", "hourly", "flat_samples", "hcpv_samples", "junction", "daily", "events", "coefficients", "rejects"]
+MEASURED_TEMPERATURES = ["temp_air", "temp_module", "temp_heatsink", "temp_cell"]
 ROOF = """
 [[plant]]
 id = "roof"
@@ -25,6 +26,8 @@ timezone = "UTC"
 array = [{ id = "a", kind = "flat_plate", noct = 45, noct_2p = "a-si" }]
 """
 HEADER = "time,plant,array,poa_global,temp_air,wind_speed,temp_module\n"
+# What the sample tables round their estimates to.
+STEP = 2**-10
 # Below the range that the kernel gives to outgoing connections, which could take a port while its server restarts.
 PORTS = itertools.count(12000 + int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 2 * 10000 + os.getpid() % 40 * 200)
 
@@ -84,13 +87,20 @@ def with_columns_of(version):
     """A view like `stored`, of only the columns that a folder of tests/fixtures has. Later ones are null in its rows.
 
     It leaves out the intervals of the first two simulated days. Until a sensor is learned from, today's allow for an unknown mounting.
+    It rounds the estimates of samples, which those folders hold in full.
     """
+
+    def shown(table, name):
+        is_estimate = name == "airmass" or name.startswith(("temp_", "power_")) and name not in MEASURED_TEMPERATURES
+        is_number = name != "temp_cell_method"
+        value = (
+            f"round_even({name} / {STEP}::DOUBLE, 0)::BIGINT" if table.endswith("_samples") and is_estimate and is_number else f'"{name}"'
+        )
+        return f"if(date > '2024-06-02', {value}, NULL)" if name.endswith(("_low", "_high")) else value
 
     def view(folder, table):
         columns = [row[0] for row in sql(f"DESCRIBE FROM {stored(ROOT / 'tests/fixtures' / version / 'tables', table)}")]
-        names = ", ".join(
-            f"if(date > '2024-06-02', {name}, NULL) AS {name}" if name.endswith(("_low", "_high")) else f'"{name}"' for name in columns
-        )
+        names = ", ".join(f'{shown(table, name)} AS "{name}"' for name in columns)
         return (rows := stored(folder, table)) and f"(SELECT {names} FROM {rows})"
 
     return view

@@ -3,6 +3,7 @@
 import math
 
 import pytest
+from harness import STEP
 from plant import PLANT, Outcome, series, source, table
 
 ROWS = series(4)
@@ -17,7 +18,7 @@ def test_a_roof_without_a_sensor_follows_the_sandia_model(tmp_path, mounting, a,
     assert len(hours) > 10
     for light, air, wind, module, cell in hours:
         assert module == pytest.approx(air + light * math.exp(a + b * wind), abs=1.5)
-        assert cell == pytest.approx(module + step * light / 1000)
+        assert cell == pytest.approx(module + step * light / 1000, abs=STEP)
 
 
 def test_a_roof_does_not_borrow_from_a_rack(tmp_path):
@@ -27,4 +28,4 @@ def test_a_roof_does_not_borrow_from_a_rack(tmp_path):
     noon = outcome.rows("flat_samples", "poa_global, temp_estimate, temp_cell_estimate", "time = '2023-05-11 12:00'")
     (light, sensed, cell), (_, rack, _), (_, roof, _) = noon
     assert rack == pytest.approx(sensed, abs=0.1) and roof > rack + 10
-    assert cell == pytest.approx(sensed + 3 * light / 1000)
+    assert cell == pytest.approx(sensed + 3 * light / 1000, abs=STEP)

@@ -16,7 +16,7 @@ use crate::aggregate::days::Days;
 use crate::aggregate::hours::Hours;
 use crate::aggregate::{daily, hourly};
 use crate::align::{Meter, Samples, View};
-use crate::estimate::{Chosen, Gauge, Setting, flat, hcpv, junction};
+use crate::estimate::{Chosen, Gauge, Setting, flat, hcpv, junction, stored};
 use crate::explain::Tally;
 use crate::judge::{Findings, Review, Testimony};
 use crate::learn::{Calibrator, Inputs};
@@ -191,7 +191,7 @@ impl ArrayState {
                 self.has_anemometer,
             );
             self.hours.add(&setting.plant.zone, row.time.0, samples.columns.interval[at] > 0, support, values);
-            tables.flat_samples.push(row);
+            tables.flat_samples.push(stored::flat(row));
         }
     }
 
@@ -215,7 +215,7 @@ impl ArrayState {
                 meter,
             );
             self.today.add_estimate(row.temp_cell_estimate);
-            tables.hcpv_samples.push(row);
+            tables.hcpv_samples.push(stored::hcpv(row));
         }
     }
 

@@ -11,6 +11,7 @@ use pvtherm_model::{Channel, Time};
 
 use super::inputs::Chosen;
 use super::setting::{Setting, sample_flags};
+use super::stored::rounded;
 use crate::align::Samples;
 use crate::learn::{Calibrator, Estimate, Limits, Weather};
 
@@ -183,7 +184,7 @@ impl<'a> Estimator<'a> {
             voc: value(Voc),
             aod550,
             power: value(Power),
-            airmass: airmass.unwrap_or(f64::NAN),
+            airmass: if value(Airmass).is_nan() { airmass.map_or(f64::NAN, rounded) } else { value(Airmass) },
             temp_cell_heatsink: by_heatsink,
             temp_cell_voc: by_voc,
             temp_cell_network: by_network,

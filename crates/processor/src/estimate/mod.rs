@@ -6,6 +6,7 @@ pub(crate) mod hcpv;
 mod inputs;
 pub(crate) mod junction;
 mod setting;
+pub(crate) mod stored;
 
 pub(crate) use self::gauge::Gauge;
 pub(crate) use self::inputs::Chosen;

@@ -122,7 +122,8 @@ fn aerosols_hold_for_36_hours_and_then_the_plants_value_applies() {
     let fleet = fleet("aod550 = 0.1", "{ id = 'a', kind = 'hcpv', preset = 'jaen-700x', modules = 2 }");
     let samples =
         tables(&fleet, &[("", 0.0, &[(Aod550, 0.4)]), ("a", 2160.0, weather), ("a", 2161.0, weather)]).hcpv_samples;
-    assert_eq!(shown(samples.iter().map(|sample| sample.power_aod / 2.0)), "207.539 218.003");
+    let found: Vec<f64> = samples.iter().map(|sample| sample.power_aod).collect();
+    assert_eq!(found, [2.0 * 207.538_505, 2.0 * 218.002_631].map(crate::estimate::stored::rounded));
 }
 
 #[test]
