@@ -1,6 +1,7 @@
 //! Inputs to Arrow batches, without touching a disk.
 
 use std::collections::BTreeMap;
+use std::sync::mpsc::{Receiver, sync_channel};
 use std::sync::{Mutex, PoisonError};
 
 use arrow_array::RecordBatch;
@@ -11,6 +12,7 @@ use pvtherm_model::tables::{Table, Tables};
 use pvtherm_model::time::Day;
 use pvtherm_sink::SinkError;
 
+use crate::plain::without_runs;
 use crate::process::{Output, process, shard_of};
 use crate::spooling::spool_inputs;
 use crate::{Account, EngineError, Progress, Summary};
@@ -24,13 +26,25 @@ pub struct Batches {
     pub summary: Summary,
 }
 
-#[derive(Default)]
-struct Kept(Vec<(Table, RecordBatch)>);
+type Converted = Result<Vec<(Table, RecordBatch)>, ArrowError>;
 
-impl Output for Kept {
+fn convert(mut tables: Tables) -> Converted {
+    tables.drain(usize::MAX)?.into_iter().map(|(table, batch)| Ok((table, without_runs(table, &batch)?))).collect()
+}
+
+/// One shard's rows. A plant is processed by one thread, so another turns its rows into batches meanwhile.
+struct Kept<'a, 'scope> {
+    scope: &'a rayon::Scope<'scope>,
+    parts: Vec<Receiver<Converted>>,
+}
+
+impl Output for Kept<'_, '_> {
     fn take(&mut self, tables: &mut Tables) -> Result<(), SinkError> {
-        for (table, batch) in tables.drain(usize::MAX)? {
-            self.0.push((table, without_runs(table, &batch)?));
+        if tables.rows() > 0 {
+            let rows = std::mem::take(tables);
+            let (done, part) = sync_channel(1);
+            self.scope.spawn(move |_| drop(done.send(convert(rows))));
+            self.parts.push(part);
         }
         Ok(())
     }
@@ -38,14 +52,6 @@ impl Output for Kept {
     fn close_before(&mut self, _day: Day) -> Result<(), SinkError> {
         Ok(())
     }
-}
-
-/// Few libraries read run-end encoded columns.
-fn without_runs(table: Table, batch: &RecordBatch) -> Result<RecordBatch, ArrowError> {
-    let schema = table.schema();
-    let columns =
-        schema.fields().iter().zip(batch.columns()).map(|(field, column)| arrow_cast::cast(column, field.data_type()));
-    RecordBatch::try_new(schema.clone(), columns.collect::<Result<_, _>>()?)
 }
 
 /// [`Input::batches`] makes an input of Arrow batches, which are read by the same rules as a file of that name.
@@ -56,20 +62,24 @@ pub fn run_in_memory(
     progress: &dyn Progress,
 ) -> Result<Batches, EngineError> {
     let spool = Spool::in_memory();
-    let rejected = Mutex::new(Kept::default());
+    let rejected = Mutex::new(Vec::new());
     let keep_rejects = |rejects| {
-        Ok(rejected
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .take(&mut Tables { rejects, ..Tables::default() })?)
+        let converted = convert(Tables { rejects, ..Tables::default() });
+        rejected.lock().unwrap_or_else(PoisonError::into_inner).push(converted);
+        Ok(())
     };
     let context = Context::for_files(fleet, now);
     let account = spool_inputs(inputs, &context, &spool, |plant| shard_of(fleet, plant), keep_rejects, 0, progress)?;
-    let (mut shards, summary) = process(fleet, &spool, |_| Kept::default(), progress)?;
-    shards.push(rejected.into_inner().unwrap_or_else(PoisonError::into_inner));
+    let (parts, summary) = rayon::scope(|scope| {
+        let (shards, summary) = process(fleet, &spool, |_| Kept { scope, parts: Vec::new() }, progress)?;
+        Ok::<_, EngineError>((shards.into_iter().flat_map(|kept| kept.parts).collect::<Vec<_>>(), summary))
+    })?;
+    let rejects = rejected.into_inner().unwrap_or_else(PoisonError::into_inner);
     let mut tables: BTreeMap<_, _> = Table::ALL.into_iter().map(|table| (table, Vec::new())).collect();
-    for (table, batch) in shards.into_iter().flat_map(|Kept(batches)| batches) {
-        tables.entry(table).or_default().push(batch);
+    for converted in parts.into_iter().flatten().chain(rejects) {
+        for (table, batch) in converted? {
+            tables.entry(table).or_default().push(batch);
+        }
     }
     Ok(Batches { tables, account, summary })
 }

@@ -8,6 +8,7 @@ mod fleet_files;
 mod in_memory;
 mod ledger;
 mod part;
+mod plain;
 mod process;
 mod progress;
 mod reprocess;

@@ -5,11 +5,10 @@ use std::sync::Arc;
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Date32Type, Float64Type, Int64Type, TimestampMicrosecondType};
 use arrow_array::{Array, ArrayRef, BooleanArray, Date32Array, Int64Array, StringArray, TimestampMicrosecondArray};
-use arrow_buffer::{NullBufferBuilder, OffsetBufferBuilder};
 use arrow_schema::{DataType, TimeUnit};
 
 use super::cell::{Cell, doubles};
-use super::runs::{constant, pack};
+use super::runs::{constant, pack, spell_out};
 use crate::ids::{Label, SetId};
 use crate::time::Day;
 use crate::{AllFlags, ArrayId, Flags, PlantId, SourceId, Time};
@@ -115,21 +114,14 @@ fn write_runs<T: PartialEq>(
     nullable: bool,
     spell: fn(&T) -> String,
 ) -> StringArray {
-    let mut offsets = OffsetBufferBuilder::new(values.len());
-    let mut present = NullBufferBuilder::new(values.len());
-    let mut bytes = Vec::new();
+    let rows = values.len();
     let mut values = values.peekable();
-    while let Some(value) = values.next() {
-        let text = spell(&value);
-        let mut run = 1;
-        while values.next_if_eq(&value).is_some() {
-            run += 1;
-        }
-        bytes.extend_from_slice(&text.as_bytes().repeat(run));
-        (0..run).for_each(|_| offsets.push_length(text.len()));
-        if nullable && text.is_empty() { present.append_n_nulls(run) } else { present.append_n_non_nulls(run) }
-    }
-    StringArray::new(offsets.finish(), bytes.into(), present.finish())
+    let next_run = || {
+        let value = values.next()?;
+        let length = 1 + std::iter::from_fn(|| values.next_if_eq(&value)).count();
+        Some((Some(spell(&value)).filter(|text| !(nullable && text.is_empty())), length))
+    };
+    spell_out(std::iter::from_fn(next_run), rows)
 }
 
 fn read_runs<T: Clone>(array: &StringArray, parse: fn(&str) -> T) -> Vec<T> {

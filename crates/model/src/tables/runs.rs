@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::Int32Type;
-use arrow_array::{Array, ArrayRef, RunArray};
+use arrow_array::{Array, ArrayRef, RunArray, StringArray};
+use arrow_buffer::{NullBufferBuilder, OffsetBufferBuilder};
 use arrow_schema::DataType;
 
 use super::cell::Cell;
@@ -53,6 +54,20 @@ pub fn unpack(array: &dyn Array) -> Option<(ArrayRef, impl Iterator<Item = usize
     let mut start = 0;
     let lengths = runs.run_ends().sliced_values().map(move |end| (end - std::mem::replace(&mut start, end)) as usize);
     Some((runs.values_slice(), lengths))
+}
+
+/// A plain column of `rows` rows, from each run's text and length.
+pub fn spell_out(runs: impl Iterator<Item = (Option<impl AsRef<str>>, usize)>, rows: usize) -> StringArray {
+    let mut offsets = OffsetBufferBuilder::new(rows);
+    let mut present = NullBufferBuilder::new(rows);
+    let mut bytes = Vec::new();
+    for (text, length) in runs {
+        let spelled = text.as_ref().map_or("", AsRef::as_ref);
+        bytes.extend_from_slice(&spelled.as_bytes().repeat(length));
+        (0..length).for_each(|_| offsets.push_length(spelled.len()));
+        if text.is_some() { present.append_n_non_nulls(length) } else { present.append_n_nulls(length) }
+    }
+    StringArray::new(offsets.finish(), bytes.into(), present.finish())
 }
 
 /// The type of a column's values, whether it is plain or in runs.
