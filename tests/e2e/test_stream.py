@@ -46,6 +46,25 @@ def test_real_files_give_the_same_rows_and_scores_as_run(stack, shared, real_fil
         assert json.loads(service.log.read_text().splitlines()[-1])["message"] == "drained and stopped"
 
 
+def test_a_setting_trims_the_series_of_each_plant(stack):
+    def shown():
+        lines = request(f"{processor.url}/metrics")[1].splitlines()
+        return {line.split()[0] for line in lines if 'plant="roof"' in line and not line.startswith("pvtherm_input_problems")}
+
+    ingest, processor, _ = stack.configure().start_all()
+    ingest.send(HEADER + minutes(0, 300))
+    wait_for(lambda: len(shown()) > 30, "every series")
+    for_alerts = {
+        'pvtherm_temperature_rmse_celsius{plant="roof",model="estimate"}',
+        'pvtherm_scored_points{plant="roof",model="estimate"}',
+        'pvtherm_last_reading_timestamp_seconds{plant="roof"}',
+    }
+    for series, expected in [("alerts", for_alerts), ("none", set())]:
+        stack.configure(f"{ROOF}[metrics]\nplant_series = '{series}'")
+        wait_for(lambda expected=expected: shown() == expected, series)
+    assert processor.total("pvtherm_process_readings_total", outcome="accepted") > 0
+
+
 def test_sigterm_writes_what_is_held(stack):
     ingest, processor, sink = stack.configure(source_timeout="1h", sink='flush_interval = "1h"').start_all()
     ingest.send(HEADER + minutes(0, 200))

@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 /// Each section's heading, and the name of its table in the schema.
-const SECTIONS: [(&str, &str); 17] = [
+const SECTIONS: [(&str, &str); 18] = [
     ("`[[plant]]`", "Plant"),
     ("`[[plant.array]]` and `[[module]]`", "Array"),
     ("An array's `tracker`", "Tracker"),
@@ -20,6 +20,7 @@ const SECTIONS: [(&str, &str); 17] = [
     ("`[kafka]`", "Kafka"),
     ("`[sink]`", "Sink"),
     ("`[http]`", "Http"),
+    ("`[metrics]`", "Metrics"),
     ("`[mqtt]`", "Mqtt"),
 ];
 

@@ -58,6 +58,8 @@ pub struct FleetFile {
     pub sink: SinkConfig,
     /// The limits and TLS of ingest's HTTP server; as in its section by default.
     pub http: HttpConfig,
+    /// What the processor shows on `/metrics`; as in its section by default.
+    pub metrics: MetricsConfig,
     /// Who may send readings over HTTP, and for which plants.
     pub token: Vec<TokenConfig>,
     /// An MQTT broker for ingest to subscribe to.

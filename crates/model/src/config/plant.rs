@@ -160,6 +160,6 @@ section!(StreamConfig {
     source_timeout: Period = Period(30 * MINUTE),
     /// How often the processor commits; "500ms" by default.
     commit_interval: Period = Period(500_000),
-    /// The longest time between two snapshots of a busy plant, and so what a successor replays; "2m" by default.
-    snapshot_interval: Period = Period(2 * MINUTE),
+    /// The longest time between two snapshots of a busy plant, and so what a successor replays; "10m" by default.
+    snapshot_interval: Period = Period(10 * MINUTE),
 });

@@ -60,6 +60,19 @@ section!(SinkConfig {
     options: BTreeMap<String, Secret> = BTreeMap::new(),
 });
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum PlantSeries {
+    All,
+    Alerts,
+    None,
+}
+
+section!(MetricsConfig {
+    /// The series of each plant: "all" (about 32), "alerts" (about 3, which the alert rules need) or "none"; "all" by default.
+    plant_series: PlantSeries = PlantSeries::All,
+});
+
 section!(HttpConfig {
     /// PEM certificate chain; with `tls_key` it turns TLS on for ingest.
     tls_certificate: Option<PathBuf> = None,

@@ -8,6 +8,7 @@ mod metrics;
 mod notices;
 mod outbox;
 mod pace;
+mod plant_series;
 mod restore;
 
 use std::collections::BTreeMap;
@@ -164,6 +165,7 @@ impl Processor<'_> {
         let fleet = self.service.fleet.get();
         if !Arc::ptr_eq(&fleet, &self.fleet) {
             self.owned.values_mut().for_each(|owned| owned.partition.adopt(fleet.clone(), now()));
+            self.metrics.show(fleet.settings.metrics.plant_series);
             self.fleet = fleet;
         }
         match event {
