@@ -5,18 +5,21 @@ import tempfile
 from pathlib import Path
 
 import psutil
-from files import fit, peers, scale
+from files import fit, measured_files, scale, simulated_files, stages
 from history import growth, reads
 from limits import limits
 from live import live
 from package import package
-from stream import stream
+from stream import measured_stream, simulated_stream
 
 PARTS = {
-    "files": peers,
+    "files": simulated_files,
+    "files-measured": measured_files,
+    "stages": stages,
     "scale": scale,
     "fit": fit,
-    "stream": stream,
+    "stream": simulated_stream,
+    "stream-measured": measured_stream,
     "live": live,
     "limits": limits,
     "reads": reads,

@@ -5,8 +5,9 @@ import subprocess
 import sys
 from pathlib import Path
 
-from harness import BINARY, ROOT, pvtherm, sql, stored
-from measure import ROWS, RUNS, Cost, measure, median, workload
+from harness import BINARY, ROOT, STEP, pvtherm, sql, stored
+from measure import RUNS, Cost, measure, median
+from workloads import ROWS, measured, simulated
 
 SHARED_COLUMNS = {
     "readings": ("time", ["poa_global", "dni", "temp_air", "power"]),
@@ -27,7 +28,7 @@ def check_agreement(ours: Path, theirs: Path) -> None:
             f"{stored(ours, table)} a FULL JOIN '{theirs}/{table}.parquet' b ON a.plant = b.plant AND epoch(a.{time}) = epoch(b.{time})"
         )
         differs = " OR ".join(
-            f"(a.{c} IS NULL) != (b.{c} IS NULL) OR abs(a.{c} - b.{c}) > {0.2 if c == 'power_aod' else 1e-6}" for c in columns
+            f"(a.{c} IS NULL) != (b.{c} IS NULL) OR abs(a.{c} - b.{c}) > {0.2 if c == 'power_aod' else STEP}" for c in columns
         )
         if wrong := sql(f"SELECT count(*) FROM {joined} WHERE {differs}")[0][0]:
             raise AssertionError(f"{theirs.name} disagrees on {wrong} rows of {table}")
@@ -37,28 +38,50 @@ def megabytes(folder: Path) -> int:
     return sum(file.stat().st_size for file in folder.rglob("*.parquet")) // 10**6
 
 
-def peers(work: Path) -> None:
-    csv, ours, handed = workload(work / "in"), work / "pvtherm", work / "with-airmass.csv"
+def compare(work: Path, csv: Path, peers: dict[str, list[object]]) -> None:
+    """Each peer is a script's name with its input, and whatever follows its output."""
+    costs: dict[str, list[Cost]] = {name: [] for name in ["pvtherm", *peers]}
+    for _ in range(RUNS):
+        costs["pvtherm"].append(run(csv, work / "pvtherm"))
+        for name, (source, *more) in peers.items():
+            (work / name).mkdir(exist_ok=True)
+            costs[name].append(measure([sys.executable, Path(__file__).parent / f"peers/{name}.py", source, work / name, *more]))
+    print(f"{ROWS} rows, {csv.stat().st_size // 10**6} MB")
+    for name, each in costs.items():
+        ratio = median(each).wall / median(costs["pvtherm"]).wall
+        print(f"{name} | {median(each)} | {megabytes(work / name)} MB | {ratio:.2f} times pvtherm's time")
+
+
+def simulated_files(work: Path) -> None:
+    csv, ours, handed = simulated(work / "in"), work / "pvtherm", work / "with-airmass.csv"
     run(csv, ours)
     airmass = (
         f"SELECT plant, strftime(time, '%Y-%m-%dT%H:%M:%SZ') AS time, round(airmass, 4) AS airmass FROM {stored(ours, 'hcpv_samples')}"
     )
     sql(f"COPY (FROM read_csv('{csv}', all_varchar = true) LEFT JOIN ({airmass}) USING (plant, time) ORDER BY time, plant) TO '{handed}'")
-    arguments = {"polars": [handed], "duckdb": [handed], "pandas": [csv, csv.parent / "fleet.toml"]}
-    costs: dict[str, list[Cost]] = {name: [] for name in ["pvtherm", *arguments]}
-    for _ in range(RUNS):
-        costs["pvtherm"].append(run(csv, ours))
-        for name, (source, *more) in arguments.items():
-            (work / name).mkdir(exist_ok=True)
-            costs[name].append(measure([sys.executable, Path(__file__).parent / f"peers/with_{name}.py", source, work / name, *more]))
-    print(f"{ROWS} rows, {csv.stat().st_size // 10**6} MB")
-    for name, each in costs.items():
-        print(
-            f"{name} | {median(each)} | {megabytes(work / name)} MB | {median(each).wall / median(costs['pvtherm']).wall:.2f} times pvtherm's time"
-        )
-    for name in arguments:
+    peers: dict[str, list[object]] = {"with_polars": [handed], "with_duckdb": [handed], "with_pandas": [csv, csv.parent / "fleet.toml"]}
+    compare(work, csv, peers)
+    for name in peers:
         check_agreement(ours, work / name)
-    subprocess.run(["cargo", "run", "-q", "--release", "--example", "stages", csv.parent / "fleet.toml", csv], cwd=ROOT, check=True)
+
+
+def measured_files(work: Path) -> None:
+    csv, ours = measured(work / "in"), work / "pvtherm"
+    peers: dict[str, list[object]] = {"lean_polars": [csv], "lean_duckdb": [csv]}
+    compare(work, csv, peers)
+    estimates = (
+        f"SELECT plant, time, temp_noct AS estimate FROM {stored(ours, 'flat_samples')} "
+        f"UNION ALL SELECT plant, time, temp_cell_linear FROM {stored(ours, 'hcpv_samples')}"
+    )
+    for name in peers:
+        same = f"a.plant = b.plant AND epoch(a.time) = epoch(b.time) AND abs(a.estimate - b.estimate) < {STEP}"
+        if (found := sql(f"SELECT count(*) FROM ({estimates}) a JOIN '{work / name}/samples.parquet' b ON {same}")[0][0]) != ROWS:
+            raise AssertionError(f"{name} agrees on {found} of {ROWS} samples")
+
+
+def stages(work: Path) -> None:
+    csv = simulated(work)
+    subprocess.run(["cargo", "run", "-q", "--release", "--example", "stages", work / "fleet.toml", csv], cwd=ROOT, check=True)
 
 
 def shuffled(csv: Path) -> Path:
@@ -68,7 +91,7 @@ def shuffled(csv: Path) -> Path:
 
 
 def scale(work: Path) -> None:
-    small, large = workload(work / "small"), workload(work / "large", scale=10)
+    small, large = simulated(work / "small"), simulated(work / "large", scale=10)
     inputs = [small, large, shuffled(small), shuffled(large)]
     rounds = [[run(csv, work / "out") for csv in inputs] for _ in range(RUNS)]
     ordered, ordered_large, mixed, mixed_large = [median(each) for each in zip(*rounds, strict=True)]

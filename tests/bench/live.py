@@ -1,117 +1,146 @@
-"""10,000 plants that each post a reading every 10 s, through all three services."""
+"""100,000 calibrated plants that each send a reading a minute, through all three services, over midnight and a killed processor."""
 
-import asyncio
-import random
+import datetime
+import http.client
+import os
 import statistics
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
 import pyarrow as pa
 import pyarrow.ipc
 from confluent_kafka import Consumer, TopicPartition
-from harness import Broker, Stack, pvtherm, request
+from harness import Broker, Process, Stack, request, wait_for
 from measure import cpu_of, peak_mib_of
+from settled import PARTITIONS, START, Originals
 
-PLANTS, STEP, CONNECTIONS, PARTITIONS = 10_000, 10, 200, 8
-LATENESS, WARM_UP, MEASURED, AFTER_KILL = 600, 20, 130, 70
-NAMES = [f"sim-flat-{n + 1:04}" for n in range(8000)] + [f"sim-hcpv-{n + 1:04}" for n in range(2000)]
-
-
-def reading(plant: int, step_time: float) -> str:
-    """Each plant has its own millisecond of the ten seconds."""
-    light, sensor = ("poa_global", "temp_module") if plant < 8000 else ("dni", "temp_heatsink")
-    weather = f'"{light}":{random.uniform(400, 900):.1f},"temp_air":{random.uniform(18, 22):.1f},"wind_speed":{random.uniform(0, 5):.1f}'
-    return f'{{"time":{round(step_time * 1000) + plant},"plant":"{NAMES[plant]}","array":"a",{weather},"{sensor}":{random.uniform(35, 50):.1f}}}\n'
+PLANTS = int(os.environ.get("BENCH_PLANTS", "100000"))
+GATEWAYS, PLANTS_A_POST = 20, 20
+# A sample is settled by the reading that comes a join tolerance, the lateness and a step after it.
+SETTLING_MINUTES = 5 + 10 + 1
+# Snapshots fall due between minutes 5 and 10, so the day closes and the processor is killed while they are written.
+MINUTE_OF_MIDNIGHT, MINUTE_OF_KILL, MINUTES = 6, 9, 11
+FIRST_STAMP = START + datetime.timedelta(days=22, minutes=SETTLING_MINUTES - MINUTE_OF_MIDNIGHT)
 
 
-async def post(port: int, connection: int, start: int, steps: int, refused: list[bytes]) -> None:
-    reader, writer = await asyncio.open_connection("127.0.0.1", port)
-    for step_time in range(start, start + steps * STEP, STEP):
-        for plant in range(connection, PLANTS, CONNECTIONS):
-            await asyncio.sleep(step_time + plant / 1000 - time.time())
-            body = reading(plant, step_time)
-            writer.write(f"POST /v1/readings HTTP/1.1\r\nHost: x\r\nContent-Length: {len(body)}\r\n\r\n{body}".encode())
-            head = await reader.readuntil(b"\r\n\r\n")
-            await reader.readexactly(int(head.split(b"content-length: ")[1].split()[0]))
-            refused.extend([] if b" 200 " in head else [head])
-    writer.close()
+class Seen(NamedTuple):
+    """A message of samples: when it became visible, and how long after the earliest post that it rests on."""
+
+    second: float
+    partition: int
+    delay: float
 
 
-def send(port: int, start: int, steps: int, refused: list[bytes]) -> None:
-    async def everyone() -> None:
-        await asyncio.gather(*[post(port, connection, start, steps, refused) for connection in range(CONNECTIONS)])
-
-    asyncio.run(everyone())
+def second_of(minute: float, number: int) -> float:
+    """Each post has its own moment of the minute."""
+    return 60 * (minute + number // PLANTS_A_POST * PLANTS_A_POST / PLANTS)
 
 
-def watch(stack: Stack, end: float, seen: list[tuple[float, int, list[int]]]) -> None:
-    """Notes when committed samples become visible, with their partition and times."""
-    consumer = Consumer(
-        {"bootstrap.servers": stack.broker.address, "group.id": "bench", "enable.auto.commit": False, "fetch.wait.max.ms": 50}
-    )
+def post(originals: Originals, port: int, gateway: int, start: float) -> None:
+    connection = http.client.HTTPConnection("127.0.0.1", port)
+    for minute in range(MINUTES):
+        for first in range(gateway * PLANTS_A_POST, PLANTS, GATEWAYS * PLANTS_A_POST):
+            body = "".join(originals.reading(minute, number) for number in range(first, first + PLANTS_A_POST))
+            time.sleep(max(0, start + second_of(minute, first) - time.time()))
+            connection.request("POST", "/v1/readings", body)
+            reply = connection.getresponse()
+            if (text := reply.read()) and reply.status != 200:
+                raise RuntimeError(text)
+
+
+def watch(stack: Stack, start: float, is_over: threading.Event) -> list[Seen]:
+    consumer = Consumer({"bootstrap.servers": stack.broker.address, "group.id": "bench", "enable.auto.commit": False})
     consumer.assign([TopicPartition(f"{stack.prefix}.table.flat_samples", number, -1) for number in range(PARTITIONS)])
-    while time.time() < end:
+    seen = []
+    while not is_over.is_set():
         if (message := consumer.poll(0.2)) and (value := message.value()):
-            times = pyarrow.ipc.open_stream(value[14:]).read_all()["time"].cast(pa.int64()).to_pylist()
-            seen.append((time.time(), message.partition() or 0, times))
+            second, rows = time.time() - start, pyarrow.ipc.open_stream(value[14:]).read_all()
+            stamps = zip(rows["time"].cast(pa.int64()).to_pylist(), rows["plant"].to_pylist(), strict=True)
+            posted = min(
+                second_of((stamp / 1e6 - FIRST_STAMP.timestamp()) / 60 + SETTLING_MINUTES, int(plant[5:])) for stamp, plant in stamps
+            )
+            seen.append(Seen(second, message.partition() or 0, second - posted))
     consumer.close()
+    return seen
 
 
-def measure_live(stack: Stack) -> None:
-    services = ingest, processor, _ = stack.start_all()
-    start = int(time.time()) // STEP * STEP + 3 * STEP
-    # Earlier readings give every plant scores and fill its windows, so that each live one releases a sample.
-    ingest.send("".join(reading(plant, step_time) for step_time in range(start - 9400, start - 1000, 600) for plant in range(PLANTS)))
-    for first in range(start - 1000, start, 10 * STEP):
-        ingest.send("".join(reading(plant, step_time) for step_time in range(first, first + 10 * STEP, STEP) for plant in range(PLANTS)))
-    refused: list[bytes] = []
-    seen: list[tuple[float, int, list[int]]] = []
-    seconds = WARM_UP + MEASURED + AFTER_KILL
-    threads = [
-        threading.Thread(target=send, args=[ingest.port, start, seconds // STEP, refused]),
-        threading.Thread(target=watch, args=[stack, start + seconds, seen]),
-    ]
-    for thread in threads:
-        thread.start()
-    pids = [service.child.pid for service in [*services, stack.broker.process]]
-    time.sleep(start + WARM_UP - time.time())
-    began, before, lags, scrapes = time.time(), [cpu_of(pid) for pid in pids], [], []
-    while time.time() < began + MEASURED - 1:
-        asked = time.monotonic()
-        text = request(f"{processor.url}/metrics")[1]
-        scrapes.append(time.monotonic() - asked)
-        lags.append(sum(int(line.split()[-1]) for line in text[:20_000].splitlines() if line.startswith("pvtherm_consumer_lag")))
-        time.sleep(MEASURED / 5)
-    ended = time.time()
-    for name, pid, cpu in zip(["ingest", "process", "sink", "broker"], pids, before, strict=True):
-        print(f"{name} | {(cpu_of(pid) - cpu) / (ended - began):.2f} cores | {peak_mib_of(pid):.0f} MiB at most")
-    print(f"lag in messages {lags} | slowest scrape {max(scrapes):.2f} s for {text.count(chr(10))} lines")
+def scrape(processor: Process) -> tuple[str, int]:
+    """What it took, and the lag in messages."""
+    asked = time.monotonic()
+    text = request(f"{processor.url}/metrics")[1]
+    took = time.monotonic() - asked
+    lag = sum(int(line.split()[-1]) for line in text[:20_000].splitlines() if line.startswith("pvtherm_consumer_lag"))
+    return f"{text.count(chr(10))} lines in {took:.2f} s", lag
 
-    stack.start("process").ready()
-    time.sleep(20)
-    processor.kill()
-    killed = time.time()
-    for thread in threads:
-        thread.join()
-    # A sample is settled by the reading that comes a join tolerance, the lateness and a step after it.
-    delays = [at - (stamp / 1e6 + 300 + LATENESS + STEP) for at, _, times in seen if began < at < ended for stamp in times]
-    print(
-        f"{len(delays)} samples | delay: median {statistics.median(delays):.2f} s, 99 % {statistics.quantiles(delays, n=100)[-1]:.2f} s | {len(refused)} refused"
-    )
-    again = [
-        min((at for at, number, _ in seen if number == partition and at > killed + 2), default=float("inf"))
-        for partition in range(PARTITIONS)
-    ]
-    print(f"after kill -9, every partition flows again in {max(again) - killed:.1f} s")
+
+def observe(services: dict[str, Process], start: float) -> None:
+    """Prints each minute's cores and lag, and kills the first processor."""
+    used = {name: cpu_of(service.child.pid) for name, service in services.items()}
+    for minute in range(MINUTES):
+        time.sleep(max(0, start + 60 * minute + 30 - time.time()))
+        scrapes = [scrape(service) for name, service in services.items() if name.startswith("processor")]
+        time.sleep(max(0, start + 60 * (minute + 1) - time.time()))
+        before, used = used, {name: cpu_of(service.child.pid) for name, service in services.items()}
+        cores = ", ".join(f"{name} {(used[name] - before[name]) / 60:.2f}" for name in services)
+        print(f"minute {minute} | cores: {cores} | scrape and lag {scrapes}", flush=True)
+        if minute + 1 in [MINUTE_OF_KILL, MINUTES]:
+            print("peak MiB |", ", ".join(f"{name} {peak_mib_of(service.child.pid):.0f}" for name, service in services.items()))
+        if minute + 1 == MINUTE_OF_KILL:
+            services.pop("processor 1").kill()
+
+
+def report(seen: list[Seen]) -> None:
+    for minute in range(MINUTES):
+        delays = [each.delay for each in seen if each.second // 60 == minute] or [float("inf")]
+        print(f"minute {minute} | delay: median {statistics.median(delays):.2f} s, most {max(delays):.2f} s")
+    pauses = []
+    for partition in range(PARTITIONS):
+        seconds = [each.second for each in seen if each.partition == partition and each.second > 60 * MINUTE_OF_KILL]
+        pauses.append(
+            max(later - earlier for earlier, later in zip([60 * MINUTE_OF_KILL, *seconds], [*seconds, 60 * MINUTES], strict=True))
+        )
+    print(f"after kill -9, partitions pause for {min(pauses):.1f} to {max(pauses):.1f} s")
+
+
+def owned_by(processor: Process) -> int:
+    return request(f"{processor.url}/metrics")[1][:20_000].count("\npvtherm_consumer_lag_messages")
+
+
+def measure_live(stack: Stack, originals: Originals) -> None:
+    settings = f"{originals.fleet_of(PLANTS)}\n[kafka]\nprefix = '{stack.prefix}'\npartitions = {PARTITIONS}\n"
+    stack.config.write_text(settings)
+    ingest = stack.start("ingest").ready()
+    print(f"{PLANTS} snapshots of {originals.seed(stack, PLANTS) / PLANTS / 1024:.0f} KiB on average", flush=True)
+    processors = {f"processor {number}": stack.start("process") for number in [1, 2]}
+    services = {"ingest": ingest, **processors, "sink": stack.start("sink").ready(), "broker": stack.broker.process}
+    wait_for(lambda: all(owned_by(processor) == PARTITIONS // 2 for processor in processors.values()), "an even split", 600)
+    start, is_over = time.time() + 10, threading.Event()
+    with ThreadPoolExecutor(GATEWAYS + 1) as pool:
+        watcher = pool.submit(watch, stack, start, is_over)
+        gateways = [pool.submit(post, originals, ingest.port, gateway, start) for gateway in range(GATEWAYS)]
+        try:
+            observe(services, start)
+        finally:
+            is_over.set()
+    for gateway in gateways:
+        gateway.result()
+    report(watcher.result())
+    survivor = processors["processor 2"]
+    print("one processor with every plant |", scrape(survivor)[0])
+    stack.config.write_text(f"{settings}[metrics]\nplant_series = 'alerts'\n")
+    time.sleep(30)
+    print("the same with plant_series = 'alerts' |", scrape(survivor)[0])
+    print("days closed since its start |", survivor.total("pvtherm_process_rows_total", table="daily"))
 
 
 def live(work: Path) -> None:
-    pvtherm("simulate", "--out", work, "--flat", 8000, "--hcpv", 2000, "--days", 0)
+    originals = Originals(work / "originals", FIRST_STAMP)
     stack = Stack(Broker(work, env={"BROKER_JIT_LEVEL": "4"}), work)
-    stack.config.write_text(stack.config.read_text() + f"\n[kafka]\nprefix = '{stack.prefix}'\n[sink]\nflush_interval = '1m'\n")
     try:
-        measure_live(stack)
+        measure_live(stack, originals)
     finally:
         stack.close()
         stack.broker.process.kill()

@@ -9,10 +9,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 import psutil
-from harness import pvtherm
 
 RUNS = int(os.environ.get("BENCH_RUNS", "3"))
-ROWS = 500 * 7 * 1440
 
 
 class Cost(NamedTuple):
@@ -44,9 +42,3 @@ def cpu_of(pid: int) -> float:
 
 def peak_mib_of(pid: int) -> float:
     return int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
-
-
-def workload(folder: Path, *flags: str, scale: int = 1) -> Path:
-    """400 flat-plate and 100 HCPV plants for 7 days, a reading a minute; `scale` multiplies the plants."""
-    pvtherm("simulate", "--out", folder, "--flat", 400 * scale, "--hcpv", 100 * scale, "--days", 7, "--few-sensors", *flags)
-    return next(folder.glob("simulated.*"))

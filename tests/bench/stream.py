@@ -9,8 +9,9 @@ from typing import Any
 from confluent_kafka import Consumer, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient
 from confluent_kafka.cimpl import NewTopic
-from harness import Broker, Stack, pvtherm, sql, stored, wait_for
-from measure import ROWS, RUNS, Cost, cpu_of, measure, median, peak_mib_of, workload
+from harness import STEP, Broker, Stack, pvtherm, sql, stored, wait_for
+from measure import RUNS, Cost, cpu_of, measure, median, peak_mib_of
+from workloads import ROWS, measured, simulated
 
 PEER = Path(__file__).parent / "streams"
 TOPIC, PARTITIONS = "telemetry", 8
@@ -81,14 +82,14 @@ def check_agreement(broker: Broker, lines: Path, work: Path) -> None:
         ("hcpv_samples", "time", "power_dni_temp", ROWS // 5),
     ]:
         peer = f"read_json('{work}/peer.jsonl', columns = {{plant: 'VARCHAR', \"at\": 'BIGINT', {column}: 'DOUBLE'}})"
-        same = f'a.plant = b.plant AND epoch(a.{time_column}) = b."at" AND abs(a.{column} - b.{column}) < 1e-6'
+        same = f'a.plant = b.plant AND epoch(a.{time_column}) = b."at" AND abs(a.{column} - b.{column}) < {STEP}'
         if (found := sql(f"SELECT count(*) FROM {stored(work / 'run', table)} a JOIN {peer} b ON {same}")[0][0]) != rows:
             raise AssertionError(f"Kafka Streams agrees on {found} of {rows} rows of {table}")
 
 
-def stream(work: Path) -> None:
+def compare(work: Path, lines: Path) -> None:
     subprocess.run(["mvn", "-q", "-B", "compile", "dependency:copy-dependencies"], cwd=PEER, check=True)
-    lines, broker = workload(work / "in", "--jsonl"), Broker(work, env={"BROKER_JIT_LEVEL": "4"})
+    broker = Broker(work, env={"BROKER_JIT_LEVEL": "4"})
     fleet, broker_pid = (work / "in/fleet.toml").read_text(), broker.process.child.pid
     try:
         produce(broker, lines)
@@ -116,3 +117,11 @@ def stream(work: Path) -> None:
         check_agreement(broker, lines, work)
     finally:
         broker.process.kill()
+
+
+def simulated_stream(work: Path) -> None:
+    compare(work, simulated(work / "in", is_json=True))
+
+
+def measured_stream(work: Path) -> None:
+    compare(work, measured(work / "in", is_json=True))
