@@ -166,6 +166,7 @@ def test_other_threads_run_meanwhile_and_ctrl_c_stops_the_work(tmp_path):
             pass
         signal.raise_signal(signal.SIGINT)
 
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A job in a shell's background starts with the signal ignored.
     threading.Thread(target=interrupt, daemon=True).start()
     with pytest.raises(KeyboardInterrupt):
         pvtherm.run(tmp_path / "fleet.toml", [frame], out=tmp_path / "out")
