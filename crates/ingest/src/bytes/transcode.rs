@@ -31,10 +31,11 @@ fn invalid(error: impl std::fmt::Display) -> io::Error {
 }
 
 fn write_text(csv: &mut Vec<u8>, text: &str) -> io::Result<()> {
-    if text.contains([',', '"', '\n', '\r']) {
+    let bytes = text.as_bytes();
+    if memchr::memchr3(b',', b'"', b'\n', bytes).or_else(|| memchr::memchr(b'\r', bytes)).is_some() {
         write!(csv, "\"{}\"", text.replace('"', "\"\"").replace(['\n', '\r'], " "))
     } else {
-        csv.write_all(text.as_bytes())
+        csv.write_all(bytes)
     }
 }
 

@@ -52,7 +52,7 @@ pub(crate) fn read(
     let aeronet_source = is_aeronet.then(|| aeronet::source(source));
     let mut mapping = Mapping { is_aeronet, ..Mapping::new(aeronet_source.as_ref().unwrap_or(source)) };
     let layout = layout(text, &head, &mapping)?;
-    survey::settle(&mut mapping, &layout, text, &head, !rest.is_done())?;
+    survey::settle(&mut mapping, &layout, text, &head, !rest.is_done(), context)?;
     if layout.header.len() > 1 && layout.header[0].first().is_some_and(|name| name.starts_with('#')) {
         return read_blocks(&mapping, layout, &text.origin, [Ok(head)].into_iter().chain(rest), context, emit);
     }

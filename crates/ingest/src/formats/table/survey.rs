@@ -1,14 +1,17 @@
 //! Settles the order of a date's parts and the decimal mark from the rows, reading only as far as it must.
 
+use std::io;
+
 use super::cells::Rows;
 use super::header::Layout;
-use crate::ReadError;
+use crate::bytes::limit::too_large;
 use crate::bytes::open::Text;
 use crate::bytes::text::{Chunk, Chunks, lossless};
 use crate::cells::mapping::Mapping;
 use crate::cells::names::quote;
 use crate::cells::number::{self, MarkEvidence};
 use crate::cells::stamp::{First, Spelled, UNSETTLED};
+use crate::{Context, ReadError};
 
 #[derive(Default)]
 struct Dates {
@@ -20,6 +23,9 @@ struct Dates {
     /// With a year of two digits, a first part over 12 is the day unless it turns out to be the year.
     likely: Option<First>,
     last: Option<[i64; 3]>,
+    /// Rows whose time is no time at all, and the bytes of those cells.
+    unreadable_rows: usize,
+    unreadable_bytes: u64,
 }
 
 impl Dates {
@@ -27,10 +33,24 @@ impl Dates {
         self.is_plain || self.settled.is_some()
     }
 
+    /// An input without any time would be surveyed to its end, only to be refused for its rejects.
+    fn check_limits(&self, context: &Context<'_>) -> io::Result<()> {
+        if self.unreadable_rows > context.most_rejects {
+            let cause = format!("more than {} of its rows have a time that cannot be read", context.most_rejects);
+            return Err(io::Error::new(io::ErrorKind::FileTooLarge, cause));
+        }
+        if self.unreadable_bytes > context.limits().held { Err(too_large()) } else { Ok(()) }
+    }
+
     fn see(&mut self, line: i64, text: &[u8]) {
         let spelling = lossless(text);
         let Some(spelled) = Spelled::split(&spelling) else {
-            self.is_plain = self.last.is_none() && number::parse(text, b'.').is_ok();
+            if number::parse(text, b'.').is_ok() {
+                self.is_plain = self.last.is_none();
+            } else {
+                self.unreadable_rows += 1;
+                self.unreadable_bytes += text.len() as u64;
+            }
             return;
         };
         let Some((parts @ [a, b, c], has_short_year)) = spelled.open_date() else {
@@ -95,6 +115,7 @@ pub(super) fn settle(
     text: &Text<'_>,
     head: &Chunk,
     has_more: bool,
+    context: &Context<'_>,
 ) -> Result<(), ReadError> {
     let known_mark = mapping.source.decimal.or_else(|| declared_mark(layout));
     let value_columns: Vec<usize> = mapping.value_slots().filter_map(|slot| layout.columns[slot]).collect();
@@ -119,12 +140,13 @@ pub(super) fn settle(
             }
         }
         // Between commas, whole numbers so far are no reason to read on.
-        dates.is_done()
-            && (has_mark(&marks) || marks.shown != [0, 0] || layout.delimiter == b',' && marks.open.is_none())
+        let is_mark_clear =
+            has_mark(&marks) || marks.shown != [0, 0] || layout.delimiter == b',' && marks.open.is_none();
+        dates.check_limits(context).map(|()| dates.is_done() && is_mark_clear)
     };
-    if !survey(head) && has_more {
+    if !survey(head)? && has_more {
         for chunk in Chunks::new((text.open)()?).skip(1) {
-            if survey(&chunk?) {
+            if survey(&chunk?)? {
                 break;
             }
         }
