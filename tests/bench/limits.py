@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from bombs import all_bombs, packed, workbook
+from bombs import all_bombs, null_rows, packed, workbook
 from confluent_kafka import Producer
 from confluent_kafka.admin import NewTopic
 from harness import HEADER, ROOF, Broker, Process, Stack, wait_for
@@ -31,6 +31,7 @@ def largest() -> dict[str, bytes]:
         "array.json.gz": packed(json.dumps([point | {"time": time} for time in rows[:1_400_000]])),
         "points.lp.gz": packed("".join(f"pv,plant=roof,array=a poa_global=812.5,temp_air=21.5 {time}\n" for time in rows)),
         "rejects.csv.gz": packed(HEADER + f"{START},roof,a,1,1,1,1\n" + "".join(f"{'x' * 700}{row}\n" for row in range(99_000))),
+        "blank-rows.parquet": null_rows(10),
         "sheet.xlsx": workbook(f"<row>{names}</row>" + "".join(map(cells.format, rows[:1_500_000])), "<si><t>roof</t></si>"),
     }
 

@@ -37,6 +37,11 @@ def workbook(rows, strings=""):
     return file.getvalue()
 
 
+def null_rows(millions):
+    nulls = pa.chunked_array([pa.nulls(1_000_000, pa.int64())] * millions)
+    return parquet(pa.table(dict.fromkeys(["time", "plant", "temp_air"], nulls)))
+
+
 def packed(text):
     return gzip.compress(text.encode(), 6)
 
@@ -49,7 +54,7 @@ def all_bombs():
         "long-dictionary-string.parquet": parquet(
             pa.table({"time": repeated("x" * 500_000, 8000), "plant": repeated("roof", 8000), "temp_air": pa.repeat(1.0, 8000)})
         ),
-        "many-null-rows.parquet": parquet(pa.table(dict.fromkeys(["time", "plant", "temp_air"], pa.nulls(10_000_000, pa.int64())))),
+        "many-null-rows.parquet": null_rows(40),
         "long-key-over-many-children.json.gz": packed(
             (json.dumps({"time": 1717200000, "plant": "roof", "k" * 900_000: children}) + "\n") * 9
         ),
