@@ -39,6 +39,9 @@ struct Kept<'a, 'scope> {
 }
 
 impl Output for Kept<'_, '_> {
+    /// Each column of each batch has its cost, here and in the library that receives it.
+    const FEWEST_ROWS: usize = 1 << 15;
+
     fn take(&mut self, tables: &mut Tables) -> Result<(), SinkError> {
         if tables.rows() > 0 {
             let rows = std::mem::take(tables);

@@ -27,6 +27,8 @@ pub(crate) fn shard_of(fleet: &Fleet, plant: PlantId) -> usize {
 pub(crate) trait Output: Send {
     /// Whether it can still take a row for a day that it has closed.
     const CAN_REOPEN: bool = true;
+    /// Fewer rows than this wait for those of later days, even of a day that is closed.
+    const FEWEST_ROWS: usize = 0;
 
     /// Empties `tables`.
     fn take(&mut self, tables: &mut Tables) -> Result<(), SinkError>;
@@ -61,13 +63,15 @@ impl<O: Output> Shard<O> {
         for (id, plant) in &mut self.plants {
             plant.push(streams, rows.remove(id).unwrap_or_default());
             self.summary.counts += plant.advance(next.map_or(DOOM, Day::start), &mut self.tables);
-            if self.tables.rows() >= BATCH_ROWS {
+            if self.tables.rows() >= BATCH_ROWS.max(O::FEWEST_ROWS) {
                 self.summary.add_rows(&self.tables);
                 self.output.take(&mut self.tables)?;
             }
         }
-        self.summary.add_rows(&self.tables);
-        self.output.take(&mut self.tables)?;
+        if self.tables.rows() >= O::FEWEST_ROWS {
+            self.summary.add_rows(&self.tables);
+            self.output.take(&mut self.tables)?;
+        }
         let Some(next) = next else { return Ok(()) };
         // A local day's row usually comes within two days of the start of its date, but may wait for a slow signal.
         let usual = Day(next.0 - 2);
