@@ -8,7 +8,7 @@ use pvtherm_model::{Array, ArrayId, Columns, Plant, Stream};
 use serde::{Deserialize, Serialize};
 
 use crate::aggregate::lumps::{self, Claimant};
-use crate::align::{Aligner, Feed, LONGEST_MEAN, repeats};
+use crate::align::{Aligner, Feed, LONGEST_MEAN, Reach, repeats};
 use crate::array::{ArrayState, Span};
 use crate::explain::{Explanation, Tally, explain};
 use crate::judge::{Finding, Review, Summary};
@@ -53,6 +53,9 @@ pub struct PlantProcessor {
     /// rows, so it must stop at the very row that version stopped at.
     #[serde(skip)]
     pub(crate) replayed_step: Option<i64>,
+    /// That of the latest [`Self::advance`].
+    #[serde(skip)]
+    pub(crate) reach: Reach,
 }
 
 impl PlantProcessor {
@@ -66,6 +69,7 @@ impl PlantProcessor {
             latest: DAWN,
             day: None,
             replayed_step: None,
+            reach: Reach::default(),
             plant,
         }
     }
@@ -137,7 +141,8 @@ impl PlantProcessor {
         if watermark == DOOM {
             self.aligner.end_opening(&plant, &self.feeds, None);
         }
-        let mut horizon = self.aligner.settle(&plant, watermark);
+        self.reach = self.aligner.settle(&plant, watermark);
+        let mut horizon = self.reach.samples;
         if let Some(step) = self.replayed_step {
             self.aligner.force(&plant, &self.feeds, step);
             horizon = watermark - tolerance;

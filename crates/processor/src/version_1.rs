@@ -140,6 +140,17 @@ impl From<Processor> for PlantProcessor {
         for (own_place, channel, last) in last_samples {
             aligner.resume_array(own_place, channel, last);
         }
-        Self { plant, feeds, pending, aligner, arrays: states, cursor, latest, day, replayed_step: Some(step) }
+        Self {
+            plant,
+            feeds,
+            pending,
+            aligner,
+            arrays: states,
+            cursor,
+            latest,
+            day,
+            replayed_step: Some(step),
+            reach: Default::default(),
+        }
     }
 }

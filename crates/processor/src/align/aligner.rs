@@ -27,6 +27,21 @@ pub(crate) struct ClockJump {
     pub strays: usize,
 }
 
+/// How far a plant is settled. Either time can go back when a reading comes.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Reach {
+    /// Before this time all signals are final, and a shared meter's points are divided.
+    signals: i64,
+    /// Before this time samples can be taken.
+    pub samples: i64,
+}
+
+impl Reach {
+    pub fn covers(self, other: Self) -> bool {
+        self.signals >= other.signals && self.samples >= other.samples
+    }
+}
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Aligner {
     plant: Scope,
@@ -195,8 +210,8 @@ impl Aligner {
         is_new.then(first).flatten().map(|row| rows.time[row])
     }
 
-    /// Takes note that no reading before `watermark` will come, and tells the time before which samples can be taken.
-    pub fn settle(&mut self, plant: &Plant, watermark: i64) -> i64 {
+    /// Takes note that no reading before `watermark` will come.
+    pub fn settle(&mut self, plant: &Plant, watermark: i64) -> Reach {
         let tolerance = plant.rules.join_tolerance;
         let unheard = plant.sources.iter().filter(|source| !self.heard_sources.contains(source));
         let mut final_until = watermark - unheard.map(|source| declared_lead(plant, *source)).fold(tolerance, i64::max);
@@ -205,7 +220,7 @@ impl Aligner {
         for scope in self.arrays.iter_mut().chain([&mut self.plant]) {
             final_until = final_until.min(scope.settle(signals_watermark, tolerance)).min(signals_watermark);
         }
-        let final_until = self.shares.update(plant, &self.plant, &self.arrays, final_until);
+        let shared_until = self.shares.update(plant, &self.plant, &self.arrays, final_until);
         // A sample is taken whole, so one that reaches further has to wait.
         let irradiance = self
             .arrays
@@ -214,8 +229,8 @@ impl Aligner {
             .flat_map(|scope| &scope.signals)
             .filter(|signal| matches!(signal.channel, Channel::PoaGlobal | Channel::Dni | Channel::Ghi));
         let reaching = irradiance
-            .filter_map(|signal| signal.points.get(signal.points.partition_point(|point| point.until <= final_until)));
-        reaching.map(|point| point.start).fold(final_until, i64::min)
+            .filter_map(|signal| signal.points.get(signal.points.partition_point(|point| point.until <= shared_until)));
+        Reach { signals: final_until, samples: reaching.map(|point| point.start).fold(shared_until, i64::min) }
     }
 
     /// The first time from `cursor` on that a reading covers.

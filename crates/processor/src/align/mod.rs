@@ -20,7 +20,7 @@ mod share;
 mod signal;
 mod view;
 
-pub(crate) use self::aligner::{Aligner, CLOCK_JUMP, ClockJump};
+pub(crate) use self::aligner::{Aligner, CLOCK_JUMP, ClockJump, Reach};
 pub(crate) use self::counter::Lump;
 pub(crate) use self::intake::Feed;
 pub(crate) use self::origin::{Origin, Origins};

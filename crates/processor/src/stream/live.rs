@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::provisional::reconcile;
 use super::recent::{Recent, Summary};
+use super::stops::Stops;
 use super::watermark::Watermark;
 use crate::{Counts, PlantProcessor, version_1};
 
@@ -26,6 +27,8 @@ pub(super) struct LivePlant<Core = PlantProcessor> {
     uploads: VecDeque<u64>,
     shown: Tables,
     recent: Recent,
+    #[serde(skip)]
+    pub stops: Stops,
     /// The first offset of the readings topic that is not in this state.
     pub next_offset: i64,
 }
@@ -76,16 +79,16 @@ fn digest(readings: &Readings, rows: &[u32]) -> u64 {
 
 impl From<LivePlant<version_1::Processor>> for LivePlant {
     fn from(
-        LivePlant { core, watermark, uploads, shown, recent, next_offset }: LivePlant<version_1::Processor>,
+        LivePlant { core, watermark, uploads, shown, recent, stops, next_offset }: LivePlant<version_1::Processor>,
     ) -> Self {
-        Self { core: core.into(), watermark, uploads, shown, recent, next_offset }
+        Self { core: core.into(), watermark, uploads, shown, recent, stops, next_offset }
     }
 }
 
 impl LivePlant {
     pub fn new(plant: Arc<Plant>) -> Self {
-        let (watermark, uploads, shown, recent) = Default::default();
-        Self { core: PlantProcessor::new(plant), watermark, uploads, shown, recent, next_offset: 0 }
+        let (watermark, uploads, shown, recent, stops) = Default::default();
+        Self { core: PlantProcessor::new(plant), watermark, uploads, shown, recent, stops, next_offset: 0 }
     }
 
     pub fn plant(&self) -> &Arc<Plant> {
@@ -94,7 +97,9 @@ impl LivePlant {
 
     /// From here on, a plant from a snapshot of format version 1 is run as any other.
     pub fn end_replay(&mut self) {
-        self.core.replayed_step = None;
+        if self.core.replayed_step.take().is_some() {
+            self.stops.clear();
+        }
     }
 
     pub fn adopt(&mut self, plant: Arc<Plant>) {
@@ -156,15 +161,21 @@ impl LivePlant {
         if self.shown.rows() == 0 {
             let hours = tables.hourly.len();
             let samples = tables.hcpv_samples.len();
-            let counts = self.core.advance(self.watermark.time, tables);
+            let counts = self.advance(tables);
             self.recent.add(&tables.hourly[hours..], &tables.hcpv_samples[samples..]);
             return counts;
         }
         let mut fresh = Tables { readings: std::mem::take(&mut tables.readings), ..Tables::default() };
-        let counts = self.core.advance(self.watermark.time, &mut fresh);
+        let counts = self.advance(&mut fresh);
         tables.readings = std::mem::take(&mut fresh.readings);
         self.recent.add(&fresh.hourly, &fresh.hcpv_samples);
         self.publish(fresh, true, self.watermark.time - 3 * DAY, now, tables);
+        counts
+    }
+
+    fn advance(&mut self, tables: &mut Tables) -> Counts {
+        let counts = self.core.advance(self.watermark.time, tables);
+        self.stops.add(self.next_offset, self.core.reach);
         counts
     }
 

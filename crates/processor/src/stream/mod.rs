@@ -7,6 +7,7 @@ mod provisional;
 mod recent;
 mod slot;
 mod snapshot;
+mod stops;
 mod watermark;
 
 #[cfg(test)]

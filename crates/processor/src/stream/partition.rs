@@ -18,7 +18,7 @@ use super::live::{LivePlant, is_resent, set_aside};
 use super::logger::Patience;
 use super::recent::Summary;
 use super::slot::{Room, Slot, Unsaved};
-use super::snapshot::{self, POSITION_KEY, Position, StateError, StateRecord};
+use super::snapshot::{self, POSITION_KEY, Position, STOPS_PREFIX, StateError, StateRecord};
 use crate::{Counts, version_1};
 
 /// A plant is snapshotted early after this many rows, which bounds a replay during a backfill.
@@ -71,11 +71,14 @@ impl Partition {
     pub fn restore(records: BTreeMap<String, Vec<u8>>, now: i64) -> Result<Self, StateError> {
         let mut partition = Self::default();
         let mut plants: BTreeMap<String, Vec<Vec<u8>>> = BTreeMap::new();
+        let mut stops: BTreeMap<String, Vec<i64>> = BTreeMap::new();
         for (key, value) in records {
-            match snapshot::plant_of(&key) {
-                Some(plant) => plants.entry(plant.to_owned()).or_default().push(value),
-                None if key == POSITION_KEY => partition.position = snapshot::decode(&key, &[value])?,
-                None => {}
+            if let Some(plant) = snapshot::plant_of(&key) {
+                plants.entry(plant.to_owned()).or_default().push(value);
+            } else if let Some(plant) = key.strip_prefix(STOPS_PREFIX) {
+                stops.insert(plant.to_owned(), snapshot::decode(&key, &[value])?);
+            } else if key == POSITION_KEY {
+                partition.position = snapshot::decode(&key, &[value])?;
             }
         }
         for (plant, pieces) in plants {
@@ -85,7 +88,8 @@ impl Partition {
                 false => snapshot::decode(&plant, &pieces)?,
             };
             live.watermark.restart_timers(now);
-            partition.slots.insert(live.plant().id, Slot::new(live, &pieces));
+            let saved_stops = stops.remove(&plant).unwrap_or_default();
+            partition.slots.insert(live.plant().id, Slot { saved_stops, ..Slot::new(live, &pieces) });
         }
         partition.saved_position = partition.position.clone();
         if partition.replays_version_1 {
@@ -203,7 +207,7 @@ impl Partition {
             self.update(id, now);
         }
         let Some(slot) = self.slots.get_mut(&id).filter(|slot| offset >= slot.live.next_offset) else { return };
-        if slot.live.needs_settling_for(readings, rows) {
+        if slot.saved_stops.contains(&slot.live.next_offset) || slot.live.needs_settling_for(readings, rows) {
             self.counts += slot.live.settle(now, &mut self.tables);
         }
         self.counts += slot.live.receive(readings, rows, received, now, &mut self.tables);
@@ -296,6 +300,7 @@ impl Partition {
             } else if let Some(unsaved) = &slot.unsaved {
                 self.position.replay_from = self.position.replay_from.min(unsaved.offset);
             }
+            slot.save_stops(&mut commit.state)?;
             if slot.has_news && slot.summarised_at.is_none_or(|then| now - then >= SUMMARY_INTERVAL) {
                 let is_in_fleet = self.fleet.as_ref().is_some_and(|fleet| fleet.plant(id.as_str()).is_some());
                 commit.summaries.push((*id, is_in_fleet.then(|| slot.live.summary())));

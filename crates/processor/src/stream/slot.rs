@@ -1,7 +1,7 @@
 //! A plant's place in its partition: its state, and how much of that is in its last snapshot.
 
 use super::live::LivePlant;
-use super::snapshot::{self, StateError, StateRecord};
+use super::snapshot::{self, STOPS_PREFIX, StateError, StateRecord};
 
 pub(super) struct Unsaved {
     pub offset: i64,
@@ -12,6 +12,8 @@ pub(super) struct Unsaved {
 pub(super) struct Slot {
     pub live: LivePlant,
     pub unsaved: Option<Unsaved>,
+    /// What the state topic holds of [`LivePlant::stops`].
+    pub saved_stops: Vec<i64>,
     pub must_save: bool,
     pub is_unsettled: bool,
     /// How many pieces the last snapshot had.
@@ -28,6 +30,7 @@ impl Slot {
         Self {
             live,
             unsaved: None,
+            saved_stops: Vec::new(),
             must_save: pieces == 0,
             is_unsettled: false,
             pieces,
@@ -48,6 +51,18 @@ impl Slot {
         );
         self.unsaved = None;
         self.must_save = false;
+        self.live.stops.clear();
+        Ok(())
+    }
+
+    pub fn save_stops(&mut self, state: &mut Vec<StateRecord>) -> Result<(), StateError> {
+        let stops = self.live.stops.offsets_before(self.live.next_offset);
+        if stops != self.saved_stops {
+            let key = format!("{STOPS_PREFIX}{}", self.live.plant().id);
+            let value = if stops.is_empty() { None } else { snapshot::encode(&key, &stops)?.pop() };
+            state.push(StateRecord { key, value });
+            self.saved_stops = stops;
+        }
         Ok(())
     }
 }

@@ -12,6 +12,8 @@ const VERSION: u8 = 2;
 /// A snapshot is cut into pieces below the broker's usual limit of 1 MiB a message.
 const PIECE_BYTES: usize = 512 << 10;
 pub(super) const POSITION_KEY: &str = "position";
+/// With a plant's id, the key of the offsets at which a replay must settle it. Few plants have any.
+pub(super) const STOPS_PREFIX: &str = "stops/";
 
 #[derive(Debug, thiserror::Error)]
 pub enum StateError {

@@ -189,6 +189,81 @@ proptest! {
     }
 }
 
+/// After a jump, samples wait that were free to go before it. A replay must still pass those that are written.
+#[test]
+fn a_crash_while_a_possible_spike_holds_samples_back_doubles_none() {
+    const JUMP: usize = 8;
+    let message = |number: usize| {
+        let mut readings = Readings::default();
+        let module = if number < JUMP { 35.0 } else { 60.0 };
+        add(
+            &mut readings,
+            "a",
+            600.0 + 15.0 * number as f64,
+            &[(PoaGlobal, 800.0), (TempAir, 20.0), (TempModule, module)],
+        );
+        readings
+    };
+    let rows_with = |crashes: &[usize]| {
+        let mut harness = Harness::new(fleet("", FLAT));
+        for number in 0..2 * JUMP {
+            harness.send(message(number));
+            harness.commit();
+            harness.now = HOUR; // No snapshot falls due.
+            if crashes.contains(&number) {
+                harness.crash();
+                harness.commit();
+                harness.crash();
+            }
+        }
+        harness.now += HOUR;
+        harness.expire(0);
+        (harness.state.into_keys().collect::<Vec<_>>(), describe(harness.written))
+    };
+    let (keys, expected) = rows_with(&[]);
+    assert_eq!(keys, ["plant/0000/p", "position"]);
+    for number in 0..2 * JUMP {
+        assert_eq!(rows_with(&[number]), (keys.clone(), expected.clone()), "a crash after message {number}");
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 24, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+    /// Loggers send one reading at a time, and the processor crashes after most commits.
+    #[test]
+    fn a_replay_stops_where_its_predecessor_did_among_jumps_and_gaps(
+        loggings in prop::array::uniform5(any_logging()),
+        is_counted: bool,
+        troubles in prop::collection::vec(0..12, 37),
+        steps in prop::collection::vec(0..4, 23),
+    ) {
+        let fleet = fleet("[stream]\nlateness = '0s'", &format!("{RATED}, {}", RATED.replace("'a',", "'b',")));
+        let mut readings = on_own_clocks(loggings, is_counted, 1);
+        let trouble = |row: usize| troubles[row % troubles.len()];
+        for channel in [TempAir, TempModule] {
+            let values = readings.columns.values[channel as usize].iter_mut().enumerate();
+            values.filter(|(row, _)| trouble(*row) == 0).for_each(|(_, value)| *value += 25.0);
+        }
+        let sent: Vec<u32> = (0..readings.len().min(400)).filter(|row| trouble(*row) != 1).map(|row| row as u32).collect();
+        readings.columns = readings.columns.take(&sent);
+        let expected = describe(process(&fleet, &readings));
+        let mut harness = Harness::new(fleet);
+        for (row, &then) in (0..readings.len()).zip(steps.iter().cycle()) {
+            harness.send(Readings { streams: readings.streams.clone(), columns: readings.columns.slice(row..row + 1) });
+            if then > 0 {
+                harness.commit();
+            }
+            if then > 1 {
+                harness.crash();
+            }
+        }
+        harness.expire(0);
+        let found = describe(harness.written);
+        prop_assert_eq!((harness.late, found.len(), found.iter().zip(&expected).find(|(a, b)| a != b)), (0, expected.len(), None));
+    }
+}
+
 /// Runs on the clock for six hours with default settings: weather by the minute, and an hour's mean `delay` minutes after its end.
 fn late_readings_of_a_live_hourly_logger(sources: &str, delay: i64, is_mean: bool) -> u64 {
     let mut harness = Harness::new(fleet(sources, RATED));
