@@ -1,6 +1,7 @@
 """Kafka as it is in production: with quotas, expiry, topics made by others, open transactions and OIDC."""
 
 import base64
+import contextlib
 import http.server
 import json
 import os
@@ -9,6 +10,7 @@ import threading
 import time
 
 import pytest
+from cluster import Cluster
 from confluent_kafka import OFFSET_END, Consumer, Producer, TopicPartition
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource, NewTopic
 from harness import HEADER, ROOT, Broker, Stack, count, free_port, minutes, pvtherm, request, wait_for
@@ -202,3 +204,14 @@ def test_kafka_with_oidc(stack):
         wait_for(lambda: "401" in refused.log.read_text(), "the refusal")
         assert status(refused, "/readyz") != 200
         server.shutdown()
+
+
+def test_services_are_ready_again_soon_after_a_partition_had_no_leader(tmp_path):
+    with contextlib.closing(Cluster(tmp_path)) as cluster, contextlib.closing(Stack(cluster, tmp_path)) as stack:
+        stack.configure(partitions=3, kafka="replication_factor = 1")
+        services = [stack.start(kind).ready() for kind in ["process", "sink"]]
+        cluster.nodes[3].process.stop()
+        wait_for(lambda: all(request(f"{service.url}/readyz")[0] == 503 for service in services), "the loss to be noticed")
+        cluster.nodes[3].start()
+        for service in services:
+            service.ready()

@@ -30,6 +30,9 @@ pub const FETCHING: [(&str, &str); 6] = [
     ("max.partition.fetch.bytes", "262144"),
 ];
 
+/// librdkafka otherwise believes for five minutes that a topic does not exist, or that a partition has no leader.
+const FRESH_METADATA: (&str, &str) = ("topic.metadata.refresh.interval.ms", "10000");
+
 pub enum Event<'a> {
     /// Answer with [`Member::start`] before polling again.
     Assigned(Vec<Place>),
@@ -86,7 +89,7 @@ pub fn onlooker(kafka: &Kafka, service: &str, isolation: &str) -> Result<Reader,
         ("auto.offset.reset", "error"),
         ("isolation.level", isolation),
     ];
-    kafka.client(Rebalances::default(), &FETCHING, &fixed)
+    kafka.client(Rebalances::default(), &[&FETCHING[..], &[FRESH_METADATA]].concat(), &fixed)
 }
 
 pub fn offset_list<'a>(
@@ -125,10 +128,8 @@ impl Member {
         let session = kafka.config.session_timeout.duration().as_millis();
         let heartbeat = (session / 6).clamp(1, 1000).to_string();
         let session = session.to_string();
-        let defaults =
-            [&FETCHING[..], &[("session.timeout.ms", &session), ("heartbeat.interval.ms", &heartbeat)]].concat();
-        // A topic that does not exist yet is otherwise noticed only after five minutes.
-        let defaults = [&defaults[..], &[("topic.metadata.refresh.interval.ms", "10000")]].concat();
+        let timings = [("session.timeout.ms", &*session), ("heartbeat.interval.ms", &heartbeat), FRESH_METADATA];
+        let defaults = [&FETCHING[..], &timings].concat();
         let fixed = [
             ("group.id", &*kafka.group(service)),
             ("group.protocol", "classic"),
