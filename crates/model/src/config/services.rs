@@ -69,7 +69,7 @@ pub enum PlantSeries {
 }
 
 section!(MetricsConfig {
-    /// The series of each plant: "all" (about 32), "alerts" (about 3, which the alert rules need) or "none"; "all" by default.
+    /// The series of each plant: "all" (about 40), "alerts" (about 3, which the alert rules need) or "none"; "all" by default.
     plant_series: PlantSeries = PlantSeries::All,
 });
 
