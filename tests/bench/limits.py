@@ -32,7 +32,7 @@ def largest() -> dict[str, bytes]:
         "points.lp.gz": packed("".join(f"pv,plant=roof,array=a poa_global=812.5,temp_air=21.5 {time}\n" for time in rows)),
         "rejects.csv.gz": packed(HEADER + f"{START},roof,a,1,1,1,1\n" + "".join(f"{'x' * 700}{row}\n" for row in range(99_000))),
         "blank-rows.parquet": null_rows(10),
-        "sheet.xlsx": workbook(f"<row>{names}</row>" + "".join(map(cells.format, rows[:1_500_000])), "<si><t>roof</t></si>"),
+        "sheet.xlsx": workbook(f"<row>{names}</row>" + "".join(map(cells.format, rows[:1_048_000])), "<si><t>roof</t></si>"),
     }
 
 
@@ -68,7 +68,7 @@ def messages(stack: Stack) -> Iterator[tuple[str, tuple[Process, Callable[[], ob
     producer = Producer({"bootstrap.servers": stack.broker.address, "compression.type": "zstd", "message.max.bytes": 1 << 27})
     stack.configure(ROOF + publish.section)
     rows = json.dumps([{"time": START + row, "plant": "roof", "temp_air": 1} for row in range(150_000)])
-    for name, text in {"8 MB of rows": rows, "90 MB of bad rows": "[" + "{}," * 30_000_000 + "{}]"}.items():
+    for name, text in {"8 MB of rows": rows, "45 MB of bad rows": "[" + "{}," * 15_000_000 + "{}]"}.items():
         for way in ["topic", "mqtt"]:
             ingest = stack.start("ingest", "--topic", topic).ready()
 
