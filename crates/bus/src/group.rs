@@ -33,6 +33,9 @@ pub const FETCHING: [(&str, &str); 6] = [
 /// librdkafka otherwise believes for five minutes that a topic does not exist, or that a partition has no leader.
 const FRESH_METADATA: (&str, &str) = ("topic.metadata.refresh.interval.ms", "10000");
 
+/// The cause of [`Event::Stuck`].
+pub const STUCK: &str = "a batch of messages is damaged, or expands too far for `receive.message.max.bytes`";
+
 pub enum Event<'a> {
     /// Answer with [`Member::start`] before polling again.
     Assigned(Vec<Place>),
@@ -42,6 +45,8 @@ pub enum Event<'a> {
     CaughtUp(i32),
     /// The connection failed, so silence says nothing about the senders.
     Interrupted,
+    /// A batch cannot be decompressed. Its partition goes no further, and this comes again about twice a second.
+    Stuck,
     Nothing,
 }
 
@@ -166,6 +171,7 @@ impl Member {
             KafkaError::MessageConsumptionFatal(code) => {
                 Err(BusError::Fatal(format!("the Kafka consumer has failed: {code}")))
             }
+            KafkaError::MessageConsumption(RDKafkaErrorCode::BadCompression) => Ok(Event::Stuck),
             error => {
                 tracing::warn!(%error, "Kafka is not answering");
                 Ok(Event::Interrupted)

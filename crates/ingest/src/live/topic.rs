@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use prometheus::IntGaugeVec;
 use pvtherm_bus::ends::EndWatch;
-use pvtherm_bus::group::{Event, Member, Place, log_offsets, offset_list};
+use pvtherm_bus::group::{Event, Member, Place, STUCK, log_offsets, offset_list};
 use pvtherm_bus::producer::Transactions;
 use pvtherm_bus::{BusError, Service, now};
 use rdkafka::consumer::Consumer;
@@ -26,6 +26,8 @@ const LEAST_BYTES: usize = 16 << 10;
 /// The memory of rows at which a transaction is cut short, and after how much input that is looked at.
 const MOST_ROW_BYTES: usize = 32 << 20;
 const BYTES_AT_A_TIME: usize = 64 << 10;
+/// A partition counts as stuck for this long after the last sign of it.
+const STUCK_FOR: Duration = Duration::from_secs(10);
 
 /// Of an owned partition: the offset after the last message or marker, and what the group has of that.
 #[derive(Clone, Copy)]
@@ -41,6 +43,7 @@ struct Pending {
     /// Partition, offset, and place in `bytes`. Every one is of an owned partition.
     messages: Vec<(i32, i64, Range<usize>)>,
     owned: BTreeMap<i32, Position>,
+    stuck_at: Option<Instant>,
 }
 
 pub struct TopicInput<'a> {
@@ -153,6 +156,7 @@ impl TopicInput<'_> {
                         self.forget_lag(partition);
                     }
                 }
+                Event::Stuck => pending.stuck_at = Some(Instant::now()),
                 Event::Interrupted | Event::Nothing => {}
             }
             if bytes >= *most_bytes || committed_at.elapsed() >= COMMIT_INTERVAL {
@@ -183,7 +187,8 @@ impl TopicInput<'_> {
                 .report_input(&self.name(), (!exists).then_some("the topic does not exist, or cannot be read"));
         }
         let ends = end_watch.ends(member, pending.owned.keys().map(|partition| (self.topic, *partition)));
-        self.service.report_input(&self.name(), ends.as_ref().err().map(BusError::to_string).as_deref());
+        let stuck = pending.stuck_at.is_some_and(|then| then.elapsed() < STUCK_FOR).then_some(STUCK);
+        self.service.report_input(&self.name(), ends.as_ref().err().map(BusError::to_string).as_deref().or(stuck));
         let ends = ends.unwrap_or_default();
         self.service.report_blocked(self.topic, ends.iter().map(|end| end.blocked_for).max().unwrap_or_default());
         for ((partition, position), end) in pending.owned.iter().zip(ends) {

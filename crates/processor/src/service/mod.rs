@@ -16,7 +16,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use pvtherm_bus::ends::EndWatch;
-use pvtherm_bus::group::{Event, Member, Place, offset_list};
+use pvtherm_bus::group::{Event, Member, Place, STUCK, offset_list};
 use pvtherm_bus::kafka::{Kafka, PATIENCE};
 use pvtherm_bus::producer::Transactions;
 use pvtherm_bus::{BusError, Service, now};
@@ -205,6 +205,7 @@ impl Processor<'_> {
                 tracing::info!(partitions = ?self.owned.keys().collect::<Vec<_>>(), "revoked; these remain");
             }
             Event::Interrupted => self.restart_timers(),
+            Event::Stuck => return Err(BusError::Fatal(STUCK.to_owned())),
             Event::Nothing => {}
         }
         Ok(())

@@ -15,7 +15,7 @@ use std::time::{Duration, Instant};
 
 use prometheus::{IntCounterVec, IntGaugeVec};
 use pvtherm_bus::ends::EndWatch;
-use pvtherm_bus::group::{Event, Member, Place, log_offsets, offset_list, onlooker};
+use pvtherm_bus::group::{Event, Member, Place, STUCK, log_offsets, offset_list, onlooker};
 use pvtherm_bus::kafka::Kafka;
 use pvtherm_bus::{BusError, Service};
 use pvtherm_model::config::SinkConfig;
@@ -196,6 +196,7 @@ impl Sink<'_> {
                 }
                 tracing::info!(partitions = self.lanes.len(), "revoked; these remain");
             }
+            Event::Stuck => return Err(BusError::Fatal(STUCK.to_owned())),
             Event::CaughtUp(_) | Event::Interrupted | Event::Nothing => {}
         }
         Ok(0)
