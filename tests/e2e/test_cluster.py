@@ -225,7 +225,7 @@ def test_services_are_ready_again_soon_after_a_partition_had_no_leader(tmp_path)
         stack.configure(partitions=3, kafka="replication_factor = 1")
         services = [stack.start(kind).ready() for kind in ["process", "sink"]]
         cluster.nodes[3].process.stop()
-        wait_for(lambda: all(request(f"{service.url}/readyz")[0] == 503 for service in services), "the loss to be noticed")
+        wait_for(lambda: all(status(service, "/readyz") == 503 for service in services), "the loss to be noticed")
         cluster.nodes[3].start()
         for service in services:
             service.ready()
