@@ -14,16 +14,23 @@ NODES = [1, 2, 3]
 
 
 class Link:
-    """While it is cut, bytes wait and no connection is closed, as when packets are dropped. They arrive when it heals."""
+    """While it is cut, bytes wait and no connection is closed, as when packets are dropped. They arrive when it heals.
+
+    Requests with the API key `loses` never arrive, and `has_lost` tells that one came.
+    """
 
     def __init__(self, loop):
         self.port, self.target = free_port(), free_port()
         self.is_cut, self.delay = False, 0.0
+        self.loses, self.has_lost = None, False
         self.server = asyncio.run_coroutine_threadsafe(asyncio.start_server(self.join, "127.0.0.1", self.port), loop).result()
 
-    async def carry(self, source, destination):
+    async def carry(self, source, destination, are_requests=False):
         with contextlib.suppress(OSError), contextlib.closing(destination):
             while data := await source.read(1 << 20):
+                if are_requests and int.from_bytes(data[4:6]) == self.loses:
+                    self.has_lost = True
+                    continue
                 await asyncio.sleep(self.delay)
                 while self.is_cut:
                     await asyncio.sleep(0.05)
@@ -33,7 +40,7 @@ class Link:
     async def join(self, from_client, to_client):
         with contextlib.suppress(OSError), contextlib.closing(to_client):
             from_broker, to_broker = await asyncio.open_connection("127.0.0.1", self.target)
-            await asyncio.gather(self.carry(from_client, to_broker), self.carry(from_broker, to_client))
+            await asyncio.gather(self.carry(from_client, to_broker, True), self.carry(from_broker, to_client))
 
 
 class Cluster:

@@ -200,3 +200,4 @@ def test_nothing_is_lost_or_doubled_on_a_cluster(clustered, seed):
     assert "No space left on device" in logs
     rows = faults.finish_and_compare(fleet, [of_plants(stored, "NOT IN"), of_plants(with_columns_of("v1"), "IN")])
     print(f"\nseed {seed}, {faults.injected.total()} faults: {dict(sorted(faults.injected.items()))}\nequal rows: {rows}")
+    print("torn parts mended:", sum(log.read_text().count("mending it") for log in clustered.folder.glob("process-*.log")))

@@ -94,7 +94,9 @@ pub fn onlooker(kafka: &Kafka, service: &str, isolation: &str) -> Result<Reader,
         ("auto.offset.reset", "error"),
         ("isolation.level", isolation),
     ];
-    kafka.client(Rebalances::default(), &[&FETCHING[..], &[FRESH_METADATA]].concat(), &fixed)
+    // It reads only what is there already, and a fetch that waits delays the news of a partition's end.
+    let defaults = [&FETCHING[..], &[FRESH_METADATA, ("fetch.wait.max.ms", "10")]].concat();
+    kafka.client(Rebalances::default(), &defaults, &fixed)
 }
 
 pub fn offset_list<'a>(

@@ -38,6 +38,10 @@ impl Kafka {
         format!("{}.table.{}", self.config.prefix, table.name())
     }
 
+    pub fn table_of(&self, topic: &str) -> Option<Table> {
+        Table::ALL.into_iter().find(|table| self.table_topic(*table) == topic)
+    }
+
     pub fn group(&self, service: &str) -> String {
         format!("{}.{service}", self.config.prefix)
     }

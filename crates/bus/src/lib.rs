@@ -7,10 +7,12 @@ mod health;
 pub mod http;
 pub mod kafka;
 pub mod producer;
+pub mod scan;
 pub mod secret;
 mod service;
 pub mod tls;
 mod topics;
+pub mod trail;
 
 #[cfg(test)]
 mod tests;

@@ -1,13 +1,13 @@
 //! Producers: one that reports when a group of messages is safe, and one that writes in transactions.
 
 use std::borrow::Borrow;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use rdkafka::consumer::ConsumerGroupMetadata;
 use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 use rdkafka::producer::{BaseRecord, DeliveryResult, Producer, ProducerContext, ThreadedProducer};
-use rdkafka::{ClientContext, TopicPartitionList};
+use rdkafka::{ClientContext, Message, TopicPartitionList};
 use tokio::sync::oneshot;
 
 use crate::BusError;
@@ -24,19 +24,31 @@ pub struct Record {
     pub value: Option<Vec<u8>>,
 }
 
+/// Where the broker has put a message.
+pub struct Stored {
+    pub topic: String,
+    pub partition: i32,
+    pub offset: i64,
+}
+
+type Outcome = Result<Vec<Stored>, BusError>;
+
 /// Shared by the messages of one group. The last delivery report drops it, and that sends the outcome.
 pub struct Receipt {
-    failure: Mutex<Option<KafkaError>>,
-    awaited: std::sync::atomic::AtomicUsize,
-    done: Option<oneshot::Sender<Result<(), BusError>>>,
+    reports: Mutex<Vec<Result<Stored, KafkaError>>>,
+    awaited: usize,
+    done: Option<oneshot::Sender<Outcome>>,
 }
 
 impl Drop for Receipt {
     fn drop(&mut self) {
-        let outcome = match self.failure.get_mut().ok().and_then(Option::take) {
-            Some(error) => Err(error.into()),
-            None if *self.awaited.get_mut() > 0 => Err(BusError::Unavailable("a message was not delivered".to_owned())),
-            None => Ok(()),
+        let reports = std::mem::take(self.reports.get_mut().unwrap_or_else(PoisonError::into_inner));
+        let outcome = match reports.into_iter().collect::<Result<Vec<_>, _>>() {
+            Err(error) => Err(error.into()),
+            Ok(stored) if stored.len() < self.awaited => {
+                Err(BusError::Unavailable("a message was not delivered".to_owned()))
+            }
+            Ok(stored) => Ok(stored),
         };
         if let Some(done) = self.done.take() {
             let _ = done.send(outcome); // The sender may have hung up.
@@ -52,27 +64,35 @@ impl ProducerContext for Reports {
     type DeliveryOpaque = Arc<Receipt>;
 
     fn delivery(&self, result: &DeliveryResult<'_>, receipt: Arc<Receipt>) {
-        match (result, receipt.failure.lock()) {
-            (Ok(_), _) => drop(receipt.awaited.fetch_sub(1, std::sync::atomic::Ordering::Relaxed)),
-            (Err((error, _)), Ok(mut failure)) => *failure = Some(error.clone()),
-            (Err(_), Err(_)) => {}
-        }
+        let report = match result {
+            Ok(message) => Ok(Stored {
+                topic: message.topic().to_owned(),
+                partition: message.partition(),
+                offset: message.offset(),
+            }),
+            Err((error, _)) => Err(error.clone()),
+        };
+        receipt.reports.lock().unwrap_or_else(PoisonError::into_inner).push(report);
     }
 }
 
 /// Resolves when the broker has every message of a group, or one has failed.
-pub struct Delivery(oneshot::Receiver<Result<(), BusError>>);
+pub struct Delivery(oneshot::Receiver<Outcome>);
 
 impl Delivery {
-    fn outcome(received: Result<Result<(), BusError>, oneshot::error::RecvError>) -> Result<(), BusError> {
+    fn outcome(received: Result<Outcome, oneshot::error::RecvError>) -> Outcome {
         received.unwrap_or_else(|_| Err(BusError::Unavailable("the producer has stopped".to_owned())))
     }
 
     pub async fn acknowledged(self) -> Result<(), BusError> {
-        Self::outcome(self.0.await)
+        Self::outcome(self.0.await).map(drop)
     }
 
     pub fn wait(self) -> Result<(), BusError> {
+        self.stored().map(drop)
+    }
+
+    fn stored(self) -> Outcome {
         Self::outcome(self.0.blocking_recv())
     }
 }
@@ -92,7 +112,7 @@ impl Publisher {
         patience: Duration,
     ) -> Result<Delivery, BusError> {
         let (records, (done, delivery)) = (records.into_iter(), oneshot::channel());
-        let receipt = Arc::new(Receipt { failure: Mutex::new(None), awaited: records.len().into(), done: Some(done) });
+        let receipt = Arc::new(Receipt { reports: Mutex::default(), awaited: records.len(), done: Some(done) });
         let deadline = Instant::now() + patience;
         for record in records {
             let Record { topic, partition, key, value } = record.borrow();
@@ -145,25 +165,49 @@ impl Transactions {
     }
 
     /// Writes the records and the consumer's offsets, all or nothing.
-    ///
-    /// The offsets are what fences a zombie: the group refuses them from a member that it has dropped, whereas a
-    /// transaction without them would commit. So they are sent even when they have not moved.
     pub fn commit(
         &self,
         records: Vec<Record>,
         offsets: TopicPartitionList,
         member: ConsumerGroupMetadata,
     ) -> Result<(), BusError> {
+        self.commit_around(records, member, |_| Ok((offsets, Vec::new())))
+    }
+
+    /// Writes `records`, then the consumer's offsets, and then further records. `rest` gives those two, once it is
+    /// known where the first are stored.
+    ///
+    /// The offsets are what fences a zombie: the group refuses them from a member that it has dropped, whereas a
+    /// transaction without them would commit. So they are sent even when they have not moved.
+    pub fn commit_around(
+        &self,
+        records: Vec<Record>,
+        member: ConsumerGroupMetadata,
+        rest: impl FnOnce(&[Stored]) -> Result<(TopicPartitionList, Vec<Record>), BusError>,
+    ) -> Result<(), BusError> {
         let producer = &self.publisher.0;
         producer.begin_transaction()?;
-        let outcome = self.publisher.send(records, self.timeout).and_then(Delivery::wait).and_then(|()| {
+        let outcome = self.write(records).and_then(|stored| {
+            let (offsets, further) = rest(&stored)?;
             self.send_offsets(offsets, member)?;
+            self.write(further)?;
             Ok(producer.commit_transaction(self.timeout)?)
         });
         if outcome.is_err() {
             let _ = producer.abort_transaction(Duration::from_secs(2)); // Otherwise the next producer does it.
         }
         outcome
+    }
+
+    /// In the order of their offsets.
+    fn write(&self, records: Vec<Record>) -> Outcome {
+        let mut stored = self.publisher.send(records, self.timeout)?.stored()?;
+        stored.sort_by_key(|message| message.offset);
+        // A broker that knows a repeated batch only by its sequence number gives none.
+        if stored.first().is_some_and(|message| message.offset < 0) {
+            return Err(BusError::Unavailable("a message was stored at an unknown offset".to_owned()));
+        }
+        Ok(stored)
     }
 
     /// After a broker restart, librdkafka can ignore this call's timeout and block for good (its issues 5456 and 5511).

@@ -2,14 +2,18 @@
 //!
 //! Rows, state and offsets of all owned partitions commit together. A transaction is never open while the consumer
 //! polls, so a revoked partition's uncommitted work is simply dropped, and its next owner does it again. After any
-//! failed or unknown outcome there is one recovery: drop memory, make a new producer, and restore.
+//! failed or unknown outcome there is one recovery: drop memory, make a new producer, and restore. That also mends a
+//! transaction of which Kafka has committed only a part, as `stream::manifest` describes.
 
+mod mend;
 mod metrics;
 mod notices;
 mod outbox;
+mod owned;
 mod pace;
 mod plant_series;
 mod restore;
+mod strays;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -18,26 +22,25 @@ use std::time::{Duration, Instant};
 use pvtherm_bus::ends::EndWatch;
 use pvtherm_bus::group::{Event, Member, Place, STUCK, offset_list};
 use pvtherm_bus::kafka::{Kafka, PATIENCE};
-use pvtherm_bus::producer::Transactions;
+use pvtherm_bus::producer::{Record, Transactions};
+use pvtherm_bus::trail::Trail;
 use pvtherm_bus::{BusError, Service, now};
 use pvtherm_model::Fleet;
 use pvtherm_model::tables::Tables;
 use pvtherm_model::time::SECOND;
 use rdkafka::consumer::Consumer;
-use rdkafka::{Message, Offset};
+use rdkafka::{Message, Offset, TopicPartitionList};
 
 use self::metrics::Metrics;
-use self::outbox::Outbox;
+use self::owned::Owned;
 use self::pace::Pace;
 use self::restore::{receive, restore};
-use crate::stream::{Partition, StateError};
+use crate::stream::StateError;
 
 /// Commits that all fail for this many transaction timeouts make the service unhealthy.
 const TIMEOUTS_TO_STALL: u32 = 12;
 /// How long a stopping service goes on saving plants. Its successor replays the rest.
 const LONGEST_DRAIN: Duration = Duration::from_secs(20);
-/// A backlog's rows become messages while they are still in the processor's cache.
-const ROWS_AT_A_TIME: usize = 2000;
 
 impl From<StateError> for BusError {
     fn from(error: StateError) -> Self {
@@ -45,25 +48,8 @@ impl From<StateError> for BusError {
     }
 }
 
-struct Owned {
-    partition: Partition,
-    outbox: Outbox,
-    /// When the partition was last known to be read to its end.
-    caught_up_at: i64,
-    /// Whether the consumer has moved since it was last put at the committed offset.
-    has_moved: bool,
-}
-
-impl Owned {
-    /// Turns the readings so far into messages for the next commit, by way of `tables`, which it leaves empty.
-    fn settle_early(&mut self, kafka: &Kafka, number: i32, tables: &mut Tables) -> Result<(), BusError> {
-        while self.partition.settle_next(now(), tables) {
-            if tables.rows() >= ROWS_AT_A_TIME {
-                self.outbox.add_rows(kafka, number, tables)?;
-            }
-        }
-        self.outbox.add_rows(kafka, number, tables)
-    }
+fn size_of_values(records: &[Record]) -> usize {
+    records.iter().map(|record| record.value.as_ref().map_or(0, Vec::len)).sum()
 }
 
 struct Processor<'a> {
@@ -82,6 +68,8 @@ struct Processor<'a> {
     pace: Pace,
     end_watch: EndWatch,
     has_joined: bool,
+    /// Calls for a commit at once.
+    has_manifest_to_save: bool,
 }
 
 /// Runs until the service is asked to stop, and then commits with a snapshot of every plant.
@@ -109,6 +97,7 @@ pub fn run(service: &Service, kafka: &Kafka) -> Result<(), BusError> {
         pace: Pace::default(),
         end_watch: EndWatch::new(kafka, "process")?,
         has_joined: false,
+        has_manifest_to_save: false,
     };
     let outcome = processor.work();
     drop(processor);
@@ -124,7 +113,8 @@ impl Processor<'_> {
             self.poll()?;
             let now = now();
             let stream = &self.fleet.settings.stream;
-            if now - committed_at < stream.commit_interval.0 && self.input_bytes < self.pace.input_bytes() {
+            let is_due = now - committed_at >= stream.commit_interval.0 || self.input_bytes >= self.pace.input_bytes();
+            if !is_due && !self.has_manifest_to_save {
                 continue;
             }
             let snapshot_interval = stream.snapshot_interval.0;
@@ -178,7 +168,7 @@ impl Processor<'_> {
                         self.metrics.undecodable.inc_by(is_undecodable.into());
                     }
                     if owned.partition.has_backlog() {
-                        owned.settle_early(self.kafka, message.partition(), &mut self.backlog)?;
+                        owned.settle_early(self.kafka, &mut self.backlog)?;
                     }
                 }
             }
@@ -216,14 +206,15 @@ impl Processor<'_> {
     }
 
     fn restore(&mut self, places: &[Place]) -> Result<(), BusError> {
-        let restored =
-            self.service.retry("restore state", || restore(self.service, self.kafka, self.member, places))?;
+        let (service, kafka, member) = (self.service, self.kafka, self.member);
+        let attempt = || service.while_waiting(|| restore(service, kafka, member, places));
+        let restored = service.retry("restore state", attempt)?;
         let share = self.pace.snapshot_bytes() / (self.owned.len() + places.len()).max(1);
-        for (number, mut partition) in restored.into_iter().flatten() {
-            partition.limit_snapshots(share);
-            partition.adopt(self.fleet.clone(), now());
-            self.owned
-                .insert(number, Owned { partition, outbox: Outbox::default(), caught_up_at: 0, has_moved: false });
+        for (number, mut owned) in restored.into_iter().flatten() {
+            owned.partition.limit_snapshots(share);
+            owned.partition.adopt(self.fleet.clone(), now());
+            self.has_manifest_to_save |= owned.outbox.must_save_manifest;
+            self.owned.insert(number, owned);
         }
         Ok(())
     }
@@ -258,25 +249,35 @@ impl Processor<'_> {
 
     fn commit(&mut self, snapshot_interval: i64) -> Result<(), BusError> {
         self.input_bytes = 0;
+        self.has_manifest_to_save = false;
         let mut records = Vec::new();
         let mut commits = Vec::new();
+        let mut has_state = false;
         let share = self.pace.snapshot_bytes() / self.owned.len().max(1);
-        for (&partition, owned) in &mut self.owned {
+        for owned in self.owned.values_mut() {
             owned.partition.limit_snapshots(share);
+            let from = owned.partition.replay_range().end;
             let mut commit = owned.partition.take_commit(now(), snapshot_interval)?;
-            let mut outbox = std::mem::take(&mut owned.outbox);
-            outbox.add_rows(self.kafka, partition, &mut std::mem::take(&mut commit.tables))?;
-            outbox.add_state(self.kafka, partition, std::mem::take(&mut commit.state));
-            records.append(&mut outbox.records);
-            commits.push((partition, commit, outbox.rows));
+            owned.outbox.add_rows(self.kafka, &mut std::mem::take(&mut commit.tables))?;
+            records.append(&mut owned.outbox.records);
+            has_state |= !commit.state.is_empty() || owned.outbox.must_save_manifest;
+            commits.push((from, commit));
         }
-        if !records.is_empty() {
-            let offsets = commits
-                .iter()
-                .map(|(number, commit, _)| (self.topic.as_str(), *number, Offset::Offset(commit.next_offset)));
-            let bytes = records.iter().map(|record| record.value.as_ref().map_or(0, Vec::len)).sum();
+        if has_state || !records.is_empty() {
+            let mut bytes = size_of_values(&records);
             let started = Instant::now();
-            self.transactions.commit(records, offset_list(offsets)?, self.member.identity()?)?;
+            self.transactions.commit_around(records, self.member.identity()?, |stored| {
+                let mut offsets = TopicPartitionList::new();
+                let mut state = Vec::new();
+                for ((&number, owned), (from, commit)) in self.owned.iter_mut().zip(&mut commits) {
+                    let trail = Trail { from: *from, ..Trail::default() };
+                    trail.add_to(&mut offsets, (&self.topic, number), commit.next_offset)?;
+                    let own = std::mem::take(&mut commit.state);
+                    state.extend(owned.outbox.state_records(self.kafka, *from..commit.next_offset, stored, own)?);
+                }
+                bytes += size_of_values(&state);
+                Ok((offsets, state))
+            })?;
             self.pace.note_commit(bytes, started.elapsed(), self.kafka.config.transaction_timeout.duration());
             self.service.report_commit(true, self.stall_patience());
             self.metrics.transactions.with_label_values(&["committed"]).inc();
@@ -284,8 +285,8 @@ impl Processor<'_> {
         if commits.is_empty() {
             self.service.report_commit(true, self.stall_patience()); // It has no partition to be stalled on.
         }
-        for (number, commit, rows) in commits {
-            self.metrics.record(number, commit, &rows);
+        for ((&number, owned), (_, commit)) in self.owned.iter_mut().zip(commits) {
+            self.metrics.record(number, commit, &std::mem::take(&mut owned.outbox.rows));
         }
         Ok(())
     }

@@ -1,36 +1,82 @@
-//! One partition's part of the next transaction, as messages.
+//! One partition's rows for the next transaction, as messages, and its account of those that it has sent.
+
+use std::ops::Range;
 
 use pvtherm_bus::BusError;
 use pvtherm_bus::codec::encode_rows;
 use pvtherm_bus::kafka::Kafka;
-use pvtherm_bus::producer::Record;
+use pvtherm_bus::producer::{Record, Stored};
 use pvtherm_model::tables::{Table, Tables};
 
-use crate::stream::StateRecord;
+use super::strays::Strays;
+use crate::stream::{Manifest, StateRecord};
 
 const ROWS_A_MESSAGE: usize = 3000;
 
-#[derive(Default)]
 pub(super) struct Outbox {
+    partition: i32,
     pub records: Vec<Record>,
-    /// How many rows of which table they hold.
+    /// How many rows of which table they stand for.
     pub rows: Vec<(Table, usize)>,
+    pub manifest: Manifest,
+    /// Whether the state topic lacks the manifest, or has one that misleads.
+    pub must_save_manifest: bool,
+    pub strays: Strays,
 }
 
 impl Outbox {
+    pub fn new(partition: i32, manifest: Manifest) -> Self {
+        Self {
+            partition,
+            records: Vec::new(),
+            rows: Vec::new(),
+            manifest,
+            must_save_manifest: false,
+            strays: Strays::default(),
+        }
+    }
+
+    pub fn add_message(&mut self, kafka: &Kafka, table: Table, message: Vec<u8>) {
+        let topic = kafka.table_topic(table);
+        self.records.push(Record { topic, partition: self.partition, key: None, value: Some(message) });
+    }
+
     /// Empties `tables`.
-    pub fn add_rows(&mut self, kafka: &Kafka, partition: i32, tables: &mut Tables) -> Result<(), BusError> {
+    pub fn add_rows(&mut self, kafka: &Kafka, tables: &mut Tables) -> Result<(), BusError> {
         for (table, batch) in tables.drain(ROWS_A_MESSAGE)? {
-            let record = |value| Record { topic: kafka.table_topic(table), partition, key: None, value: Some(value) };
-            self.records.extend(encode_rows(&batch)?.into_iter().map(record));
             self.rows.push((table, batch.num_rows()));
+            let batch = self.strays.remove_from(table, batch)?;
+            if batch.num_rows() == 0 {
+                continue;
+            }
+            for message in encode_rows(&batch)? {
+                self.add_message(kafka, table, message);
+            }
         }
         Ok(())
     }
 
-    pub fn add_state(&mut self, kafka: &Kafka, partition: i32, state: Vec<StateRecord>) {
+    /// Puts the manifest before `state`, for a transaction over `readings` whose rows are among those `stored`.
+    pub fn state_records(
+        &mut self,
+        kafka: &Kafka,
+        readings: Range<i64>,
+        stored: &[Stored],
+        state: Vec<StateRecord>,
+    ) -> Result<Vec<Record>, BusError> {
+        let own: Vec<&Stored> = stored.iter().filter(|message| message.partition == self.partition).collect();
+        if own.is_empty() && state.is_empty() && !self.must_save_manifest {
+            return Ok(Vec::new());
+        }
+        let messages = own.iter().filter_map(|message| Some((kafka.table_of(&message.topic)?, message.offset)));
+        let manifest = self.manifest.record(readings, messages)?;
+        self.must_save_manifest = false;
+        if !self.manifest.has_strays() {
+            self.strays = Strays::default();
+        }
+        let partition = self.partition;
         let record =
             |StateRecord { key, value }| Record { topic: kafka.state_topic(), partition, key: Some(key), value };
-        self.records.extend(state.into_iter().map(record));
+        Ok(std::iter::once(manifest).chain(state).map(record).collect())
     }
 }

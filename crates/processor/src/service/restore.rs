@@ -2,19 +2,21 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
-use std::time::{Duration, Instant};
 
 use pvtherm_bus::codec::{self, CodecError};
-use pvtherm_bus::group::{Member, Place, Reader, log_offsets, lost_data, offset_list, onlooker};
-use pvtherm_bus::kafka::{Kafka, PATIENCE};
+use pvtherm_bus::group::{Member, Place, lost_data};
+use pvtherm_bus::kafka::Kafka;
+use pvtherm_bus::scan::{Scanner, Visible};
+use pvtherm_bus::trail::Trail;
 use pvtherm_bus::{BusError, Service, now};
 use pvtherm_model::tables::{Reject, Row, Table};
-use rdkafka::consumer::Consumer;
-use rdkafka::error::KafkaError;
+use rdkafka::Message;
 use rdkafka::message::BorrowedMessage;
-use rdkafka::{Message, Offset};
 
-use crate::stream::{Input, Partition};
+use super::mend::mend;
+use super::outbox::Outbox;
+use super::owned::Owned;
+use crate::stream::{Input, Manifest, Partition};
 
 /// Passes a message of the readings topic to its partition. Tells whether it had to be set aside.
 pub(super) fn receive(partition: &mut Partition, message: &BorrowedMessage<'_>) -> Result<bool, BusError> {
@@ -44,66 +46,14 @@ pub(super) fn receive(partition: &mut Partition, message: &BorrowedMessage<'_>) 
     Ok(is_undecodable)
 }
 
-/// Reads each partition of `topic` over its range, or to its end if that comes first.
-fn read(
-    service: &Service,
-    consumer: &Reader,
+/// The latest value of each key, by partition.
+fn read_state(
+    scanner: &Scanner<'_>,
     topic: &str,
-    mut ranges: BTreeMap<i32, Range<i64>>,
-    mut take: impl FnMut(&BorrowedMessage<'_>) -> Result<(), BusError>,
-) -> Result<(), BusError> {
-    ranges.retain(|_, range| !range.is_empty());
-    consumer
-        .assign(&offset_list(ranges.iter().map(|(number, range)| (topic, *number, Offset::Offset(range.start))))?)?;
-    while !ranges.is_empty() {
-        service.report(false);
-        match consumer.poll(PATIENCE).ok_or_else(|| BusError::Unavailable(format!("{topic} does not answer")))? {
-            Ok(message) if ranges.get(&message.partition()).is_some_and(|range| range.contains(&message.offset())) => {
-                take(&message)?
-            }
-            Ok(message) => drop(ranges.remove(&message.partition())),
-            Err(KafkaError::PartitionEOF(number)) => drop(ranges.remove(&number)),
-            Err(error) => return Err(error.into()),
-        }
-    }
-    Ok(consumer.unassign()?)
-}
-
-pub(super) fn restore(
-    service: &Service,
-    kafka: &Kafka,
-    member: &Member,
-    places: &[Place],
-) -> Result<BTreeMap<i32, Partition>, BusError> {
-    if places.is_empty() {
-        return Ok(BTreeMap::new());
-    }
-    // This waits until the last owner's transaction, if it holds offsets, has committed or aborted.
-    let committed = member.committed(places)?;
-    let state_topic = kafka.state_topic();
-    let readings_topic = kafka.readings_topic();
-    let in_topic = |topic| places.iter().map(move |place| (topic, place.1));
-
-    // Committed state can lie behind a zombie's open transaction, where a read_committed reader sees the end.
-    let true_ends =
-        log_offsets(&onlooker(kafka, "process", "read_uncommitted")?, in_topic(state_topic.as_str()), Offset::End)?;
-    let consumer = onlooker(kafka, "process", "read_committed")?;
-    let deadline = Instant::now() + kafka.config.transaction_timeout.duration() + 2 * PATIENCE;
-    while log_offsets(&consumer, in_topic(state_topic.as_str()), Offset::End)?
-        .iter()
-        .zip(&true_ends)
-        .any(|(stable, end)| stable < end)
-    {
-        if Instant::now() > deadline || service.is_stopping() {
-            return Err(BusError::Unavailable("a transaction is still open on the state topic".to_owned()));
-        }
-        service.report(false);
-        std::thread::sleep(Duration::from_millis(100));
-    }
-    let starts = log_offsets(&consumer, in_topic(state_topic.as_str()), Offset::Beginning)?;
-    let ranges = places.iter().zip(starts).zip(true_ends).map(|((place, start), end)| (place.1, start..end)).collect();
+    numbers: &[i32],
+) -> Result<BTreeMap<i32, BTreeMap<String, Vec<u8>>>, BusError> {
     let mut records: BTreeMap<i32, BTreeMap<String, Vec<u8>>> = BTreeMap::new();
-    read(service, &consumer, &state_topic, ranges, |message| {
+    scanner.read(topic, scanner.logs(topic, numbers)?, Visible::Committed, |message| {
         let latest = records.entry(message.partition()).or_default();
         let key = String::from_utf8_lossy(message.key().unwrap_or_default());
         match message.payload() {
@@ -112,30 +62,71 @@ pub(super) fn restore(
         };
         Ok(())
     })?;
+    Ok(records)
+}
 
-    let starts = log_offsets(&consumer, in_topic(readings_topic.as_str()), Offset::Beginning)?;
-    let ends = log_offsets(&consumer, in_topic(readings_topic.as_str()), Offset::End)?;
-    let mut partitions = BTreeMap::new();
-    for (index, &(_, number)) in places.iter().enumerate() {
-        let partition = Partition::restore(records.remove(&number).unwrap_or_default(), now())?;
-        let (needed, (start, end)) = (partition.replay_range(), (starts[index], ends[index]));
-        if let Some((offset, _)) = committed[index].as_ref().filter(|(offset, _)| *offset > needed.end) {
-            let found =
-                format!("{state_topic}/{number} has state up to offset {}, but the group is at {offset}", needed.end);
+/// `in_group` is the group's offset and its metadata, and `log` what the readings topic holds.
+fn restore_one(
+    kafka: &Kafka,
+    number: i32,
+    records: BTreeMap<String, Vec<u8>>,
+    in_group: Option<(i64, String)>,
+    log: &Range<i64>,
+) -> Result<Owned, BusError> {
+    let manifest = Manifest::find(&records)?;
+    let partition = Partition::restore(records, now())?;
+    let needed = partition.replay_range();
+    let manifest = manifest.filter(|manifest| manifest.is_current(needed.end));
+    if let Some((offset, metadata)) = in_group.filter(|(offset, _)| *offset > needed.end) {
+        let is_torn = manifest.is_some() && Trail::parse(&metadata).is_some_and(|trail| trail.from == needed.end);
+        if !is_torn {
+            let topic = kafka.state_topic();
+            let found = format!("{topic}/{number} has state up to offset {}, but the group is at {offset}", needed.end);
             return Err(BusError::Fatal(lost_data(&found)));
         }
-        if start > needed.start || end < needed.end {
-            let found = format!(
-                "{readings_topic}/{number} holds offsets {start} to {end}, but the processor needs {} onward",
-                needed.start
-            );
-            return Err(BusError::Fatal(lost_data(&found)));
-        }
-        partitions.insert(number, partition);
     }
-    let ranges = partitions.iter().map(|(number, partition)| (*number, partition.replay_range())).collect();
-    read(service, &consumer, &readings_topic, ranges, |message| {
-        partitions.get_mut(&message.partition()).map_or(Ok(()), |partition| receive(partition, message).map(drop))
+    if log.start > needed.start || log.end < needed.end {
+        let topic = kafka.readings_topic();
+        let Range { start, end } = log;
+        let found =
+            format!("{topic}/{number} holds offsets {start} to {end}, but the processor needs {} onward", needed.start);
+        return Err(BusError::Fatal(lost_data(&found)));
+    }
+    let is_new = manifest.is_none();
+    let mut outbox = Outbox::new(number, manifest.unwrap_or_else(|| Manifest::starting_at(needed.end)));
+    outbox.must_save_manifest = is_new;
+    outbox.manifest.keep_strays_until(log.end);
+    Ok(Owned::new(partition, outbox))
+}
+
+pub(super) fn restore(
+    service: &Service,
+    kafka: &Kafka,
+    member: &Member,
+    places: &[Place],
+) -> Result<BTreeMap<i32, Owned>, BusError> {
+    if places.is_empty() {
+        return Ok(BTreeMap::new());
+    }
+    // This waits until the last owner's transaction, if it holds offsets, has committed or aborted.
+    let committed = member.committed(places)?;
+    let numbers: Vec<i32> = places.iter().map(|place| place.1).collect();
+    let scanner = Scanner::new(service, kafka, "process")?;
+    let mut records = read_state(&scanner, &kafka.state_topic(), &numbers)?;
+    let readings_topic = kafka.readings_topic();
+    let logs = scanner.logs(&readings_topic, &numbers)?;
+    let mut partitions = BTreeMap::new();
+    for (&number, in_group) in numbers.iter().zip(committed) {
+        let records = records.remove(&number).unwrap_or_default();
+        partitions.insert(number, restore_one(kafka, number, records, in_group, &logs[&number])?);
+    }
+    for table in Table::ALL {
+        mend(&scanner, kafka, table, &mut partitions)?;
+    }
+    let replays = partitions.iter().map(|(number, owned)| (*number, owned.partition.replay_range())).collect();
+    scanner.read(&readings_topic, replays, Visible::Committed, |message| {
+        let owned = partitions.get_mut(&message.partition());
+        owned.map_or(Ok(()), |owned| receive(&mut owned.partition, message).map(drop))
     })?;
     Ok(partitions)
 }

@@ -2,6 +2,7 @@
 
 mod live;
 mod logger;
+mod manifest;
 mod partition;
 mod provisional;
 mod recent;
@@ -13,6 +14,7 @@ mod watermark;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use self::manifest::Manifest;
 pub use self::partition::{Commit, Input, Partition};
 pub use self::recent::Summary;
 pub use self::snapshot::{StateError, StateRecord};

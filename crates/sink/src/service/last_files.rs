@@ -14,8 +14,7 @@ use crate::layout::SinkNames;
 pub(super) type LastFiles = BTreeMap<Place, Option<String>>;
 
 pub(super) fn table_of(kafka: &Kafka, topic: &str) -> Result<Table, BusError> {
-    let table = Table::ALL.into_iter().find(|table| kafka.table_topic(*table) == topic);
-    table.ok_or_else(|| BusError::Fatal(format!("{topic} is not a table's topic")))
+    kafka.table_of(topic).ok_or_else(|| BusError::Fatal(format!("{topic} is not a table's topic")))
 }
 
 /// A store of years can take minutes to list, during which the service counts as alive.
