@@ -6,6 +6,7 @@ pub mod mqtt;
 mod outlet;
 mod supervise;
 pub mod topic;
+mod torn;
 pub mod watch;
 
 pub use self::access::Access;

@@ -8,12 +8,14 @@ use prometheus::IntGaugeVec;
 use pvtherm_bus::ends::EndWatch;
 use pvtherm_bus::group::{Event, Member, Place, STUCK, log_offsets, offset_list};
 use pvtherm_bus::producer::Transactions;
+use pvtherm_bus::trail::Trail;
 use pvtherm_bus::{BusError, Service, now};
 use rdkafka::consumer::Consumer;
-use rdkafka::{Message, Offset};
+use rdkafka::{Message, Offset, TopicPartitionList};
 
 use super::outlet::Outlet;
 use super::supervise::keep_going;
+use super::torn::trusted_offsets;
 use crate::cells::mapping::Mapping;
 use crate::cells::row::RowReader;
 use crate::formats::keyed::KeyedReader;
@@ -59,10 +61,14 @@ impl TopicInput<'_> {
         format!("topic {}", self.topic)
     }
 
+    fn group(&self) -> String {
+        format!("ingest.{}", self.topic)
+    }
+
     /// Runs until the service stops. It holds no state, so after any failure it simply joins again.
     pub fn run(&self) -> Result<(), BusError> {
         let kafka = &self.outlet.kafka;
-        let group = format!("ingest.{}", self.topic);
+        let group = self.group();
         let id = Transactions::unique_id(kafka, &group);
         let mut most_bytes = MOST_BYTES;
         keep_going(self.service, &self.name(), || {
@@ -87,11 +93,11 @@ impl TopicInput<'_> {
     /// Where the group's offset is no longer in the log, waiting would only lose more, so it goes on from the start.
     fn take_over(&self, member: &Member, places: &[Place], pending: &mut Pending) -> Result<(), BusError> {
         let borrowed = || places.iter().map(|(_, partition)| (self.topic, *partition));
-        let offsets = member.committed(places)?;
+        let offsets = trusted_offsets(self.service, &self.outlet.kafka, &self.group(), member.committed(places)?)?;
         let starts = log_offsets(&member.consumer, borrowed(), Offset::Beginning)?;
         let ends = member.ends(borrowed())?;
         for (index, (_, partition)) in borrowed().enumerate() {
-            let committed = offsets[index].as_ref().map_or(starts[index], |(offset, _)| *offset);
+            let committed = offsets[index].unwrap_or(starts[index]);
             let next = if (starts[index]..=ends[index]).contains(&committed) { committed } else { starts[index] };
             if next != committed {
                 tracing::error!(
@@ -237,17 +243,19 @@ impl TopicInput<'_> {
         while pending.owned.values().any(|position| position.next != position.committed) {
             let (parsed, taken) = self.parse(&pending.messages, &pending.bytes)?;
             pending.messages.drain(..taken);
-            let mut offsets = Vec::new();
-            for (&partition, position) in &mut pending.owned {
-                let waiting = pending.messages.iter().find(|message| message.0 == partition);
-                position.committed = waiting.map_or(position.next, |message| message.1);
-                offsets.push((self.topic, partition, Offset::Offset(position.committed)));
-            }
-            transactions.commit(
-                self.outlet.records(&parsed.readings, &parsed.rejects)?,
-                offset_list(offsets)?,
-                member.identity()?,
-            )?;
+            let records = self.outlet.records(&parsed.readings, &parsed.rejects)?;
+            transactions.commit_around(records, member.identity()?, |stored| {
+                let written = stored.iter().map(|message| (message.partition, message.offset)).collect();
+                let mut trail = Trail { from: 0, written };
+                let mut offsets = TopicPartitionList::new();
+                for (&partition, position) in &mut pending.owned {
+                    let waiting = pending.messages.iter().find(|message| message.0 == partition);
+                    trail.from = position.committed;
+                    position.committed = waiting.map_or(position.next, |message| message.1);
+                    trail.add_to(&mut offsets, (self.topic, partition), position.committed)?;
+                }
+                Ok((offsets, Vec::new()))
+            })?;
             self.outlet.count("topic", parsed.readings.len(), parsed.rejects.len());
         }
         pending.bytes.clear();
