@@ -4,6 +4,9 @@ use pvtherm_model::Status;
 
 use crate::bytes::text::lossless;
 
+/// No number or time is spelled with more bytes, and a longer cell would be slow to examine letter by letter.
+pub(crate) const LONGEST_SPELLING: usize = 200;
+
 /// The value of a cell, or why it has none. `mark` settles only what the cell itself leaves open, such as `1.008`.
 #[inline(always)]
 pub(crate) fn parse(cell: &[u8], mark: u8) -> Result<f64, Status> {
@@ -57,6 +60,9 @@ fn without_spacing(cell: &[u8]) -> String {
 
 #[cold]
 fn parse_spelled(cell: &[u8], mark: u8) -> Result<f64, Status> {
+    if cell.trim_ascii().len() > LONGEST_SPELLING {
+        return Err(Status::NotANumber);
+    }
     let text = without_spacing(cell);
     if text.is_empty() || text.eq_ignore_ascii_case("null") {
         return Err(Status::Empty);

@@ -4,6 +4,7 @@ use jiff::civil::{Date, Time};
 use jiff::fmt::strtime;
 use pvtherm_model::time::{DAY, Day, HOUR, MINUTE, SECOND};
 
+use super::number::LONGEST_SPELLING;
 use crate::bytes::text::lossless;
 
 const UNREADABLE: &str = "is not a date and time that can be read; set `format` in the source's `time`";
@@ -71,6 +72,9 @@ impl StampReader {
             && let Some(stamp) = iso(cell)
         {
             return Ok(stamp);
+        }
+        if cell.trim_ascii().len() > LONGEST_SPELLING {
+            return Err(UNREADABLE);
         }
         let text = lossless(cell);
         let text = text.trim().trim_start_matches('\'');
@@ -188,7 +192,7 @@ pub(crate) struct Spelled<'a> {
 
 impl<'a> Spelled<'a> {
     pub fn split(text: &'a str) -> Option<Self> {
-        if text.parse::<f64>().is_ok() {
+        if text.len() > LONGEST_SPELLING || text.parse::<f64>().is_ok() {
             return None;
         }
         let hour_starts = |colon: usize| text[..colon].trim_end_matches(|c: char| c.is_ascii_digit()).len();
