@@ -7,6 +7,7 @@ import zipfile
 
 import pyarrow as pa
 import pyarrow.parquet as pq
+from confluent_kafka import Producer
 from harness import HEADER
 
 
@@ -63,3 +64,16 @@ def all_bombs():
         "empty-objects.json.gz": packed("[" + "{}," * 10_000_000 + "{}]"),
         "shared-string.xlsx": workbook('<row><c t="s"><v>0</v></c></row>' + '<row><c t="s"><v>1</v></c></row>' * 20_000, strings),
     }
+
+
+def produce_packed(address, topic, codec, values, partition=0):
+    """Each value becomes a compressed batch of its own."""
+    producer = Producer({"bootstrap.servers": address, "compression.type": codec, "message.max.bytes": 1_000_000_000})
+    for value in values:
+        producer.produce(topic, value, partition=partition)
+        assert producer.flush(120) == 0
+
+
+def padded_points(count):
+    """Messages just within the limit, of which one fetch can bring hundreds."""
+    return (f"pv,plant=roof temp_air=1 {1717200000 + 60 * at}" + " " * 8_000_000 for at in range(count))

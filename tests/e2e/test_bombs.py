@@ -1,16 +1,18 @@
 """Inputs that expand without measure are refused, and the service goes on. `make bench` measures the time and memory of that."""
 
+import contextlib
 import socket
 
+import psutil
 import pytest
-from bombs import all_bombs, packed
-from confluent_kafka import Producer
+from bombs import all_bombs, packed, padded_points, produce_packed
 from confluent_kafka.admin import NewTopic
 from harness import HEADER, ROOF, minutes, wait_for
 from kafka_admin import administer
 
 # No source names a key of that length, so nothing under it is read, and each of its nine rows is an ordinary reject.
 LONG_KEY = "long-key-over-many-children.json.gz"
+POINT = "pv,plant=roof,array=a poa_global=800 1717200000"
 
 
 @pytest.fixture(scope="module")
@@ -38,14 +40,54 @@ def test_each_is_refused_in_a_watched_folder_and_the_other_files_are_read(stack,
 
 
 def test_a_message_of_bad_rows_is_one_reject(stack, mosquitto):
-    topic, message = f"{stack.prefix}-theirs", "[" + "{}," * 300_000 + "{}]"
-    administer(stack, lambda admin: admin.create_topics([NewTopic(topic, 1)]))
+    topic, message = their_topic(stack, 1), "[" + "{}," * 300_000 + "{}]"
     ingest = stack.configure(ROOF + mosquitto.section).start("ingest", "--topic", topic).ready()
-    producer = Producer({"bootstrap.servers": stack.broker.address})
-    producer.produce(topic, message)
-    assert producer.flush(30) == 0
+    produce_packed(stack.broker.address, topic, "none", [message])
     mosquitto("pv/json", message)
     assert [wait_for(lambda name=name: ingest.total("pvtherm_ingest_rows_total", input=name), name) for name in ["topic", "mqtt"]] == [1, 1]
+
+
+def their_topic(stack, partitions):
+    topic = f"{stack.prefix}-theirs"
+    administer(stack, lambda admin: admin.create_topics([NewTopic(topic, partitions)]))
+    return topic
+
+
+@pytest.mark.parametrize(("codec", "megabytes"), [("zstd", 110), ("gzip", 400)])
+def test_a_batch_too_large_to_decompress_is_told_and_stops_no_other_partition(stack, codec, megabytes):
+    topic = their_topic(stack, 3)
+    produce_packed(stack.broker.address, topic, codec, [POINT, b"x" * (megabytes * 1_000_000), POINT], partition=1)
+    ingest = stack.configure().start("ingest", "--topic", topic)
+    wait_for(lambda: "expands too far" in ingest.log.read_text(), "the cause", 30)
+    for partition in [0, 2]:
+        produce_packed(stack.broker.address, topic, codec, [POINT], partition)
+    wait_for(lambda: ingest.total("pvtherm_ingest_rows_total") == 3, "the other partitions")
+    wait_for(lambda: ingest.total("pvtherm_consumer_lag_messages") == 2, "the messages that wait")
+    assert [sample.value for sample in ingest.samples("pvtherm_ingest_input_up")] == [0]
+    assert ingest.send(HEADER + minutes(0, 5))["accepted"] == 5
+
+
+def test_messages_that_expand_too_far_together_are_read_in_smaller_fetches(stack):
+    topic = their_topic(stack, 1)
+    produce_packed(stack.broker.address, topic, "zstd", padded_points(60))
+    ingest = stack.configure().start("ingest", "--topic", topic)
+    wait_for(lambda: ingest.total("pvtherm_ingest_rows_total") >= 60, "every message")
+    assert ingest.total("pvtherm_ingest_rows_total", outcome="accepted") == 60
+    assert "going on with smaller ones" in ingest.log.read_text()
+    ingest.ready()
+
+
+def test_a_killed_fetcher_is_replaced_and_none_outlives_ingest(stack):
+    topic = their_topic(stack, 1)
+    ingest = stack.configure().start("ingest", "--topic", topic).ready()
+    parent = psutil.Process(ingest.child.pid)
+    wait_for(parent.children, "a fetcher")[0].kill()
+    produce_packed(stack.broker.address, topic, "none", [POINT])
+    assert wait_for(lambda: ingest.total("pvtherm_ingest_rows_total"), "the message") == 1
+    (fetcher,) = parent.children()
+    ingest.kill()
+    with contextlib.suppress(psutil.NoSuchProcess):
+        wait_for(lambda: fetcher.status() == psutil.STATUS_ZOMBIE, "its end")
 
 
 def test_a_client_that_hangs_up_ends_its_parse_and_stores_nothing(stack):

@@ -91,20 +91,6 @@ def test_an_idle_topic_may_expire_whatever_it_ends_with(stack, ending):
     assert stack.start("ingest", "--topic", topic).ready().total("pvtherm_ingest_unread_total") == 0
 
 
-def test_a_batch_too_large_to_decompress_is_told_and_stops_no_other_partition(stack):
-    topic = f"{stack.prefix}-theirs"
-    administer(stack, lambda admin: admin.create_topics([NewTopic(topic, 2)]))
-    producer = Producer({"bootstrap.servers": stack.broker.address, "compression.type": "zstd", "message.max.bytes": 1 << 27})
-    producer.produce(topic, "x" * 110_000_000, partition=0)
-    assert producer.flush(60) == 0
-    ingest = stack.configure().start("ingest", "--topic", topic)
-    wait_for(lambda: "expands too far" in ingest.log.read_text(), "the cause")
-    producer.produce(topic, LINE.format(1717200000), partition=1)
-    assert producer.flush(30) == 0
-    wait_for(lambda: ingest.total("pvtherm_ingest_rows_total", outcome="accepted") == 1, "the other partition")
-    assert [sample.value for sample in ingest.samples("pvtherm_ingest_input_up")] == [0]
-
-
 def test_a_missing_topic_or_folder_is_told_and_stops_no_other_input(stack):
     topic, folder = f"{stack.prefix}-later", stack.folder / "later"
     ingest = stack.configure().start("ingest", "--topic", topic, "--watch", folder)

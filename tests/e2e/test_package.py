@@ -7,8 +7,12 @@ import site
 import subprocess
 import sys
 
+import psutil
 import pytest
-from harness import BINARY, ROOT, differences
+from bombs import produce_packed
+from confluent_kafka.admin import NewTopic
+from harness import BINARY, ROOT, differences, wait_for
+from kafka_admin import administer
 
 
 def run(*command, **options):
@@ -51,6 +55,15 @@ def test_the_wheel_has_the_stable_abi_and_brings_its_libraries(wheel):
 def test_its_command_writes_the_same_tables(installed, shared, real_files, real_run, tmp_path):
     installed("pvtherm", "run", "--config", shared / "data/fleet.toml", "--out", tmp_path, *real_files)
     assert differences(real_run, tmp_path) == {}
+
+
+def test_its_command_starts_itself_to_fetch_a_topic(installed, stack):
+    topic = f"{stack.prefix}-theirs"
+    administer(stack, lambda admin: admin.create_topics([NewTopic(topic, 1)]))
+    produce_packed(stack.broker.address, topic, "gzip", ["pv,plant=roof temp_air=20 1717200000"])
+    ingest = stack.configure().start("ingest", "--topic", topic, binary=installed.folder / "bin/pvtherm").ready()
+    assert wait_for(lambda: ingest.total("pvtherm_ingest_rows_total"), "the message") == 1
+    assert len(psutil.Process(ingest.child.pid).children()) == 1
 
 
 def test_the_example(installed):

@@ -31,7 +31,7 @@ pub const FETCHING: [(&str, &str); 6] = [
 ];
 
 /// librdkafka otherwise believes for five minutes that a topic does not exist, or that a partition has no leader.
-const FRESH_METADATA: (&str, &str) = ("topic.metadata.refresh.interval.ms", "10000");
+pub(crate) const FRESH_METADATA: (&str, &str) = ("topic.metadata.refresh.interval.ms", "10000");
 
 /// The cause of [`Event::Stuck`].
 pub const STUCK: &str = "a batch of messages is damaged, or expands too far for `receive.message.max.bytes`";

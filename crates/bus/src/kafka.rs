@@ -17,7 +17,7 @@ pub const PATIENCE: Duration = Duration::from_secs(10);
 #[derive(Clone)]
 pub struct Kafka {
     pub config: KafkaConfig,
-    properties: Vec<(String, String)>,
+    pub(crate) properties: Vec<(String, String)>,
 }
 
 impl Kafka {

@@ -2,6 +2,7 @@
 
 pub mod codec;
 pub mod ends;
+pub mod fetcher;
 pub mod group;
 mod health;
 pub mod http;

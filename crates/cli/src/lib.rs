@@ -4,6 +4,7 @@ mod analyse;
 mod arguments;
 mod connect;
 mod explain;
+mod fetcher;
 mod files;
 mod fleet;
 mod history;
@@ -24,10 +25,12 @@ use pvtherm_model::config::ConfigError;
 use crate::arguments::{Arguments, Command};
 use crate::terminal::{print, tell};
 
-fn dispatch(Arguments { files, command }: Arguments) -> Result<()> {
+fn dispatch(words: &[OsString]) -> Result<()> {
+    let Arguments { files, command } = Arguments::parse_from(words);
     match command {
         Command::Run(arguments) => run::run(&files.load()?, &arguments),
-        Command::Ingest(arguments) => services::ingest(files, &arguments),
+        Command::Ingest(arguments) if fetcher::is_fetcher() => services::fetch(&arguments.service),
+        Command::Ingest(arguments) => services::ingest(files, &arguments, fetcher::launch(words)),
         Command::Process(arguments) => services::process(files, &arguments),
         Command::Sink(arguments) => services::sink(files, &arguments),
         Command::Fit(arguments) => analyse::fit(&files, &arguments),
@@ -56,7 +59,7 @@ fn dispatch(Arguments { files, command }: Arguments) -> Result<()> {
 
 /// Takes the arguments with the program's name first, and returns the exit status. Help and bad usage end the process.
 pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
-    let Err(error) = dispatch(Arguments::parse_from(arguments)) else { return 0 };
+    let Err(error) = dispatch(&arguments.into_iter().collect::<Vec<_>>()) else { return 0 };
     // Typed errors already quote their cause, so a chain would repeat it.
     tell(format!("error: {error}"));
     let is_usage = error.is::<ConfigError>()

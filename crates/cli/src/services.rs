@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow};
+use pvtherm_bus::fetcher::{self, Launch};
 use pvtherm_bus::http::Server;
 use pvtherm_bus::kafka::Kafka;
 use pvtherm_bus::tls::ServerTls;
@@ -28,13 +29,13 @@ const ONE_OFF_PATIENCE: Duration = Duration::from_secs(30);
 type LiveInput<'a> = Box<dyn FnMut() -> Result<(), BusError> + Send + 'a>;
 type Task<'a> = Box<dyn FnOnce() -> Result<()> + Send + 'a>;
 
-fn start(name: &'static str, files: &FleetFiles, arguments: &arguments::Service) -> Result<(Arc<Service>, Kafka)> {
+fn start_logs(arguments: &arguments::Service) {
     let logs = tracing_subscriber::fmt().with_max_level(arguments.log_level).with_writer(std::io::stderr);
-    if arguments.log_format == LogFormat::Json {
-        logs.json().flatten_event(true).init()
-    } else {
-        logs.init()
-    }
+    if arguments.log_format == LogFormat::Json { logs.json().flatten_event(true).init() } else { logs.init() }
+}
+
+fn start(name: &'static str, files: &FleetFiles, arguments: &arguments::Service) -> Result<(Arc<Service>, Kafka)> {
+    start_logs(arguments);
     let fleet = files.load()?;
     let mut config = fleet.settings.kafka.clone();
     config.brokers = arguments.brokers.clone().unwrap_or(config.brokers);
@@ -136,7 +137,12 @@ fn send_files(service: &Service, outlet: &Outlet, paths: &[std::path::PathBuf]) 
     Ok(account.verdict()?)
 }
 
-pub fn ingest(files: FleetFiles, arguments: &arguments::Ingest) -> Result<()> {
+pub fn fetch(arguments: &arguments::Service) -> Result<()> {
+    start_logs(arguments);
+    Ok(fetcher::serve()?)
+}
+
+pub fn ingest(files: FleetFiles, arguments: &arguments::Ingest, launch: Option<Launch>) -> Result<()> {
     let (service, kafka) = start("ingest", &files, &arguments.service)?;
     let fleet = service.fleet.get();
     let outlet = Arc::new(Outlet::new(&service, kafka)?);
@@ -163,7 +169,7 @@ pub fn ingest(files: FleetFiles, arguments: &arguments::Ingest) -> Result<()> {
         fleet.require_source(source).map_err(usage)?;
         inputs.push((
             format!("topic {topic}"),
-            Box::new(move || TopicInput { service, outlet, lag, topic, source }.run()),
+            Box::new(move || TopicInput { service, outlet, lag, topic, source }.run_with(launch)),
         ));
     }
     if let Some(folder) = &arguments.watch {

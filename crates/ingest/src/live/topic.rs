@@ -6,12 +6,13 @@ use std::time::{Duration, Instant};
 
 use prometheus::IntGaugeVec;
 use pvtherm_bus::ends::EndWatch;
+use pvtherm_bus::fetcher::{Fetcher, Frame, Launch};
 use pvtherm_bus::group::{Event, Member, Place, STUCK, log_offsets, offset_list};
 use pvtherm_bus::producer::Transactions;
 use pvtherm_bus::trail::Trail;
 use pvtherm_bus::{BusError, Service, now};
 use rdkafka::consumer::Consumer;
-use rdkafka::{Message, Offset, TopicPartitionList};
+use rdkafka::{Offset, TopicPartitionList};
 
 use super::outlet::Outlet;
 use super::supervise::keep_going;
@@ -48,6 +49,30 @@ struct Pending {
     stuck_at: Option<Instant>,
 }
 
+impl Pending {
+    fn receive(&mut self, frame: Frame<'_>) -> Result<(), BusError> {
+        let (partition, next) = match frame {
+            Frame::Message { partition, offset, value } => {
+                // A message without a value only deletes a key.
+                if let Some(value) = value {
+                    self.messages.push((partition, offset, self.bytes.len()..self.bytes.len() + value.len()));
+                    self.bytes.extend_from_slice(value);
+                }
+                (partition, offset + 1)
+            }
+            // Markers and aborted messages can end a partition, and would look like lost data once they expire.
+            Frame::CaughtUp { partition, position } => (partition, position),
+            Frame::Stuck => {
+                self.stuck_at = Some(Instant::now());
+                return Ok(());
+            }
+            Frame::Failed(cause) => return Err(BusError::Fatal(cause.to_owned())),
+        };
+        self.owned.entry(partition).and_modify(|position| position.next = position.next.max(next));
+        Ok(())
+    }
+}
+
 pub struct TopicInput<'a> {
     pub service: &'a Service,
     pub outlet: &'a Outlet,
@@ -65,18 +90,23 @@ impl TopicInput<'_> {
         format!("ingest.{}", self.topic)
     }
 
-    /// Runs until the service stops. It holds no state, so after any failure it simply joins again.
+    /// As [`Self::run_with`], and fetches in this process.
     pub fn run(&self) -> Result<(), BusError> {
+        self.run_with(None)
+    }
+
+    /// Runs until the service stops. It holds no state, so after any failure it simply joins again.
+    pub fn run_with(&self, launch: Option<Launch>) -> Result<(), BusError> {
         let kafka = &self.outlet.kafka;
         let group = self.group();
         let id = Transactions::unique_id(kafka, &group);
         let mut most_bytes = MOST_BYTES;
         keep_going(self.service, &self.name(), || {
             let transactions = Transactions::new(kafka, &id)?;
-            let mut end_watch = EndWatch::new(kafka, &group)?;
+            let mut fetcher = Fetcher::new(kafka, &group, self.topic, launch);
             let member = Member::join(kafka, &group, &[self.topic.to_owned()])?;
             let mut pending = Pending::default();
-            let outcome = self.consume(&member, &transactions, &mut end_watch, &mut pending, &mut most_bytes);
+            let outcome = self.consume(&member, &transactions, &mut fetcher, &mut pending, &mut most_bytes);
             // Under a quota, only a smaller transaction can commit in time.
             most_bytes = LEAST_BYTES.max(most_bytes / 4);
             pending.owned.keys().for_each(|partition| self.forget_lag(*partition));
@@ -111,59 +141,47 @@ impl TopicInput<'_> {
             }
             pending.owned.insert(partition, Position { next, committed });
         }
-        let start = |(topic, partition)| (topic, partition, Offset::Offset(pending.owned[&partition].next));
-        member.start(&offset_list(borrowed().map(start))?)
+        // The member only holds the partitions, and the fetcher reads them.
+        let held = offset_list(borrowed().map(|(topic, partition)| (topic, partition, Offset::End)))?;
+        member.start(&held)?;
+        Ok(member.consumer.pause(&held)?)
+    }
+
+    /// Follows the group's rebalances.
+    fn follow(&self, member: &Member, fetcher: &mut Fetcher<'_>, pending: &mut Pending) -> Result<(), BusError> {
+        match member.poll(Duration::ZERO)? {
+            Event::Assigned(places) => self.take_over(member, &places, pending)?,
+            Event::Revoked(places) => {
+                for (_, partition) in places {
+                    pending.owned.remove(&partition);
+                    pending.messages.retain(|message| message.0 != partition);
+                    self.forget_lag(partition);
+                }
+            }
+            _ => return Ok(()),
+        }
+        fetcher.reassign(pending.owned.keys().copied());
+        Ok(())
     }
 
     fn consume(
         &self,
         member: &Member,
         transactions: &Transactions,
-        end_watch: &mut EndWatch,
+        fetcher: &mut Fetcher<'_>,
         pending: &mut Pending,
         most_bytes: &mut usize,
     ) -> Result<(), BusError> {
+        let mut end_watch = EndWatch::new(&self.outlet.kafka, &self.group())?;
         let mut committed_at = Instant::now();
         let mut measured_at = Instant::now();
         let mut bytes = 0;
         while !self.service.is_stopping() {
-            match member.poll(Duration::from_millis(50))? {
-                Event::Message(message) => {
-                    if let Some(position) = pending.owned.get_mut(&message.partition()) {
-                        // A message without a value only deletes a key.
-                        if let Some(payload) = message.payload() {
-                            let place = pending.bytes.len()..pending.bytes.len() + payload.len();
-                            pending.bytes.extend_from_slice(payload);
-                            pending.messages.push((message.partition(), message.offset(), place));
-                        }
-                        position.next = message.offset() + 1;
-                        bytes += message.payload_len() + 16;
-                        // In a backlog, even reading the clock for each message shows in the profile.
-                        if bytes < *most_bytes
-                            && pending.messages.len() > 512
-                            && !pending.messages.len().is_multiple_of(64)
-                        {
-                            continue;
-                        }
-                    }
-                }
-                // Markers and aborted messages can end a partition, and would look like lost data once they expire.
-                Event::CaughtUp(partition) => {
-                    let polled = member.positions()?.into_iter().find(|((_, number), _)| *number == partition);
-                    if let Some((position, (_, offset))) = pending.owned.get_mut(&partition).zip(polled) {
-                        position.next = position.next.max(offset);
-                    }
-                }
-                Event::Assigned(places) => self.take_over(member, &places, pending)?,
-                Event::Revoked(places) => {
-                    for (_, partition) in places {
-                        pending.owned.remove(&partition);
-                        pending.messages.retain(|message| message.0 != partition);
-                        self.forget_lag(partition);
-                    }
-                }
-                Event::Stuck => pending.stuck_at = Some(Instant::now()),
-                Event::Interrupted | Event::Nothing => {}
+            self.follow(member, fetcher, pending)?;
+            let offsets = || pending.owned.iter().map(|(partition, position)| (*partition, position.next)).collect();
+            if let Some(chunk) = fetcher.poll(Duration::from_millis(50), offsets)? {
+                bytes += chunk.bytes();
+                chunk.frames().try_for_each(|frame| pending.receive(frame))?;
             }
             if bytes >= *most_bytes || committed_at.elapsed() >= COMMIT_INTERVAL {
                 let started = Instant::now();
@@ -175,14 +193,14 @@ impl TopicInput<'_> {
                 bytes = 0;
                 if measured_at.elapsed() >= Duration::from_secs(1) {
                     measured_at = committed_at;
-                    self.measure(member, end_watch, pending);
+                    self.measure(member, &mut end_watch, pending, fetcher.is_stuck());
                 }
             }
         }
         self.commit(member, transactions, pending)
     }
 
-    fn measure(&self, member: &Member, end_watch: &mut EndWatch, pending: &Pending) {
+    fn measure(&self, member: &Member, end_watch: &mut EndWatch, pending: &Pending, is_stuck: bool) {
         // Without partitions, it may be a spare replica, or the topic may be missing or forbidden.
         if pending.owned.is_empty() {
             let metadata = member.consumer.fetch_metadata(Some(self.topic), Duration::from_secs(2));
@@ -193,7 +211,7 @@ impl TopicInput<'_> {
                 .report_input(&self.name(), (!exists).then_some("the topic does not exist, or cannot be read"));
         }
         let ends = end_watch.ends(member, pending.owned.keys().map(|partition| (self.topic, *partition)));
-        let stuck = pending.stuck_at.is_some_and(|then| then.elapsed() < STUCK_FOR).then_some(STUCK);
+        let stuck = (is_stuck || pending.stuck_at.is_some_and(|then| then.elapsed() < STUCK_FOR)).then_some(STUCK);
         self.service.report_input(&self.name(), ends.as_ref().err().map(BusError::to_string).as_deref().or(stuck));
         let ends = ends.unwrap_or_default();
         self.service.report_blocked(self.topic, ends.iter().map(|end| end.blocked_for).max().unwrap_or_default());

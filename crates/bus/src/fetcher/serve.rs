@@ -1,0 +1,125 @@
+//! The fetcher's own side: it passes messages on until its output is closed, or it has taken too much memory.
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::{self, Write};
+use std::os::fd::AsFd;
+use std::time::Duration;
+
+use pvtherm_model::config::KafkaConfig;
+use rdkafka::consumer::Consumer;
+use rdkafka::{Message, Offset};
+use serde::{Deserialize, Serialize};
+
+use super::frames::{Chunk, Frame};
+use crate::BusError;
+use crate::group::{Event, FETCHING, FRESH_METADATA, Member, Rebalances, offset_list};
+use crate::kafka::Kafka;
+
+pub(super) const EXIT_TOO_LARGE: i32 = 3;
+/// The memory that is allowed beside one batch and the queue.
+const SPARE_BYTES: u64 = 128 << 20;
+const MEMORY_CHECK: Duration = Duration::from_millis(10);
+const CHUNK_BYTES: usize = 32 << 10;
+/// A chunk is written after this much silence, even an empty one, which fails once the parent is gone.
+const SILENCE: Duration = Duration::from_millis(100);
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Order {
+    pub brokers: String,
+    pub properties: Vec<(String, String)>,
+    pub group: String,
+    pub topic: String,
+    pub offsets: BTreeMap<i32, i64>,
+    pub fetch_bytes: Option<usize>,
+}
+
+impl Order {
+    fn most_memory(&self) -> u64 {
+        let property = |name: &str| self.properties.iter().find(|(known, _)| known == name)?.1.parse::<u64>().ok();
+        let batch = property("receive.message.max.bytes").unwrap_or(100_000_000); // librdkafka's default
+        batch + (property("queued.max.messages.kbytes").unwrap_or(0) << 10) + SPARE_BYTES
+    }
+
+    fn connect(&self) -> Result<Member, BusError> {
+        let config = KafkaConfig { brokers: self.brokers.clone(), ..KafkaConfig::default() };
+        let kafka = Kafka { config, properties: self.properties.clone() };
+        let mut fixed = vec![
+            ("group.id", self.group.as_str()),
+            ("enable.auto.commit", "false"),
+            ("enable.partition.eof", "true"),
+            ("auto.offset.reset", "error"),
+            ("isolation.level", "read_committed"),
+        ];
+        let bytes = self.fetch_bytes.map(|bytes| bytes.to_string());
+        if let Some(bytes) = &bytes {
+            let limits = ["message.max.bytes", "fetch.max.bytes", "max.partition.fetch.bytes"];
+            fixed.extend(limits.map(|name| (name, bytes.as_str())));
+        }
+        let defaults = [&FETCHING[..], &[FRESH_METADATA]].concat();
+        let member = Member { consumer: kafka.client(Rebalances::default(), &defaults, &fixed)? };
+        let start = |(partition, offset): (&i32, &i64)| (self.topic.as_str(), *partition, Offset::Offset(*offset));
+        member.consumer.assign(&offset_list(self.offsets.iter().map(start))?)?;
+        Ok(member)
+    }
+
+    /// Adds what comes next to `chunk`. Tells whether more may follow at once.
+    fn take(member: &Member, chunk: &mut Chunk) -> Result<bool, BusError> {
+        let timeout = if chunk.bytes() == 0 { SILENCE } else { Duration::ZERO };
+        match member.poll(timeout)? {
+            Event::Message(message) => {
+                let value = message.payload();
+                chunk.push(Frame::Message { partition: message.partition(), offset: message.offset(), value });
+            }
+            Event::CaughtUp(partition) => {
+                let polled = member.positions()?.into_iter().find(|((_, number), _)| *number == partition);
+                chunk.push(Frame::CaughtUp { partition, position: polled.map_or(-1, |(_, position)| position) });
+            }
+            Event::Stuck => chunk.push(Frame::Stuck),
+            Event::Assigned(_) | Event::Revoked(_) | Event::Interrupted | Event::Nothing => return Ok(false),
+        }
+        Ok(true)
+    }
+
+    pub fn fetch_into(&self, mut output: impl Write) {
+        let mut chunk = Chunk::default();
+        let outcome = self.connect().and_then(|member| {
+            loop {
+                let is_due = !Self::take(&member, &mut chunk)? || chunk.bytes() >= CHUNK_BYTES;
+                if is_due && chunk.write(&mut output).is_err() {
+                    return Ok(());
+                }
+            }
+        });
+        if let Err(error) = outcome {
+            chunk.push(Frame::Failed(&error.to_string()));
+            let _ = chunk.write(&mut output); // The parent may be gone.
+        }
+    }
+}
+
+/// The memory that this process has to itself. Only Linux tells.
+fn private_bytes() -> Option<u64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let kib: u64 = status.split_once("RssAnon:")?.1.split_whitespace().next()?.parse().ok()?;
+    Some(kib << 10)
+}
+
+fn exit_beyond(most_bytes: u64) {
+    while let Some(bytes) = private_bytes() {
+        if bytes > most_bytes {
+            std::process::exit(EXIT_TOO_LARGE);
+        }
+        std::thread::sleep(MEMORY_CHECK);
+    }
+}
+
+/// The whole work of a process that a [`super::Fetcher`] has launched. It may end the process.
+pub fn serve() -> io::Result<()> {
+    let order: Order = serde_json::from_reader(io::stdin().lock())?;
+    let most_bytes = order.most_memory();
+    std::thread::spawn(move || exit_beyond(most_bytes));
+    // `Stdout` itself would look for the ends of lines.
+    order.fetch_into(File::from(io::stdout().as_fd().try_clone_to_owned()?));
+    Ok(())
+}
