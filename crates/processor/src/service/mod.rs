@@ -5,6 +5,7 @@
 //! failed or unknown outcome there is one recovery: drop memory, make a new producer, and restore. That also mends a
 //! transaction of which Kafka has committed only a part, as `stream::manifest` describes.
 
+mod catch_up;
 mod mend;
 mod metrics;
 mod notices;
@@ -174,7 +175,7 @@ impl Processor<'_> {
             }
             Event::CaughtUp(number) => {
                 if let Some(owned) = self.owned.get_mut(&number) {
-                    owned.caught_up_at = now();
+                    owned.has_moved = true;
                 }
             }
             Event::Assigned(places) => {
@@ -221,6 +222,7 @@ impl Processor<'_> {
 
     /// Measures lag, and lets silent loggers go in partitions that are caught up.
     fn check_timers(&mut self) {
+        let asked_at = now();
         let numbers = self.owned.keys().map(|number| (self.topic.as_str(), *number));
         let (Ok(positions), Ok(ends)) = (self.member.positions(), self.end_watch.ends(self.member, numbers)) else {
             self.service.report(false);
@@ -231,7 +233,7 @@ impl Processor<'_> {
         for ((number, owned), end) in self.owned.iter_mut().zip(ends) {
             // Only once it has polled is the consumer's position sure to be from after the last restore.
             if let Some((_, position)) =
-                positions.iter().find(|(place, _)| place.1 == *number && (owned.has_moved || owned.caught_up_at > 0))
+                positions.iter().find(|(place, _)| place.1 == *number && owned.has_moved)
             {
                 owned.partition.skip_to(*position);
             }
@@ -241,8 +243,8 @@ impl Processor<'_> {
             }
             let lag = (end.for_lag - owned.partition.next_offset()).max(0);
             self.metrics.lag.with_label_values(&[&self.topic, &number.to_string()]).set(lag);
-            let known_at = if lag == 0 { now } else { owned.caught_up_at };
-            owned.partition.expire(known_at - self.fleet.settings.stream.source_timeout.0, now);
+            owned.catch_up.note(owned.partition.next_offset(), end.for_lag, asked_at);
+            owned.partition.expire(owned.catch_up.known_at - self.fleet.settings.stream.source_timeout.0, now);
         }
         self.service.report(self.has_joined);
     }

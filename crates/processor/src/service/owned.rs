@@ -4,6 +4,7 @@ use pvtherm_bus::kafka::Kafka;
 use pvtherm_bus::{BusError, now};
 use pvtherm_model::tables::Tables;
 
+use super::catch_up::CatchUp;
 use super::outbox::Outbox;
 use crate::stream::Partition;
 
@@ -13,15 +14,14 @@ const ROWS_AT_A_TIME: usize = 2000;
 pub(super) struct Owned {
     pub partition: Partition,
     pub outbox: Outbox,
-    /// When the partition was last known to be read to its end.
-    pub caught_up_at: i64,
-    /// Whether the consumer has moved since it was last put at the committed offset.
+    pub catch_up: CatchUp,
+    /// Whether the consumer has moved, or met the end, since it was last put at the committed offset.
     pub has_moved: bool,
 }
 
 impl Owned {
     pub fn new(partition: Partition, outbox: Outbox) -> Self {
-        Self { partition, outbox, caught_up_at: 0, has_moved: false }
+        Self { partition, outbox, catch_up: CatchUp::default(), has_moved: false }
     }
 
     /// Turns the readings so far into messages for the next commit, by way of `tables`, which it leaves empty.
