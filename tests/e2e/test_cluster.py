@@ -215,3 +215,16 @@ def test_services_are_ready_again_soon_after_a_partition_had_no_leader(tmp_path)
         cluster.nodes[3].start()
         for service in services:
             service.ready()
+
+
+def test_commits_that_take_longer_than_their_interval_still_hold_many_messages(tmp_path):
+    with contextlib.closing(Cluster(tmp_path)) as cluster, contextlib.closing(Stack(cluster, tmp_path)) as stack:
+        ingest = stack.configure(partitions=1, source_timeout="1h").start("ingest").ready()
+        processor = stack.start("process", brokers=cluster.address_for("process")).ready()
+        for link in cluster.links["process"].values():
+            link.delay = 0.1
+        before = processor.total("pvtherm_process_transactions_total")
+        for minute in range(60):
+            ingest.send(HEADER + minutes(minute, minute + 1))
+        wait_for(lambda: processor.total("pvtherm_process_readings_total", outcome="accepted") >= 40, "the readings")
+        assert processor.total("pvtherm_process_transactions_total") - before < 15

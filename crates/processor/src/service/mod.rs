@@ -123,11 +123,12 @@ impl Processor<'_> {
                 self.check_timers();
                 checked_at = pvtherm_bus::now();
             }
-            committed_at = now;
             match self.commit(snapshot_interval) {
                 Err(error) if error.is_transient() => self.recover(&error)?,
                 outcome => outcome?,
             }
+            // Counted from its start, a slow commit would leave time for a single message before the next.
+            committed_at = pvtherm_bus::now();
         }
         match self.drain() {
             Err(error) if error.is_transient() => {
@@ -232,9 +233,7 @@ impl Processor<'_> {
         self.service.report_blocked(&self.topic, ends.iter().map(|end| end.blocked_for).max().unwrap_or_default());
         for ((number, owned), end) in self.owned.iter_mut().zip(ends) {
             // Only once it has polled is the consumer's position sure to be from after the last restore.
-            if let Some((_, position)) =
-                positions.iter().find(|(place, _)| place.1 == *number && owned.has_moved)
-            {
+            if let Some((_, position)) = positions.iter().find(|(place, _)| place.1 == *number && owned.has_moved) {
                 owned.partition.skip_to(*position);
             }
             // Behind a transaction that stays open, silence says nothing about the loggers.
