@@ -11,6 +11,8 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 
 /// A larger packet only makes the client drop the connection, so this lies far above the largest payload that is read.
 const MOST_PACKET_BYTES: usize = 256 << 20;
+/// A longer payload is cut to one byte more.
+pub(super) const MOST_PAYLOAD_BYTES: usize = 1 << 20;
 /// The payloads that may wait to be parsed, together.
 const MOST_WAITING_BYTES: usize = 32 << 20;
 
@@ -62,8 +64,11 @@ pub(super) async fn listen(mut connection: EventLoop, config: MqttConfig, arriva
                 Arrival::Connected { resumes_session: answer.session_present }
             }
             Ok(Event::Incoming(Packet::SubAck(answer))) => Arrival::Subscribed(answer.return_codes),
-            Ok(Event::Incoming(Packet::Publish(message))) => {
+            Ok(Event::Incoming(Packet::Publish(mut message))) => {
                 let received = now();
+                // A copy lets the connection use its buffer again, which may have grown for one huge packet.
+                let kept = message.payload.len().min(MOST_PAYLOAD_BYTES + 1);
+                message.payload = bytes::Bytes::copy_from_slice(&message.payload[..kept]);
                 let bytes = message.payload.len().min(MOST_WAITING_BYTES) as u32;
                 Arrival::Message { message, received, _room: room.clone().acquire_many_owned(bytes).await.ok() }
             }

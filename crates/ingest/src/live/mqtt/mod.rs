@@ -14,7 +14,7 @@ use rumqttc::{AsyncClient, Publish};
 use tokio::sync::mpsc;
 
 use self::arrival_clock::ArrivalClock;
-use self::connection::{Arrival, listen, options};
+use self::connection::{Arrival, MOST_PAYLOAD_BYTES, listen, options};
 use self::topics::{Subscriptions, capture, patterns};
 use super::outlet::Outlet;
 use crate::cells::mapping::{Mapping, label};
@@ -26,7 +26,6 @@ use crate::{Context, Parsed};
 /// Its name in logs and metrics.
 pub const NAME: &str = "mqtt";
 const BATCH: usize = 1000;
-const MOST_PAYLOAD_BYTES: usize = 1 << 20;
 /// The memory of rows at which they are sent, before the rest of their batch.
 const MOST_ROW_BYTES: usize = 16 << 20;
 
@@ -49,7 +48,7 @@ fn parse(fleet: &Fleet, message: &Publish, received: i64, time: Option<i64>) -> 
     let is_bare = !payload.starts_with(b"{") && !payload.starts_with(b"[") && !payload.contains(&b'=');
     match channel.filter(|_| is_bare) {
         _ if !is_known => reader.rows.reject(1, payload, "the topic matches no source".to_owned()),
-        _ if payload.len() > MOST_PAYLOAD_BYTES => {
+        _ if message.payload.len() > MOST_PAYLOAD_BYTES => {
             reader.rows.reject(1, payload, "the payload is over 1 MiB".to_owned())
         }
         Some(_) if message.retain => reader.rows.parsed.ignored += 1,
