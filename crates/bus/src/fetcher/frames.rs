@@ -85,12 +85,13 @@ impl Chunk {
         output.flush()
     }
 
-    pub(super) fn read(input: &mut impl Read) -> io::Result<Self> {
+    /// Replaces its frames with the next chunk's.
+    pub(super) fn read(mut self, input: &mut impl Read) -> io::Result<Self> {
         let mut length = [0; 4];
         input.read_exact(&mut length)?;
-        let mut bytes = vec![0; u32::from_le_bytes(length) as usize];
-        input.read_exact(&mut bytes)?;
-        Ok(Self(bytes))
+        self.0.resize(u32::from_le_bytes(length) as usize, 0);
+        input.read_exact(&mut self.0)?;
+        Ok(self)
     }
 }
 
@@ -116,7 +117,7 @@ mod tests {
         }
         let mut bytes = Vec::new();
         chunk.write(&mut bytes).unwrap();
-        assert_eq!(Chunk::read(&mut &bytes[..]).unwrap().frames().collect::<Vec<_>>(), frames());
-        assert!(Chunk::read(&mut &bytes[..bytes.len() - 1]).is_err());
+        assert_eq!(Chunk::default().read(&mut &bytes[..]).unwrap().frames().collect::<Vec<_>>(), frames());
+        assert!(Chunk::default().read(&mut &bytes[..bytes.len() - 1]).is_err());
     }
 }

@@ -1,66 +1,30 @@
 //! Reads another producer's topic in a process of its own.
 //!
 //! librdkafka decompresses all that a fetch brings, at once and without a limit, and a megabyte can hold gigabytes.
-//! Nothing stops one of its threads halfway. A process can end, so a fetcher does when it takes too much memory.
+//! Nothing stops one of its threads halfway. A process can end, so a fetcher does when it takes too much memory or time.
 
 mod caution;
 mod frames;
+mod guard;
+mod running;
 mod serve;
 
 use std::collections::BTreeMap;
-use std::io::{Read, Write};
-use std::process::{Child, Command, Stdio};
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
+use std::sync::mpsc::RecvTimeoutError;
 use std::time::{Duration, Instant};
 
 use self::caution::Caution;
 pub use self::frames::{Chunk, Frame, LONGEST_VALUE};
+use self::guard::EXIT_TOO_LARGE;
+pub use self::running::Launch;
+use self::running::Running;
+use self::serve::Order;
 pub use self::serve::serve;
-use self::serve::{EXIT_TOO_LARGE, Order};
 use crate::BusError;
 use crate::kafka::Kafka;
 
-/// Makes the command of a process that calls [`serve`].
-pub type Launch = fn() -> Command;
-
-const CHUNKS_IN_TRANSIT: usize = 2;
-
-struct Running {
-    /// Without one, a thread fetches. Either ends when its output is closed.
-    child: Option<Child>,
-    chunks: Receiver<Chunk>,
-}
-
-impl Drop for Running {
-    fn drop(&mut self) {
-        if let Some(child) = &mut self.child {
-            let _ = child.kill().and_then(|()| child.wait()); // It may have ended already.
-        }
-    }
-}
-
-fn receive(mut output: impl Read + Send + 'static) -> Receiver<Chunk> {
-    let (sender, chunks) = mpsc::sync_channel(CHUNKS_IN_TRANSIT);
-    std::thread::spawn(move || while Chunk::read(&mut output).is_ok_and(|chunk| sender.send(chunk).is_ok()) {});
-    chunks
-}
-
-impl Running {
-    fn start(launch: Option<Launch>, order: Order) -> std::io::Result<Self> {
-        let Some(launch) = launch else {
-            let (output, writer) = std::io::pipe()?;
-            std::thread::spawn(move || order.fetch_into(writer));
-            return Ok(Self { child: None, chunks: receive(output) });
-        };
-        let (output, writer) = std::io::pipe()?;
-        let mut child = launch().stdin(Stdio::piped()).stdout(writer).spawn()?;
-        let input = child.stdin.take();
-        let running = Self { child: Some(child), chunks: receive(output) };
-        // The order holds secrets, which a command line would show.
-        input.ok_or(std::io::ErrorKind::BrokenPipe)?.write_all(&serde_json::to_vec(&order)?)?;
-        Ok(running)
-    }
-}
+/// After any fetch has expanded too far, the topic counts as stuck for this long.
+const OVERFLOW_SHOWN_FOR: Duration = Duration::from_secs(1);
 
 pub struct Fetcher<'a> {
     kafka: &'a Kafka,
@@ -69,12 +33,23 @@ pub struct Fetcher<'a> {
     launch: Option<Launch>,
     caution: Caution,
     running: Option<Running>,
+    latest: Chunk,
+    overflow_at: Option<Instant>,
 }
 
 impl<'a> Fetcher<'a> {
     /// Without `launch`, it works in this process, and nothing bounds what a fetch expands to.
     pub fn new(kafka: &'a Kafka, group: &str, topic: &'a str, launch: Option<Launch>) -> Self {
-        Self { kafka, group: kafka.group(group), topic, launch, caution: Caution::default(), running: None }
+        Self {
+            kafka,
+            group: kafka.group(group),
+            topic,
+            launch,
+            caution: Caution::default(),
+            running: None,
+            latest: Chunk::default(),
+            overflow_at: None,
+        }
     }
 
     /// Call it after each step of a rebalance, with all the partitions to read.
@@ -86,7 +61,7 @@ impl<'a> Fetcher<'a> {
 
     /// Whether a partition waits at a batch that cannot be read, or others wait while that one is sought.
     pub fn is_stuck(&self) -> bool {
-        self.caution.is_stuck()
+        self.caution.is_stuck() || self.overflow_at.is_some_and(|then| then.elapsed() < OVERFLOW_SHOWN_FOR)
     }
 
     /// The next frames, if any come within `timeout`. `offsets` tells where each partition goes on after those so far.
@@ -94,7 +69,7 @@ impl<'a> Fetcher<'a> {
         &mut self,
         timeout: Duration,
         offsets: impl FnOnce() -> BTreeMap<i32, i64>,
-    ) -> Result<Option<Chunk>, BusError> {
+    ) -> Result<Option<&Chunk>, BusError> {
         if self.caution.pass_time(Instant::now()) {
             self.running = None;
         }
@@ -105,14 +80,14 @@ impl<'a> Fetcher<'a> {
             std::thread::sleep(timeout);
             return Ok(None);
         };
-        match running.chunks.recv_timeout(timeout) {
-            Ok(chunk) => {
-                let has_caught_up = || chunk.frames().any(|frame| matches!(frame, Frame::CaughtUp { .. }));
+        match running.receive(timeout, &mut self.latest) {
+            Ok(()) => {
+                let has_caught_up = || self.latest.frames().any(|frame| matches!(frame, Frame::CaughtUp { .. }));
                 if self.caution.is_seeking() && has_caught_up() {
                     self.caution.end_turn(Instant::now());
                     self.running = None;
                 }
-                Ok(Some(chunk))
+                Ok(Some(&self.latest))
             }
             Err(RecvTimeoutError::Timeout) => Ok(None),
             Err(RecvTimeoutError::Disconnected) => self.note_end().map(|()| None),
@@ -137,11 +112,12 @@ impl<'a> Fetcher<'a> {
     }
 
     fn note_end(&mut self) -> Result<(), BusError> {
-        let status = self.running.take().and_then(|mut running| running.child.take()?.wait().ok());
+        let status = self.running.take().and_then(Running::wait);
         if status.and_then(|status| status.code()) != Some(EXIT_TOO_LARGE) {
             let how = status.map_or(String::new(), |status| format!(" with {status}"));
             return Err(BusError::Unavailable(format!("the topic's fetcher has ended{how}")));
         }
+        self.overflow_at = Some(Instant::now());
         match self.caution.note_overflow(Instant::now()) {
             Some(partition) => {
                 tracing::error!(topic = self.topic, partition, "a batch expands too far, and is not read")

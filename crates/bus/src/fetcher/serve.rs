@@ -1,9 +1,10 @@
-//! The fetcher's own side: it passes messages on until its output is closed, or it has taken too much memory.
+//! The fetcher's own side: it passes messages on until its output is closed, or its guard ends it.
 
 use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, Write};
 use std::os::fd::AsFd;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use pvtherm_model::config::KafkaConfig;
@@ -12,14 +13,15 @@ use rdkafka::{Message, Offset};
 use serde::{Deserialize, Serialize};
 
 use super::frames::{Chunk, Frame};
+use super::guard::{Allowance, enforce};
 use crate::BusError;
 use crate::group::{Event, FETCHING, FRESH_METADATA, Member, Rebalances, offset_list};
 use crate::kafka::Kafka;
 
-pub(super) const EXIT_TOO_LARGE: i32 = 3;
 /// The memory that is allowed beside one batch and the queue.
 const SPARE_BYTES: u64 = 128 << 20;
-const MEMORY_CHECK: Duration = Duration::from_millis(10);
+/// gzip is counted about three times as fast as this on a server's core.
+const BYTES_A_SECOND: f64 = 100e6;
 const CHUNK_BYTES: usize = 32 << 10;
 /// A chunk is written after this much silence, even an empty one, which fails once the parent is gone.
 const SILENCE: Duration = Duration::from_millis(100);
@@ -35,10 +37,13 @@ pub(super) struct Order {
 }
 
 impl Order {
-    fn most_memory(&self) -> u64 {
+    fn allowance(&self) -> Allowance {
         let property = |name: &str| self.properties.iter().find(|(known, _)| known == name)?.1.parse::<u64>().ok();
         let batch = property("receive.message.max.bytes").unwrap_or(100_000_000); // librdkafka's default
-        batch + (property("queued.max.messages.kbytes").unwrap_or(0) << 10) + SPARE_BYTES
+        Allowance {
+            bytes: batch + (property("queued.max.messages.kbytes").unwrap_or(0) << 10) + SPARE_BYTES,
+            work: Duration::from_secs_f64((batch as f64 / BYTES_A_SECOND).max(1.0)),
+        }
     }
 
     fn connect(&self) -> Result<Member, BusError> {
@@ -81,11 +86,14 @@ impl Order {
         Ok(true)
     }
 
-    pub fn fetch_into(&self, mut output: impl Write) {
+    pub fn fetch_into(&self, mut output: impl Write, note_progress: impl Fn()) {
         let mut chunk = Chunk::default();
         let outcome = self.connect().and_then(|member| {
             loop {
                 let is_due = !Self::take(&member, &mut chunk)? || chunk.bytes() >= CHUNK_BYTES;
+                if is_due && chunk.bytes() > 0 {
+                    note_progress();
+                }
                 if is_due && chunk.write(&mut output).is_err() {
                     return Ok(());
                 }
@@ -98,28 +106,14 @@ impl Order {
     }
 }
 
-/// The memory that this process has to itself. Only Linux tells.
-fn private_bytes() -> Option<u64> {
-    let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let kib: u64 = status.split_once("RssAnon:")?.1.split_whitespace().next()?.parse().ok()?;
-    Some(kib << 10)
-}
-
-fn exit_beyond(most_bytes: u64) {
-    while let Some(bytes) = private_bytes() {
-        if bytes > most_bytes {
-            std::process::exit(EXIT_TOO_LARGE);
-        }
-        std::thread::sleep(MEMORY_CHECK);
-    }
-}
-
 /// The whole work of a process that a [`super::Fetcher`] has launched. It may end the process.
 pub fn serve() -> io::Result<()> {
+    static HAS_PROGRESSED: AtomicBool = AtomicBool::new(false);
     let order: Order = serde_json::from_reader(io::stdin().lock())?;
-    let most_bytes = order.most_memory();
-    std::thread::spawn(move || exit_beyond(most_bytes));
+    let allowance = order.allowance();
+    std::thread::spawn(move || enforce(&allowance, &HAS_PROGRESSED));
     // `Stdout` itself would look for the ends of lines.
-    order.fetch_into(File::from(io::stdout().as_fd().try_clone_to_owned()?));
+    let output = File::from(io::stdout().as_fd().try_clone_to_owned()?);
+    order.fetch_into(output, || HAS_PROGRESSED.store(true, Ordering::Relaxed));
     Ok(())
 }

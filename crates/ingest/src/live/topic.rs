@@ -183,6 +183,10 @@ impl TopicInput<'_> {
                 bytes += chunk.bytes();
                 chunk.frames().try_for_each(|frame| pending.receive(frame))?;
             }
+            if fetcher.is_stuck() {
+                pending.stuck_at = Some(Instant::now());
+                self.service.report_input(&self.name(), Some(STUCK));
+            }
             if bytes >= *most_bytes || committed_at.elapsed() >= COMMIT_INTERVAL {
                 let started = Instant::now();
                 self.commit(member, transactions, pending)?;
@@ -193,14 +197,14 @@ impl TopicInput<'_> {
                 bytes = 0;
                 if measured_at.elapsed() >= Duration::from_secs(1) {
                     measured_at = committed_at;
-                    self.measure(member, &mut end_watch, pending, fetcher.is_stuck());
+                    self.measure(member, &mut end_watch, pending);
                 }
             }
         }
         self.commit(member, transactions, pending)
     }
 
-    fn measure(&self, member: &Member, end_watch: &mut EndWatch, pending: &Pending, is_stuck: bool) {
+    fn measure(&self, member: &Member, end_watch: &mut EndWatch, pending: &Pending) {
         // Without partitions, it may be a spare replica, or the topic may be missing or forbidden.
         if pending.owned.is_empty() {
             let metadata = member.consumer.fetch_metadata(Some(self.topic), Duration::from_secs(2));
@@ -211,7 +215,7 @@ impl TopicInput<'_> {
                 .report_input(&self.name(), (!exists).then_some("the topic does not exist, or cannot be read"));
         }
         let ends = end_watch.ends(member, pending.owned.keys().map(|partition| (self.topic, *partition)));
-        let stuck = (is_stuck || pending.stuck_at.is_some_and(|then| then.elapsed() < STUCK_FOR)).then_some(STUCK);
+        let stuck = pending.stuck_at.is_some_and(|then| then.elapsed() < STUCK_FOR).then_some(STUCK);
         self.service.report_input(&self.name(), ends.as_ref().err().map(BusError::to_string).as_deref().or(stuck));
         let ends = ends.unwrap_or_default();
         self.service.report_blocked(self.topic, ends.iter().map(|end| end.blocked_for).max().unwrap_or_default());
