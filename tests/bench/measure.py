@@ -36,9 +36,16 @@ def median(costs: Sequence[Cost]) -> Cost:
     return Cost(*map(statistics.median, zip(*costs, strict=True)))
 
 
+def with_children(pid: int) -> list[psutil.Process]:
+    return [process := psutil.Process(pid), *process.children()]
+
+
 def cpu_of(pid: int) -> float:
-    return float(sum(psutil.Process(pid).cpu_times()[:2]))
+    """Its children count too, also those that have ended."""
+    return float(sum(sum(process.cpu_times()[:4]) for process in with_children(pid)))
 
 
 def peak_mib_of(pid: int) -> float:
-    return int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
+    """The sum of its own peak and those of its running children."""
+    statuses = [Path(f"/proc/{process.pid}/status").read_text() for process in with_children(pid)]
+    return sum(int(status.split("VmHWM:")[1].split()[0]) for status in statuses) / 1024
