@@ -28,7 +28,7 @@ pub struct Batches {
 
 type Converted = Result<Vec<(Table, RecordBatch)>, ArrowError>;
 
-fn convert(mut tables: Tables) -> Converted {
+fn convert(tables: &mut Tables) -> Converted {
     tables.drain(usize::MAX)?.into_iter().map(|(table, batch)| Ok((table, without_runs(table, &batch)?))).collect()
 }
 
@@ -36,6 +36,8 @@ fn convert(mut tables: Tables) -> Converted {
 struct Kept<'a, 'scope> {
     scope: &'a rayon::Scope<'scope>,
     parts: Vec<Receiver<Converted>>,
+    /// Emptied tables come back, as the pages of new ones would have to be cleared by the kernel.
+    spent: &'scope Mutex<Vec<Tables>>,
 }
 
 impl Output for Kept<'_, '_> {
@@ -44,9 +46,14 @@ impl Output for Kept<'_, '_> {
 
     fn take(&mut self, tables: &mut Tables) -> Result<(), SinkError> {
         if tables.rows() > 0 {
-            let rows = std::mem::take(tables);
+            let spent = self.spent;
+            let room = spent.lock().unwrap_or_else(PoisonError::into_inner).pop();
+            let mut rows = std::mem::replace(tables, room.unwrap_or_default());
             let (done, part) = sync_channel(1);
-            self.scope.spawn(move |_| drop(done.send(convert(rows))));
+            self.scope.spawn(move |_| {
+                let _ = done.send(convert(&mut rows)); // The job may have failed meanwhile.
+                spent.lock().unwrap_or_else(PoisonError::into_inner).push(rows);
+            });
             self.parts.push(part);
         }
         Ok(())
@@ -67,14 +74,15 @@ pub fn run_in_memory(
     let spool = Spool::in_memory();
     let rejected = Mutex::new(Vec::new());
     let keep_rejects = |rejects| {
-        let converted = convert(Tables { rejects, ..Tables::default() });
+        let converted = convert(&mut Tables { rejects, ..Tables::default() });
         rejected.lock().unwrap_or_else(PoisonError::into_inner).push(converted);
         Ok(())
     };
     let context = Context::for_files(fleet, now);
     let account = spool_inputs(inputs, &context, &spool, |plant| shard_of(fleet, plant), keep_rejects, 0, progress)?;
+    let spent = &Mutex::default();
     let (parts, summary) = rayon::scope(|scope| {
-        let (shards, summary) = process(fleet, &spool, |_| Kept { scope, parts: Vec::new() }, progress)?;
+        let (shards, summary) = process(fleet, &spool, |_| Kept { scope, parts: Vec::new(), spent }, progress)?;
         Ok::<_, EngineError>((shards.into_iter().flat_map(|kept| kept.parts).collect::<Vec<_>>(), summary))
     })?;
     let rejects = rejected.into_inner().unwrap_or_else(PoisonError::into_inner);

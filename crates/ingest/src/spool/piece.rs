@@ -159,6 +159,8 @@ impl<'a> Dealer<'_, 'a> {
             owners = &owners[here.len()..];
             if values.is_empty() {
                 here.iter().for_each(|&owner| columns[owner as usize].push(absent));
+            } else if let [only] = &mut columns[..] {
+                only.extend(values.iter().map(|&value| T::from(value)));
             } else {
                 here.iter().zip(values).for_each(|(&owner, &value)| columns[owner as usize].push(value.into()));
             }
