@@ -94,13 +94,26 @@ def _to_pandas_alone(frame: _native.Frame) -> Any:
     return pd.DataFrame(columns)
 
 
+def _to_pandas(table: Any) -> Any:
+    """Half the columns of numbers are usually empty. Since pandas 3 copies on write, those can all be one."""
+    import pandas as pd
+
+    columns = zip(table.column_names, table.columns, strict=True)
+    empty = [name for name, column in columns if column.type == "double" and column.null_count == len(column) > 0]
+    if not empty or int(pd.__version__.partition(".")[0]) < 3:
+        return table.to_pandas()
+    filled = table.drop_columns(empty).to_pandas()
+    nothing = pd.Series(np.nan, index=filled.index)
+    return pd.DataFrame({name: nothing if name in empty else filled[name] for name in table.column_names}, copy=False)
+
+
 def from_arrow(frame: _native.Frame, kind: Kind) -> Any:
     if kind == "polars":
         return importlib.import_module("polars").DataFrame(frame)
     if kind == "pandas" and not importlib.util.find_spec("pyarrow"):
         return _to_pandas_alone(frame)
     table = importlib.import_module("pyarrow").table(frame)
-    return table if kind == "pyarrow" else table.to_pandas()
+    return table if kind == "pyarrow" else _to_pandas(table)
 
 
 def from_rows(rows: list[dict[str, Any]], kind: Kind) -> Any:

@@ -109,6 +109,17 @@ def test_each_kind_of_frame_comes_back_as_it_went_in():
     assert set(expected["plant"].to_pylist()) == {"roof"}
 
 
+def test_empty_columns_can_be_changed_one_by_one():
+    samples = pvtherm.estimate(weather(), **KEYS)["flat_samples"]
+    pd.testing.assert_frame_equal(
+        samples, pvtherm.estimate(pa.table(weather().reset_index(names="time")), **KEYS)["flat_samples"].to_pandas()
+    )
+    empty = ["temp_dynamic", "temp_network", "temp_surface_network"]
+    samples.loc[0, empty[0]] = 1.0
+    samples.iloc[:2, samples.columns.get_loc(empty[1])] = 2.0
+    assert samples[empty].count().tolist() == [1, 2, 0]
+
+
 @pytest.mark.parametrize("library", ["pandas", "polars", "pyarrow"])
 def test_no_library_needs_another(library, tmp_path):
     for package in [np, pvtherm]:
