@@ -37,7 +37,8 @@ def median(costs: Sequence[Cost]) -> Cost:
 
 
 def with_children(pid: int) -> list[psutil.Process]:
-    return [process := psutil.Process(pid), *process.children()]
+    process = psutil.Process(pid)
+    return [process, *process.children()]
 
 
 def cpu_of(pid: int) -> float:
