@@ -8,6 +8,7 @@ use pvtherm_bus::scan::{Scanner, Stretches, Visible};
 use pvtherm_model::tables::Table;
 use rdkafka::Message;
 
+use super::outbox::Repair;
 use super::owned::Owned;
 
 pub(super) fn mend(
@@ -32,9 +33,7 @@ pub(super) fn mend(
         let damage = owned.outbox.manifest.audit(table, &logs[&number], &committed, owned.partition.next_offset());
         let offsets = || damage.lost.union(&damage.strays);
         let (Some(&first), Some(&last)) = (offsets().min(), offsets().max()) else { continue };
-        let lost = damage.lost.len();
-        let strays = damage.strays.len();
-        tracing::warn!(topic, partition = number, lost, strays, "Kafka committed part of a transaction; mending it");
+        owned.outbox.repairs.push(Repair { table, lost: damage.lost.len(), strays: damage.strays.len() });
         owned.outbox.must_save_manifest = true;
         to_read.insert(number, first..last + 1);
         damages.insert(number, damage);

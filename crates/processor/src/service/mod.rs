@@ -288,6 +288,7 @@ impl Processor<'_> {
         }
         for ((&number, owned), (_, commit)) in self.owned.iter_mut().zip(commits) {
             self.metrics.record(number, commit, &std::mem::take(&mut owned.outbox.rows));
+            owned.outbox.log_repairs();
         }
         Ok(())
     }

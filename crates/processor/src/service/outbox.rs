@@ -13,6 +13,13 @@ use crate::stream::{Manifest, StateRecord};
 
 const ROWS_A_MESSAGE: usize = 3000;
 
+/// How many messages of a table a torn transaction has left lost, and astray.
+pub(super) struct Repair {
+    pub table: Table,
+    pub lost: usize,
+    pub strays: usize,
+}
+
 pub(super) struct Outbox {
     partition: i32,
     pub records: Vec<Record>,
@@ -22,6 +29,7 @@ pub(super) struct Outbox {
     /// Whether the state topic lacks the manifest, or has one that misleads.
     pub must_save_manifest: bool,
     pub strays: Strays,
+    pub repairs: Vec<Repair>,
 }
 
 impl Outbox {
@@ -33,6 +41,16 @@ impl Outbox {
             manifest,
             must_save_manifest: false,
             strays: Strays::default(),
+            repairs: Vec::new(),
+        }
+    }
+
+    /// Call it after a commit. Until then this replica may be a zombie, which takes the true owner's rows for strays.
+    pub fn log_repairs(&mut self) {
+        for Repair { table, lost, strays } in self.repairs.drain(..) {
+            let table = table.name();
+            let partition = self.partition;
+            tracing::warn!(table, partition, lost, strays, "Kafka committed part of a transaction; mending it");
         }
     }
 
