@@ -85,18 +85,22 @@ pub struct Member {
     pub consumer: Reader,
 }
 
-/// A consumer that reads and asks without joining `service`'s group. `isolation` is librdkafka's `isolation.level`.
-pub fn onlooker(kafka: &Kafka, service: &str, isolation: &str) -> Result<Reader, BusError> {
-    let fixed = [
-        ("group.id", &*kafka.group(service)),
+/// The settings of a consumer that has the rights of `group`, and is told where to read.
+pub(crate) fn outside_group<'a>(group: &'a str, isolation: &'a str) -> [(&'a str, &'a str); 5] {
+    [
+        ("group.id", group),
         ("enable.auto.commit", "false"),
         ("enable.partition.eof", "true"),
         ("auto.offset.reset", "error"),
         ("isolation.level", isolation),
-    ];
+    ]
+}
+
+/// A consumer that reads and asks without joining `service`'s group. `isolation` is librdkafka's `isolation.level`.
+pub fn onlooker(kafka: &Kafka, service: &str, isolation: &str) -> Result<Reader, BusError> {
     // It reads only what is there already, and a fetch that waits delays the news of a partition's end.
     let defaults = [&FETCHING[..], &[FRESH_METADATA, ("fetch.wait.max.ms", "10")]].concat();
-    kafka.client(Rebalances::default(), &defaults, &fixed)
+    kafka.client(Rebalances::default(), &defaults, &outside_group(&kafka.group(service), isolation))
 }
 
 pub fn offset_list<'a>(

@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 use super::frames::{Chunk, Frame};
 use super::guard::{Allowance, enforce};
 use crate::BusError;
-use crate::group::{Event, FETCHING, FRESH_METADATA, Member, Rebalances, offset_list};
+use crate::group::{Event, FETCHING, FRESH_METADATA, Member, Rebalances, offset_list, outside_group};
 use crate::kafka::Kafka;
 
 /// The memory that is allowed beside one batch and the queue.
@@ -49,13 +49,7 @@ impl Order {
     fn connect(&self) -> Result<Member, BusError> {
         let config = KafkaConfig { brokers: self.brokers.clone(), ..KafkaConfig::default() };
         let kafka = Kafka { config, properties: self.properties.clone() };
-        let mut fixed = vec![
-            ("group.id", self.group.as_str()),
-            ("enable.auto.commit", "false"),
-            ("enable.partition.eof", "true"),
-            ("auto.offset.reset", "error"),
-            ("isolation.level", "read_committed"),
-        ];
+        let mut fixed = outside_group(&self.group, "read_committed").to_vec();
         let bytes = self.fetch_bytes.map(|bytes| bytes.to_string());
         if let Some(bytes) = &bytes {
             let limits = ["message.max.bytes", "fetch.max.bytes", "max.partition.fetch.bytes"];
