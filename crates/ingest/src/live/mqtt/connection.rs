@@ -69,8 +69,7 @@ pub(super) async fn listen(mut connection: EventLoop, config: MqttConfig, arriva
                 // A copy lets the connection use its buffer again, which may have grown for one huge packet.
                 let kept = message.payload.len().min(MOST_PAYLOAD_BYTES + 1);
                 message.payload = bytes::Bytes::copy_from_slice(&message.payload[..kept]);
-                let bytes = message.payload.len().min(MOST_WAITING_BYTES) as u32;
-                Arrival::Message { message, received, _room: room.clone().acquire_many_owned(bytes).await.ok() }
+                Arrival::Message { message, received, _room: room.clone().acquire_many_owned(kept as u32).await.ok() }
             }
             Ok(_) => continue,
             Err(error) => Arrival::Failed(format!("no connection to {}:{}: {error}", config.host, config.port)),
