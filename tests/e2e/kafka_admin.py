@@ -5,7 +5,7 @@ import socket
 import struct
 
 from confluent_kafka import Producer
-from confluent_kafka.admin import AdminClient
+from confluent_kafka.admin import AdminClient, NewTopic
 
 ADD_OFFSETS_TO_TXN, END_TXN, WRITE_TXN_MARKERS, ALTER_CLIENT_QUOTAS, DESCRIBE_PRODUCERS = 25, 26, 27, 49, 61
 
@@ -19,6 +19,13 @@ def produce(stack, topic, value, key=None):
 def administer(stack, action):
     admin = AdminClient({"bootstrap.servers": stack.broker.address})
     return [future.result(30) for future in action(admin).values()]
+
+
+def their_topic(stack, partitions=1):
+    """Creates another producer's topic, and gives its name."""
+    topic = f"{stack.prefix}-theirs"
+    administer(stack, lambda admin: admin.create_topics([NewTopic(topic, partitions)]))
+    return topic
 
 
 def fails_with(service, words):

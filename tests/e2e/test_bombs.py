@@ -6,9 +6,8 @@ import socket
 import psutil
 import pytest
 from bombs import all_bombs, packed, padded_points, produce_packed
-from confluent_kafka.admin import NewTopic
 from harness import HEADER, ROOF, minutes, wait_for
-from kafka_admin import administer
+from kafka_admin import their_topic
 
 # No source names a key of that length, so nothing under it is read, and each of its nine rows is an ordinary reject.
 LONG_KEY = "long-key-over-many-children.json.gz"
@@ -45,12 +44,6 @@ def test_a_message_of_bad_rows_is_one_reject(stack, mosquitto):
     produce_packed(stack.broker.address, topic, "none", [message])
     mosquitto("pv/json", message)
     assert [wait_for(lambda name=name: ingest.total("pvtherm_ingest_rows_total", input=name), name) for name in ["topic", "mqtt"]] == [1, 1]
-
-
-def their_topic(stack, partitions):
-    topic = f"{stack.prefix}-theirs"
-    administer(stack, lambda admin: admin.create_topics([NewTopic(topic, partitions)]))
-    return topic
 
 
 @pytest.mark.parametrize(("codec", "megabytes"), [("zstd", 110), ("gzip", 400)])

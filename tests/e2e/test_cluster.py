@@ -14,7 +14,7 @@ from cluster import Cluster
 from confluent_kafka import OFFSET_END, Consumer, Producer, TopicPartition
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource, NewTopic
 from harness import HEADER, ROOT, Broker, Stack, count, free_port, minutes, pvtherm, request, wait_for
-from kafka_admin import administer, fails_with, set_quota
+from kafka_admin import administer, fails_with, set_quota, their_topic
 
 LINE = "pv,plant=roof,array=a poa_global=800 {}"
 
@@ -73,8 +73,7 @@ def test_a_processor_that_can_commit_nothing_is_unhealthy(stack):
 
 @pytest.mark.parametrize("ending", ["marker", "tombstone"])
 def test_an_idle_topic_may_expire_whatever_it_ends_with(stack, ending):
-    topic = f"{stack.prefix}-theirs"
-    administer(stack, lambda admin: admin.create_topics([NewTopic(topic, 1)]))
+    topic = their_topic(stack)
     producer = transactional(stack) if ending == "marker" else Producer({"bootstrap.servers": stack.broker.address})
     producer.produce(topic, LINE.format(1717200000), "roof")
     if ending == "marker":

@@ -10,9 +10,8 @@ import sys
 import psutil
 import pytest
 from bombs import produce_packed
-from confluent_kafka.admin import NewTopic
 from harness import BINARY, ROOT, differences, wait_for
-from kafka_admin import administer
+from kafka_admin import their_topic
 
 
 def run(*command, **options):
@@ -58,8 +57,7 @@ def test_its_command_writes_the_same_tables(installed, shared, real_files, real_
 
 
 def test_its_command_starts_itself_to_fetch_a_topic(installed, stack):
-    topic = f"{stack.prefix}-theirs"
-    administer(stack, lambda admin: admin.create_topics([NewTopic(topic, 1)]))
+    topic = their_topic(stack)
     produce_packed(stack.broker.address, topic, "gzip", ["pv,plant=roof temp_air=20 1717200000"])
     ingest = stack.configure().start("ingest", "--topic", topic, binary=installed.folder / "bin/pvtherm").ready()
     assert wait_for(lambda: ingest.total("pvtherm_ingest_rows_total"), "the message") == 1

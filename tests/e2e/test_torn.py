@@ -5,9 +5,8 @@ import contextlib
 import pytest
 from cluster import Cluster
 from confluent_kafka import Producer
-from confluent_kafka.admin import NewTopic
 from harness import HEADER, TABLES, Stack, minutes, wait_for
-from kafka_admin import ADD_OFFSETS_TO_TXN, END_TXN, administer, repeat_commit_marker
+from kafka_admin import ADD_OFFSETS_TO_TXN, END_TXN, repeat_commit_marker, their_topic
 
 OFFSETS = "__consumer_offsets"
 MENDED = "committed part of a transaction"
@@ -78,8 +77,7 @@ def test_the_next_processor_neither_loses_nor_repeats_a_row(stack, request_key, 
 
 
 def test_a_topic_is_read_again_if_its_offset_was_committed_without_the_readings(stack):
-    topic = f"{stack.prefix}-theirs"
-    administer(stack, lambda admin: admin.create_topics([NewTopic(topic, 1)]))
+    topic = their_topic(stack)
     producer = Producer({"bootstrap.servers": stack.broker.address})
 
     def send(first):
