@@ -1,15 +1,26 @@
 //! Names from the fleet file. They are interned, so rows copy and compare them as cheaply as integers.
 
 use std::fmt;
+use std::sync::LazyLock;
 
 use serde::{Deserialize, Serialize};
 use ustr::Ustr;
 
+/// Interning takes a lock, also for this one.
+static EMPTY: LazyLock<Ustr> = LazyLock::new(Ustr::default);
+
 macro_rules! name_type {
     ($(#[$doc:meta])* $name:ident) => {
         $(#[$doc])*
-        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
         pub struct $name(Ustr);
+
+        impl Default for $name {
+            #[inline]
+            fn default() -> Self {
+                Self(*EMPTY)
+            }
+        }
 
         impl $name {
             pub fn as_str(self) -> &'static str {

@@ -31,10 +31,12 @@ pub struct Day(pub i32);
 
 impl Day {
     /// The UTC date of an instant.
+    #[inline]
     pub const fn of(time: i64) -> Self {
         Self(time.div_euclid(DAY) as i32)
     }
 
+    #[inline]
     pub const fn start(self) -> i64 {
         self.0 as i64 * DAY
     }

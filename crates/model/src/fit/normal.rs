@@ -10,6 +10,62 @@ pub struct Normal {
     vector: Vec<f64>,
 }
 
+/// The sums of a [`Normal`] with `SIZE` unknowns. As their places are known when compiling, they are far quicker.
+#[derive(Clone, Debug)]
+pub struct FixedSums<const SIZE: usize> {
+    matrix: [[f64; SIZE]; SIZE],
+    vector: [f64; SIZE],
+}
+
+impl<const SIZE: usize> Default for FixedSums<SIZE> {
+    fn default() -> Self {
+        Self { matrix: [[0.0; SIZE]; SIZE], vector: [0.0; SIZE] }
+    }
+}
+
+impl<const SIZE: usize> FixedSums<SIZE> {
+    #[inline(always)]
+    pub fn add(&mut self, terms: &[f64; SIZE], target: f64, weight: f64) {
+        self.add_sparse(terms, &[], target, weight);
+    }
+
+    /// Adds an equation that begins with the terms `first`. `later` has its others that are not zero, by rising place.
+    #[inline(always)]
+    pub fn add_sparse(&mut self, first: &[f64], later: &[Term], target: f64, weight: f64) {
+        for (row, term) in first.iter().enumerate() {
+            self.add_to_row(row, term * weight, &first[..row + 1], &[], target);
+        }
+        for (number, term) in later.iter().enumerate() {
+            self.add_to_row(term.place, term.value * weight, first, &later[..number + 1], target);
+        }
+    }
+
+    #[inline(always)]
+    fn add_to_row(&mut self, row: usize, weighted: f64, first: &[f64], later: &[Term], target: f64) {
+        self.vector[row] += weighted * target;
+        let sums = &mut self.matrix[row];
+        for (sum, term) in sums.iter_mut().zip(first) {
+            *sum += weighted * term;
+        }
+        for term in later {
+            sums[term.place] += weighted * term.value;
+        }
+    }
+}
+
+/// The factor of one unknown in an equation.
+#[derive(Clone, Copy, Debug)]
+pub struct Term {
+    pub place: usize,
+    pub value: f64,
+}
+
+impl<const SIZE: usize> From<FixedSums<SIZE>> for Normal {
+    fn from(FixedSums { matrix, vector }: FixedSums<SIZE>) -> Self {
+        Self { size: SIZE, matrix: matrix.as_flattened().to_vec(), vector: vector.to_vec() }
+    }
+}
+
 impl Normal {
     pub fn new(size: usize) -> Self {
         Self { size, matrix: vec![0.0; size * size], vector: vec![0.0; size] }

@@ -127,7 +127,13 @@ impl ChannelMapping {
 
     #[inline]
     pub fn is_sentinel(&self, number: f64) -> bool {
-        number.abs() >= self.least_sentinel && self.sentinels.contains(&number)
+        self.may_be_sentinel(number) && self.sentinels.contains(&number)
+    }
+
+    /// A quick test by size alone.
+    #[inline]
+    pub fn may_be_sentinel(&self, number: f64) -> bool {
+        number.abs() >= self.least_sentinel
     }
 
     /// Whether its columns are probes of one quantity, which should agree.

@@ -84,6 +84,7 @@ pub fn lag_factor(minutes: f64, tau: f64) -> f64 {
 pub struct Lag(Option<(i64, f64)>);
 
 impl Lag {
+    #[inline]
     pub fn step(&mut self, time: i64, steady: f64, tau: f64) -> f64 {
         if steady.is_nan() || tau.is_nan() {
             return steady;

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use super::equal_runs;
 use crate::channel::{CHANNELS, Channel, FIRST_CHANNELS, LATER_CHANNELS};
 use crate::{AllFlags, Flags, MoreFlags, Status};
 
@@ -103,6 +104,7 @@ impl Columns {
         }
     }
 
+    #[inline]
     pub fn len(&self) -> usize {
         self.time.len()
     }
@@ -152,16 +154,30 @@ impl Columns {
     /// Gives every row a good value of `channel`.
     pub fn set_all(&mut self, channel: Channel, values: Vec<f64>) {
         assert_eq!(values.len(), self.len());
+        self.values[channel as usize] = values;
+        self.mark_good(channel, 0);
+    }
+
+    /// Gives the last rows a good value of `channel`, one each of `values`.
+    #[inline]
+    pub fn set_last(&mut self, channel: Channel, values: impl ExactSizeIterator<Item = f64>) {
+        let first = self.len() - values.len();
+        self.values[channel as usize].resize(first, f64::NAN);
+        self.values[channel as usize].extend(values);
+        self.mark_good(channel, first);
+    }
+
+    fn mark_good(&mut self, channel: Channel, first: usize) {
         if let Some(place) = channel.later_place() {
-            self.later_statuses[place] = vec![Status::Good; values.len()];
+            self.later_statuses[place].resize(first, Status::NotSent);
+            self.later_statuses[place].resize(self.time.len(), Status::Good);
         } else {
-            for word in &mut self.flags {
+            for word in &mut self.flags[first..] {
                 let mut flags = Flags(*word);
                 flags.set(channel, Status::Good);
                 *word = flags.0;
             }
         }
-        self.values[channel as usize] = values;
     }
 
     /// The channels that any row has sent.
@@ -171,6 +187,14 @@ impl Columns {
             None => any_row.status(*channel) != Status::NotSent,
             Some(place) => self.later_statuses[place].iter().any(|status| *status != Status::NotSent),
         })
+    }
+
+    /// How many rows [are flagged](AllFlags::is_flagged).
+    pub fn flagged_rows(&self) -> usize {
+        if self.later_statuses.iter().any(|statuses| !statuses.is_empty()) {
+            return (0..self.len()).filter(|&row| self.all_flags(row).is_flagged()).count();
+        }
+        equal_runs(&self.flags).filter(|rows| Flags(self.flags[rows.start]).is_flagged()).map(|rows| rows.len()).sum()
     }
 
     pub fn row(&self, row: usize) -> Reading {

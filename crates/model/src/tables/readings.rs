@@ -4,7 +4,7 @@ use arrow_array::{ArrayRef, RecordBatch};
 use arrow_schema::ArrowError;
 
 use super::cell::{Cell, doubles};
-use super::runs::{constant, pack};
+use super::runs::{constant, pack, pack_by};
 use super::{Column, Table, read_column, require_column};
 use crate::channel::FIRST_CHANNELS;
 use crate::readings::StreamIndex;
@@ -63,7 +63,6 @@ impl StoredReadings {
     pub fn into_batch(self) -> Result<RecordBatch, ArrowError> {
         let Readings { streams, columns } = self.readings;
         let rows = columns.len();
-        let stream = || columns.stream.iter().map(|&stream| &streams[stream as usize]);
         let (late, received) = if self.late.is_empty() {
             (constant(false, rows), constant(None::<Time>, rows))
         } else {
@@ -72,14 +71,14 @@ impl StoredReadings {
             (pack(received.iter().map(Option::is_some)), pack(received.into_iter()))
         };
         let mut arrays = vec![
-            pack(stream().map(|stream| stream.plant)),
-            pack(stream().map(|stream| stream.array)),
+            pack_by(&columns.stream, |stream| streams[stream as usize].plant),
+            pack_by(&columns.stream, |stream| streams[stream as usize].array),
             Cell::to_array(columns.time.iter().map(|&time| Time(time))),
-            pack(stream().map(|stream| stream.source)),
+            pack_by(&columns.stream, |stream| streams[stream as usize].source),
             late,
         ];
         let [flags, sent] = flags_and_sent(&columns);
-        let interval = pack(columns.interval.iter().map(|&ms| if ms == 0 { f64::NAN } else { f64::from(ms) / 1e3 }));
+        let interval = pack_by(&columns.interval, |ms| if ms == 0 { f64::NAN } else { f64::from(ms) / 1e3 });
         let absent = constant(f64::NAN, rows);
         let channel =
             |values: Vec<f64>| if values.iter().all(|value| value.is_nan()) { absent.clone() } else { doubles(values) };
@@ -122,23 +121,13 @@ impl StoredReadings {
 }
 
 fn flags_and_sent(columns: &Columns) -> [ArrayRef; 2] {
-    fn both(flags: impl ExactSizeIterator<Item = AllFlags> + Clone) -> [ArrayRef; 2] {
-        // Most rows have the flags of the row before.
-        let mut last_flags = AllFlags::default();
-        let mut last_sent = 0;
-        let sent = flags.clone().map(move |flags| {
-            if flags != last_flags {
-                last_flags = flags;
-                last_sent = flags.sent();
-            }
-            last_sent
-        });
-        [pack(flags), pack(sent)]
+    fn both<K: Copy + PartialEq + Into<AllFlags>>(flags: &[K]) -> [ArrayRef; 2] {
+        [pack_by(flags, K::into), pack_by(flags, |flags| flags.into().sent())]
     }
     if columns.later_statuses.iter().all(Vec::is_empty) {
-        both(columns.flags.iter().map(|&word| Flags(word).into()))
+        both(&columns.flags.iter().copied().map(Flags).collect::<Vec<_>>())
     } else {
-        both((0..columns.len()).map(|row| columns.all_flags(row)))
+        both(&(0..columns.len()).map(|row| columns.all_flags(row)).collect::<Vec<_>>())
     }
 }
 

@@ -3,13 +3,14 @@
 
 use std::sync::Arc;
 
+use arrow_array::builder::GenericStringBuilder;
 use arrow_array::cast::AsArray;
 use arrow_array::types::Int32Type;
-use arrow_array::{Array, ArrayRef, RunArray, StringArray};
-use arrow_buffer::{NullBufferBuilder, OffsetBufferBuilder};
+use arrow_array::{Array, ArrayRef, GenericStringArray, OffsetSizeTrait, RunArray, StringArray};
 use arrow_schema::DataType;
 
 use super::cell::Cell;
+use crate::readings::leading_repeats;
 
 /// In a message, the encoding's own description is as large as so many rows.
 const FEWEST_ROWS: usize = 32;
@@ -36,9 +37,33 @@ fn encode<T: Cell>(mut values: impl ExactSizeIterator<Item = T>) -> Option<Array
     from_runs(runs, ends)
 }
 
+fn encode_by<K: Copy + PartialEq, T: Cell>(keys: &[K], value_of: impl Fn(K) -> T) -> Option<ArrayRef> {
+    i32::try_from(keys.len()).ok().filter(|_| keys.len() >= FEWEST_ROWS)?;
+    let mut runs: Vec<T> = Vec::new();
+    let mut ends = Vec::new();
+    let mut row = 0;
+    while let Some(&key) = keys.get(row) {
+        let value = value_of(key);
+        if runs.last().is_some_and(|run| run.same(&value)) {
+            ends.pop();
+        } else {
+            (runs.len() <= keys.len() / SHORTEST_MEAN_RUN).then_some(())?;
+            runs.push(value);
+        }
+        row += leading_repeats(&keys[row..]);
+        ends.push(row as i32);
+    }
+    from_runs(runs, ends)
+}
+
 /// The values as runs if those are long, and otherwise as a plain array.
 pub fn pack<T: Cell>(values: impl ExactSizeIterator<Item = T> + Clone) -> ArrayRef {
     encode(values.clone()).unwrap_or_else(|| T::to_array(values))
+}
+
+/// As [`pack`], for values that follow from `keys`. It asks for a value only where the key changes.
+pub(super) fn pack_by<K: Copy + PartialEq, T: Cell>(keys: &[K], value_of: impl Fn(K) -> T) -> ArrayRef {
+    encode_by(keys, &value_of).unwrap_or_else(|| T::to_array(keys.iter().map(|&key| value_of(key))))
 }
 
 /// One value in every row.
@@ -58,16 +83,27 @@ pub fn unpack(array: &dyn Array) -> Option<(ArrayRef, impl Iterator<Item = usize
 
 /// A plain column of `rows` rows, from each run's text and length.
 pub fn spell_out(runs: impl Iterator<Item = (Option<impl AsRef<str>>, usize)>, rows: usize) -> StringArray {
-    let mut offsets = OffsetBufferBuilder::new(rows);
-    let mut present = NullBufferBuilder::new(rows);
-    let mut bytes = Vec::new();
+    spell_into(GenericStringBuilder::with_capacity(rows, 0), runs)
+}
+
+/// The same for offsets of either width.
+pub fn spell_into<Offset: OffsetSizeTrait>(
+    mut column: GenericStringBuilder<Offset>,
+    runs: impl Iterator<Item = (Option<impl AsRef<str>>, usize)>,
+) -> GenericStringArray<Offset> {
+    /// A run this long is quicker to make by doubling, and copy.
+    const LONG_RUN: usize = 64;
     for (text, length) in runs {
-        let spelled = text.as_ref().map_or("", AsRef::as_ref);
-        bytes.extend_from_slice(&spelled.as_bytes().repeat(length));
-        (0..length).for_each(|_| offsets.push_length(spelled.len()));
-        if text.is_some() { present.append_n_non_nulls(length) } else { present.append_n_nulls(length) }
+        match text {
+            None => column.append_nulls(length),
+            Some(text) if length < LONG_RUN => column.append_value_n(text, length),
+            Some(text) => {
+                let run = GenericStringArray::new_repeated(text, length);
+                column.append_array(&run).expect("a batch's text fits its offsets");
+            }
+        }
     }
-    StringArray::new(offsets.finish(), bytes.into(), present.finish())
+    column.finish()
 }
 
 /// The type of a column's values, whether it is plain or in runs.
@@ -104,6 +140,17 @@ mod tests {
             let batch = RecordBatch::try_from_iter([("x", pack(labels.iter().copied()))]).unwrap();
             let found = require_column::<Label>(&batch.slice(ends[0], ends[1] - ends[0]), "x").unwrap();
             prop_assert_eq!(&found[..], &labels[ends[0]..ends[1]]);
+        }
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(2), failure_persistence: None, ..ProptestConfig::default() })]
+
+        #[test]
+        fn packing_by_keys_gives_the_same_column(runs in prop::collection::vec((0..5usize, 1..7usize), 0..40)) {
+            let keys: Vec<usize> = runs.iter().flat_map(|&(key, rows)| vec![key; rows]).collect();
+            let label = |key: usize| Label::from(["", "a", "a", "bb", "é"][key]);
+            prop_assert_eq!(&pack_by(&keys, label), &pack(keys.iter().map(|&key| label(key))));
         }
     }
 
