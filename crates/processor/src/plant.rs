@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use pvtherm_model::readings::leading_repeats;
 use pvtherm_model::tables::{Event, Tables};
 use pvtherm_model::time::{DAWN, DOOM, HOUR, LocalDay};
 use pvtherm_model::{Array, ArrayId, Columns, Plant, Stream};
@@ -89,6 +90,7 @@ impl PlantProcessor {
             let mut state = place.map_or_else(new, |at| self.arrays[at].clone());
             state.sets_are_stale = true;
             state.sun = None;
+            state.is_configuration_known = false;
             let is_remounted = place.is_some_and(|at| self.plant.arrays[at].mounting != array.mounting);
             state.calibrator.reconfigure(array, is_remounted);
             state
@@ -110,19 +112,17 @@ impl PlantProcessor {
     pub fn push(&mut self, streams: &[Stream], rows: Columns) {
         let first = self.pending.len();
         self.pending.append(rows);
-        let mut last_stream = u32::MAX;
-        let mut last_feed = 0;
-        for number in &mut self.pending.stream[first..] {
-            if *number != last_stream {
-                let Stream { array, source, .. } = streams[*number as usize];
-                let feed = Feed { array, source };
-                last_stream = *number;
-                last_feed = self.feeds.iter().position(|known| *known == feed).unwrap_or_else(|| {
-                    self.feeds.push(feed);
-                    self.feeds.len() - 1
-                });
-            }
-            *number = last_feed as u32;
+        let mut numbers = &mut self.pending.stream[first..];
+        while let Some(&number) = numbers.first() {
+            let Stream { array, source, .. } = streams[number as usize];
+            let feed = Feed { array, source };
+            let place = self.feeds.iter().position(|known| *known == feed).unwrap_or_else(|| {
+                self.feeds.push(feed);
+                self.feeds.len() - 1
+            });
+            let of_feed;
+            (of_feed, numbers) = numbers.split_at_mut(leading_repeats(numbers));
+            of_feed.fill(place as u32);
         }
     }
 
@@ -223,13 +223,13 @@ impl PlantProcessor {
     /// Stores the readings before `watermark` and makes points of them.
     fn release(&mut self, watermark: i64, tables: &mut Tables) -> Counts {
         let pending = &mut self.pending;
-        let due = pending.time.iter().filter(|time| **time < watermark).count();
-        if due == 0 {
+        if pending.time.iter().all(|time| *time >= watermark) {
             return Counts::default();
         }
         if !pending.time.is_sorted() {
             *pending = pending.take(&pending.order_by_time());
         }
+        let due = pending.time.partition_point(|time| *time < watermark);
         let released = if due == pending.len() {
             std::mem::take(pending)
         } else {
@@ -239,7 +239,7 @@ impl PlantProcessor {
         };
         let (merged, duplicates) = repeats::merge(released, &self.plant, &self.feeds);
         self.aligner.add(&self.plant, &self.feeds, &merged);
-        let flagged = (0..merged.len()).filter(|&row| merged.all_flags(row).is_flagged()).count() as u64;
+        let flagged = merged.flagged_rows() as u64;
         let streams = self.feeds.iter().map(|&Feed { array, source }| Stream { plant: self.plant.id, array, source });
         tables.readings.append(streams, merged, None);
         Counts { accepted: due as u64 - duplicates, duplicates, flagged, late: 0 }

@@ -1,5 +1,6 @@
 //! The sums of an array's day. Light is irradiation in Wh/m², and energy is Wh.
 
+use pvtherm_model::physics::FITTED_IRRADIANCE;
 use pvtherm_model::scores::Score;
 use pvtherm_model::time::HOUR;
 use serde::{Deserialize, Serialize};
@@ -53,8 +54,8 @@ pub(crate) struct Heat {
 }
 
 impl Heat {
-    #[inline]
-    pub(super) fn add(&mut self, light: f64, metered_light: f64, energy: f64, spectrum: f64, temperature: f64) {
+    #[inline(always)]
+    pub(super) fn add(&mut self, light: f64, spectrum: f64, temperature: f64) {
         if temperature.is_nan() {
             return;
         }
@@ -62,6 +63,13 @@ impl Heat {
         self.light_temperature += light * temperature;
         self.usable += light * spectrum;
         self.usable_temperature += light * spectrum * temperature;
+    }
+
+    #[inline]
+    fn add_metered(&mut self, metered_light: f64, energy: f64, temperature: f64) {
+        if temperature.is_nan() {
+            return;
+        }
         self.metered += metered_light;
         self.metered_temperature += metered_light * temperature;
         self.metered_energy += energy;
@@ -142,27 +150,41 @@ impl Totals {
         }
     }
 
+    /// For a sample whose time lies in the day.
+    #[inline(always)]
+    pub(super) fn count(&mut self, sample: &DaySample) {
+        self.samples += 1;
+        if sample.irradiance >= FITTED_IRRADIANCE {
+            self.score.add(sample.estimate, sample.sensor);
+        }
+    }
+
     /// Adds `duration` of a sample, with the energy of that time.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn add(&mut self, sample: &DaySample, duration: i64, energy: Integral) {
         let light = hours(duration) * sample.irradiance;
-        let metered_light = hours(energy.covered) * sample.irradiance;
         self.covered += duration;
         self.irradiation += light;
         self.refinement += hours(duration) * sample.refinement;
         self.origins.merge(Origins::of(sample.origin, sample.irradiance));
-        self.metered_light += metered_light;
-        self.metered_energy += energy.sum;
-        self.add_energy(energy);
-        self.has_shared_meter |= energy.shared > 0 && light > 0.0;
         if !sample.sensor.is_nan() {
             self.sensor_light += light;
         }
         if sample.has_impossible_power {
             self.impossible_light += light;
         }
-        self.with_sensor.add(light, metered_light, energy.sum, sample.spectrum, sample.best_temperature());
-        self.without_sensor.add(light, metered_light, energy.sum, sample.spectrum, sample.estimate);
+        self.with_sensor.add(light, sample.spectrum, sample.best_temperature());
+        self.without_sensor.add(light, sample.spectrum, sample.estimate);
+        if energy.covered == 0 {
+            return;
+        }
+        let metered_light = hours(energy.covered) * sample.irradiance;
+        self.metered_light += metered_light;
+        self.metered_energy += energy.sum;
+        self.add_energy(energy);
+        self.has_shared_meter |= energy.shared > 0 && light > 0.0;
+        self.with_sensor.add_metered(metered_light, energy.sum, sample.best_temperature());
+        self.without_sensor.add_metered(metered_light, energy.sum, sample.estimate);
         self.likeness.light_squared += metered_light * metered_light;
         self.likeness.energy_squared += energy.sum * energy.sum;
         self.likeness.product += metered_light * energy.sum;

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::daily::ClosedDay;
 use super::day_totals::{DaySample, Stretch, Totals, hours};
-use crate::align::{Integral, Meter};
+use crate::align::{Even, Integral, Meter};
 use crate::estimate::Setting;
 use crate::judge::Verdict;
 
@@ -84,16 +84,13 @@ impl Days {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn add(&mut self, sample: &DaySample, day: &LocalDay, meter: &mut Meter<'_>) {
         if sample.irradiance.is_nan() {
             return;
         }
         if (day.start..day.end).contains(&sample.time) {
-            self.totals.samples += 1;
-            if sample.irradiance >= FITTED_IRRADIANCE {
-                self.totals.score.add(sample.estimate, sample.sensor);
-            }
+            self.totals.count(sample);
         }
         if sample.until > day.end {
             self.carried = Some(*sample);
@@ -109,6 +106,37 @@ impl Days {
         if !range.is_empty() {
             let energy = self.take_energy(&range, Some(sample), meter);
             self.totals.add(sample, range.end - range.start, energy);
+        }
+    }
+
+    /// The same for a stretch that follows the last sample. `sample_of` gives each of its own.
+    #[inline(never)]
+    pub fn add_even(
+        &mut self,
+        even: &Even<'_>,
+        sample_of: impl Fn(usize) -> DaySample,
+        day: &LocalDay,
+        meter: &mut Meter<'_>,
+    ) {
+        let first = even.time[0];
+        let is_unmetered = meter.energy.is_empty() && meter.marks.is_empty();
+        // The last sample is left to set what is remembered of it, and it alone may reach into the next day.
+        let last = even.len() - 1;
+        let is_in_day = first >= day.start && even.time[last] <= day.end;
+        let mut done = 0;
+        if is_unmetered && is_in_day && self.integrated_until == first {
+            let mut totals = std::mem::take(&mut self.totals);
+            for sample in (0..last).map(&sample_of) {
+                totals.count(&sample);
+                totals.add(&sample, even.step, Integral::default());
+            }
+            self.totals = totals;
+            self.integrated_until = even.time[last];
+            self.seen_until = even.time[last];
+            done = last;
+        }
+        for sample in (done..even.len()).map(&sample_of) {
+            self.add(&sample, day, meter);
         }
     }
 
@@ -130,7 +158,7 @@ impl Days {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn take_energy(&mut self, range: &Range<i64>, sample: Option<&DaySample>, meter: &mut Meter<'_>) -> Integral {
         self.integrated_until = range.end;
         let energy = meter.energy.integrate(range.clone());
@@ -173,8 +201,8 @@ impl Days {
             stretch.seen += open;
             stretch.light += hours(open) * sample.irradiance;
             stretch.unmetered_light += unmetered_light;
-            stretch.with_sensor.add(unmetered_light, 0.0, 0.0, sample.spectrum, sample.best_temperature());
-            stretch.without_sensor.add(unmetered_light, 0.0, 0.0, sample.spectrum, sample.estimate);
+            stretch.with_sensor.add(unmetered_light, sample.spectrum, sample.best_temperature());
+            stretch.without_sensor.add(unmetered_light, sample.spectrum, sample.estimate);
         }
     }
 

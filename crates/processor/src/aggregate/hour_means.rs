@@ -77,6 +77,13 @@ pub(crate) struct ClosedHour {
     pub reason: Option<&'static str>,
 }
 
+/// A missing value adds to neither.
+#[inline(always)]
+fn weigh(sums: &mut Values, weights: &mut Values, values: Values, weight: f64) {
+    *sums = sums.zip(values, |sum, value| sum + if value.is_nan() { 0.0 } else { weight * value });
+    *weights = weights.zip(values, |total, value| total + if value.is_nan() { 0.0 } else { weight });
+}
+
 impl OpenHour {
     pub fn new(start: i64) -> Self {
         Self {
@@ -97,7 +104,7 @@ impl OpenHour {
     }
 
     /// `part` lies within the hour, and is empty for an instant. The way between two slow samples is no sample itself.
-    #[inline]
+    #[inline(always)]
     pub fn add(&mut self, part: Range<i64>, values: Values, is_sample: bool) {
         if self.samples > 0 || self.covered_until > self.start {
             self.weigh_last(self.covered_until.midpoint(part.start));
@@ -111,14 +118,31 @@ impl OpenHour {
         self.sums.origins.merge(values.origins);
     }
 
-    #[inline]
+    /// The same for instants that each come `step` after the last, as that did after the one before it.
+    #[inline(always)]
+    pub fn add_at_step(&mut self, step: i64, instants: impl ExactSizeIterator<Item = Values>) {
+        let count = instants.len() as i64;
+        let mut sums = self.sums;
+        let mut weights = self.weights;
+        let mut last = self.last.values;
+        for values in instants {
+            weigh(&mut sums, &mut weights, last, step as f64);
+            sums.origins.merge(values.origins);
+            last = values;
+        }
+        self.sums = sums;
+        self.weights = weights;
+        self.last = Sample { time: self.last.time + count * step, values: last };
+        self.samples += count;
+        self.weighed_until += count * step;
+        self.covered_until += count * step;
+        self.uncovered += count * step;
+    }
+
+    #[inline(always)]
     fn weigh_last(&mut self, until: i64) {
-        let weight = (until - self.weighed_until) as f64;
+        weigh(&mut self.sums, &mut self.weights, self.last.values, (until - self.weighed_until) as f64);
         self.weighed_until = until;
-        self.sums =
-            self.sums.zip(self.last.values, |sum, value| if value.is_nan() { sum } else { sum + weight * value });
-        self.weights =
-            self.weights.zip(self.last.values, |total, value| if value.is_nan() { total } else { total + weight });
     }
 
     pub fn close(mut self) -> ClosedHour {

@@ -3,6 +3,7 @@
 use pvtherm_model::Time;
 use pvtherm_model::config::Filters;
 use pvtherm_model::flags::Note;
+use pvtherm_model::ids::Label;
 use pvtherm_model::physics::{FITTED_IRRADIANCE, flat_plate};
 use pvtherm_model::tables::{FlatSample, Hourly};
 use pvtherm_model::time::SECOND;
@@ -15,20 +16,20 @@ use crate::learn::{Calibrator, Widening};
 /// The NOCT-2p paper keeps samples whose module is at least this much warmer than the air (K).
 const PUBLISHED_RISE: f64 = 2.5;
 
-/// The sample's values, if it counts. An array that never had an anemometer gets its hours without wind.
+/// An array that never had an anemometer gets its hours without wind.
 #[inline]
-pub(crate) fn counted(
-    sample: &FlatSample,
-    widening: Widening,
-    origin: Origin,
-    filters: Filters,
-    has_anemometer: bool,
-) -> Option<Values> {
-    let FlatSample { poa_global, temp_air, wind_speed, temp_module, temp_estimate, temp_cell_estimate, .. } = *sample;
+pub(crate) fn counts(sample: &FlatSample, filters: Filters, has_anemometer: bool) -> bool {
+    let FlatSample { poa_global, temp_air, wind_speed, temp_module, .. } = *sample;
     let lacks_input = poa_global.is_nan() || temp_air.is_nan() || wind_speed.is_nan() && has_anemometer;
     let is_filtered =
         filters == Filters::Published && (poa_global < FITTED_IRRADIANCE || temp_module - temp_air < PUBLISHED_RISE);
-    (!lacks_input && !is_filtered).then_some(Values {
+    !lacks_input && !is_filtered
+}
+
+#[inline(always)]
+pub(crate) fn values(sample: &FlatSample, widening: Widening, origin: Origin) -> Values {
+    let FlatSample { poa_global, temp_air, wind_speed, temp_module, temp_estimate, temp_cell_estimate, .. } = *sample;
+    Values {
         irradiance: poa_global,
         temp_air,
         wind_speed,
@@ -38,7 +39,7 @@ pub(crate) fn counted(
         widening_below: widening.below,
         widening_above: widening.above,
         origins: Origins::of(origin, poa_global),
-    })
+    }
 }
 
 pub(crate) fn row(open: OpenHour, setting: &Setting<'_>, calibrator: &Calibrator) -> Hourly {
@@ -69,7 +70,7 @@ pub(crate) fn row(open: OpenHour, setting: &Setting<'_>, calibrator: &Calibrator
         samples: closed.samples,
         max_gap: closed.max_gap as f64 / SECOND as f64,
         valid: closed.reason.is_none(),
-        reason: closed.reason.unwrap_or("").into(),
+        reason: closed.reason.map(Label::from).unwrap_or_default(),
         flags: flags.first,
         more_flags: flags.more,
         coefficient_set: setting.coefficient_set,

@@ -6,7 +6,7 @@ use pvtherm_model::time::{MINUTE, Zone};
 use serde::{Deserialize, Serialize};
 
 use super::hour_means::{OpenHour, Sample, Values};
-use crate::align::{LONGEST_STEP, Support};
+use crate::align::{Even, LONGEST_EVEN_STEP, LONGEST_STEP, Support};
 
 /// Instants further apart than this are too few for an hour by themselves, so the way between them is interpolated.
 const SLOW_STEP: i64 = 16 * MINUTE;
@@ -33,7 +33,7 @@ impl Hours {
     }
 
     /// `values` is `None` for a sample that does not count.
-    #[inline]
+    #[inline(always)]
     pub fn add(&mut self, zone: &Zone, time: i64, is_mean: bool, support: &Support, values: Option<Values>) {
         let slow = self.slow.take();
         let Some(values) = values else { return };
@@ -54,6 +54,23 @@ impl Hours {
         }
     }
 
+    /// The same for a stretch whose samples all count, as the one before them did.
+    #[inline(never)]
+    pub fn add_even(&mut self, zone: &Zone, even: &Even<'_>, values_of: impl Fn(usize) -> Values) {
+        const { assert!(LONGEST_EVEN_STEP <= SLOW_STEP) };
+        let mut start = 0;
+        while let Some(&time) = even.time.get(start) {
+            let hour = self.hour_of(zone, time);
+            let end = even.end_before(start, hour.end());
+            let third = end.min(start + 2);
+            for at in start..third {
+                hour.add(even.time[at]..even.time[at], values_of(at), true);
+            }
+            hour.add_at_step(even.step, (third..end).map(&values_of));
+            start = end;
+        }
+    }
+
     /// Gives each hour its part of `range`, with the values at that part's middle.
     #[inline]
     fn cover(&mut self, zone: &Zone, mut range: Range<i64>, is_sample: bool, values_at: impl Fn(i64) -> Values) {
@@ -65,7 +82,7 @@ impl Hours {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn hour_of(&mut self, zone: &Zone, time: i64) -> &mut OpenHour {
         if let Some(ended) = self.open.take_if(|hour| hour.end() <= time) {
             self.closed.push(ended);

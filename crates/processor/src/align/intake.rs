@@ -1,14 +1,18 @@
 //! From a plant's readings to the points of its signals.
 
+use std::ops::Range;
+
 use pvtherm_model::fleet::SourceRules;
 use pvtherm_model::physics::{STANDARD_WIND_HEIGHT, at_least_zero, wind_height_factor};
-use pvtherm_model::{ArrayId, Channel, Columns, Plant, SourceId, Status};
+use pvtherm_model::readings::leading_repeats;
+use pvtherm_model::{ArrayId, Channel, Columns, Flags, Plant, SourceId, Status};
 use serde::{Deserialize, Serialize};
 
 use super::counter::{Arrival, Count};
 use super::point::{Clock, LONGEST_MEAN, Point, grade};
 use super::scope::{OddProbe, Scope};
 use super::screen::is_impossible_power;
+use super::signal::Signal;
 
 /// Where readings come from. The `stream` column of a plant's rows is a place in a list of these.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -30,21 +34,39 @@ pub(super) fn is_modelled(rules: &SourceRules, noted: f64) -> bool {
     rules.modelled.unwrap_or(noted > 0.0)
 }
 
+/// Neighbouring rows that are sure to have one feed and clock.
+fn alike_rows(rows: &Columns) -> impl Iterator<Item = Range<u32>> {
+    let notes = &rows.values[Channel::Modelled as usize];
+    let mut end = 0;
+    let mut end_of_feed = 0;
+    std::iter::from_fn(move || {
+        let start = end;
+        if start == end_of_feed {
+            end_of_feed += leading_repeats(&rows.stream[start..]);
+        }
+        let limit = if notes.is_empty() { end_of_feed } else { end_of_feed.min(start + 1) };
+        end += leading_repeats(&rows.interval[start..limit]);
+        (start < end).then_some(start as u32..end as u32)
+    })
+}
+
 /// Cuts the rows into runs of one feed and clock. Runs that go to the same signals stay in time order.
 pub(super) fn runs(plant: &Plant, feeds: &[Feed], rows: &Columns) -> Vec<Run> {
     let rules: Vec<SourceRules> = feeds.iter().map(|feed| plant.rules_of(feed.source)).collect();
     let mut runs: Vec<Run> = Vec::new();
     // The latest run of each feed. It ends when another feed or clock of the same array has a row.
     let mut open: Vec<Option<usize>> = vec![None; feeds.len()];
-    for (row, (&number, &interval)) in (0..).zip(rows.stream.iter().zip(&rows.interval)) {
-        let number = number as usize;
+    for places in alike_rows(rows) {
+        let row = places.start as usize;
+        let number = rows.stream[row] as usize;
+        let interval = rows.interval[row];
         let clock = Clock {
-            is_modelled: is_modelled(&rules[number], rows.value(Channel::Modelled, row as usize)),
+            is_modelled: is_modelled(&rules[number], rows.value(Channel::Modelled, row)),
             grade: grade(interval),
             hold: rules[number].hold.filter(|_| interval == 0),
         };
         if let Some(run) = open[number].filter(|&run| runs[run].clock == clock) {
-            runs[run].places.push(row);
+            runs[run].places.extend(places);
             continue;
         }
         for (other, feed) in feeds.iter().enumerate() {
@@ -52,7 +74,7 @@ pub(super) fn runs(plant: &Plant, feeds: &[Feed], rows: &Columns) -> Vec<Run> {
                 open[other] = (other == number).then_some(runs.len());
             }
         }
-        runs.push(Run { feed: feeds[number], clock, places: vec![row] });
+        runs.push(Run { feed: feeds[number], clock, places: places.collect() });
     }
     runs
 }
@@ -89,35 +111,66 @@ impl Intake<'_> {
         wanted.filter(|_| !height.is_nan()).map_or(1.0, |wanted| wind_height_factor(height, wanted))
     }
 
+    fn point(&self, channel: Channel, row: usize) -> Point {
+        let rows = self.rows;
+        let mut point =
+            Point::new(rows.time[row], rows.interval[row], rows.value(channel, row), rows.status(channel, row));
+        if channel == Channel::WindSpeed {
+            point.value *= self.wind_factor(row);
+        }
+        if channel.stops_at_zero() {
+            point.value = at_least_zero(point.value);
+        } else if channel == Channel::Power && is_impossible_power(point.value, self.rated_power) {
+            point.value = f64::NAN;
+            point.status = Status::Impossible;
+        }
+        point
+    }
+
     fn add_signal(&self, scope: &mut Scope, channel: Channel) {
         let rows = self.rows;
-        let values = &rows.values[channel as usize];
-        let mut places = self
-            .places
-            .iter()
-            .map(|&row| row as usize)
-            .filter(|&row| rows.status(channel, row) != Status::NotSent)
-            .peekable();
-        let Some(&first) = places.peek() else { return };
-        let first_lead = self.first_lead(rows.time[first]);
+        let is_sent = |row: &u32| rows.status(channel, *row as usize) != Status::NotSent;
+        let Some(first) = self.places.iter().position(is_sent) else { return };
+        let mut rest = &self.places[first..];
+        let first_lead = self.first_lead(rows.time[rest[0] as usize]);
         let signal = scope.signal(channel, self.clock);
-        signal.points.reserve(self.places.len());
-        for row in places.filter(|&row| i64::from(rows.interval[row]) * 1000 <= LONGEST_MEAN) {
-            let mut point = Point::new(rows.time[row], rows.interval[row], values[row], rows.status(channel, row));
-            if channel == Channel::WindSpeed {
-                point.value *= self.wind_factor(row);
+        signal.points.reserve(rest.len());
+        let may_need_scaling = channel == Channel::WindSpeed && !rows.values[Channel::WindHeight as usize].is_empty();
+        let may_be_steady = self.clock == Clock::default() && channel.later_place().is_none() && !may_need_scaling;
+        while let Some(row) = rest.split_off_first() {
+            if !is_sent(row) || i64::from(rows.interval[*row as usize]) * 1000 > LONGEST_MEAN {
+                continue;
             }
-            if channel.stops_at_zero() {
-                point.value = at_least_zero(point.value);
-            } else if channel == Channel::Power && is_impossible_power(point.value, self.rated_power) {
-                point.value = f64::NAN;
-                point.status = Status::Impossible;
-            }
+            let point = self.point(channel, *row as usize);
             if self.clock.hold.is_some() {
                 signal.hold_before(point.time, &rows.time);
             }
             signal.push(point, self.plant.rules.join_tolerance, first_lead);
+            if may_be_steady && matches!(point.status, Status::Good | Status::Empty) {
+                rest = &rest[self.push_steady(signal, point.status, rest)..];
+            }
         }
+    }
+
+    /// Offers the signal the first of `places` whose [points](Self::point) have `status`. Tells how many it took.
+    #[inline(never)]
+    fn push_steady(&self, signal: &mut Signal, status: Status, places: &[u32]) -> usize {
+        let channel = signal.channel;
+        let time = &self.rows.time[..];
+        let values = &self.rows.values[channel as usize][..time.len()];
+        let flags = &self.rows.flags[..time.len()];
+        let lowest = if channel.stops_at_zero() { 0.0 } else { f64::NEG_INFINITY };
+        let rated_power = (channel == Channel::Power).then_some(self.rated_power);
+        let mask = Flags::mask(channel);
+        let mut wanted = Flags::default();
+        wanted.set(channel, status);
+        let instant = |&row: &u32| {
+            let row = row as usize;
+            let value = if values[row] < lowest { lowest } else { values[row] };
+            let is_impossible = rated_power.is_some_and(|rated_power| is_impossible_power(value, rated_power));
+            (flags[row] & mask == wanted.0 && !is_impossible).then_some((time[row], value))
+        };
+        signal.push_steady(status, places.iter().map_while(instant))
     }
 
     /// A counter is read at its row's stamp, also where the other values are means.

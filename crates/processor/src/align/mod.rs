@@ -7,6 +7,7 @@
 mod aerosols;
 mod aligner;
 mod counter;
+mod even;
 mod intake;
 mod light;
 mod origin;
@@ -22,6 +23,7 @@ mod view;
 
 pub(crate) use self::aligner::{Aligner, CLOCK_JUMP, ClockJump, Reach};
 pub(crate) use self::counter::Lump;
+pub(crate) use self::even::{Even, LONGEST_EVEN_STEP};
 pub(crate) use self::intake::Feed;
 pub(crate) use self::origin::{Origin, Origins};
 pub(crate) use self::point::{LONGEST_MEAN, LONGEST_STEP, Link, Point, grade};

@@ -253,6 +253,9 @@ impl<'a> Chain<'a> {
     /// An instant stands until the next, so that each counts once whatever the range.
     #[inline]
     pub fn integrate(&mut self, range: Range<i64>) -> Integral {
+        if self.is_empty() {
+            return Integral::default();
+        }
         integrate(&mut self.0, range, |point, _, _| point.value)
     }
 }

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use pvtherm_model::flags::Note;
-use pvtherm_model::{AllFlags, Channel, Columns, Status};
+use pvtherm_model::{AllFlags, Channel, Columns, Flags, Status};
 
 use super::origin::Origin;
 use super::point::{Link, Point};
@@ -183,9 +183,8 @@ impl Samples {
 
     #[inline]
     pub fn flags(&self, row: usize) -> AllFlags {
-        let mut flags = self.columns.all_flags(row);
-        // The tables have no column for it.
-        flags.set(Channel::Ghi, Status::NotSent);
+        // Of the later channels, samples have only `ghi`, for which the tables have no column.
+        let mut flags = AllFlags::from(Flags(self.columns.flags[row]));
         flags.note(Note::SharedMeter, self.supports[row].has_shared_meter);
         flags
     }

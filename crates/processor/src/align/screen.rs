@@ -15,6 +15,8 @@ const SHORT_STEP: i64 = 16 * MINUTE;
 /// A DS18B20 thermometer reads this (°C) after it loses power. It is a spike from this near (K) on.
 const POWER_ON_VALUE: f64 = 85.0;
 const POWER_ON_JUMP: f64 = 5.0;
+/// The share of the least jump beyond which a step counts as large.
+const LARGE_STEP: f64 = 0.25;
 /// Clouds make real spikes by day, so irradiance (W/m²) is judged only between points that are this dark.
 const NIGHT: f64 = 2.0;
 /// Without a rating, power is a spike at this many times the highest so far.
@@ -55,6 +57,15 @@ pub(super) fn is_jump(channel: Channel, least: f64, one: f64, other: f64) -> boo
     distance > least || distance > POWER_ON_JUMP && channel.unit() == "°C" && one.max(other) == POWER_ON_VALUE
 }
 
+/// A step up to this size is no [jump](is_jump), and adds no [`Unrest`].
+pub(super) fn calm_step(channel: Channel) -> f64 {
+    match least_jump(channel) {
+        None => f64::INFINITY,
+        Some(least) if channel.unit() == "°C" => POWER_ON_JUMP.min(LARGE_STEP * least),
+        Some(least) => LARGE_STEP * least,
+    }
+}
+
 /// How many more of a signal's latest steps were large than small. A spike makes two large ones.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Unrest(u8);
@@ -65,7 +76,11 @@ impl Unrest {
 
     #[inline]
     pub fn after_step(self, size: f64, least_jump: f64) -> Self {
-        Self(if size > least_jump / 4.0 { (self.0 + 1).min(Self::MOST) } else { self.0.saturating_sub(1) })
+        Self(if size > LARGE_STEP * least_jump { (self.0 + 1).min(Self::MOST) } else { self.0.saturating_sub(1) })
+    }
+
+    pub fn after_calm_steps(self, steps: u8) -> Self {
+        Self(self.0.saturating_sub(steps))
     }
 }
 

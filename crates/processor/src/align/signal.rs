@@ -91,26 +91,46 @@ impl Signal {
     /// A first mean is cut to begin `first_lead` before its midpoint, as earlier times may be written already.
     #[inline]
     pub fn push(&mut self, point: Point, tolerance: i64, first_lead: i64) {
-        if !self.add_if_steady(point) {
-            self.add(point, tolerance, first_lead, self.clock.hold.map_or(DAWN, |hold| point.time + hold));
-        }
+        self.add(point, tolerance, first_lead, self.clock.hold.map_or(DAWN, |hold| point.time + hold));
     }
 
-    /// What [`Self::add`] does for a good instant at the usual step, which nearly every point is.
-    #[inline(always)]
-    fn add_if_steady(&mut self, point: Point) -> bool {
-        let Some(last) = self.points.last_mut() else { return false };
-        let gap = point.time - last.time;
-        let is_steady = self.run > SPIKE_POINTS && gap == self.step && gap == self.usual_step && gap == self.last_gap;
-        if !is_steady || self.clock != Clock::default() || point.status != Status::Good {
-            return false;
+    /// Does what [`Self::push`] does for instants that come at the usual step and change little, as nearly all do.
+    /// It stops before the first other one, and tells how many it took. All have `status`, which is good or empty.
+    #[inline]
+    pub fn push_steady(&mut self, status: Status, instants: impl Iterator<Item = (i64, f64)>) -> usize {
+        let step = self.step;
+        let is_steady = self.run > SPIKE_POINTS && step == self.usual_step && step == self.last_gap;
+        let Some(last) = self.points.last().filter(|_| is_steady && !self.has_jumped && self.clock == Clock::default())
+        else {
+            return 0;
+        };
+        let calm = screen::calm_step(self.channel);
+        let mut due = last.time + step;
+        let mut before = last.usable();
+        let mut highest = self.highest;
+        let known = self.points.len();
+        for (time, value) in instants {
+            if time != due || (value - before).abs() > calm {
+                break;
+            }
+            highest = if before > highest { before } else { highest };
+            due = time + step;
+            before = value;
+            self.points.push(Point { until: due, link: Link::Regular, ..Point::new(time, 0, value, status) });
         }
-        last.until = point.time;
-        last.link = Link::Regular;
-        self.like_gaps = self.like_gaps.saturating_add(1);
-        self.points.push(Point { until: point.time + gap, ..point });
-        self.screen();
-        true
+        let taken = self.points.len() - known;
+        if let [earlier, .., latest] = &mut self.points[known - 1..] {
+            earlier.until = earlier.time + step;
+            earlier.link = Link::Regular;
+            latest.link = Link::None;
+        }
+        let steps = u8::try_from(taken).unwrap_or(u8::MAX);
+        self.like_gaps = self.like_gaps.saturating_add(steps);
+        if screen::least_jump(self.channel).is_some() {
+            self.unrest = self.unrest.after_calm_steps(steps);
+            self.highest = highest;
+        }
+        taken
     }
 
     #[inline]
@@ -250,7 +270,48 @@ impl Signal {
 
 #[cfg(test)]
 mod tests {
+    use proptest::collection::vec;
+    use proptest::prelude::*;
+    use proptest::sample::select;
+    use proptest::test_runner::RngSeed;
+
     use super::*;
+
+    /// Some are near a thermometer's value after it loses power.
+    fn any_value() -> impl Strategy<Value = f64> {
+        prop_oneof![9 => 0.0..4.0, 3 => 75.0..85.0, 1 => Just(85.0), 1 => 0.0..2e5, 1 => Just(f64::NAN)]
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+        #[test]
+        fn steady_instants_leave_a_signal_as_single_ones_do(
+            channel in select(vec![Channel::PoaGlobal, Channel::TempAir, Channel::TempHeatsink, Channel::Power, Channel::Voc]),
+            steps in vec((prop_oneof![20 => Just(1), 1 => 0..40_i64], any_value(), 1..4usize), 0..200),
+        ) {
+            let mut time = 0;
+            let mut instants = Vec::new();
+            for (minutes, value, times) in steps {
+                for _ in 0..times {
+                    time += minutes * MINUTE;
+                    instants.push(Point::new(time, 0, value, if value.is_nan() { Status::Empty } else { Status::Good }));
+                }
+            }
+            let mut singly = Signal::new(channel, Clock::default());
+            let mut quickly = singly.clone();
+            let mut rest = &instants[..];
+            while let Some((&first, later)) = rest.split_first() {
+                quickly.push(first, 0, 0);
+                let alike = later.iter().take_while(|point| point.status == first.status);
+                rest = &later[quickly.push_steady(first.status, alike.map(|point| (point.time, point.value)))..];
+            }
+            for point in instants {
+                singly.push(point, 0, 0);
+            }
+            prop_assert_eq!(format!("{quickly:?}"), format!("{singly:?}"));
+        }
+    }
 
     #[test]
     fn waiting_for_a_point_does_not_change_how_it_is_joined() {

@@ -3,41 +3,67 @@
 use pvtherm_model::Channel::{Ghi, Power, TempAir, TempModule, WindSpeed};
 use pvtherm_model::fit::network::Network;
 use pvtherm_model::flags::Note;
+use pvtherm_model::ids::Label;
 use pvtherm_model::physics::FITTED_IRRADIANCE;
 use pvtherm_model::physics::flat_plate::{self, Lag};
 use pvtherm_model::tables::FlatSample;
-use pvtherm_model::{Channel, Time};
+use pvtherm_model::{AllFlags, Channel, Time};
 
 use super::inputs::Chosen;
 use super::setting::{Setting, sample_flags};
-use crate::align::Samples;
+use crate::align::{Even, Samples};
 use crate::learn::{Estimate, Weather};
 
 pub(crate) const CHANNELS: [Channel; 5] = [TempAir, WindSpeed, TempModule, Power, Ghi];
 
+/// What a row shows of a sample.
+#[derive(Clone, Copy)]
+pub(crate) struct Shown {
+    pub time: i64,
+    pub weather: Weather,
+    pub temp_module: f64,
+    pub power: f64,
+    /// But for the notes on its estimates.
+    flags: AllFlags,
+    source: Label,
+}
+
+impl Shown {
+    #[inline]
+    pub fn of(setting: &Setting<'_>, chosen: &Chosen, samples: &Samples, row: usize) -> Self {
+        let weather = chosen.inputs.used;
+        let mut flags = sample_flags(samples.flags(row), &[TempModule, Power]);
+        chosen.mark(&mut flags);
+        flags.add_notes(setting.standing.notes);
+        Self {
+            time: samples.columns.time[row],
+            weather,
+            temp_module: samples.value(TempModule, row),
+            power: samples.value(Power, row),
+            flags: flags.remarks(),
+            source: if weather.irradiance.is_nan() { Label::default() } else { chosen.origin().label() },
+        }
+    }
+
+    /// Each sample of the stretch that follows this one.
+    #[inline]
+    pub fn each_after<'a>(self, even: &'a Even<'_>) -> impl Iterator<Item = Self> + 'a {
+        let all = even.time.iter().zip(Weather::each(even, &even.wind_speed)).zip(&*even.temp_module).zip(&*even.power);
+        all.map(move |(((&time, weather), &temp_module), &power)| Self { time, weather, temp_module, power, ..self })
+    }
+}
+
 /// `fitted_lag` is the memory of the dynamic model with the array's fitted coefficients.
-#[inline]
-pub(crate) fn row(
-    setting: &Setting<'_>,
-    chosen: &Chosen,
-    estimate: &Estimate,
-    fitted_lag: &mut Lag,
-    samples: &Samples,
-    row: usize,
-) -> FlatSample {
+#[inline(always)]
+pub(crate) fn row(setting: &Setting<'_>, shown: Shown, estimate: &Estimate, fitted_lag: &mut Lag) -> FlatSample {
     let array = setting.array;
     let parameters = &array.parameters;
     let mounting = array.mounting.unwrap_or_default();
-    let time = samples.columns.time[row];
-    let temp_module = samples.value(TempModule, row);
-    let weather = chosen.inputs.used;
+    let Shown { time, weather, temp_module, power, mut flags, source } = shown;
     let Weather { irradiance: poa_global, temp_air, wind_speed } = weather;
 
-    let mut flags = sample_flags(samples.flags(row), &[TempModule, Power]);
-    chosen.mark(&mut flags);
     flags.note(Note::LowIrradiance, poa_global < FITTED_IRRADIANCE);
     flags.note(Note::AssumedWind, estimate.assumed_wind);
-    flags.add_notes(setting.standing.notes);
     let mut by_network = |network: &Option<Network>| {
         let Some(network) = network else { return f64::NAN };
         flags.note(Note::OutsideTraining, network.is_outside_training(weather.as_inputs()));
@@ -46,7 +72,6 @@ pub(crate) fn row(
     let temp_network = by_network(&array.network);
     let temp_surface_network = by_network(&array.surface_network);
     let steady = flat_plate::steady(poa_global, temp_air, wind_speed, parameters.dynamic());
-    let remarks = flags.remarks();
     FlatSample {
         plant: setting.plant.id,
         array: array.id,
@@ -57,7 +82,7 @@ pub(crate) fn row(
         temp_air,
         wind_speed,
         temp_module,
-        power: samples.value(Power, row),
+        power,
         temp_estimate: estimate.temperature,
         temp_estimate_low: estimate.temperature - estimate.below(),
         temp_estimate_high: estimate.temperature + estimate.above(),
@@ -73,11 +98,11 @@ pub(crate) fn row(
         temp_dynamic: fitted_lag.step(time, steady, parameters.dynamic_tau),
         temp_network,
         temp_surface_network,
-        flags: remarks.first,
-        more_flags: remarks.more,
+        flags: flags.first,
+        more_flags: flags.more,
         coefficient_set: setting.coefficient_set,
         calibration_set: setting.calibration_set,
         temp_cell_estimate: mounting.cell_temperature(estimate.temperature, estimate.weather.irradiance),
-        irradiance_source: if poa_global.is_nan() { Default::default() } else { chosen.origin().label() },
+        irradiance_source: source,
     }
 }

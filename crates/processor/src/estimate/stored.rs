@@ -21,7 +21,7 @@ fn rounded_beside(temp_air: f64, temperature: f64) -> f64 {
 }
 
 #[inline]
-pub(crate) fn flat(mut row: FlatSample) -> FlatSample {
+pub(crate) fn round_flat(row: &mut FlatSample) {
     for temperature in [
         &mut row.temp_estimate,
         &mut row.temp_estimate_low,
@@ -35,7 +35,6 @@ pub(crate) fn flat(mut row: FlatSample) -> FlatSample {
     ] {
         *temperature = rounded_beside(row.temp_air, *temperature);
     }
-    row
 }
 
 #[inline]
@@ -73,13 +72,14 @@ mod tests {
 
     #[test]
     fn measurements_stay_and_no_estimate_falls_below_the_air() {
-        let row = flat(FlatSample {
+        let mut row = FlatSample {
             temp_air: 20.1,
             temp_module: 33.3,
             temp_estimate: 20.1,
             temp_estimate_low: 17.1,
             ..FlatSample::default()
-        });
+        };
+        round_flat(&mut row);
         assert!(rounded(20.1) < 20.1);
         assert_eq!([row.temp_air, row.temp_module, row.temp_estimate], [20.1, 33.3, 20.1]);
         assert_eq!(row.temp_estimate_low, 17_510.0 / 1024.0);

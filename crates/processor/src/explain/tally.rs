@@ -118,37 +118,64 @@ impl Input {
         points - empty - refused - impossible - spikes
     }
 
-    fn add(&mut self, points: &[Point]) {
-        let mut counts = Counts { points: points.len() as u64, ..Counts::default() };
-        for point in points {
-            match point.status {
-                Status::Good | Status::Slower | Status::NotSent => {}
-                Status::Conflict => counts.conflicts += 1,
-                Status::Empty => {
-                    counts.empty += 1;
-                    counts.breaks += u64::from(!self.last_value.is_nan());
-                }
-                Status::Impossible => counts.impossible += 1,
-                Status::Spike => counts.spikes += 1,
-                _ => counts.refused += 1,
-            }
-            if point.link == Link::Regular || point.is_mean() {
-                self.step.add(point.length(), 1);
-            } else if point.link == Link::Held {
-                counts.held += 1;
+    fn add(&mut self, mut points: &[Point]) {
+        while let Some(first) = points.first() {
+            let is_ordinary = |point: &&Point| {
+                point.status == Status::Good && point.link == Link::Regular && point.length() == first.length()
+            };
+            let ordinary = points.iter().take_while(is_ordinary).count();
+            if ordinary > 0 {
+                self.step.add(first.length(), ordinary as u64);
             } else {
-                counts.irregular += 1;
-                if let Some(last) = self.last_time {
-                    self.gap.add((point.time - last + SECOND / 2) / SECOND * SECOND, 1);
-                }
+                self.count_status_and_step(first);
             }
-            counts.rises += u64::from(point.value > self.last_value);
-            counts.falls += u64::from(point.value < self.last_value);
-            counts.repeats += u64::from(point.value == self.last_value);
-            self.last_time = Some(point.time);
-            self.last_value = point.value;
+            let counted;
+            (counted, points) = points.split_at(ordinary.max(1));
+            self.follow(counted);
         }
-        self.counts.merge(&counts);
+    }
+
+    fn count_status_and_step(&mut self, point: &Point) {
+        let counts = &mut self.counts;
+        match point.status {
+            Status::Good | Status::Slower | Status::NotSent => {}
+            Status::Conflict => counts.conflicts += 1,
+            Status::Empty => {
+                counts.empty += 1;
+                counts.breaks += u64::from(!self.last_value.is_nan());
+            }
+            Status::Impossible => counts.impossible += 1,
+            Status::Spike => counts.spikes += 1,
+            _ => counts.refused += 1,
+        }
+        if point.link == Link::Regular || point.is_mean() {
+            self.step.add(point.length(), 1);
+        } else if point.link == Link::Held {
+            counts.held += 1;
+        } else {
+            counts.irregular += 1;
+            if let Some(last) = self.last_time {
+                self.gap.add((point.time - last + SECOND / 2) / SECOND * SECOND, 1);
+            }
+        }
+    }
+
+    /// Counts the points, and the way that each goes from the one before.
+    #[inline]
+    fn follow(&mut self, points: &[Point]) {
+        let (Some(first), Some(last)) = (points.first(), points.last()) else { return };
+        let mut count = |before: f64, value: f64| {
+            self.counts.rises += u64::from(value > before);
+            self.counts.falls += u64::from(value < before);
+            self.counts.repeats += u64::from(value == before);
+        };
+        count(self.last_value, first.value);
+        for (before, point) in points.iter().zip(&points[1..]) {
+            count(before.value, point.value);
+        }
+        self.counts.points += points.len() as u64;
+        self.last_time = Some(last.time);
+        self.last_value = last.value;
     }
 }
 
@@ -208,10 +235,9 @@ impl Tally {
             let values = &samples.columns.values[in_samples as usize];
             if self.input(channel).is_some() || channel == in_samples && !values.is_empty() {
                 let counts = &mut self.input_mut(channel).counts;
-                for (value, light) in values.iter().zip(light) {
-                    counts.samples += u64::from(!value.is_nan());
-                    counts.lit_samples += u64::from(!value.is_nan() & (*light >= FITTED_IRRADIANCE));
-                }
+                let is_lit = |(value, light): &(&f64, &f64)| !value.is_nan() & (**light >= FITTED_IRRADIANCE);
+                counts.samples += values.iter().filter(|value| !value.is_nan()).count() as u64;
+                counts.lit_samples += values.iter().zip(light).filter(is_lit).count() as u64;
             }
         }
     }

@@ -1,6 +1,7 @@
 //! A clock that has moved against the sun: light comes at hours that have lately had none.
 
 use std::f32::consts::TAU;
+use std::sync::LazyLock;
 
 use pvtherm_model::Channel;
 use pvtherm_model::physics::sun::{Site, Sun};
@@ -172,7 +173,10 @@ impl Daylight {
                 .sum()
         };
         let unshifted = excess(0);
-        let is_hinted = |shift: i32| unshifted > LASTING_EXCESS && excess(shift) < MOST_LEFT_OF_LASTING * unshifted;
+        if unshifted <= LASTING_EXCESS {
+            return None;
+        }
+        let is_hinted = |shift: i32| excess(shift) < MOST_LEFT_OF_LASTING * unshifted;
         if self.shift.hours != 0 && is_hinted(self.shift.hours) {
             return Some(self.shift.hours);
         }
@@ -191,12 +195,13 @@ impl Daylight {
 
 /// The middle of the time with any light, as a direction on a 24-hour dial.
 fn middle_of_light<'a>(days: impl IntoIterator<Item = &'a Profile>, skylight: f32) -> f32 {
+    static DIAL: LazyLock<[(f32, f32); 24]> =
+        LazyLock::new(|| std::array::from_fn(|hour| (TAU * hour as f32 / 24.0).sin_cos()));
     let mut sine = 0.0;
     let mut cosine = 0.0;
-    for (hour, light) in days.into_iter().flat_map(|day| day.iter().enumerate()) {
-        let angle = TAU * hour as f32 / 24.0;
-        sine += light.min(skylight) * angle.sin();
-        cosine += light.min(skylight) * angle.cos();
+    for (light, (hour_sine, hour_cosine)) in days.into_iter().flat_map(|day| day.iter().zip(&*DIAL)) {
+        sine += light.min(skylight) * hour_sine;
+        cosine += light.min(skylight) * hour_cosine;
     }
     sine.atan2(cosine)
 }

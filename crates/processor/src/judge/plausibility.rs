@@ -53,12 +53,14 @@ impl Witnesses<'_> {
         let unexplained = misfit(hours, Hour::departure);
         let converted = |hour: &Hour| (hour.temp_air - 32.0) / 1.8;
         let left = misfit(hours, |hour| hour.departure() + hour.temp_air - converted(hour));
-        let is_usual_converted = median_of(
-            hours.iter().map(|hour| self.strangeness(hour, hour.temp_air) - self.strangeness(hour, converted(hour))),
-        ) > 0.0;
+        let gain = |hour: &Hour| self.strangeness(hour, hour.temp_air) - self.strangeness(hour, converted(hour));
+        let is_usual_converted = || median_of(hours.iter().map(gain)) > 0.0;
         let evidence = || format!("temp_air is {unexplained:.0} K off as °C, and fits as °F.");
-        (hours.len() >= FEWEST_HOURS && unexplained > FAHRENHEIT_MISFIT && left < FAHRENHEIT_LEFT && is_usual_converted)
-            .then(|| Symptom::new(Check::Plausibility, Kind::Unit, Channel::TempAir, hours[0].time(), evidence()))
+        (hours.len() >= FEWEST_HOURS
+            && unexplained > FAHRENHEIT_MISFIT
+            && left < FAHRENHEIT_LEFT
+            && is_usual_converted())
+        .then(|| Symptom::new(Check::Plausibility, Kind::Unit, Channel::TempAir, hours[0].time(), evidence()))
     }
 
     fn hot_air(&self) -> Option<Symptom> {

@@ -41,8 +41,9 @@ impl Findings {
         self.review_conditions(review, testimony);
         let mut suspicion = Suspicion::default();
         self.review_probes(review, testimony, &mut suspicion);
+        let history = calibrator.history();
         if !stuck.weather {
-            self.review_plausibility(review, testimony, &calibrator.history(), stuck.sensor, &mut suspicion);
+            self.review_plausibility(review, testimony, &history, stuck.sensor, &mut suspicion);
         }
 
         // Each further check needs the witnesses that the earlier ones have left standing.
@@ -76,7 +77,7 @@ impl Findings {
                 is_confirmed: review.basis.light.rests_on_model() || balance::confirms_light(testimony),
                 over_recent: light_over_recent,
             };
-            self.review_departure(review, testimony, &calibrator.history(), light, &mut suspicion);
+            self.review_departure(review, testimony, &history, light, &mut suspicion);
         }
         self.review_against_model(review, testimony);
         calibrator.trusts = Trusts {

@@ -61,7 +61,7 @@ impl HeatLoss {
         Self { u0: loss_in(0.0), u1: (loss_in(BREEZE) - loss_in(0.0)) / BREEZE, sky_loss }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn steady(self, weather: Weather) -> f64 {
         flat_plate::steady(weather.irradiance, weather.temp_air, weather.wind_speed, [self.u0, self.u1, self.sky_loss])
     }
@@ -163,11 +163,16 @@ impl Calibration {
         [constant, 0.5 * sun, weak_light, warmth, sun_in_calm]
     }
 
+    /// A time (hours since 1970) in steps between knots. They count from before 1900, so that truncation rounds down.
+    #[inline]
+    pub(super) fn in_knots(at: f64) -> f64 {
+        at * 0.5 + (30_000 * KNOTS) as f64
+    }
+
     /// The knot before `at` (hours since 1970) and the way from it to the next, from 0 to 1.
     #[inline]
     pub(super) fn knot(at: f64) -> (usize, f64) {
-        // Counted from before 1900, so that truncation rounds down.
-        let steps = at * 0.5 + (30_000 * KNOTS) as f64;
+        let steps = Self::in_knots(at);
         let whole = steps as i64;
         (whole as usize % KNOTS, steps - whole as f64)
     }
@@ -175,9 +180,15 @@ impl Calibration {
     #[inline]
     pub(super) fn steady(&self, at: f64, weather: Weather) -> f64 {
         let (knot, part) = Self::knot(at);
+        self.steady_after(knot, part, weather)
+    }
+
+    /// `knot` and `part` are as [`Self::knot`] gives them.
+    #[inline(always)]
+    pub(super) fn steady_after(&self, knot: usize, part: f64, weather: Weather) -> f64 {
         let terms = self.terms(weather);
         self.physical.steady(weather)
-            + self.time_of_day[knot] * (1.0 - part)
+            + self.time_of_day[knot % KNOTS] * (1.0 - part)
             + self.time_of_day[(knot + 1) % KNOTS] * part
             + terms.iter().zip(self.correction).map(|(term, weight)| term * weight).sum::<f64>()
     }

@@ -40,7 +40,7 @@ impl Footing {
         basis == self.basis || irradiance < DIM && Basis { light: self.basis.light, ..basis } == self.basis
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn observe(&mut self, basis: Basis, irradiance: f64, duration: i64) {
         if irradiance.is_nan() || irradiance < DIM {
             return;
@@ -53,6 +53,12 @@ impl Footing {
         } else {
             self.other_light.push((basis, light));
         }
+    }
+
+    /// The same for samples of its own basis that each last `duration`.
+    pub fn observe_own(&mut self, irradiance: &[f64], duration: i64) {
+        let lit = irradiance.iter().filter(|irradiance| **irradiance >= DIM);
+        self.own_light = lit.fold(self.own_light, |sum, irradiance| sum + irradiance * duration as f64);
     }
 
     /// The channel that findings name for the light.

@@ -35,6 +35,7 @@ pub(crate) struct Hour {
 }
 
 impl From<[f32; 8]> for Hour {
+    #[inline]
     fn from(values: [f32; 8]) -> Self {
         let [at, irradiance, temp_air, wind_speed, sensor, estimate, transient, per_minute] = values.map(f64::from);
         Self { at, irradiance, temp_air, wind_speed, sensor, estimate, transient, per_minute }

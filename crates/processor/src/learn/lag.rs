@@ -4,6 +4,12 @@ use pvtherm_model::physics::flat_plate::lag_factor;
 use pvtherm_model::time::{HOUR, MINUTE};
 use serde::{Deserialize, Serialize};
 
+/// `share` of the way from `before` to `goal`.
+#[inline]
+pub(super) fn towards(before: f64, goal: f64, share: f64) -> f64 {
+    before + share * (goal - before)
+}
+
 /// A number under two time constants. Their difference tells the refit what a longer lag would change.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(super) struct ByLag {
@@ -15,8 +21,8 @@ impl ByLag {
     #[inline]
     pub fn towards(self, steady: f64, shares: Self) -> Self {
         Self {
-            calibrated: self.calibrated + shares.calibrated * (steady - self.calibrated),
-            a_minute_longer: self.a_minute_longer + shares.a_minute_longer * (steady - self.a_minute_longer),
+            calibrated: towards(self.calibrated, steady, shares.calibrated),
+            a_minute_longer: towards(self.a_minute_longer, steady, shares.a_minute_longer),
         }
     }
 }

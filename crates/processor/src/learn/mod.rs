@@ -15,7 +15,7 @@ mod refit;
 mod spread;
 mod trust;
 
-pub(crate) use self::calibrator::{Calibrator, Estimate, Inputs};
+pub(crate) use self::calibrator::{Calibrator, Estimate, EvenEstimates, Inputs};
 pub(crate) use self::doubt::Widening;
 pub(crate) use self::footing::Basis;
 pub(crate) use self::hour::{Hour, Weather};

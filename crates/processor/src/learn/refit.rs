@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 
 use pvtherm_model::Array;
 use pvtherm_model::config::Kind;
-use pvtherm_model::fit::normal::Normal;
+use pvtherm_model::fit::normal::{FixedSums, Normal, Term};
 use pvtherm_model::physics::FITTED_IRRADIANCE;
 use pvtherm_model::statistics::robust_deviation;
 
@@ -48,12 +48,16 @@ const HUBER: f64 = 1.2;
 pub(super) fn refit(calibration: &mut Calibration, array: &Array, history: &[Hour]) {
     let initial = Calibration::initial(array);
     let mut weights = recency(history);
-    let mean = |value: fn(&Hour) -> f64| {
-        history.iter().zip(&weights).map(|(hour, weight)| weight * value(hour)).sum::<f64>()
-            / weights.iter().sum::<f64>()
-    };
-    calibration.typical_air = mean(|hour| hour.temp_air);
-    calibration.typical_wind = mean(|hour| hour.wind_speed);
+    let mut all_weight = 0.0;
+    let mut air = 0.0;
+    let mut wind = 0.0;
+    for (hour, weight) in history.iter().zip(&weights) {
+        all_weight += weight;
+        air += weight * hour.temp_air;
+        wind += weight * hour.wind_speed;
+    }
+    calibration.typical_air = air / all_weight;
+    calibration.typical_wind = wind / all_weight;
 
     let recency = weights.clone();
     for _ in 0..if history.len() < YOUNG { STEPS_WHILE_YOUNG } else { STEPS } {
@@ -96,12 +100,13 @@ fn improve_physical(
     weights: &[f64],
 ) {
     let HeatLoss { u0, u1, sky_loss } = calibration.physical;
-    let mut normal = Normal::new(4);
+    let mut sums = FixedSums::default();
     for ((hour, &residual), &weight) in history.iter().zip(residuals).zip(weights) {
         let per_watt = 1.0 / (u0 + u1 * hour.wind_speed);
         let slope = -(hour.irradiance - sky_loss) * per_watt * per_watt;
-        normal.add(&[slope, slope * hour.wind_speed, -per_watt, hour.per_minute], residual, weight);
+        sums.add(&[slope, slope * hour.wind_speed, -per_watt, hour.per_minute], residual, weight);
     }
+    let mut normal = Normal::from(sums);
     normal.add_prior(0, prior.physical.u0 - u0, PRIOR_WIDTH.u0.powi(-2));
     normal.add_prior(1, prior.physical.u1 - u1, PRIOR_WIDTH.u1.powi(-2));
     normal.add_prior(2, prior.physical.sky_loss - sky_loss, PRIOR_WIDTH.sky_loss.powi(-2));
@@ -126,18 +131,20 @@ fn fit_correction(calibration: &mut Calibration, history: &[Hour], weights: &[f6
     let angles: [f64; KNOTS] = std::array::from_fn(|knot| TAU * knot as f64 / KNOTS as f64);
     let sines = angles.map(f64::sin);
     let cosines = angles.map(f64::cos);
-    let mut normal = Normal::new(SIZE);
+    let mut sums = FixedSums::<SIZE>::default();
     for ((hour, residual), &weight) in history.iter().zip(residuals(calibration, history)).zip(weights) {
-        let mut terms = [0.0; SIZE];
-        terms[..TERMS].copy_from_slice(&calibration.terms(hour.weather()));
         let (knot, part) = Calibration::knot(hour.at);
-        for (knot, share) in [(knot, 1.0 - part), ((knot + 1) % KNOTS, part)] {
-            terms[SINE] += share * sines[knot];
-            terms[COSINE] += share * cosines[knot];
-            terms[FIRST_KNOT + knot] = share;
-        }
-        normal.add(&terms, residual, weight);
+        let next_knot = (knot + 1) % KNOTS;
+        let mut terms = [0.0; FIRST_KNOT];
+        terms[..TERMS].copy_from_slice(&calibration.terms(hour.weather()));
+        terms[SINE] = (1.0 - part) * sines[knot] + part * sines[next_knot];
+        terms[COSINE] = (1.0 - part) * cosines[knot] + part * cosines[next_knot];
+        let before = Term { place: FIRST_KNOT + knot, value: 1.0 - part };
+        let after = Term { place: FIRST_KNOT + next_knot, value: part };
+        let knots = if knot < next_knot { [before, after] } else { [after, before] };
+        sums.add_sparse(&terms, &knots, residual, weight);
     }
+    let mut normal = Normal::from(sums);
     // A few days can be unlike all that follow, such as days under snow, so a short history is held back more.
     let ridge = RIDGE * (1.0 + YOUNG as f64 / history.len() as f64);
     (0..SIZE).for_each(|index| normal.add_prior(index, 0.0, ridge));
@@ -151,12 +158,13 @@ fn fit_correction(calibration: &mut Calibration, history: &[Hour], weights: &[f6
 fn fit_linear(calibration: &mut Calibration, kind: Kind, history: &[Hour], weights: &[f64]) {
     // An HCPV hour that is only partly sunlit mixes in samples for which the linear method does not hold.
     let (least, calm) = if kind == Kind::Hcpv { (3.0 * FITTED_IRRADIANCE, 0.0) } else { (FITTED_IRRADIANCE, 1.0) };
-    let mut normal = Normal::new(2);
+    let mut sums = FixedSums::default();
     let mut hours = 0;
     for (hour, &weight) in history.iter().zip(weights).filter(|(hour, _)| hour.irradiance >= least) {
-        normal.add(&[hour.irradiance, hour.wind_speed - calm], hour.sensor - hour.temp_air, weight);
+        sums.add(&[hour.irradiance, hour.wind_speed - calm], hour.sensor - hour.temp_air, weight);
         hours += 1;
     }
+    let mut normal = Normal::from(sums);
     normal.add_prior(1, USUAL_COOLING, USUAL_COOLING_WEIGHT);
     if hours >= FEWEST_LINEAR_HOURS
         && let Some(&[per_irradiance, per_wind]) = normal.solve().as_deref()

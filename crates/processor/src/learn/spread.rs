@@ -27,8 +27,8 @@ impl Default for Spread {
 impl Spread {
     #[inline]
     pub fn add(&mut self, error: f64, irradiance: f64) {
-        let bin = ((error.abs() / scale(irradiance)).sqrt() * BINS_PER_ROOT_KELVIN) as usize;
-        self.0[bin.min(BINS - 1)] += 1.0;
+        let bin = ((error.abs() / scale(irradiance)).sqrt() * BINS_PER_ROOT_KELVIN) as u8;
+        self.0[usize::from(bin).min(BINS - 1)] += 1.0;
     }
 
     pub fn decay(&mut self, factor: f64) {

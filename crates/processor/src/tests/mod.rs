@@ -1,5 +1,6 @@
 mod calibration;
 pub(crate) mod clocks;
+mod even;
 mod meters;
 mod rules;
 

@@ -1,5 +1,7 @@
 //! What the processor remembers of one array, and the order in which it goes through the stages.
 
+mod samples;
+
 use std::ops::Range;
 
 use pvtherm_model::config::Kind;
@@ -8,18 +10,18 @@ use pvtherm_model::physics::flat_plate::Lag;
 use pvtherm_model::physics::sun::Sun;
 use pvtherm_model::tables::{CoefficientSet, Event, Junction, Tables};
 use pvtherm_model::time::{DAWN, HOUR, LocalDay};
-use pvtherm_model::{Array, Channel, Plant, Status, Time};
+use pvtherm_model::{Array, Channel, Plant, Time};
 use serde::{Deserialize, Serialize};
 
-use crate::aggregate::day_totals::DaySample;
+use self::samples::Passage;
 use crate::aggregate::days::Days;
 use crate::aggregate::hours::Hours;
 use crate::aggregate::{daily, hourly};
-use crate::align::{Meter, Samples, View};
-use crate::estimate::{Chosen, Gauge, Setting, flat, hcpv, junction, stored};
+use crate::align::View;
+use crate::estimate::{Gauge, Setting, flat, hcpv, junction};
 use crate::explain::Tally;
 use crate::judge::{Findings, Review, Testimony};
-use crate::learn::{Calibrator, Inputs};
+use crate::learn::Calibrator;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct ArrayState {
@@ -52,6 +54,9 @@ pub(crate) struct ArrayState {
     pub all_days: Tally,
     #[serde(skip)]
     pub sun: Option<Sun>,
+    /// Whether `configured_set` is known to be that of the array, which spares spelling it out every day.
+    #[serde(skip)]
+    pub is_configuration_known: bool,
 }
 
 fn before_all() -> i64 {
@@ -64,23 +69,6 @@ pub(crate) struct Span {
     pub range: Range<i64>,
     /// Leave a mean whose midpoint is beyond the range for later, as format version 1 did.
     pub goes_by_midpoint: bool,
-}
-
-#[inline]
-fn day_sample(samples: &Samples, at: usize, chosen: &Chosen, sensor: f64, estimate: f64, spectrum: f64) -> DaySample {
-    let support = &samples.supports[at];
-    DaySample {
-        time: samples.columns.time[at],
-        start: support.start,
-        until: support.until,
-        irradiance: chosen.reference_irradiance,
-        refinement: chosen.summed_irradiance - chosen.reference_irradiance,
-        origin: chosen.origin(),
-        sensor,
-        estimate,
-        spectrum,
-        has_impossible_power: samples.columns.status(Channel::Power, at) == Status::Impossible,
-    }
 }
 
 impl ArrayState {
@@ -102,6 +90,7 @@ impl ArrayState {
             yesterday: Tally::default(),
             all_days: Tally::default(),
             sun: None,
+            is_configuration_known: false,
         }
     }
 
@@ -131,7 +120,13 @@ impl ArrayState {
         let mut meter = view.meter();
         self.days.begin(&span.day, &mut meter);
         match array.kind {
-            Kind::FlatPlate => self.add_flat_samples(&setting, &samples, &span.day, &mut meter, tables),
+            Kind::FlatPlate => self.add_flat_samples(Passage {
+                setting: &setting,
+                samples: &samples,
+                day: &span.day,
+                meter: &mut meter,
+                rows: &mut tables.flat_samples,
+            }),
             Kind::Hcpv => self.add_hcpv_samples(
                 hcpv::Estimator::new(setting, sun.as_mut()),
                 &samples,
@@ -155,70 +150,6 @@ impl ArrayState {
         }
     }
 
-    #[inline]
-    fn choose(&mut self, setting: &Setting<'_>, samples: &Samples, at: usize) -> Chosen {
-        let chosen = Chosen::of(setting, &mut self.gauge, samples, at);
-        let Inputs { sent, sent_basis, used_basis, .. } = chosen.inputs;
-        let support = &samples.supports[at];
-        self.calibrator.footing.observe(sent_basis, sent.irradiance, support.until - support.start);
-        self.days.totals.has_stand_in |= used_basis != sent_basis;
-        chosen
-    }
-
-    fn add_flat_samples(
-        &mut self,
-        setting: &Setting<'_>,
-        samples: &Samples,
-        day: &LocalDay,
-        meter: &mut Meter<'_>,
-        tables: &mut Tables,
-    ) {
-        tables.flat_samples.reserve(samples.len());
-        for (at, support) in samples.supports.iter().enumerate() {
-            let chosen = self.choose(setting, samples, at);
-            let estimate =
-                self.calibrator.estimate(setting.array, &chosen.inputs, samples.value(Channel::TempModule, at));
-            let row = flat::row(setting, &chosen, &estimate, &mut self.fitted_lag, samples, at);
-            self.days.add(&day_sample(samples, at, &chosen, row.temp_module, row.temp_estimate, 1.0), day, meter);
-            self.today.add_estimate(row.temp_estimate);
-            self.has_anemometer |=
-                !matches!(samples.columns.status(Channel::WindSpeed, at), Status::NotSent | Status::Empty);
-            let values = hourly::counted(
-                &row,
-                estimate.widening,
-                chosen.origin(),
-                setting.plant.rules.filters,
-                self.has_anemometer,
-            );
-            self.hours.add(&setting.plant.zone, row.time.0, samples.columns.interval[at] > 0, support, values);
-            tables.flat_samples.push(stored::flat(row));
-        }
-    }
-
-    fn add_hcpv_samples(
-        &mut self,
-        mut estimator: hcpv::Estimator<'_>,
-        samples: &Samples,
-        day: &LocalDay,
-        meter: &mut Meter<'_>,
-        tables: &mut Tables,
-    ) {
-        tables.hcpv_samples.reserve(samples.len());
-        for at in 0..samples.len() {
-            let chosen = self.choose(&estimator.setting, samples, at);
-            let hcpv::Estimated { row, sensor, calibrated, spectrum } =
-                estimator.row(&mut self.calibrator, &chosen, samples, at);
-            self.sensor = sensor.unwrap_or(self.sensor);
-            self.days.add(
-                &day_sample(samples, at, &chosen, row.reference_temperature(), calibrated, spectrum),
-                day,
-                meter,
-            );
-            self.today.add_estimate(row.temp_cell_estimate);
-            tables.hcpv_samples.push(stored::hcpv(row));
-        }
-    }
-
     /// Writes the hours that are complete at `time`.
     pub fn close_hour_before(&mut self, time: i64, plant: &Plant, array: &Array, tables: &mut Tables) {
         self.hours.close_before(time);
@@ -234,10 +165,11 @@ impl ArrayState {
             return;
         }
         let calibration = &self.calibrator.calibration;
-        for (kind, current, origin, coefficients_json) in [
-            ("configured", &mut self.configured_set, array.origin.clone(), array.coefficients_json()),
-            ("calibrated", &mut self.calibrated_set, calibration.origin(array), calibration.to_json(array)),
-        ] {
+        let configured = (!std::mem::replace(&mut self.is_configuration_known, true))
+            .then(|| ("configured", &mut self.configured_set, array.origin.clone(), array.coefficients_json()));
+        let calibrated =
+            ("calibrated", &mut self.calibrated_set, calibration.origin(array), calibration.to_json(array));
+        for (kind, current, origin, coefficients_json) in configured.into_iter().chain([calibrated]) {
             let set_id = SetId::of(&coefficients_json);
             if std::mem::replace(current, set_id) != set_id {
                 let plant = plant.id;

@@ -1,16 +1,19 @@
 //! One array's calibration, with what it has seen since the last refit.
 
+mod even;
+
 use pvtherm_model::Array;
 use pvtherm_model::physics::FITTED_IRRADIANCE;
 use pvtherm_model::time::{DAWN, HOUR, MINUTE};
 use serde::{Deserialize, Serialize};
 
+pub(crate) use self::even::EvenEstimates;
 use super::calibration::{Calibration, Margins};
 use super::doubt::{Unknowns, Widening};
 use super::footing::{Basis, Footing};
 use super::history::History;
 use super::hour::{Hour, Sums, Weather};
-use super::lag::{ByLag, Response, Step};
+use super::lag::{ByLag, Response, Step, towards};
 use super::limits::Limits;
 use super::refit::refit;
 use super::spread::Spread;
@@ -34,6 +37,12 @@ pub(crate) struct Inputs {
     /// With a stand-in for each sensor at fault that has one.
     pub used: Weather,
     pub used_basis: Basis,
+}
+
+/// Hours since 1970.
+#[inline]
+fn in_hours(time: i64) -> f64 {
+    time as f64 * (1.0 / HOUR as f64)
 }
 
 pub(crate) struct Estimate {
@@ -154,7 +163,7 @@ impl Calibrator {
     }
 
     /// The temperature from weather alone. `sensor` is only noted, to learn from after the day.
-    #[inline]
+    #[inline(always)]
     pub fn estimate(&mut self, array: &Array, inputs: &Inputs, sensor: f64) -> Estimate {
         let Inputs { time, is_mean, sent, .. } = *inputs;
         let Weather { irradiance, temp_air, .. } = sent;
@@ -167,19 +176,16 @@ impl Calibrator {
         }
         let knows_wind = time - self.last_wind.time <= WIND_MEMORY;
         let wind_speed = if knows_wind { self.last_wind.speed } else { self.calibration.typical_wind };
-        let at = time as f64 * (1.0 / HOUR as f64);
+        let at = in_hours(time);
         let steady = self.calibration.steady(at, Weather { wind_speed, ..sent });
 
-        let step = Step { length: time - self.last_time, is_mean };
+        self.respond_to(Step { length: time - self.last_time, is_mean });
         self.last_time = time;
-        if step != self.response.step {
-            self.response = Response::new(step, self.calibration.tau);
-        }
         let seen = self.lagged.towards(steady, self.response.value);
         self.lagged = self.lagged.towards(steady, self.response.state);
         let light_before = self.lagged_irradiance.unwrap_or(irradiance);
-        let lagged_irradiance = light_before + self.response.value.calibrated * (irradiance - light_before);
-        self.lagged_irradiance = Some(light_before + self.response.state.calibrated * (irradiance - light_before));
+        let lagged_irradiance = towards(light_before, irradiance, self.response.value.calibrated);
+        self.lagged_irradiance = Some(towards(light_before, irradiance, self.response.state.calibrated));
         if self.footing.bears(inputs.sent_basis, irradiance) {
             let estimate = seen.calibrated;
             let per_minute = seen.a_minute_longer - estimate;
@@ -224,23 +230,41 @@ impl Calibrator {
         }
     }
 
-    /// Adds a sample to the day's hours.
     #[inline]
-    fn note(&mut self, time: i64, sample: &Sums) {
-        if sample.irradiance >= FITTED_IRRADIANCE && !sample.sensor.is_nan() {
-            self.unconfirmed_spread.add(sample.sensor - sample.estimate, sample.irradiance);
+    fn respond_to(&mut self, step: Step) {
+        if step != self.response.step {
+            self.response = Response::new(step, self.calibration.tau);
         }
+    }
+
+    /// Adds a sample to the day's hours.
+    #[inline(always)]
+    fn note(&mut self, time: i64, sample: &Sums) {
+        self.note_error(sample.sensor, sample.estimate, sample.irradiance);
+        self.sums_at(time, !sample.sensor.is_nan()).add(sample);
+    }
+
+    #[inline(always)]
+    fn note_error(&mut self, sensor: f64, estimate: f64, irradiance: f64) {
+        if irradiance >= FITTED_IRRADIANCE && !sensor.is_nan() {
+            self.unconfirmed_spread.add(sensor - estimate, irradiance);
+        }
+    }
+
+    /// Those of the hour of `time`, which becomes the open one.
+    #[inline(always)]
+    fn sums_at(&mut self, time: i64, has_sensor: bool) -> &mut Sums {
         let number = time.div_euclid(HOUR);
         if number != self.open_hour.number {
             self.close_hour();
             self.open_hour.number = number;
         }
         let BySensor { without, with } = &mut self.open_hour.sums;
-        if sample.sensor.is_nan() { without.add(sample) } else { with.add(sample) }
+        if has_sensor { with } else { without }
     }
 
     /// A finding says nothing against what stands in for its sensor.
-    #[inline]
+    #[inline(always)]
     fn trusts_beside_stand_ins(&self, Inputs { sent_basis, used_basis, .. }: &Inputs) -> Trusts {
         let is_usual_light = used_basis.light == sent_basis.light && used_basis.light <= self.footing.basis.light;
         Trusts {
@@ -251,21 +275,25 @@ impl Calibrator {
 
     fn follow_stand_in(&mut self, steady: f64) -> f64 {
         let before = self.lagged_stand_in.unwrap_or(steady);
-        self.lagged_stand_in = Some(before + self.response.state.calibrated * (steady - before));
-        before + self.response.value.calibrated * (steady - before)
+        self.lagged_stand_in = Some(towards(before, steady, self.response.state.calibrated));
+        towards(before, steady, self.response.value.calibrated)
     }
 
-    #[inline]
-    fn widening(&self, array: &Array, basis: Basis, lacks_wind: bool, weather: Weather, margin: f64) -> Widening {
+    /// `None` if the calibration's margin allows for all.
+    #[inline(always)]
+    fn unknowns(&self, basis: Basis, lacks_wind: bool) -> Option<Unknowns> {
         let is_calibrated = self.is_calibrated();
         // An array that never had an anemometer has learned what that costs.
         let misses_wind = lacks_wind && (!is_calibrated || self.last_wind.time > DAWN);
         let unknowns = Unknowns::beyond(basis, is_calibrated.then_some(self.footing.basis), misses_wind);
-        if is_calibrated && unknowns == Unknowns::default() {
-            return Widening::default();
-        }
+        (!is_calibrated || unknowns != Unknowns::default()).then_some(unknowns)
+    }
+
+    #[inline(always)]
+    fn widening(&self, array: &Array, basis: Basis, lacks_wind: bool, weather: Weather, margin: f64) -> Widening {
+        let Some(unknowns) = self.unknowns(basis, lacks_wind) else { return Widening::default() };
         let wide = unknowns.widen(margin, weather.irradiance, self.calibration.rise_per_watt(weather.wind_speed));
-        let roof = if is_calibrated { 0.0 } else { self.calibration.excess_of_roof(array, weather) };
+        let roof = if self.is_calibrated() { 0.0 } else { self.calibration.excess_of_roof(array, weather) };
         // A roof is the rarer case, so the interval reaches only half a margin beyond it.
         Widening { below: wide - margin, above: wide.max(roof + wide / 2.0) - margin }
     }
