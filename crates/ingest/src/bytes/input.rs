@@ -58,6 +58,17 @@ impl Input {
         })
     }
 
+    /// An input of batches, cut to at most `rows` rows. `None` for any other.
+    pub(crate) fn first_rows(&self, mut rows: usize) -> Option<Self> {
+        let Content::Batches(batches) = &self.content else { return None };
+        let top = |batch: &RecordBatch| {
+            let taken = rows.min(batch.num_rows());
+            rows -= taken;
+            batch.slice(0, taken)
+        };
+        Some(Self::batches(&self.name, batches.iter().map(top).collect()))
+    }
+
     pub fn size(&self) -> u64 {
         match &self.content {
             Content::File(path) => path.metadata().map_or(0, |metadata| metadata.len()),

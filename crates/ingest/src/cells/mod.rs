@@ -2,6 +2,7 @@
 
 pub(crate) mod aeronet;
 pub(crate) mod context;
+pub(crate) mod convert;
 mod finish;
 mod fold;
 pub(crate) mod mapping;

@@ -8,6 +8,7 @@ use pvtherm_model::units::{self, Conversion};
 use pvtherm_model::{Channel, Status, Time};
 
 use crate::bytes::text::lossless;
+use crate::cells::convert::{ANY_VALUE, Converter};
 use crate::cells::fold::{Instant, to_utc};
 use crate::cells::mapping::{Mapping, label};
 use crate::cells::names::{normalise, quote};
@@ -165,7 +166,7 @@ impl<'a> RowReader<'a> {
             Instant::Twice(stamp, later) => (stamp, Some(later + source.to_midpoint)),
         };
         let mut place = Place { stream, time: stamp + source.to_midpoint, later, interval: source.interval };
-        if place.time > self.context.latest_time {
+        if self.is_ahead(stamp) {
             return Err(format!(
                 "time {} is more than an hour ahead of the clock; check the logger's clock and zone",
                 Time(stamp)
@@ -181,6 +182,26 @@ impl<'a> RowReader<'a> {
                 .round() as u32;
         }
         Ok(place)
+    }
+
+    /// Whether a row with this stamp lies too far ahead of the clock.
+    #[inline]
+    pub fn is_ahead(&self, stamp: i64) -> bool {
+        stamp + self.mapping.source.to_midpoint > self.context.latest_time
+    }
+
+    /// Accepts a row like `place` at each of `times`, of which the first is its own. Their channels are still to be added.
+    #[inline]
+    pub fn add_places(&mut self, place: &Place, times: impl ExactSizeIterator<Item = i64>) {
+        self.follow(place.time);
+        self.parsed.rows += times.len() as u64;
+        let columns = &mut self.parsed.readings.columns;
+        let first = columns.len();
+        columns.time.extend(times);
+        self.parsed.trend += columns.time[first..].windows(2).map(|pair| (pair[1] - pair[0]).signum()).sum::<i64>();
+        self.last_time = columns.time.last().copied();
+        columns.stream.resize(columns.time.len(), place.stream);
+        columns.interval.resize(columns.time.len(), place.interval);
     }
 
     /// Notes an accepted row whose time is certain, as evidence of the input's order.
@@ -258,7 +279,6 @@ impl<'a> RowReader<'a> {
         instant.map_err(|cause| format!("time {} {cause}", quote(text)))
     }
 
-    /// Sentinels come before scaling, and the range after the unit.
     #[inline(always)]
     pub fn convert(&self, channel: &ChannelMapping, text: &[u8]) -> Result<f64, Status> {
         let (number, conversion) = match number::parse(text, self.mapping.decimal) {
@@ -267,17 +287,13 @@ impl<'a> RowReader<'a> {
             Err(Status::Empty) if self.mapping.source.skips_empty => return Err(Status::NotSent),
             Err(status) => return Err(status),
         };
-        self.convert_number(channel, number, conversion)
+        self.converter(channel, conversion).convert(number)
     }
 
     #[inline(always)]
-    pub fn convert_number(&self, channel: &ChannelMapping, number: f64, conversion: Conversion) -> Result<f64, Status> {
-        if channel.is_sentinel(number) {
-            return Err(Status::Sentinel);
-        }
-        let value = (number * channel.scale + conversion.shift) * conversion.factor;
-        let [low, high] = self.context.fleet.ranges[channel.channel as usize];
-        if (low..=high).contains(&value) || self.mapping.is_aeronet { Ok(value) } else { Err(Status::OutOfRange) }
+    pub fn converter<'m>(&self, channel: &'m ChannelMapping, conversion: Conversion) -> Converter<'m> {
+        let range = self.context.fleet.ranges[channel.channel as usize];
+        Converter { channel, conversion, range: if self.mapping.is_aeronet { ANY_VALUE } else { range } }
     }
 
     /// A unit in the cell goes before the source's, as portals change it from row to row.

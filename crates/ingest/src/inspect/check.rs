@@ -12,6 +12,7 @@ use crate::bytes::text::Chunks;
 use crate::cells::mapping::Mapping;
 use crate::formats::detect::{Format, format_of};
 use crate::formats::table;
+use crate::formats::table::header::PREVIEW_ROWS;
 use crate::{Context, Input, Parsed, ReadError, read_all};
 
 /// The processor gives no results for a mean that is longer than any local day.
@@ -70,6 +71,9 @@ fn unit_warning(mapping: &ChannelMapping, stated: &str, interval: i64) -> Option
 }
 
 fn header_warnings(input: &Input, source: &Source) -> Option<Vec<String>> {
+    // Batches would otherwise be spelled out for a whole chunk.
+    let top = input.first_rows(PREVIEW_ROWS);
+    let input = top.as_ref().unwrap_or(input);
     let text = texts(input, source, Limits::NONE).ok()?.into_iter().next()?;
     let head = Chunks::new((text.open)().ok()?).next()?.ok().filter(|head| format_of(&text, head) == Format::Table)?;
     let mapping = Mapping::new(source);

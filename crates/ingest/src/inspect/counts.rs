@@ -1,9 +1,10 @@
 //! Counts over the values of an input. They merge, so any size fits.
 
 use std::f64::consts::TAU;
+use std::sync::LazyLock;
 
 use pvtherm_model::Channel::{Dni, Ghi, PoaGlobal, TempAir, TempModule};
-use pvtherm_model::time::{DAWN, DAY, DOOM};
+use pvtherm_model::time::{DAWN, DAY, DOOM, MINUTE};
 use pvtherm_model::{Channel, Columns, Status};
 
 /// W/m².
@@ -19,7 +20,7 @@ const EXTREME_AIR: f64 = 55.0;
 const TWILIGHT: f64 = 4.0;
 
 /// No site has half its values of a temperature above this (°C).
-pub(super) fn too_warm(channel: Channel) -> f64 {
+fn too_warm(channel: Channel) -> f64 {
     match channel {
         TempAir => 43.0,
         TempModule => 70.0,
@@ -43,7 +44,7 @@ pub struct Extent {
 }
 
 impl Extent {
-    pub(super) fn new(channel: Channel) -> Self {
+    fn new(channel: Channel) -> Self {
         Self {
             channel,
             values: 0,
@@ -58,8 +59,30 @@ impl Extent {
         }
     }
 
+    /// One for each of `streams` streams.
+    pub(super) fn of(columns: &Columns, channel: Channel, streams: usize) -> Vec<Self> {
+        let mut extents = vec![Self::new(channel); streams];
+        let values = &columns.values[channel as usize];
+        let too_warm = too_warm(channel);
+        if let [only] = &mut extents[..]
+            && values.iter().fold(true, |all, value| all & !value.is_nan())
+        {
+            only.add_values(values, too_warm);
+            return extents;
+        }
+        for (row, (&stream, &value)) in columns.stream.iter().zip(values).enumerate() {
+            let extent = &mut extents[stream as usize];
+            if value.is_nan() {
+                extent.add_missing(columns.status(channel, row))
+            } else {
+                extent.add_value(value, too_warm)
+            }
+        }
+        extents
+    }
+
     #[inline]
-    pub(super) fn add_value(&mut self, value: f64, too_warm: f64) {
+    fn add_value(&mut self, value: f64, too_warm: f64) {
         self.values += 1;
         self.lowest = if value < self.lowest { value } else { self.lowest };
         self.highest = if value > self.highest { value } else { self.highest };
@@ -68,8 +91,20 @@ impl Extent {
         self.sum += value;
     }
 
+    /// The same for many values, of which none is missing. It keeps several sums at once, which vectorises.
+    fn add_values(&mut self, values: &[f64], too_warm: f64) {
+        const LANES: usize = 4;
+        let (blocks, rest) = values.as_chunks::<LANES>();
+        let mut lanes = [Self::new(self.channel); LANES];
+        for block in blocks {
+            lanes.iter_mut().zip(block).for_each(|(lane, &value)| lane.add_value(value, too_warm));
+        }
+        lanes.iter().for_each(|lane| self.merge(lane));
+        rest.iter().for_each(|&value| self.add_value(value, too_warm));
+    }
+
     #[inline]
-    pub(super) fn add_missing(&mut self, status: Status) {
+    fn add_missing(&mut self, status: Status) {
         self.missing += u64::from(status != Status::NotSent);
         self.out_of_range += u64::from(status == Status::OutOfRange);
         self.unreadable += u64::from(matches!(status, Status::NotANumber | Status::Sentinel));
@@ -125,6 +160,18 @@ impl Rises {
     }
 }
 
+/// The sine and cosine of a time on a 24-hour dial of UTC.
+#[inline]
+fn on_dial(time: i64) -> (f64, f64) {
+    fn exactly(of_day: i64) -> (f64, f64) {
+        (TAU * of_day as f64 / DAY as f64).sin_cos()
+    }
+    static MINUTES: LazyLock<Vec<(f64, f64)>> =
+        LazyLock::new(|| (0..DAY).step_by(MINUTE as usize).map(exactly).collect());
+    let of_day = time.rem_euclid(DAY);
+    if of_day % MINUTE == 0 { MINUTES[(of_day / MINUTE) as usize] } else { exactly(of_day) }
+}
+
 /// What takes several channels of a row.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Rows {
@@ -172,7 +219,7 @@ impl Rows {
             }
             if light > TWILIGHT || columns.value(Dni, row) > TWILIGHT || columns.value(Ghi, row) > TWILIGHT {
                 if std::mem::replace(&mut dial_time, time) != time {
-                    dial = (TAU * time.rem_euclid(DAY) as f64 / DAY as f64).sin_cos();
+                    dial = on_dial(time);
                 }
                 let (sine, cosine) = dial;
                 rows.sine += sine;

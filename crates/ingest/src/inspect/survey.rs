@@ -8,7 +8,7 @@ use pvtherm_model::fleet::Source;
 use pvtherm_model::time::{DAWN, DAY, timestamp};
 use pvtherm_model::{Array, Channel, Fleet, Plant, PlantId, Readings};
 
-use super::counts::{Extent, PlantSurvey, Rows, merge_into, too_warm};
+use super::counts::{Extent, PlantSurvey, Rows, merge_into};
 
 /// °C read as °F gives five ninths of the true rise (K at 1000 W/m²), in air that is never mild (°C).
 const LEAST_RISE: f64 = 16.0;
@@ -33,20 +33,8 @@ impl Survey {
 
     pub fn add(&mut self, Readings { streams, columns }: &Readings) {
         self.readings += columns.len() as u64;
-        let mut by_channel = Vec::new();
-        for channel in Channel::measured().filter(|channel| !columns.values[*channel as usize].is_empty()) {
-            let mut extents = vec![Extent::new(channel); streams.len()];
-            let too_warm = too_warm(channel);
-            for (row, (&stream, &value)) in columns.stream.iter().zip(&columns.values[channel as usize]).enumerate() {
-                let extent = &mut extents[stream as usize];
-                if value.is_nan() {
-                    extent.add_missing(columns.status(channel, row))
-                } else {
-                    extent.add_value(value, too_warm)
-                }
-            }
-            by_channel.push(extents);
-        }
+        let sent = Channel::measured().filter(|channel| !columns.values[*channel as usize].is_empty());
+        let by_channel: Vec<_> = sent.map(|channel| Extent::of(columns, channel, streams.len())).collect();
         for (place, rows) in Rows::of(columns, streams.len()).iter().enumerate().filter(|(_, rows)| rows.last > DAWN) {
             let plant = self.plants.entry(streams[place].plant).or_default();
             plant.rows.merge(rows);

@@ -12,7 +12,7 @@ use std::path::Path;
 use std::sync::{Mutex, PoisonError};
 
 use pvtherm_model::readings::StreamIndex;
-use pvtherm_model::time::Day;
+use pvtherm_model::time::{DAY, Day};
 use pvtherm_model::{Columns, PlantId, Readings, Stream};
 
 use self::piece::{Arrival, Piece};
@@ -23,6 +23,7 @@ const MEMORY_BYTES: usize = 96 << 20;
 #[derive(Default)]
 struct Bucket {
     in_memory: Vec<Vec<u64>>,
+    rows: usize,
     /// Byte offset and number of words.
     on_disk: Vec<(u64, usize)>,
 }
@@ -73,18 +74,30 @@ impl Spool {
         };
         let columns = &readings.columns;
         let mut groups: foldhash::HashMap<(usize, Day), Vec<u32>> = Default::default();
-        for (row, (&stream, &time)) in (0..).zip(columns.stream.iter().zip(&columns.time)) {
-            groups.entry((shards[stream as usize], Day::of(time))).or_default().push(row);
+        let mut start = 0;
+        while start < columns.len() {
+            let shard = shards[columns.stream[start] as usize];
+            let day = Day::of(columns.time[start]);
+            let times = day.start()..day.start() + DAY;
+            let rest = columns.stream[start..].iter().zip(&columns.time[start..]);
+            let is_alike = |(stream, time): &(&u32, &i64)| shards[**stream as usize] == shard && times.contains(time);
+            let end = start + rest.take_while(is_alike).count();
+            groups.entry((shard, day)).or_default().extend(start as u32..end as u32);
+            start = end;
         }
-        let mut pieces: Vec<_> =
-            groups.into_iter().map(|(key, rows)| (key, piece::encode(arrival, columns, &numbers, &rows))).collect();
-        for (_, piece) in pieces.iter_mut().filter(|_| self.is_packed) {
+        let mut pieces: Vec<_> = groups
+            .into_iter()
+            .map(|(key, rows)| (key, rows.len(), piece::encode(arrival, columns, &numbers, &rows)))
+            .collect();
+        for (_, _, piece) in pieces.iter_mut().filter(|_| self.is_packed) {
             *piece = packed::pack(piece)?;
         }
         let mut contents = self.contents();
-        for (key, piece) in pieces {
+        for (key, rows, piece) in pieces {
             contents.memory_bytes += 8 * piece.capacity() + 32;
-            contents.buckets.entry(key).or_default().in_memory.push(piece);
+            let bucket = contents.buckets.entry(key).or_default();
+            bucket.rows += rows;
+            bucket.in_memory.push(piece);
         }
         let Some(file) = self.file.as_ref().filter(|_| contents.memory_bytes >= MEMORY_BYTES) else { return Ok(()) };
         // Space is claimed under the lock and written outside it, so that other threads go on parsing.
@@ -114,10 +127,16 @@ impl Spool {
         self.contents().buckets.keys().copied().collect()
     }
 
+    /// How many readings of `shard` it holds.
+    pub fn rows_of(&self, shard: usize) -> usize {
+        let days = (shard, Day(i32::MIN))..=(shard, Day(i32::MAX));
+        self.contents().buckets.range(days).map(|(_, bucket)| bucket.rows).sum()
+    }
+
     /// Removes one shard's day, and returns each plant's rows in order of arrival, with plants sorted by id.
     /// `streams` is [`Self::streams`].
     pub fn take(&self, key: (usize, Day), streams: &[Stream]) -> io::Result<Vec<(PlantId, Columns)>> {
-        let Bucket { in_memory: mut blocks, on_disk } = self.contents().buckets.remove(&key).unwrap_or_default();
+        let Bucket { in_memory: mut blocks, on_disk, .. } = self.contents().buckets.remove(&key).unwrap_or_default();
         if let Some(file) = &self.file {
             for (offset, words) in on_disk {
                 let mut block = vec![0; words];

@@ -1,8 +1,11 @@
 //! The rows that one chunk gave to one shard's day, in 8-byte words: a header, and the columns one after the other.
 
+use std::ops::Range;
+
 use bytemuck::Pod;
 use foldhash::HashMap;
 use pvtherm_model::channel::{CHANNELS, FIRST_CHANNELS, LATER_CHANNELS};
+use pvtherm_model::readings::equal_runs;
 use pvtherm_model::{Channel, Columns, Flags, PlantId, Status, Stream};
 
 /// The input's number and the chunk's: the order of arrival.
@@ -23,10 +26,29 @@ pub(super) struct Piece<'a> {
     later_statuses: [&'a [u8]; LATER_CHANNELS],
 }
 
-fn put<T: Pod>(words: &mut Vec<u64>, values: impl ExactSizeIterator<Item = T>) {
+/// Appends the given rows of `column`, which rise, each as `stored` makes it.
+fn put<T: Copy, Stored: Pod>(words: &mut Vec<u64>, column: &[T], rows: &[u32], stored: impl Fn(T) -> Stored) {
     let start = words.len();
-    words.resize(start + (values.len() * size_of::<T>()).div_ceil(8), 0);
-    bytemuck::cast_slice_mut(&mut words[start..]).iter_mut().zip(values).for_each(|(slot, value)| *slot = value);
+    words.resize(start + (rows.len() * size_of::<Stored>()).div_ceil(8), 0);
+    let slots = bytemuck::cast_slice_mut(&mut words[start..]).iter_mut();
+    match as_range(rows) {
+        Some(range) => slots.zip(&column[range]).for_each(|(slot, &value)| *slot = stored(value)),
+        None => slots.zip(rows).for_each(|(slot, &row)| *slot = stored(column[row as usize])),
+    }
+}
+
+/// The same for values that are whole words.
+fn put_words<T: Pod>(words: &mut Vec<u64>, column: &[T], rows: &[u32]) {
+    let column: &[u64] = bytemuck::cast_slice(column);
+    match as_range(rows) {
+        Some(range) => words.extend_from_slice(&column[range]),
+        None => words.extend(rows.iter().map(|&row| column[row as usize])),
+    }
+}
+
+/// `None` if the rows, which rise, leave any out.
+fn as_range(rows: &[u32]) -> Option<Range<usize>> {
+    Some(*rows.first()? as usize..*rows.last()? as usize + 1).filter(|range| range.len() == rows.len())
 }
 
 fn get<'a, T: Pod>(words: &mut &'a [u64], rows: usize) -> &'a [T] {
@@ -35,26 +57,26 @@ fn get<'a, T: Pod>(words: &mut &'a [u64], rows: usize) -> &'a [T] {
     &bytemuck::cast_slice(column)[..rows]
 }
 
-/// `numbers` turns the `stream` column into the spool's own numbers.
+/// `numbers` turns the `stream` column into the spool's own numbers, and `rows` rise.
 pub(super) fn encode(arrival: Arrival, columns: &Columns, numbers: &[u32], rows: &[u32]) -> Vec<u64> {
-    let rows = || rows.iter().map(|&row| row as usize);
-    let with_value = rows().fold(0, |all, row| all | Flags(columns.flags[row]).with_value());
+    let words_of_flags = rows.chunk_by(|&one, &other| columns.flags[one as usize] == columns.flags[other as usize]);
+    let with_value = words_of_flags.fold(0, |all, rows| all | Flags(columns.flags[rows[0] as usize]).with_value());
     let is_held = |channel: &Channel| match channel.later_place() {
         None => with_value & Flags::mask(*channel) != 0,
         Some(place) => !columns.later_statuses[place].is_empty(),
     };
     let held = || Channel::ALL.into_iter().filter(is_held);
-    let mut words = Vec::with_capacity(HEADER_WORDS + 1 + rows().len() * (3 + held().count()));
-    words.extend([arrival.0, arrival.1, rows().len() as u64, held().map(|channel| 1 << channel as usize).sum()]);
-    put(&mut words, rows().map(|row| numbers[columns.stream[row] as usize]));
-    put(&mut words, rows().map(|row| columns.interval[row]));
-    words.extend(rows().map(|row| columns.time[row].cast_unsigned()));
-    words.extend(rows().map(|row| columns.flags[row]));
-    for values in held().map(|channel| &columns.values[channel as usize][..]) {
-        words.extend(rows().map(|row| values[row].to_bits()));
+    let mut words = Vec::with_capacity(HEADER_WORDS + 1 + rows.len() * (3 + held().count()));
+    words.extend([arrival.0, arrival.1, rows.len() as u64, held().map(|channel| 1 << channel as usize).sum()]);
+    put(&mut words, &columns.stream, rows, |stream| numbers[stream as usize]);
+    put(&mut words, &columns.interval, rows, |interval| interval);
+    put_words(&mut words, &columns.time, rows);
+    put_words(&mut words, &columns.flags, rows);
+    for channel in held() {
+        put_words(&mut words, &columns.values[channel as usize], rows);
     }
     for place in held().filter_map(Channel::later_place) {
-        put(&mut words, rows().map(|row| u8::from(columns.later_statuses[place][row])));
+        put(&mut words, &columns.later_statuses[place], rows, u8::from);
     }
     words
 }
@@ -86,7 +108,8 @@ pub(super) fn deal(pieces: &[Piece<'_>], streams: &[Stream]) -> Vec<(PlantId, Co
     let mut owners = Vec::new();
     let mut place_of_plant = HashMap::default();
     let mut place_of_stream = vec![usize::MAX; streams.len()];
-    for (&stream, flags) in pieces.iter().flat_map(|piece| piece.stream.iter().zip(piece.flags)) {
+    for (piece, run) in pieces.iter().flat_map(|piece| equal_runs(piece.stream).map(move |run| (piece, run))) {
+        let stream = piece.stream[run.start];
         let place = &mut place_of_stream[stream as usize];
         if *place == usize::MAX {
             let plant = streams[stream as usize].plant;
@@ -96,9 +119,9 @@ pub(super) fn deal(pieces: &[Piece<'_>], streams: &[Stream]) -> Vec<(PlantId, Co
             });
         }
         let (_, rows, sent) = &mut plants[*place];
-        *rows += 1;
-        *sent |= flags;
-        owners.push(*place as u32);
+        *rows += run.len();
+        owners.resize(owners.len() + run.len(), *place as u32);
+        *sent = piece.flags[run].iter().fold(*sent, |sent, flags| sent | flags);
     }
     let is_sent = |sent: u64, channel: usize| sent & Flags::mask(Channel::ALL[channel]) != 0;
     let mut dealt: Vec<Columns> =

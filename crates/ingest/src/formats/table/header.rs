@@ -12,7 +12,7 @@ use crate::cells::number;
 use crate::cells::stamp::Spelled;
 
 /// How far down the header may be, with some data below it.
-const PREVIEW_ROWS: usize = 120;
+pub(crate) const PREVIEW_ROWS: usize = 120;
 pub(crate) const DELIMITERS: [u8; 5] = *b",;\t| ";
 
 /// The first rows, as text.

@@ -3,13 +3,13 @@
 use std::sync::{Mutex, PoisonError};
 
 use arrow_array::cast::AsArray;
-use arrow_array::types::{Float64Type, Int64Type};
-use arrow_array::{Array, ArrayRef, RecordBatch};
+use arrow_array::types::Float64Type;
+use arrow_array::{Array, ArrayRef, Float64Array, Int64Array, RecordBatch};
 use arrow_cast::cast;
 use arrow_schema::{ArrowError, DataType, TimeUnit};
-use pvtherm_model::Status;
-use pvtherm_model::fleet::Source;
+use pvtherm_model::fleet::{ChannelMapping, Source};
 use pvtherm_model::time::{DAY, PLAUSIBLE};
+use pvtherm_model::{Columns, Status};
 use rayon::prelude::*;
 
 use super::cells::Rows;
@@ -25,6 +25,7 @@ use crate::{Context, Parsed, ReadError};
 const ROWS_AT_A_TIME: usize = 16 * 1024;
 /// Rows are numbered as lines below a header.
 const FIRST_LINE: i64 = 2;
+const NO_STAMP: i64 = i64::MIN;
 
 pub(crate) struct TypedTable<'a> {
     batches: &'a [RecordBatch],
@@ -37,6 +38,50 @@ fn as_doubles(column: &ArrayRef) -> Result<ArrayRef, ArrowError> {
     // By its shortest decimal, so that 1.008 stays 1.008.
     let column = if column.data_type() == &DataType::Float32 { &cast(column, &DataType::Utf8)? } else { column };
     cast(column, &DataType::Float64)
+}
+
+/// Microseconds, with [`NO_STAMP`] for one that is missing or implausible.
+fn plausible_micros(counts: &Int64Array, unit: TimeUnit) -> Vec<i64> {
+    let all = counts.values().iter();
+    let mut stamps: Vec<i64> = match unit {
+        TimeUnit::Second => all.map(|count| count.saturating_mul(1_000_000)).collect(),
+        TimeUnit::Millisecond => all.map(|count| count.saturating_mul(1000)).collect(),
+        TimeUnit::Microsecond => all.copied().collect(),
+        TimeUnit::Nanosecond => all.map(|count| count.div_euclid(1000)).collect(),
+    };
+    for stamp in &mut stamps {
+        if !(PLAUSIBLE.start + 32 * DAY..PLAUSIBLE.end - 32 * DAY).contains(stamp) {
+            *stamp = NO_STAMP;
+        }
+    }
+    if let Some(nulls) = counts.nulls() {
+        for row in (!nulls.inner()).set_indices() {
+            stamps[row] = NO_STAMP;
+        }
+    }
+    stamps
+}
+
+/// Gives the last rows their points of one channel.
+#[inline(never)]
+fn add_numbers(columns: &mut Columns, reader: &RowReader<'_>, mapping: &ChannelMapping, numbers: &Float64Array) {
+    let converter = reader.converter(mapping, mapping.conversion);
+    let channel = mapping.channel;
+    let first = columns.len() - numbers.len();
+    columns.set_last(channel, numbers.values().iter().map(move |&number| converter.plain_value(number)));
+    let are_all_plain = columns.values[channel as usize][first..].iter().fold(true, |all, value| all & !value.is_nan());
+    if are_all_plain && numbers.null_count() == 0 {
+        return;
+    }
+    for (row, number) in (first..).zip(numbers) {
+        let found = match number {
+            None => Err(Status::Empty),
+            Some(_) if !columns.value(channel, row).is_nan() => continue,
+            Some(number) if number.is_finite() => converter.convert(number),
+            Some(_) => Err(Status::NotANumber),
+        };
+        columns.set(channel, row, found.unwrap_or(f64::NAN), found.err().unwrap_or(Status::Good));
+    }
 }
 
 impl<'a> TypedTable<'a> {
@@ -113,12 +158,7 @@ impl<'a> TypedTable<'a> {
         let has_zone = matches!(batch.column(self.time).data_type(), DataType::Timestamp(_, Some(_)));
         let DataType::Timestamp(unit, _) = batch.column(self.time).data_type() else { return Ok(()) };
         let counts = cast(batch.column(self.time), &DataType::Int64)?;
-        let to_micros = |count: i64| match unit {
-            TimeUnit::Second => count.saturating_mul(1_000_000),
-            TimeUnit::Millisecond => count.saturating_mul(1000),
-            TimeUnit::Microsecond => count,
-            TimeUnit::Nanosecond => count.div_euclid(1000),
-        };
+        let stamps = plausible_micros(counts.as_primitive(), *unit);
         let mut texts = vec![None; self.layout.columns.len()];
         for slot in [self.mapping.plant, self.mapping.array, self.mapping.interval].into_iter().flatten() {
             texts[slot] =
@@ -130,27 +170,26 @@ impl<'a> TypedTable<'a> {
         let mut start = 0;
         let numbers = self.mapping.channels.iter().filter_map(|(_, slots)| self.layout.columns[slots.start]);
         let numbers = numbers.map(|column| as_doubles(batch.column(column))).collect::<Result<Vec<_>, _>>()?;
-        for (row, count) in counts.as_primitive::<Int64Type>().iter().enumerate() {
-            let time = count
-                .map(to_micros)
-                .filter(|time| (PLAUSIBLE.start + 32 * DAY..PLAUSIBLE.end - 32 * DAY).contains(time));
+        let has_one_place = has_zone && texts.iter().all(Option::is_none);
+        let mut row = 0;
+        while let Some(&stamp) = stamps.get(row) {
+            let time = Some(stamp).filter(|stamp| *stamp != NO_STAMP);
             reader.own_time = time.filter(|_| has_zone);
             reader.own_clock = time.filter(|_| !has_zone);
             let cell = |slot: usize| {
                 texts[slot]
                     .map(|text| if text.is_null(row) { &b""[..] } else { text.value(row).as_bytes().trim_ascii() })
             };
-            if let Some(Ok(Place { stream, time, later: None, interval })) = time.map(|_| reader.locate(cell)) {
-                reader.follow(time);
-                reader.parsed.rows += 1;
-                let columns = &mut reader.parsed.readings.columns;
-                columns.stream.push(stream);
-                columns.time.push(time);
-                columns.interval.push(interval);
+            if let Some(Ok(place @ Place { later: None, .. })) = time.map(|_| reader.locate(cell)) {
+                let is_usable = |stamp: &&i64| has_one_place && **stamp != NO_STAMP && !reader.is_ahead(**stamp);
+                let alike = &stamps[row..][..1 + stamps[row + 1..].iter().take_while(is_usable).count()];
+                reader.add_places(&place, alike.iter().map(|later| place.time + (later - stamp)));
+                row += alike.len();
             } else {
                 self.add_channels(reader, &numbers, start..row);
-                start = row + 1;
                 self.read_as_text(reader, &batch.slice(row, 1), first_line + row as i64)?;
+                row += 1;
+                start = row;
             }
         }
         self.add_channels(reader, &numbers, start..batch.num_rows());
@@ -168,19 +207,14 @@ impl<'a> TypedTable<'a> {
     }
 
     fn add_channels(&self, reader: &mut RowReader<'_>, numbers: &[ArrayRef], rows: std::ops::Range<usize>) {
+        if rows.is_empty() {
+            return;
+        }
         let mut columns = std::mem::take(&mut reader.parsed.readings.columns);
-        let first = columns.flags.len();
         columns.flags.resize(columns.time.len(), 0);
         for ((channel, _), numbers) in self.mapping.channels.iter().zip(numbers) {
             let numbers = numbers.as_primitive::<Float64Type>().slice(rows.start, rows.len());
-            for (row, number) in (first..).zip(&numbers) {
-                let found = match number {
-                    None => Err(Status::Empty),
-                    Some(number) if number.is_finite() => reader.convert_number(channel, number, channel.conversion),
-                    Some(_) => Err(Status::NotANumber),
-                };
-                columns.set(channel.channel, row, found.unwrap_or(f64::NAN), found.err().unwrap_or(Status::Good));
-            }
+            add_numbers(&mut columns, reader, channel, &numbers);
         }
         reader.parsed.readings.columns = columns;
     }
