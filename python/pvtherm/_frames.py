@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from pvtherm import _native
+from pvtherm._pandas import to_pandas
 from pvtherm.errors import ConfigError, InputError
 
 Kind = Literal["pandas", "polars", "pyarrow"]
@@ -45,13 +46,13 @@ def _column(name: str, values: Any) -> tuple[str, str, bytes | list[str | None],
     if values.dtype.kind == "M":
         times = pd.DatetimeIndex(values)
         zone = None if times.tz is None else _zone_name(times.tz) or "Etc/Unknown"
-        clock = times if times.tz is None else times.tz_convert(None)
-        return name, "time", clock.to_numpy().astype("datetime64[us]").view("int64").tobytes(), zone
+        return name, "time", times.values.astype("datetime64[us]", copy=False).view("int64").tobytes(), zone
     if values.dtype.kind in "iu" and not values.hasnans:
         return name, "int64", values.to_numpy("int64").tobytes(), None
     if values.dtype.kind in "iuf":
         kind = "float32" if values.dtype.kind == "f" and values.dtype.itemsize == 4 else "float64"
-        return name, kind, values.to_numpy(kind, na_value=np.nan).tobytes(), None
+        numbers = values.to_numpy(kind) if isinstance(values.dtype, np.dtype) else values.to_numpy(kind, na_value=np.nan)
+        return name, kind, numbers.tobytes(), None
     return name, "text", [None if is_missing else str(value) for value, is_missing in zip(values, values.isna(), strict=True)], None
 
 
@@ -80,40 +81,10 @@ def to_arrow(frame: Any) -> object:
     return frame
 
 
-def _to_pandas_alone(frame: _native.Frame) -> Any:
-    import pandas as pd
-
-    columns: dict[str, Any] = {}
-    for name, kind, content in _native.to_columns(frame):
-        if isinstance(content, list):
-            columns[name] = pd.Series(content, dtype=None if any(content) else object)
-        elif kind == "datetime64[us]":
-            columns[name] = pd.DatetimeIndex(np.frombuffer(content, kind), tz="UTC")
-        else:
-            columns[name] = np.frombuffer(content, kind).astype(object if kind == "datetime64[D]" else kind, copy=False)
-    return pd.DataFrame(columns)
-
-
-def _to_pandas(table: Any) -> Any:
-    """Half the columns of numbers are usually empty. Since pandas 3 copies on write, those can all be one."""
-    import pandas as pd
-
-    columns = zip(table.column_names, table.columns, strict=True)
-    empty = [name for name, column in columns if column.type == "double" and column.null_count == len(column) > 0]
-    if not empty or int(pd.__version__.partition(".")[0]) < 3:
-        return table.to_pandas()
-    filled = table.drop_columns(empty).to_pandas()
-    nothing = pd.Series(np.nan, index=filled.index)
-    return pd.DataFrame({name: nothing if name in empty else filled[name] for name in table.column_names}, copy=False)
-
-
 def from_arrow(frame: _native.Frame, kind: Kind) -> Any:
     if kind == "polars":
         return importlib.import_module("polars").DataFrame(frame)
-    if kind == "pandas" and not importlib.util.find_spec("pyarrow"):
-        return _to_pandas_alone(frame)
-    table = importlib.import_module("pyarrow").table(frame)
-    return table if kind == "pyarrow" else _to_pandas(table)
+    return importlib.import_module("pyarrow").table(frame) if kind == "pyarrow" else to_pandas(frame, may_lend=False)
 
 
 def from_rows(rows: list[dict[str, Any]], kind: Kind) -> Any:

@@ -8,6 +8,7 @@ from typing import Any
 
 from pvtherm import _native
 from pvtherm._frames import Kind, from_arrow, kind_of, to_arrow, usual_kind
+from pvtherm._pandas import to_pandas
 from pvtherm.errors import ConfigError
 
 Path = str | os.PathLike[str]
@@ -25,13 +26,21 @@ class Tables(Mapping[str, Any]):
     def __init__(self, results: _native.Results, kind: Kind) -> None:
         self._results, self._kind = results, kind
         self._frames: dict[str, Any] = {}
+        # While these live, pandas copies a column of the results before a user's change to it.
+        self._originals: dict[str, Any] = {}
 
     def __getitem__(self, name: str) -> Any:
         if name not in self._results.names:
             raise KeyError(f"{name!r}; the tables are {', '.join(self)}")
         if name not in self._frames:
-            self._frames[name] = from_arrow(self._results.table(name, EVERYTHING), self._kind)
+            self._frames[name] = self._frame(name)
         return self._frames[name]
+
+    def _frame(self, name: str) -> Any:
+        table = self._results.table(name, EVERYTHING)
+        if self._kind != "pandas":
+            return from_arrow(table, self._kind)
+        return self._originals.setdefault(name, to_pandas(table, may_lend=True)).copy(deep=False)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._results.names)

@@ -109,15 +109,51 @@ def test_each_kind_of_frame_comes_back_as_it_went_in():
     assert set(expected["plant"].to_pylist()) == {"roof"}
 
 
-def test_empty_columns_can_be_changed_one_by_one():
-    samples = pvtherm.estimate(weather(), **KEYS)["flat_samples"]
-    pd.testing.assert_frame_equal(
-        samples, pvtherm.estimate(pa.table(weather().reset_index(names="time")), **KEYS)["flat_samples"].to_pandas()
-    )
-    empty = ["temp_dynamic", "temp_network", "temp_surface_network"]
-    samples.loc[0, empty[0]] = 1.0
-    samples.iloc[:2, samples.columns.get_loc(empty[1])] = 2.0
-    assert samples[empty].count().tolist() == [1, 2, 0]
+def long_weather():
+    """Long enough for its columns to get pages of their own, and with gaps in the sensor."""
+    frame = weather(step="3s")
+    return frame.assign(temp_module=frame["temp_module"].where(frame.index.hour != 3))
+
+
+@pytest.mark.parametrize("make", [weather, long_weather])
+def test_pandas_gets_what_pyarrow_would_give_it(make):
+    from_arrow = pvtherm.estimate(pa.table(make().reset_index(names="time")), **KEYS)
+    for name, table in pvtherm.estimate(make(), **KEYS).items():
+        pd.testing.assert_frame_equal(table, from_arrow[name].to_pandas(), check_exact=True)
+
+
+@pytest.mark.parametrize("keeps_tables", [True, False])
+def test_each_column_can_be_changed_and_changes_nothing_else(keeps_tables):
+    tables = pvtherm.estimate(long_weather(), **KEYS)
+    cells = pvtherm.cell_temperature(tables)
+    samples = tables["flat_samples"]
+    before, cells_before = samples.copy(), cells.copy()
+    if not keeps_tables:
+        del tables
+    changed = {
+        "temp_dynamic": 1.0,
+        "temp_network": 2.0,
+        "temp_cell_estimate": 3.0,
+        "revision": 4,
+        "time": samples.loc[9, "time"],
+        "plant": "x",
+    }
+    for name, value in changed.items():
+        samples.loc[0, name] = value
+    assert samples.loc[0, list(changed)].to_dict() == changed
+    pd.testing.assert_frame_equal(samples.iloc[1:], before.iloc[1:])
+    pd.testing.assert_frame_equal(samples.drop(columns=list(changed)), before.drop(columns=list(changed)))
+    pd.testing.assert_series_equal(cells, cells_before)
+    if keeps_tables:
+        pd.testing.assert_series_equal(pvtherm.cell_temperature(tables), cells_before)
+
+
+def test_a_fleet_of_several_shards_comes_as_one_frame(tmp_path):
+    command("simulate", "--out", tmp_path, "--flat", 40, "--hcpv", 30, "--days", 1)
+    as_pandas, as_arrow = [pvtherm.run(tmp_path / "fleet.toml", tmp_path / "simulated.csv", frames=kind) for kind in ["pandas", "pyarrow"]]
+    for name in as_pandas:
+        pd.testing.assert_frame_equal(as_pandas[name], as_arrow[name].to_pandas(), check_exact=True)
+    assert as_pandas["readings"].groupby("plant").size().tolist() == [1440] * 70
 
 
 @pytest.mark.parametrize("library", ["pandas", "polars", "pyarrow"])

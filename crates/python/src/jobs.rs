@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use arrow_array::RecordBatch;
-use pvtherm_engine::{Account, FleetFiles, Input, InputAccount, RunOptions, Summary, run_in_memory};
+use pvtherm_engine::{
+    Account, FleetFiles, Input, InputAccount, RunOptions, Summary, run_in_memory_packed, without_runs,
+};
 use pvtherm_model::config::ConfigError;
 use pvtherm_model::ids::suggest;
 use pvtherm_model::tables::Table;
@@ -87,8 +89,8 @@ impl Results {
         let store = Store::in_memory()?;
         for (&table, batches) in tables.iter().filter(|(table, _)| **table != Table::Readings) {
             let mut days: BTreeMap<Day, Vec<RecordBatch>> = BTreeMap::new();
-            for batch in batches {
-                for (day, rows) in encode::split_by_day(table, batch)? {
+            for batch in without_runs(&table.schema(), batches)? {
+                for (day, rows) in encode::split_by_day(table, &batch)? {
                     days.entry(day).or_default().push(rows);
                 }
             }
@@ -173,7 +175,8 @@ fn tell(python: Python<'_>, account: &Account, summary: Option<&Summary>) -> PyR
 }
 
 fn in_memory(python: Python<'_>, fleets: Fleets, inputs: &[Input]) -> PyResult<Results> {
-    let done = work(python, |stop| run_in_memory(&fleets.fitted, inputs, pvtherm_bus::now(), stop).map_err(raised))?;
+    let done =
+        work(python, |stop| run_in_memory_packed(&fleets.fitted, inputs, pvtherm_bus::now(), stop).map_err(raised))?;
     let explanation = tell(python, &done.account, Some(&done.summary))?;
     Ok(Results { place: Place::Memory(done.tables), fleet: Some(fleets), explanation })
 }

@@ -30,7 +30,7 @@ mod _native {
     #[pymodule_export]
     use super::models::model;
     #[pymodule_export]
-    use super::numpy::{from_columns, to_columns};
+    use super::numpy::{Numbers, from_columns, to_columns};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
