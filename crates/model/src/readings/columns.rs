@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::equal_runs;
+use super::repeats::equal_runs;
 use crate::channel::{CHANNELS, Channel, FIRST_CHANNELS, LATER_CHANNELS};
 use crate::{AllFlags, Flags, MoreFlags, Status};
 

@@ -1,13 +1,13 @@
 //! Normalised readings, and the streams that they belong to.
 
 mod columns;
-
-use std::ops::Range;
+mod repeats;
 
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
 pub use self::columns::{Columns, Reading};
+pub use self::repeats::{equal_runs, leading_repeats};
 use crate::{ArrayId, PlantId, SourceId};
 
 /// Where a reading came from and what it describes.
@@ -73,30 +73,6 @@ impl StreamIndex {
         self.expected = number + 1;
         number
     }
-}
-
-/// How many of the first values are equal. Columns of streams, intervals and flags are mostly long runs.
-#[inline]
-pub fn leading_repeats<T: PartialEq>(values: &[T]) -> usize {
-    /// So many are compared without a branch, which vectorises.
-    const BLOCK: usize = 16;
-    let [first, second, ..] = values else { return values.len() };
-    if first != second {
-        return 1;
-    }
-    let is_all_first = |block: &&[T; BLOCK]| block.iter().fold(true, |all, value| all & (value == first));
-    let in_blocks = BLOCK * values.as_chunks().0.iter().take_while(is_all_first).count();
-    in_blocks + values[in_blocks..].iter().take_while(|value| *value == first).count()
-}
-
-/// The ranges of rows over which `values` stays the same.
-pub fn equal_runs<T: PartialEq>(values: &[T]) -> impl Iterator<Item = Range<usize>> {
-    let mut end = 0;
-    std::iter::from_fn(move || {
-        let start = end;
-        end += leading_repeats(&values[start..]);
-        (start < end).then_some(start..end)
-    })
 }
 
 /// The rows of each plant in `columns`, in their order, with plants sorted by id.

@@ -13,7 +13,6 @@ use pvtherm_model::time::{DAWN, HOUR, LocalDay};
 use pvtherm_model::{Array, Channel, Plant, Time};
 use serde::{Deserialize, Serialize};
 
-use self::samples::Passage;
 use crate::aggregate::days::Days;
 use crate::aggregate::hours::Hours;
 use crate::aggregate::{daily, hourly};
@@ -120,13 +119,7 @@ impl ArrayState {
         let mut meter = view.meter();
         self.days.begin(&span.day, &mut meter);
         match array.kind {
-            Kind::FlatPlate => self.add_flat_samples(Passage {
-                setting: &setting,
-                samples: &samples,
-                day: &span.day,
-                meter: &mut meter,
-                rows: &mut tables.flat_samples,
-            }),
+            Kind::FlatPlate => self.add_flat_samples(&setting, &samples, &span.day, &mut meter, tables),
             Kind::Hcpv => self.add_hcpv_samples(
                 hcpv::Estimator::new(setting, sun.as_mut()),
                 &samples,

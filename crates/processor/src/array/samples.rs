@@ -31,12 +31,12 @@ fn day_sample(samples: &Samples, at: usize, chosen: &Chosen, sensor: f64, estima
 }
 
 /// A flat plate's samples, and where they go.
-pub(super) struct Passage<'a, 'meter> {
-    pub setting: &'a Setting<'a>,
-    pub samples: &'a Samples,
-    pub day: &'a LocalDay,
-    pub meter: &'a mut Meter<'meter>,
-    pub rows: &'a mut Vec<FlatSample>,
+struct Passage<'a, 'meter> {
+    setting: &'a Setting<'a>,
+    samples: &'a Samples,
+    day: &'a LocalDay,
+    meter: &'a mut Meter<'meter>,
+    rows: &'a mut Vec<FlatSample>,
 }
 
 impl ArrayState {
@@ -50,9 +50,16 @@ impl ArrayState {
         chosen
     }
 
-    pub(super) fn add_flat_samples(&mut self, mut passage: Passage<'_, '_>) {
-        let Passage { setting, samples, .. } = passage;
-        passage.rows.reserve(samples.len());
+    pub(super) fn add_flat_samples(
+        &mut self,
+        setting: &Setting<'_>,
+        samples: &Samples,
+        day: &LocalDay,
+        meter: &mut Meter<'_>,
+        tables: &mut Tables,
+    ) {
+        tables.flat_samples.reserve(samples.len());
+        let mut passage = Passage { setting, samples, day, meter, rows: &mut tables.flat_samples };
         let mut leader = 0;
         while leader < samples.len() {
             let shown = self.add_flat_sample(&mut passage, leader);
