@@ -50,6 +50,14 @@ pub(crate) fn to_utc(clock: i64, word: &str, zone: &Zone) -> Result<Instant, Str
     })
 }
 
+/// For how long after `time` the zone's clock is sure to show each time once, and to keep its offset.
+pub(crate) fn time_on_one_offset(time: i64, zone: &Zone) -> i64 {
+    // No zone has ever set its clocks back by more than a day.
+    const MARGIN: i64 = 2 * DAY;
+    let change = zone.rules().following(timestamp(time)).next();
+    change.map_or(i64::MAX, |change| change.timestamp().as_microsecond() - MARGIN - time)
+}
+
 /// Settles each series of folded rows by the one place where its clock steps back, and rejects it if there is none.
 pub(crate) fn settle(mut rows: Vec<Folded>, is_newest_first: bool, parsed: &mut Parsed) {
     rows.sort_by_key(|row| row.reject.line);

@@ -1,5 +1,7 @@
 //! One row of any format to a reading or a reject.
 
+use std::ops::Range;
+
 use pvtherm_model::fleet::{ChannelMapping, matches_pattern};
 use pvtherm_model::readings::Reading;
 use pvtherm_model::tables::Reject;
@@ -9,7 +11,7 @@ use pvtherm_model::{Channel, Status, Time};
 
 use crate::bytes::text::lossless;
 use crate::cells::convert::{ANY_VALUE, Converter};
-use crate::cells::fold::{Instant, to_utc};
+use crate::cells::fold::{Instant, time_on_one_offset, to_utc};
 use crate::cells::mapping::{Mapping, label};
 use crate::cells::names::{normalise, quote};
 use crate::cells::parsed::{Folded, reject_bytes};
@@ -166,7 +168,7 @@ impl<'a> RowReader<'a> {
             Instant::Twice(stamp, later) => (stamp, Some(later + source.to_midpoint)),
         };
         let mut place = Place { stream, time: stamp + source.to_midpoint, later, interval: source.interval };
-        if self.is_ahead(stamp) {
+        if place.time > self.context.latest_time {
             return Err(format!(
                 "time {} is more than an hour ahead of the clock; check the logger's clock and zone",
                 Time(stamp)
@@ -184,10 +186,15 @@ impl<'a> RowReader<'a> {
         Ok(place)
     }
 
-    /// Whether a row with this stamp lies too far ahead of the clock.
-    #[inline]
-    pub fn is_ahead(&self, stamp: i64) -> bool {
-        stamp + self.mapping.source.to_midpoint > self.context.latest_time
+    /// The stamps from `stamp` on that would be located as that was, at `place` but for the time since.
+    pub fn stamps_like(&self, place: &Place, stamp: i64, is_utc: bool) -> Range<i64> {
+        let source = self.mapping.source;
+        let mut room = self.context.latest_time.saturating_sub(place.time);
+        if !is_utc {
+            let zone = source.zone.as_ref().unwrap_or(&self.streams.plant_of(place.stream).zone);
+            room = room.min(time_on_one_offset(place.time - source.to_midpoint, zone));
+        }
+        stamp..stamp.saturating_add(room)
     }
 
     /// Accepts a row like `place` at each of `times`, of which the first is its own. Their channels are still to be added.

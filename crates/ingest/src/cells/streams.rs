@@ -50,6 +50,10 @@ impl<'a> Streams<'a> {
         Ok((number, self.spelled[number as usize].0))
     }
 
+    pub fn plant_of(&self, stream: u32) -> &'a Plant {
+        self.spelled[stream as usize].0
+    }
+
     #[cold]
     fn add(&mut self, names: [&[u8]; 2], source: SourceId, context: &Context<'a>) -> Result<u32, String> {
         let [plant, array] = names;

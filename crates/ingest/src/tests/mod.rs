@@ -1,6 +1,7 @@
 mod forms;
 mod properties;
 mod traps;
+mod typed;
 
 use pvtherm_model::{Channel, Fleet, Time};
 

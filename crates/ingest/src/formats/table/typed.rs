@@ -4,7 +4,7 @@ use std::sync::{Mutex, PoisonError};
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::Float64Type;
-use arrow_array::{Array, ArrayRef, Float64Array, Int64Array, RecordBatch};
+use arrow_array::{Array, ArrayRef, Float64Array, Int64Array, RecordBatch, StringArray};
 use arrow_cast::cast;
 use arrow_schema::{ArrowError, DataType, TimeUnit};
 use pvtherm_model::fleet::{ChannelMapping, Source};
@@ -60,6 +60,11 @@ fn plausible_micros(counts: &Int64Array, unit: TimeUnit) -> Vec<i64> {
         }
     }
     stamps
+}
+
+#[inline]
+fn name_in(names: &StringArray, row: usize) -> &[u8] {
+    if names.is_null(row) { b"" } else { names.value(row).as_bytes() }
 }
 
 /// Gives the last rows their points of one channel.
@@ -170,19 +175,22 @@ impl<'a> TypedTable<'a> {
         let mut start = 0;
         let numbers = self.mapping.channels.iter().filter_map(|(_, slots)| self.layout.columns[slots.start]);
         let numbers = numbers.map(|column| as_doubles(batch.column(column))).collect::<Result<Vec<_>, _>>()?;
-        let has_one_place = has_zone && texts.iter().all(Option::is_none);
+        let named: Vec<&StringArray> = texts.iter().flatten().copied().collect();
         let mut row = 0;
         while let Some(&stamp) = stamps.get(row) {
             let time = Some(stamp).filter(|stamp| *stamp != NO_STAMP);
             reader.own_time = time.filter(|_| has_zone);
             reader.own_clock = time.filter(|_| !has_zone);
-            let cell = |slot: usize| {
-                texts[slot]
-                    .map(|text| if text.is_null(row) { &b""[..] } else { text.value(row).as_bytes().trim_ascii() })
-            };
+            let cell = |slot: usize| texts[slot].map(|names| name_in(names, row).trim_ascii());
             if let Some(Ok(place @ Place { later: None, .. })) = time.map(|_| reader.locate(cell)) {
-                let is_usable = |stamp: &&i64| has_one_place && **stamp != NO_STAMP && !reader.is_ahead(**stamp);
-                let alike = &stamps[row..][..1 + stamps[row + 1..].iter().take_while(is_usable).count()];
+                // Rows with the same names need no locating of their own while their clock keeps its offset.
+                let has_same_names =
+                    |other: usize| named.iter().all(|names| name_in(names, other) == name_in(names, row));
+                let is_followed = stamps.get(row + 1).is_some_and(|next| *next >= stamp) && has_same_names(row + 1);
+                let usable = if is_followed { reader.stamps_like(&place, stamp, has_zone) } else { stamp..stamp };
+                let is_alike = |(other, later): &(usize, &i64)| usable.contains(later) && has_same_names(*other);
+                let followers = (row + 1..).zip(&stamps[row + 1..]).take_while(is_alike).count();
+                let alike = &stamps[row..=row + followers];
                 reader.add_places(&place, alike.iter().map(|later| place.time + (later - stamp)));
                 row += alike.len();
             } else {
