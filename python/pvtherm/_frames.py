@@ -38,7 +38,7 @@ def _zone_name(zone: datetime.tzinfo) -> str | None:
     return f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
 
 
-def _column(name: str, values: Any) -> tuple[str, str, bytes | list[str | None], str | None]:
+def _column(name: str, values: Any) -> tuple[str, str, bytes | tuple[list[str], bytes], str | None]:
     import pandas as pd
 
     if isinstance(values.dtype, pd.CategoricalDtype):
@@ -53,7 +53,12 @@ def _column(name: str, values: Any) -> tuple[str, str, bytes | list[str | None],
         kind = "float32" if values.dtype.kind == "f" and values.dtype.itemsize == 4 else "float64"
         numbers = values.to_numpy(kind) if isinstance(values.dtype, np.dtype) else values.to_numpy(kind, na_value=np.nan)
         return name, kind, numbers.tobytes(), None
-    return name, "text", [None if is_missing else str(value) for value, is_missing in zip(values, values.isna(), strict=True)], None
+    if pd.api.types.infer_dtype(values) == "string":
+        places, texts = pd.factorize(values)
+    else:
+        # 1, 1.0 and True are equal, and are spelled differently.
+        places, texts = np.where(values.isna(), -1, np.arange(len(values))), values
+    return name, "text", ([str(text) for text in texts], places.astype("int64", copy=False).tobytes()), None
 
 
 def _from_pandas(frame: Any) -> _native.Frame:

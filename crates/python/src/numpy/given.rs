@@ -28,7 +28,9 @@ fn nulls_where<T: Copy>(values: &[T], is_null: impl Fn(T) -> bool) -> Option<Nul
 
 fn column(kind: &str, content: &Bound<'_, PyAny>, zone: Option<String>) -> PyResult<ArrayRef> {
     if kind == "text" {
-        return Ok(Arc::new(StringArray::from(content.extract::<Vec<Option<String>>>()?)));
+        let (texts, places): (Vec<String>, PyBackedBytes) = content.extract()?;
+        let text_at = |&place: &i64| usize::try_from(place).ok().and_then(|place| texts.get(place));
+        return Ok(Arc::new(values::<i64>(places).iter().map(text_at).collect::<StringArray>()));
     }
     let bytes: PyBackedBytes = content.extract()?;
     Ok(match kind {
@@ -53,7 +55,8 @@ fn column(kind: &str, content: &Bound<'_, PyAny>, zone: Option<String>) -> PyRes
     })
 }
 
-/// Each column is its name, its kind, its bytes or a list of texts, and for times their zone.
+/// Each column is its name, its kind, its content, and for times their zone. The content is its bytes, or for text a
+/// list and the bytes of each row's place in that, which is -1 for a missing one.
 #[pyfunction]
 pub fn from_columns(columns: Vec<(String, String, Bound<'_, PyAny>, Option<String>)>) -> PyResult<Frame> {
     let named = columns.into_iter().map(|(name, kind, content, zone)| Ok((name, column(&kind, &content, zone)?, true)));
