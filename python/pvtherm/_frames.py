@@ -46,7 +46,7 @@ def _column(name: str, values: Any) -> tuple[str, str, bytes | tuple[list[str], 
     if values.dtype.kind == "M":
         times = pd.DatetimeIndex(values)
         zone = None if times.tz is None else _zone_name(times.tz) or "Etc/Unknown"
-        return name, "time", times.values.astype("datetime64[us]", copy=False).view("int64").tobytes(), zone
+        return name, "time", times.to_numpy("datetime64[us]").view("int64").tobytes(), zone
     if values.dtype.kind in "iu" and not values.hasnans:
         return name, "int64", values.to_numpy("int64").tobytes(), None
     if values.dtype.kind in "iuf":
