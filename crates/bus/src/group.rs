@@ -36,6 +36,9 @@ pub(crate) const FRESH_METADATA: (&str, &str) = ("topic.metadata.refresh.interva
 /// The cause of [`Event::Stuck`].
 pub const STUCK: &str = "a batch of messages is damaged, or expands too far for `receive.message.max.bytes`";
 
+/// The cause of [`Event::Forbidden`].
+pub const FORBIDDEN: &str = "Kafka's ACLs do not allow reading the topic; grant Read on it";
+
 pub enum Event<'a> {
     /// Answer with [`Member::start`] before polling again.
     Assigned(Vec<Place>),
@@ -47,6 +50,8 @@ pub enum Event<'a> {
     Interrupted,
     /// A batch cannot be decompressed. Its partition goes no further, and this comes again about twice a second.
     Stuck,
+    /// The broker refuses to fetch a topic. This is not repeated while it lasts.
+    Forbidden,
     Nothing,
 }
 
@@ -178,6 +183,7 @@ impl Member {
                 Err(BusError::Fatal(format!("the Kafka consumer has failed: {code}")))
             }
             KafkaError::MessageConsumption(RDKafkaErrorCode::BadCompression) => Ok(Event::Stuck),
+            KafkaError::MessageConsumption(RDKafkaErrorCode::TopicAuthorizationFailed) => Ok(Event::Forbidden),
             error => {
                 tracing::warn!(%error, "Kafka is not answering");
                 Ok(Event::Interrupted)

@@ -163,10 +163,19 @@ impl Service {
 
     /// Runs slow work on another thread, and meanwhile counts as alive and not ready.
     pub fn while_waiting<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
+        self.while_reporting(false, work)
+    }
+
+    /// The same for slow work that is no sign of trouble, so the service stays as ready as it was.
+    pub fn while_working<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
+        self.while_reporting(self.is_ready(), work)
+    }
+
+    fn while_reporting<T: Send>(&self, is_ready: bool, work: impl FnOnce() -> T + Send) -> T {
         std::thread::scope(|scope| {
             let worker = scope.spawn(work);
             while !worker.is_finished() {
-                self.report(false);
+                self.report(is_ready);
                 std::thread::sleep(Duration::from_millis(20));
             }
             worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))

@@ -11,6 +11,7 @@ const TOMBSTONE: u8 = 1;
 const CAUGHT_UP: u8 = 2;
 const STUCK: u8 = 3;
 const FAILED: u8 = 4;
+const FORBIDDEN: u8 = 5;
 
 #[derive(Debug, PartialEq)]
 pub enum Frame<'a> {
@@ -26,6 +27,8 @@ pub enum Frame<'a> {
     },
     /// As [`crate::group::Event::Stuck`].
     Stuck,
+    /// As [`crate::group::Event::Forbidden`].
+    Forbidden,
     /// The last frame, with its cause.
     Failed(&'a str),
 }
@@ -47,6 +50,7 @@ fn split_frame(bytes: &[u8]) -> Option<(Frame<'_>, &[u8])> {
         TOMBSTONE => Frame::Message { partition, offset, value: None },
         CAUGHT_UP => Frame::CaughtUp { partition, position: offset },
         STUCK => Frame::Stuck,
+        FORBIDDEN => Frame::Forbidden,
         _ => Frame::Failed(str::from_utf8(body).unwrap_or("its cause cannot be read")),
     };
     Some((frame, rest))
@@ -59,6 +63,7 @@ impl Chunk {
             Frame::Message { partition, offset, value: None } => (TOMBSTONE, partition, offset, &[]),
             Frame::CaughtUp { partition, position } => (CAUGHT_UP, partition, position, &[]),
             Frame::Stuck => (STUCK, 0, 0, &[]),
+            Frame::Forbidden => (FORBIDDEN, 0, 0, &[]),
             Frame::Failed(cause) => (FAILED, 0, 0, cause.as_bytes()),
         };
         let body = &body[..body.len().min(LONGEST_VALUE)];
@@ -108,6 +113,7 @@ mod tests {
                 Frame::Message { partition: 0, offset: 6, value: None },
                 Frame::CaughtUp { partition: 1, position: -1 },
                 Frame::Stuck,
+                Frame::Forbidden,
                 Frame::Failed("why"),
             ]
         };

@@ -75,6 +75,7 @@ impl Order {
                 chunk.push(Frame::CaughtUp { partition, position: polled.map_or(-1, |(_, position)| position) });
             }
             Event::Stuck => chunk.push(Frame::Stuck),
+            Event::Forbidden => chunk.push(Frame::Forbidden),
             Event::Assigned(_) | Event::Revoked(_) | Event::Interrupted | Event::Nothing => return Ok(false),
         }
         Ok(true)

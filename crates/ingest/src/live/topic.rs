@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use prometheus::IntGaugeVec;
 use pvtherm_bus::ends::EndWatch;
 use pvtherm_bus::fetcher::{Fetcher, Frame, Launch};
-use pvtherm_bus::group::{Event, Member, Place, STUCK, log_offsets, offset_list};
+use pvtherm_bus::group::{Event, FORBIDDEN, Member, Place, STUCK, log_offsets, offset_list};
 use pvtherm_bus::producer::Transactions;
 use pvtherm_bus::trail::Trail;
 use pvtherm_bus::{BusError, Service, now};
@@ -47,6 +47,8 @@ struct Pending {
     messages: Vec<(i32, i64, Range<usize>)>,
     owned: BTreeMap<i32, Position>,
     stuck_at: Option<Instant>,
+    /// From a refused fetch until one is answered.
+    is_forbidden: bool,
 }
 
 impl Pending {
@@ -66,8 +68,13 @@ impl Pending {
                 self.stuck_at = Some(Instant::now());
                 return Ok(());
             }
+            Frame::Forbidden => {
+                self.is_forbidden = true;
+                return Ok(());
+            }
             Frame::Failed(cause) => return Err(BusError::Fatal(cause.to_owned())),
         };
+        self.is_forbidden = false;
         self.owned.entry(partition).and_modify(|position| position.next = position.next.max(next));
         Ok(())
     }
@@ -216,7 +223,8 @@ impl TopicInput<'_> {
         }
         let ends = end_watch.ends(member, pending.owned.keys().map(|partition| (self.topic, *partition)));
         let stuck = pending.stuck_at.is_some_and(|then| then.elapsed() < STUCK_FOR).then_some(STUCK);
-        self.service.report_input(&self.name(), ends.as_ref().err().map(BusError::to_string).as_deref().or(stuck));
+        let trouble = pending.is_forbidden.then_some(FORBIDDEN).or(stuck);
+        self.service.report_input(&self.name(), ends.as_ref().err().map(BusError::to_string).as_deref().or(trouble));
         let ends = ends.unwrap_or_default();
         self.service.report_blocked(self.topic, ends.iter().map(|end| end.blocked_for).max().unwrap_or_default());
         for ((partition, position), end) in pending.owned.iter().zip(ends) {

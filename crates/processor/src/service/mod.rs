@@ -21,7 +21,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use pvtherm_bus::ends::EndWatch;
-use pvtherm_bus::group::{Event, Member, Place, STUCK, offset_list};
+use pvtherm_bus::group::{Event, FORBIDDEN, Member, Place, STUCK, offset_list};
 use pvtherm_bus::kafka::{Kafka, PATIENCE};
 use pvtherm_bus::producer::{Record, Transactions};
 use pvtherm_bus::trail::Trail;
@@ -198,6 +198,7 @@ impl Processor<'_> {
             }
             Event::Interrupted => self.restart_timers(),
             Event::Stuck => return Err(BusError::Fatal(STUCK.to_owned())),
+            Event::Forbidden => return Err(BusError::Fatal(FORBIDDEN.to_owned())),
             Event::Nothing => {}
         }
         Ok(())
