@@ -13,13 +13,14 @@ use pvtherm_model::time::Day;
 use serde::{Deserialize, Serialize};
 
 use crate::layout::{self, PRIVATE, Writer};
+use crate::ownership::Owner;
 use crate::{SinkError, Store, StoredFile, encode};
 
 const RECORD: &str = "run.json";
 
 #[derive(Default, Serialize, Deserialize)]
 struct Record {
-    /// Digests of the inputs whose readings the folder holds.
+    /// The inputs whose readings the folder holds, each as the text by which `run` knows it again.
     inputs: BTreeSet<String>,
     /// While a run is being moved in: its files.
     #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
@@ -56,14 +57,11 @@ impl RunFolder {
         }
         fs::create_dir_all(&private)
             .map_err(|error| std::io::Error::new(error.kind(), format!("cannot write to {shown}: {error}")))?;
+        let store = Store::open(&shown, &Default::default(), false)?;
+        Owner::Run.claim(&store)?;
         let lock = File::create(private.join("lock"))?;
         lock.try_lock().map_err(|_| SinkError::Refused(format!("another run is writing to {shown}")))?;
-        let folder = Self {
-            root: root.to_owned(),
-            drafts: private.join("run"),
-            store: Store::open(&shown, &Default::default(), false)?,
-            _lock: lock,
-        };
+        let folder = Self { root: root.to_owned(), drafts: private.join("run"), store, _lock: lock };
         if let Some(file) = folder
             .all_files()?
             .iter()
@@ -136,6 +134,15 @@ impl RunFolder {
         match fs::remove_dir_all(&self.drafts) {
             Err(error) if error.kind() != ErrorKind::NotFound => Err(error.into()),
             _ => Ok(()),
+        }
+    }
+}
+
+impl Drop for RunFolder {
+    /// A run that has failed leaves no drafts. Complete ones stay, as some of them may have been moved in already.
+    fn drop(&mut self) {
+        if !self.drafts.join(RECORD).exists() {
+            let _ = fs::remove_dir_all(&self.drafts); // If this fails, the next run removes them.
         }
     }
 }

@@ -108,7 +108,7 @@ impl<'a> ParquetFile<'a> {
         Ok(Self { store, file, metadata, tail })
     }
 
-    fn groups(&self) -> Range<usize> {
+    pub fn groups(&self) -> Range<usize> {
         0..self.metadata.metadata().num_row_groups()
     }
 
@@ -169,16 +169,17 @@ impl<'a> ParquetFile<'a> {
 
     /// The selected plants' rows, with today's columns.
     pub fn rows(&self, selection: &Selection) -> Result<Vec<RecordBatch>, SinkError> {
-        let mut batches = Vec::new();
-        for group in self.groups() {
-            if !selection.plants.as_ref().map_or(Ok(true), |plants| self.has_any(group, plants))? {
-                continue;
-            }
-            for batch in self.read(group, None)? {
-                batches.push(with_plants(&self.file.table.conform(&batch)?, selection.plants.as_ref(), true)?);
-            }
+        let by_group = self.groups().map(|group| self.rows_of(group, selection));
+        Ok(by_group.collect::<Result<Vec<_>, _>>()?.concat())
+    }
+
+    /// The same of one row group.
+    pub fn rows_of(&self, group: usize, selection: &Selection) -> Result<Vec<RecordBatch>, SinkError> {
+        if !selection.plants.as_ref().map_or(Ok(true), |plants| self.has_any(group, plants))? {
+            return Ok(Vec::new());
         }
-        Ok(batches)
+        let selected = |batch| with_plants(&self.file.table.conform(batch)?, selection.plants.as_ref(), true);
+        self.read(group, None)?.iter().map(selected).collect()
     }
 
     /// The row groups in which a boolean column may be true.

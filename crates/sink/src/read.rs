@@ -50,6 +50,20 @@ impl Store {
         Ok(by_file.collect::<Result<Vec<_>, _>>()?.concat())
     }
 
+    /// Passes the selected rows of a large file to `take`, a row group at a time.
+    pub(crate) fn for_each_group(
+        &self,
+        file: &StoredFile,
+        selection: &Selection,
+        mut take: impl FnMut(Vec<RecordBatch>) -> Result<(), SinkError>,
+    ) -> Result<(), SinkError> {
+        if !selection.days.contains(&file.day) {
+            return Ok(());
+        }
+        let opened = naming(file, || ParquetFile::footer(self, file))?;
+        opened.groups().try_for_each(|group| take(naming(file, || opened.rows_of(group, selection))?))
+    }
+
     /// The plants that have rows in the file. It reads little else.
     pub fn plants_in(&self, file: &StoredFile) -> Result<BTreeSet<PlantId>, SinkError> {
         naming(file, || ParquetFile::footer(self, file)?.plants())

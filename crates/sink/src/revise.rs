@@ -11,15 +11,51 @@ use crate::layout::{self, Writer};
 use crate::shelves::Shelves;
 use crate::{Selection, SinkError, Store, StoredFile, encode, latest};
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Action {
+    /// No row with this key is stored.
+    Add,
+    Replace,
+    Retract,
+}
+
+/// A row that a repair would write.
+#[derive(Debug)]
+pub struct Change {
+    pub action: Action,
+    pub table: Table,
+    pub key: Key,
+    /// The earliest time that the row speaks of. For a finding, that is long before the time in its key.
+    pub since: i64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Decision {
+    Leave,
+    Write,
+    /// Write it just above the stored revision, so that it loses to any correction that the stream has yet to store.
+    WriteBelowStream,
+}
+
+/// How far beyond the time in its key a row can reach.
+pub fn reach_of(table: Table) -> i64 {
+    match table {
+        Table::Hourly => HOUR,
+        // A local day ends at most 36 hours after the start of its UTC date.
+        Table::Daily => DAY * 3 / 2,
+        _ => 0,
+    }
+}
+
 pub struct Reviser<'a> {
     pub store: &'a Store,
     /// Every derived table's files.
     pub files: &'a [StoredFile],
     /// The plants that were recomputed, and the days to revise.
     pub selection: Selection,
-    /// For each plant that is still sending: rows that reach beyond this time are the stream's to write.
+    /// For [`Self::settle`]: rows of these plants that reach beyond this time are left as they are.
     pub frontiers: &'a BTreeMap<PlantId, i64>,
-    /// The clock in milliseconds, which is the least revision to give.
+    /// The clock in milliseconds, which is the usual revision.
     pub revision: i64,
     pub shard: usize,
     /// The stored rows by day and shard, where several shards would otherwise read the same files.
@@ -37,24 +73,61 @@ impl Reviser<'_> {
 
     /// Revises the days before `before`, for which every row has been added.
     pub fn settle(&mut self, before: Day) -> Result<(), SinkError> {
+        let frontiers = self.frontiers;
+        self.settle_by(before, &mut |Change { table, key, .. }| match frontiers.get(&key.plant) {
+            Some(frontier) if key.time + reach_of(*table) > *frontier => Decision::Leave,
+            _ => Decision::Write,
+        })
+    }
+
+    /// The same, with `decide` in place of the frontiers.
+    pub fn settle_by(&mut self, before: Day, decide: &mut dyn FnMut(&Change) -> Decision) -> Result<(), SinkError> {
         let mut held = std::mem::take(&mut self.held);
-        for_each_derived!(rows in held => { self.settle_table(rows, before)? });
+        for_each_derived!(rows in held => { self.settle_table(rows, before, decide)? });
         self.held = held;
         self.selection.days = before.max(*self.selection.days.start())..=*self.selection.days.end();
         Ok(())
     }
 
-    fn is_settled(&self, table: Table, key: &Key) -> bool {
-        // A local day ends at most 36 hours after the start of its UTC date.
-        let reach = match table {
-            Table::Hourly => HOUR,
-            Table::Daily => DAY * 3 / 2,
-            _ => 0,
+    /// The rows to write, so that one day's `stored` rows become the `fresh` ones as far as `decide` allows.
+    fn revisions<R: Derived>(
+        &self,
+        fresh: Vec<R>,
+        stored: Vec<R>,
+        decide: &mut dyn FnMut(&Change) -> Decision,
+    ) -> Vec<R> {
+        let mut revisions = Vec::new();
+        let mut propose = |action: Action, row: R, stored_revision: Option<i64>| {
+            // Never 0, which the stream may yet give to a row with the same key.
+            let least = stored_revision.unwrap_or(0) + 1;
+            let revision = match decide(&Change { action, table: R::TABLE, key: row.key(), since: row.since() }) {
+                Decision::Leave => return,
+                Decision::Write => self.revision.max(least),
+                Decision::WriteBelowStream => least,
+            };
+            revisions.push(row.revised(revision, action == Action::Retract));
         };
-        self.frontiers.get(&key.plant).is_none_or(|frontier| key.time + reach <= *frontier)
+        let mut stored: BTreeMap<Key, R> = stored.into_iter().map(|row| (row.key(), row)).collect();
+        for row in fresh {
+            match stored.remove(&row.key()) {
+                Some(old) if row.repeats(&old) => {}
+                Some(old) => propose(Action::Replace, row, Some(old.revision())),
+                None => propose(Action::Add, row, None),
+            }
+        }
+        for old in stored.into_values().filter(|old| !old.is_retracted()) {
+            let revision = old.revision();
+            propose(Action::Retract, old, Some(revision));
+        }
+        revisions
     }
 
-    fn settle_table<R: Derived>(&mut self, held: &mut Vec<R>, before: Day) -> Result<(), SinkError> {
+    fn settle_table<R: Derived>(
+        &mut self,
+        held: &mut Vec<R>,
+        before: Day,
+        decide: &mut dyn FnMut(&Change) -> Decision,
+    ) -> Result<(), SinkError> {
         let mut fresh: BTreeMap<Day, Vec<R>> = BTreeMap::new();
         for row in held.extract_if(.., |row| Day::of(row.key().time) < before) {
             fresh.entry(Day::of(row.key().time)).or_default().push(row);
@@ -73,23 +146,8 @@ impl Reviser<'_> {
                 Some(shelves) => shelves.take(R::TABLE, (day, self.shard))?,
                 None => self.store.batches(&table_files[from(day)..from(Day(day.0 + 1))], &self.selection)?,
             };
-            let mut stored: BTreeMap<Key, R> =
-                R::from_batch(&latest(R::TABLE, &batches, true)?)?.into_iter().map(|row| (row.key(), row)).collect();
-            let above = |old: &R| self.revision.max(old.revision() + 1);
-            let mut changed = Vec::new();
-            for row in fresh.remove(&day).unwrap_or_default() {
-                match stored.remove(&row.key()) {
-                    Some(old) if row.repeats(&old) => {}
-                    old => changed.push(row.revised(old.as_ref().map_or(self.revision, above), false)),
-                }
-            }
-            changed.extend(
-                stored
-                    .into_values()
-                    .filter(|old| !old.is_retracted())
-                    .map(|old| old.clone().revised(above(&old), true)),
-            );
-            changed.retain(|row| self.is_settled(R::TABLE, &row.key()));
+            let stored = R::from_batch(&latest(R::TABLE, &batches, true)?)?;
+            let changed = self.revisions(fresh.remove(&day).unwrap_or_default(), stored, decide);
             if !changed.is_empty() {
                 let path = layout::path(R::TABLE, day, &Writer::Reprocess.name(self.revision, self.shard));
                 self.store.put(&path, encode::to_bytes(R::TABLE, [&R::to_batch(&changed)?])?)?;

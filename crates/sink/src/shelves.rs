@@ -10,14 +10,15 @@ use arrow_array::{RecordBatch, UInt32Array};
 use arrow_select::concat::concat_batches;
 use arrow_select::take::take_record_batch;
 use pvtherm_bus::codec::{self, Message};
-use pvtherm_model::PlantId;
 use pvtherm_model::tables::{Table, require_column};
+use pvtherm_model::time::Day;
+use pvtherm_model::{ArrayId, PlantId};
 use rayon::prelude::*;
 
 use crate::{Selection, SinkError, Store, StoredFile, latest};
 
 /// Compressed rows beyond this go to a temporary file.
-const MEMORY_BYTES: usize = 256 << 20;
+const MEMORY_BYTES: usize = 64 << 20;
 /// Files of about this size in all are decoded together.
 const BYTES_AT_A_TIME: u64 = 4 << 20;
 const ZSTD_LEVEL: i32 = 1;
@@ -30,7 +31,8 @@ enum Piece {
 
 #[derive(Default)]
 struct Shelf {
-    pieces: Vec<Piece>,
+    /// By the first day of the files that were decoded together. No day is in two of these periods.
+    periods: BTreeMap<Day, Vec<Piece>>,
     rows: usize,
 }
 
@@ -45,7 +47,24 @@ pub struct Shelves<K> {
     file: File,
 }
 
+/// `files` in groups to decode together. Each group is some whole days, or a part of one day.
 fn in_lots(files: &[StoredFile]) -> Vec<&[StoredFile]> {
+    let mut lots = Vec::new();
+    let (mut start, mut end, mut bytes) = (0, 0, 0);
+    for day in files.chunk_by(|a, b| a.day == b.day) {
+        let day_bytes: u64 = day.iter().map(|file| file.bytes).sum();
+        if bytes + day_bytes > BYTES_AT_A_TIME {
+            lots.extend(by_size(&files[start..end]));
+            (start, bytes) = (end, 0);
+        }
+        end += day.len();
+        bytes += day_bytes;
+    }
+    lots.extend(by_size(&files[start..end]));
+    lots
+}
+
+fn by_size(files: &[StoredFile]) -> Vec<&[StoredFile]> {
     let mut bytes = 0;
     let has_room = |file: &StoredFile, next: &StoredFile| {
         bytes += file.bytes;
@@ -76,27 +95,48 @@ impl<K: Ord + Copy + Send> Shelves<K> {
         selection: &Selection,
         shelf_of: impl Fn(PlantId) -> K + Sync,
     ) -> Result<(), SinkError> {
-        in_lots(files).into_par_iter().try_for_each(|lot| {
-            let table = lot[0].table;
-            let all = concat_batches(&table.schema(), &store.batches(lot, selection)?)?;
+        self.deal(store, files, selection, |rows| {
+            let mut keys = Vec::with_capacity(rows.num_rows());
+            for same in require_column::<PlantId>(rows, "plant")?.chunk_by(|a, b| a == b) {
+                keys.resize(keys.len() + same.len(), shelf_of(same[0]));
+            }
+            Ok(keys)
+        })
+    }
+
+    /// `keys_of` gives the shelf of each row.
+    fn deal(
+        &self,
+        store: &Store,
+        files: &[StoredFile],
+        selection: &Selection,
+        keys_of: impl Fn(&RecordBatch) -> Result<Vec<K>, SinkError> + Sync,
+    ) -> Result<(), SinkError> {
+        let add = |StoredFile { table, day, .. }: &StoredFile, batches: Vec<RecordBatch>| {
+            let all = concat_batches(&table.schema(), &batches)?;
+            drop(batches);
             let mut rows_by_shelf: BTreeMap<K, Vec<u32>> = BTreeMap::new();
             let mut start = 0;
-            for same in require_column::<PlantId>(&all, "plant")?.chunk_by(|a, b| a == b) {
-                rows_by_shelf.entry(shelf_of(same[0])).or_default().extend(start..start + same.len() as u32);
+            for same in keys_of(&all)?.chunk_by(|a, b| a == b) {
+                rows_by_shelf.entry(same[0]).or_default().extend(start..start + same.len() as u32);
                 start += same.len() as u32;
             }
             let mut compressor = zstd::bulk::Compressor::new(ZSTD_LEVEL)?;
             for (key, rows) in rows_by_shelf {
-                self.contents().shelves.entry((table, key)).or_default().rows += rows.len();
+                self.contents().shelves.entry((*table, key)).or_default().rows += rows.len();
                 for message in codec::encode_rows(&take_record_batch(&all, &UInt32Array::from(rows))?)? {
-                    self.put((table, key), compressor.compress(&message)?)?;
+                    self.put((*table, key), *day, compressor.compress(&message)?)?;
                 }
             }
             Ok(())
+        };
+        in_lots(files).into_par_iter().try_for_each(|lot| match lot {
+            [large] if large.bytes > BYTES_AT_A_TIME => store.for_each_group(large, selection, |rows| add(large, rows)),
+            _ => add(&lot[0], store.batches(lot, selection)?),
         })
     }
 
-    fn put(&self, key: (Table, K), mut bytes: Vec<u8>) -> io::Result<()> {
+    fn put(&self, key: (Table, K), period: Day, mut bytes: Vec<u8>) -> io::Result<()> {
         let mut contents = self.contents();
         let piece = if contents.held_bytes < MEMORY_BYTES {
             bytes.shrink_to_fit();
@@ -108,14 +148,24 @@ impl<K: Ord + Copy + Send> Shelves<K> {
             contents.spilled_bytes += bytes.len() as u64;
             Piece::Spilled { offset, length: bytes.len() }
         };
-        contents.shelves.entry(key).or_default().pieces.push(piece);
+        contents.shelves.entry(key).or_default().periods.entry(period).or_default().push(piece);
         Ok(())
     }
 
     /// Empties one shelf. Its rows are in no order.
     pub fn take(&self, table: Table, key: K) -> Result<Vec<RecordBatch>, SinkError> {
+        Ok(self.take_by_period(table, key).collect::<Result<Vec<_>, _>>()?.concat())
+    }
+
+    /// How many rows a shelf holds, in every revision.
+    pub fn rows(&self, table: Table, key: K) -> usize {
+        self.contents().shelves.get(&(table, key)).map_or(0, |shelf| shelf.rows)
+    }
+
+    /// Empties one shelf a few whole days at a time, the earliest first.
+    pub fn take_by_period(&self, table: Table, key: K) -> impl Iterator<Item = Result<Vec<RecordBatch>, SinkError>> {
         let shelf = self.contents().shelves.remove(&(table, key)).unwrap_or_default();
-        let decode = |piece: Piece| {
+        let decode = move |piece: Piece| {
             let bytes = match piece {
                 Piece::Held(bytes) => bytes,
                 Piece::Spilled { offset, length } => {
@@ -129,7 +179,17 @@ impl<K: Ord + Copy + Send> Shelves<K> {
                 _ => Err(io::Error::other("a temporary file is damaged").into()),
             }
         };
-        shelf.pieces.into_iter().map(decode).collect()
+        shelf.periods.into_values().map(move |pieces| pieces.into_iter().map(decode).collect())
+    }
+}
+
+impl Shelves<(PlantId, ArrayId)> {
+    /// Adds the selected rows of one table's files, each to its array's shelf.
+    pub fn fill_by_array(&self, store: &Store, files: &[StoredFile], selection: &Selection) -> Result<(), SinkError> {
+        self.deal(store, files, selection, |rows| {
+            let plants = require_column::<PlantId>(rows, "plant")?;
+            Ok(plants.into_iter().zip(require_column::<ArrayId>(rows, "array")?).collect())
+        })
     }
 }
 

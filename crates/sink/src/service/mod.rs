@@ -15,7 +15,7 @@ use std::time::{Duration, Instant};
 
 use prometheus::{IntCounterVec, IntGaugeVec};
 use pvtherm_bus::ends::EndWatch;
-use pvtherm_bus::group::{Event, Member, Place, STUCK, log_offsets, offset_list, onlooker};
+use pvtherm_bus::group::{Event, FORBIDDEN, Member, Place, STUCK, log_offsets, offset_list, onlooker};
 use pvtherm_bus::kafka::Kafka;
 use pvtherm_bus::{BusError, Service};
 use pvtherm_model::config::SinkConfig;
@@ -25,9 +25,13 @@ use rdkafka::{Message, Offset, TopicPartitionList};
 
 use self::lane::{Buffered, Lane};
 use self::last_files::{LastFiles, table_of};
+use crate::layout::PRIVATE;
+use crate::ownership::Owner;
 use crate::{SinkError, Store, encode};
 
 const TICK: Duration = Duration::from_millis(200);
+/// On a slow line, a larger file can take longer to upload than the health check waits for the main loop.
+const QUICK_UPLOAD_BYTES: usize = 5 << 20;
 const LONGEST_BACKOFF: Duration = Duration::from_secs(15);
 /// Writing stops for a poll after this long, also inside a range that spans years of dates.
 const LONGEST_ROUND: Duration = Duration::from_secs(20);
@@ -72,8 +76,20 @@ fn look_before_joining(service: &Service, kafka: &Kafka, store: &Store) -> Resul
     last_files::find(service, kafka, store, &lost)
 }
 
+/// Makes sure that the place is the sink's, and that it may write there, before it counts as ready.
+fn check_store(store: &Store) -> Result<(), BusError> {
+    match Owner::Sink.claim(store) {
+        Err(SinkError::Refused(cause)) => Err(BusError::Setting(cause)),
+        Err(error) => Err(error.into()),
+        Ok(()) => Ok(store.put(&format!("{PRIVATE}/write-test"), b"The sink writes this at each start.\n".to_vec())?),
+    }
+}
+
 /// Runs until the service is asked to stop, and then writes what it holds.
 pub fn run(service: &Service, kafka: &Kafka, store: &Store) -> Result<(), BusError> {
+    if service.retry("write to the store", || service.while_waiting(|| check_store(store)))?.is_none() {
+        return Ok(());
+    }
     if service.retry("reach Kafka", || kafka.ensure_topics())?.is_none() {
         return Ok(());
     }
@@ -197,6 +213,7 @@ impl Sink<'_> {
                 tracing::info!(partitions = self.lanes.len(), "revoked; these remain");
             }
             Event::Stuck => return Err(BusError::Fatal(STUCK.to_owned())),
+            Event::Forbidden => return Err(BusError::Fatal(FORBIDDEN.to_owned())),
             Event::CaughtUp(_) | Event::Interrupted | Event::Nothing => {}
         }
         Ok(0)
@@ -275,7 +292,10 @@ impl Sink<'_> {
             if Instant::now() >= deadline {
                 return Ok(());
             }
-            self.store.put(&file.path, encode::to_bytes(file.table, &file.batches).map_err(SinkError::from)?)?;
+            let bytes = encode::to_bytes(file.table, &file.batches).map_err(SinkError::from)?;
+            let is_large = bytes.len() > QUICK_UPLOAD_BYTES;
+            let put = || self.store.put(&file.path, bytes);
+            if is_large { self.service.while_working(put) } else { put() }?;
             self.files.with_label_values(&[file.table.name()]).inc();
             self.rows
                 .with_label_values(&[file.table.name()])

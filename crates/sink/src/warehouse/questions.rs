@@ -24,7 +24,7 @@ FROM {daily} GROUP BY 1, 2, 3"#,
     (
         "open_findings",
         "Which sensors need a visit?",
-        r#"SELECT "plant", "array", "kind", "channel", "start", max("evidence") AS what_was_seen
+        r#"SELECT "plant", "array", "kind", "channel", {start}, max("evidence") AS what_was_seen
 FROM {events} GROUP BY "plant", "array", "kind", "channel", "start" HAVING count("end") = 0"#,
     ),
     (
@@ -70,7 +70,15 @@ fn performance(periods: &str) -> String {
         .replace("{is flagged}", &is_flagged)
 }
 
-pub(super) fn views(dialect: Dialect) -> String {
+/// Athena reads a Delta table's times with a zone, which is a type that its views cannot hold.
+fn start_column(dialect: Dialect, is_delta: bool) -> &'static str {
+    match dialect {
+        Dialect::Athena if is_delta => r#"CAST("start" AS timestamp) AS "start""#,
+        _ => r#""start""#,
+    }
+}
+
+pub(super) fn views(dialect: Dialect, is_delta: bool) -> String {
     let owners = [
         (
             "monthly_performance",
@@ -83,6 +91,7 @@ pub(super) fn views(dialect: Dialect) -> String {
     for (view, question, query) in
         QUESTIONS.map(|(view, question, query)| (view, question, query.to_owned())).into_iter().chain(owners)
     {
+        let query = query.replace("{start}", start_column(dialect, is_delta));
         let query = Table::ALL.iter().fold(dialect.quoted(&query), |query, table| {
             query.replace(&format!("{{{}}}", table.name()), &dialect.object(table.name()))
         });

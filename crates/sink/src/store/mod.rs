@@ -1,9 +1,12 @@
 //! A local folder, S3, GCS or Azure, behind blocking calls.
 
+mod settings;
+mod upload;
+
 use std::ops::Range;
-use std::sync::Arc;
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::Duration;
+use std::sync::{Arc, Once};
 
 use bytes::Bytes;
 use futures_util::TryStreamExt;
@@ -11,18 +14,14 @@ use object_store::local::LocalFileSystem;
 use object_store::path::Path;
 use object_store::prefix::PrefixStore;
 use object_store::{ObjectStore, ObjectStoreExt};
-use pvtherm_bus::secret::reveal;
 use pvtherm_model::config::SinkConfig;
 use pvtherm_model::tables::Table;
 use pvtherm_model::time::Day;
 use tokio::runtime::{Handle, Runtime};
 use url::Url;
 
-use crate::SinkError;
-use crate::layout::{self, PRIVATE};
-
-/// Well within the time that a consumer may go without polling.
-const WRITE_TIMEOUT: Duration = Duration::from_secs(60);
+pub use self::settings::check_options;
+use crate::{SinkError, layout};
 
 #[derive(Clone, Debug)]
 pub struct StoredFile {
@@ -52,10 +51,12 @@ pub struct Entry {
 }
 
 pub struct Store {
-    objects: Box<dyn ObjectStore>,
+    objects: Arc<dyn ObjectStore>,
     root: Root,
     runtime: Runtime,
-    is_local: bool,
+    /// `None` unless the place is a local folder.
+    folder: Option<PathBuf>,
+    first_write: Once,
     /// Makes the names of this process's unfinished files unique.
     next_draft: AtomicU64,
 }
@@ -73,29 +74,23 @@ impl Store {
             let url = Url::from_directory_path(&folder).map_err(|()| refused(&"it has no URL"))?;
             (Arc::new(LocalFileSystem::new().with_fsync(true)), url, None)
         } else {
-            let is_for_a_cloud = |name: &str| ["AWS_", "GOOGLE_", "AZURE_"].iter().any(|cloud| name.starts_with(cloud));
             let variables =
                 std::env::vars_os().filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()));
-            let mut options: Vec<_> = variables
-                .filter(|(name, _)| is_for_a_cloud(name))
-                .map(|(name, value)| (name.to_lowercase(), value))
-                .collect();
-            for (name, secret) in &config.options {
-                options.push((name.clone(), reveal(secret).map_err(|error| refused(&error))?));
-            }
+            let options = settings::cloud_settings(variables, config).map_err(|cause| refused(&cause))?;
             let url = Url::parse(&format!("{}/", place.trim_end_matches('/'))).map_err(|error| refused(&error))?;
             let (objects, prefix) = object_store::parse_url_opts(&url, options).map_err(|error| refused(&error))?;
             (objects.into(), url, Some(prefix))
         };
-        let objects: Box<dyn ObjectStore> = match prefix {
-            Some(prefix) => Box::new(PrefixStore::new(all_objects.clone(), prefix)),
-            None => Box::new(LocalFileSystem::new_with_prefix(folder.unwrap_or(place))?.with_fsync(true)),
+        let objects: Arc<dyn ObjectStore> = match prefix {
+            Some(prefix) => Arc::new(PrefixStore::new(all_objects.clone(), prefix)),
+            None => Arc::new(LocalFileSystem::new_with_prefix(folder.unwrap_or(place))?.with_fsync(true)),
         };
         Ok(Self {
             objects,
             root: Root { objects: all_objects, url, runtime: runtime.handle().clone() },
             runtime,
-            is_local: folder.is_some(),
+            folder: folder.map(PathBuf::from),
+            first_write: Once::new(),
             next_draft: AtomicU64::new(pvtherm_bus::now().unsigned_abs()),
         })
     }
@@ -106,32 +101,18 @@ impl Store {
         let objects: Arc<dyn ObjectStore> = Arc::new(object_store::memory::InMemory::new());
         let url = Url::parse("memory:///").map_err(std::io::Error::other)?;
         let root = Root { objects: objects.clone(), url, runtime: runtime.handle().clone() };
-        Ok(Self { objects: Box::new(objects), root, runtime, is_local: false, next_draft: AtomicU64::new(0) })
+        Ok(Self { objects, root, runtime, folder: None, first_write: Once::new(), next_draft: AtomicU64::new(0) })
     }
 
     /// The file appears whole or not at all, and replaces one of the same name.
     pub fn put(&self, path: &str, bytes: Vec<u8>) -> Result<(), SinkError> {
-        let write = async {
-            if !self.is_local {
-                return self.objects.put(&Path::from(path), bytes.into()).await.map(drop);
-            }
-            // object_store would draft it beside its place, where some readers take every file for Parquet.
-            let draft = Path::from(format!(
-                "{PRIVATE}/drafts/{:x}-{:x}",
-                std::process::id(),
-                self.next_draft.fetch_add(1, Ordering::Relaxed)
-            ));
-            self.objects.put(&draft, bytes.into()).await?;
-            let moved = self.objects.rename(&draft, &Path::from(path)).await;
-            if moved.is_err() {
-                let _ = self.objects.delete(&draft).await; // The first error is the one to tell.
-            }
-            moved
+        let path = Path::from(path);
+        let Some(folder) = &self.folder else {
+            return self.runtime.block_on(upload::to_cloud(&self.objects, &path, bytes.into()));
         };
-        let timed = self.runtime.block_on(async { tokio::time::timeout(WRITE_TIMEOUT, write).await });
-        Ok(timed.map_err(|_| {
-            std::io::Error::new(std::io::ErrorKind::TimedOut, "the store did not answer for a minute")
-        })??)
+        self.first_write.call_once(|| upload::remove_abandoned_drafts(folder));
+        let draft_name = format!("{:x}-{:x}", std::process::id(), self.next_draft.fetch_add(1, Ordering::Relaxed));
+        self.runtime.block_on(upload::to_folder(&self.objects, &path, bytes.into(), &draft_name))
     }
 
     /// `None` if there is no such file.
@@ -148,6 +129,11 @@ impl Store {
 
     pub fn root(&self) -> &Root {
         &self.root
+    }
+
+    /// For a library that addresses files by their path within the place.
+    pub fn objects(&self) -> Arc<dyn ObjectStore> {
+        self.objects.clone()
     }
 
     /// The files and the names of the folders that lie directly in a folder.
@@ -171,6 +157,16 @@ impl Store {
 
     pub fn delete(&self, path: &str) -> Result<(), SinkError> {
         Ok(self.runtime.block_on(self.objects.delete(&Path::from(path)))?)
+    }
+
+    /// Whether any table has a `date=` folder.
+    pub fn has_tables(&self) -> Result<bool, SinkError> {
+        for table in Table::ALL {
+            if self.entries(table.name())?.1.iter().any(|folder| folder.starts_with("date=")) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     /// The table's files, by day and name.
