@@ -64,15 +64,20 @@ impl Job<'_> {
     /// The source is listed after the log was read, so that no commit goes back to older data.
     fn update(&mut self, table: Table, log: &Log) -> Result<(), PublishError> {
         let PublishOptions { keep, now } = *self.options;
-        let old_id = log.manifest_id()?;
+        let old_id = match log.manifest_id()? {
+            Some(id) => Some(id),
+            None => Manifest::newest_id(self.target, table)?,
+        };
         let mut live = log.files();
         if old_id.is_none() && !live.is_empty() {
-            return Err(PublishError::Refused(format!(
-                "--out holds a table {} that pvtherm did not write",
-                table.name()
-            )));
+            return Err(PublishError::Refused(
+                "--out holds a table of that name that pvtherm did not write".to_owned(),
+            ));
         }
         let mut old = Manifest::load(self.target, table, old_id, &live)?;
+        if log.has_deletion_vectors() {
+            old = old.without_files();
+        }
         let is_as_published = old.names() == live && log.missing_columns()?.is_empty();
         live.extend(old_id.map(Manifest::name));
         self.outcome.files_vacuumed += vacuum::vacuum(self.target, table, &mut old, &live, keep, now)?;
@@ -82,6 +87,7 @@ impl Job<'_> {
             return Ok(());
         }
 
+        log.check_settings()?;
         let id = (RandomState::new().hash_one(now) >> 11) as i64; // Within what JSON's readers hold exactly.
         let mut transaction = log.begin(id)?;
         let mut files_written = 0;
@@ -121,23 +127,20 @@ impl Job<'_> {
 }
 
 /// Brings the Delta table at `<target>/<table>` up to date with each table of `source`, which it only reads.
+///
+/// A table that fails does not stop the others.
 pub fn publish(
     source: &Store,
     target: &Store,
     options: &PublishOptions,
     progress: impl Fn(),
 ) -> Result<Published, PublishError> {
-    let has_days = |store: &Store| -> Result<bool, SinkError> {
-        let folders =
-            Table::ALL.iter().map(|table| Ok(store.entries(table.name())?.1)).collect::<Result<Vec<_>, SinkError>>()?;
-        Ok(folders.iter().flatten().any(|folder| folder.starts_with("date=")))
-    };
-    if has_days(target)? || source.root().url == target.root().url {
+    if target.has_tables()? || source.root().url == target.root().url {
         return Err(PublishError::Refused(
             "--out holds the files of run, sink or compact; publish to a place of its own".to_owned(),
         ));
     }
-    if !has_days(source)?
+    if !source.has_tables()?
         && !target.entries(&format!("{}/{}", Table::Readings.name(), pvtherm_sink::layout::PRIVATE))?.0.is_empty()
     {
         return Err(PublishError::Refused(
@@ -145,9 +148,12 @@ pub fn publish(
         ));
     }
     let mut job = Job { source, target, options, outcome: Published::default() };
+    let mut failures = Vec::new();
     for table in Table::ALL {
-        job.publish(table)?;
+        if let Err(error) = job.publish(table) {
+            failures.push((table, error));
+        }
         progress();
     }
-    Ok(job.outcome)
+    if failures.is_empty() { Ok(job.outcome) } else { Err(PublishError::of_tables(failures)) }
 }

@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use arrow_array::RecordBatch;
 use arrow_array::cast::AsArray;
+use arrow_array::{Array, RecordBatch};
 use delta_kernel::committer::FileSystemCommitter;
 use delta_kernel::engine::arrow_conversion::TryFromArrow;
 use delta_kernel::engine::arrow_data::ArrowEngineData;
@@ -18,7 +18,7 @@ use delta_kernel_default_engine::parquet::DataFileMetadata;
 use delta_kernel_default_engine::stats::collect_stats;
 use delta_kernel_default_engine::{DefaultEngine, DefaultEngineBuilder, build_add_file_metadata};
 use pvtherm_model::tables::Table;
-use pvtherm_sink::{SinkError, Store};
+use pvtherm_sink::Store;
 use url::Url;
 
 use crate::PublishError;
@@ -28,6 +28,10 @@ const WRITER: &str = concat!("pvtherm/", env!("CARGO_PKG_VERSION"));
 /// The log keeps one number for each application. Ours is the id of the manifest.
 const APPLICATION: &str = "pvtherm";
 const VERSIONS_A_CHECKPOINT: u64 = 10;
+/// The address of the place, for delta_kernel alone. It finds a file by the path in its URL, which goes wrong where a
+/// real URL has the bucket in its path, or a `%`. The name is that of an S3 directory bucket, as delta_kernel sorts the
+/// listings of those, which a local folder needs too.
+const ROOT: &str = "s3://tables--x-s3/";
 
 /// Every column may be null, since one that may not would need a feature of the protocol.
 fn fields(table: Table) -> KernelResult<Vec<StructField>> {
@@ -52,11 +56,8 @@ impl Log {
     pub fn open(store: &Store, table: Table) -> Result<Self, PublishError> {
         let root = store.root();
         let executor = Arc::new(TokioMultiThreadExecutor::new(root.runtime.clone()));
-        let engine = DefaultEngineBuilder::new(root.objects.clone()).with_task_executor(executor).build();
-        let url = root.url.join(&format!("{}/", table.name())).map_err(KernelError::from)?;
-        if let Some(folder) = url.to_file_path().ok().filter(|_| url.scheme() == "file") {
-            std::fs::create_dir_all(folder).map_err(SinkError::from)?;
-        }
+        let engine = DefaultEngineBuilder::new(store.objects()).with_task_executor(executor).build();
+        let url = Url::parse(&format!("{ROOT}{}/", table.name())).map_err(KernelError::from)?;
         let load = || Snapshot::builder_for(&url).build(&engine);
         let snapshot = load().or_else(|_| {
             // It fails if another job has been quicker, or the log is only unreadable, which loading again tells.
@@ -66,7 +67,7 @@ impl Log {
         let schema = snapshot.schema();
         if let Some(unknown) = schema.field_names().find(|name| table.schema().index_of(name).is_err()) {
             let advice = "it is another table, or a newer pvtherm's; choose another --out, or upgrade pvtherm";
-            return Err(PublishError::Refused(format!("{url} has a column {unknown:?}, so {advice}")));
+            return Err(PublishError::Refused(format!("it has a column {unknown:?}, so {advice}")));
         }
         let mut entries = Vec::new();
         for scanned in snapshot.clone().scan_builder().build()?.scan_metadata(&engine)? {
@@ -98,6 +99,34 @@ impl Log {
         self.entries.iter().flat_map(|(_, names)| names).flatten().cloned().collect()
     }
 
+    /// Whether another tool has deleted rows by marking them, which leaves the names of the files as they were.
+    pub fn has_deletion_vectors(&self) -> bool {
+        self.entries.iter().any(|(batch, names)| {
+            let vectors = batch.column_by_name("deletionVector");
+            vectors.is_some_and(|vectors| (0..names.len()).any(|row| names[row].is_some() && vectors.is_valid(row)))
+        })
+    }
+
+    /// Refuses a table whose settings forbid replacing its files, before any file is written for it.
+    pub fn check_settings(&self) -> Result<(), PublishError> {
+        let properties = self.snapshot.table_properties();
+        let constraint = properties.unknown_properties.keys().find(|key| key.starts_with("delta.constraints."));
+        let obstacle = if properties.append_only == Some(true) {
+            "delta.appendOnly"
+        } else if properties.enable_change_data_feed == Some(true) {
+            "delta.enableChangeDataFeed"
+        } else if let Some(constraint) = constraint {
+            constraint
+        } else {
+            return Ok(());
+        };
+        Err(PublishError::Refused(format!(
+            "it has the property {obstacle}, with which pvtherm cannot replace its files; remove the property, or \
+             delete the table to have it published afresh"
+        )))
+    }
+
+    /// `None` also where `delta.setTransactionRetentionDuration` has let it expire.
     pub fn manifest_id(&self) -> KernelResult<Option<i64>> {
         self.snapshot.get_app_id_version(APPLICATION, &self.engine)
     }

@@ -51,11 +51,24 @@ impl Manifest {
         format!("{PRIVATE}/{id}.json")
     }
 
+    /// The id of the manifest that was written last, for a table whose log no longer names one.
+    pub fn newest_id(store: &Store, table: Table) -> Result<Option<i64>, SinkError> {
+        let (entries, _) = store.entries(&format!("{}/{PRIVATE}", table.name()))?;
+        let ids =
+            entries.iter().filter_map(|entry| Some((entry.modified, entry.name.strip_suffix(".json")?.parse().ok()?)));
+        Ok(ids.max().map(|(_, id)| id))
+    }
+
+    /// Forgets what the files were made from, so that every day is published afresh.
+    pub fn without_files(self) -> Self {
+        Self { retired: self.retired, ..Self::default() }
+    }
+
     /// Without it, or if another tool has rewritten the table's files, all is published afresh, which is only slower.
     pub fn load(store: &Store, table: Table, id: Option<i64>, live: &BTreeSet<String>) -> Result<Self, SinkError> {
         let bytes = id.map(|id| store.get(&format!("{}/{}", table.name(), Self::name(id)))).transpose()?.flatten();
         let known: Self = bytes.and_then(|bytes| serde_json::from_slice(&bytes).ok()).unwrap_or_default();
-        Ok(if known.names() == *live { known } else { Self { retired: known.retired, ..Self::default() } })
+        Ok(if known.names() == *live { known } else { known.without_files() })
     }
 
     pub fn save(&self, store: &Store, table: Table, id: i64) -> Result<(), SinkError> {
