@@ -10,6 +10,7 @@ from history import growth, reads
 from limits import limits
 from live import live
 from package import package
+from shapes import large_plants, many_sources
 from stream import measured_stream, simulated_stream
 
 PARTS = {
@@ -24,6 +25,8 @@ PARTS = {
     "limits": limits,
     "reads": reads,
     "growth": growth,
+    "sources": many_sources,
+    "large-plants": large_plants,
     "package": package,
 }
 

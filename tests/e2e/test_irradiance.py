@@ -113,6 +113,15 @@ def test_each_export_gives_pvlibs_values_and_times_and_no_finding(shared, tmp_pa
     assert count(out, "events") == 0
 
 
+def test_pvgis_has_the_same_true_times_in_its_csv_and_its_epw(shared, tmp_path):
+    found = []
+    for path in sorted((shared / "field/pvgis-tmy").glob("tmy_*")):
+        run_export(tmp_path, path)
+        found.append(sql(f"SELECT time::TEXT, ghi, temp_air FROM {stored(tmp_path / 'out', 'readings')} ORDER BY time"))
+    assert found[0] == found[1] and len(found[0]) == 8760
+    assert ("2018-01-01 09:10:34+00", 149, 3.23) in found[0]
+
+
 def test_a_pvsyst_result_gives_its_weather_in_standard_time(shared, tmp_path):
     run_export(tmp_path, shared / "field/exports/pvsyst_example_HourlyRes_2.CSV", 30.3, -97.7)
     rows = sql(f"SELECT time::TEXT, poa_global, ghi, temp_air, temp_module FROM {stored(tmp_path / 'out', 'readings')} ORDER BY time")
@@ -165,6 +174,25 @@ WRITTEN = {
     "solcast-old.csv": ("PeriodEnd;Period;AirTemp;Ghi;WindSpeed10m\n2024-06-01T10:00:00Z;PT30M;20,000;700;5\n", HALF_HOUR),
     "pvgis.json": (json.dumps(PVGIS), [("09:30", 3600, 700, 20, 5)]),
 }
+
+
+@pytest.mark.parametrize("kind", ["json", "csv"])
+def test_open_meteos_quarter_hours_and_hours_are_both_read_and_no_time_twice(tmp_path, kind):
+    """Two days of quarter hours have irradiance, and three days of hours have irradiance and air."""
+    units = {"shortwave_radiation": "W/m²", "temperature_2m": "°C"}
+    sections = {
+        "minutely_15": ("15min", 193, {"shortwave_radiation": 15}),
+        "hourly": ("h", 73, {"shortwave_radiation": 60, "temperature_2m": 20}),
+    }
+    document, text = {"latitude": 45.0, "longitude": 8.0, "utc_offset_seconds": 0}, "latitude,longitude,utc_offset_seconds\n45,8,0\n"
+    for section, (step, rows, values) in sections.items():
+        frame = pd.DataFrame({"time": pd.date_range("2024-06-01", periods=rows, freq=step).strftime("%Y-%m-%dT%H:%M"), **values})
+        document |= {f"{section}_units": units, section: frame.to_dict("list")}
+        text += "\n" + frame.rename(columns={name: f"{name} ({unit})" for name, unit in units.items()}).to_csv(index=False)
+    (tmp_path / f"weather.{kind}").write_text(json.dumps(document) if kind == "json" else text)
+    run_export(tmp_path, tmp_path / f"weather.{kind}")
+    rows = sql(f"SELECT interval_seconds, ghi, temp_air, count(*) FROM {stored(tmp_path / 'out', 'readings')} GROUP BY ALL ORDER BY ALL")
+    assert rows == [(900, 15, None, 193), (3600, 60, None, 24), (None, None, 20, 73)]
 
 
 @pytest.mark.parametrize("name", WRITTEN)

@@ -2,11 +2,11 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use pvtherm_ingest::inspect::{Survey, mapping_warnings};
-use pvtherm_ingest::{Context, Input, Outcome, Parsed, Spool, read};
+use pvtherm_ingest::inspect::{Survey, mapping_warnings_of_all};
+use pvtherm_ingest::{Context, Input, Outcome, Parsed, ReadError, Spool, read_through};
 use pvtherm_model::fleet::Source;
 use pvtherm_model::tables::{Reject, StoredReadings};
-use pvtherm_model::{PlantId, Readings};
+use pvtherm_model::{Fleet, PlantId, Readings};
 use pvtherm_sink::{Selection, Store, StoredFile};
 use rayon::prelude::*;
 
@@ -32,6 +32,16 @@ impl Gathered {
             self.first = Some((chunk, Readings { streams: streams.clone(), columns: columns.slice(0..rows) }));
         }
     }
+
+    fn into_account(self, input: &Input, source: &Source, fleet: &Fleet, read: Result<(), ReadError>) -> InputAccount {
+        let Self { mut outcome, survey, first } = self;
+        outcome.warnings.extend(survey.warnings(fleet, source));
+        let is_all_rejected = outcome.rows > 0 && outcome.rows == outcome.rejected;
+        let error = read.err().map(|error| error.to_string());
+        let error = error.or_else(|| is_all_rejected.then(|| "no row could be read".to_owned()));
+        let first_readings = first.map(|(_, readings)| readings).unwrap_or_default();
+        InputAccount { name: input.name.clone(), source: source.id, outcome, survey, first_readings, error }
+    }
 }
 
 /// Reads every input through each of its sources. Their rows arrive after any that are in the spool as input 0.
@@ -46,38 +56,42 @@ pub fn spool_inputs(
     rows_shown: usize,
     progress: &dyn Progress,
 ) -> Result<Account, EngineError> {
-    let mut jobs: Vec<(&Input, &Source)> = Vec::new();
+    // Each input with its sources, and the number under which the first one's rows arrive.
+    let mut jobs: Vec<(&Input, Vec<&Source>, u64)> = Vec::new();
     for input in inputs {
-        jobs.extend(context.fleet.sources_for(&input.path_for_patterns()).into_iter().map(|source| (input, source)));
+        let first_number = jobs.last().map_or(1, |(_, sources, first)| first + sources.len() as u64);
+        jobs.push((input, context.fleet.sources_for(&input.path_for_patterns()), first_number));
     }
-    progress.begin(Stage::Reading, jobs.iter().map(|(input, _)| input.size()).sum());
+    progress.begin(Stage::Reading, jobs.iter().map(|(input, sources, _)| input.size() * sources.len() as u64).sum());
     // A full disk is no fault of the file's, and must stop the whole job.
     let fatal = Mutex::new(None);
-    let read_one = |(number, (input, source)): (usize, &(&Input, &Source))| {
-        let gathered = Mutex::new(Gathered::default());
-        let take = |chunk: u64, bytes: usize, parsed: Parsed| {
+    let read_one = |(input, sources, first_number): &(&Input, Vec<&Source>, u64)| {
+        let gathered: Vec<Mutex<Gathered>> = sources.iter().map(|_| Mutex::default()).collect();
+        let take = |source: usize, chunk: u64, bytes: usize, parsed: Parsed| {
             let survey = Survey::of(&parsed.readings);
-            gathered.lock().unwrap_or_else(PoisonError::into_inner).add(chunk, &parsed, &survey, rows_shown);
-            spool.add((number as u64 + 1, chunk), &parsed.readings, &shard_of).map_err(EngineError::Scratch)?;
+            gathered[source].lock().unwrap_or_else(PoisonError::into_inner).add(chunk, &parsed, &survey, rows_shown);
+            let arrival = (first_number + source as u64, chunk);
+            spool.add(arrival, &parsed.readings, &shard_of).map_err(EngineError::Scratch)?;
             keep_rejects(parsed.rejects)?;
             step(progress, bytes as u64)
         };
-        let emit = |chunk: u64, bytes: usize, parsed: Parsed| {
-            take(chunk, bytes, parsed).map_err(|error| {
+        let emit = |source: usize, chunk: u64, bytes: usize, parsed: Parsed| {
+            take(source, chunk, bytes, parsed).map_err(|error| {
                 *fatal.lock().unwrap_or_else(PoisonError::into_inner) = Some(error);
                 std::io::ErrorKind::Other.into()
             })
         };
-        let error = read(input, source, context, &emit).err().map(|error| error.to_string());
-        let Gathered { mut outcome, survey, first } = gathered.into_inner().unwrap_or_else(PoisonError::into_inner);
-        outcome.warnings.extend(mapping_warnings(input, source));
-        outcome.warnings.extend(survey.warnings(context.fleet, source));
-        let is_all_rejected = outcome.rows > 0 && outcome.rows == outcome.rejected;
-        let error = error.or_else(|| is_all_rejected.then(|| "no row could be read".to_owned()));
-        let first_readings = first.map(|(_, readings)| readings).unwrap_or_default();
-        InputAccount { name: input.name.clone(), source: source.id, outcome, survey, first_readings, error }
+        let outcomes = read_through(input, sources, context, &emit);
+        let warnings = mapping_warnings_of_all(input, sources);
+        let mut accounts = Vec::new();
+        for (((source, gathered), read), warnings) in sources.iter().zip(gathered).zip(outcomes).zip(warnings) {
+            let mut gathered = gathered.into_inner().unwrap_or_else(PoisonError::into_inner);
+            gathered.outcome.warnings.extend(warnings);
+            accounts.push(gathered.into_account(input, source, context.fleet, read));
+        }
+        accounts
     };
-    let inputs = jobs.par_iter().enumerate().map(read_one).collect();
+    let inputs = jobs.par_iter().flat_map_iter(read_one).collect();
     fatal.into_inner().unwrap_or_else(PoisonError::into_inner).map_or(Ok(Account { inputs }), Err)
 }
 
@@ -86,13 +100,13 @@ pub(crate) fn read_stored(
     store: &Store,
     files: &[StoredFile],
     selection: &Selection,
-    take: impl Fn(StoredReadings) -> Result<(), EngineError> + Sync,
+    take: impl Fn(&StoredFile, StoredReadings) -> Result<(), EngineError> + Sync,
     progress: &dyn Progress,
 ) -> Result<(), EngineError> {
     progress.begin(Stage::Loading, files.len() as u64);
     files.par_chunks(1).try_for_each(|file| {
         for batch in store.batches(file, selection)? {
-            take(StoredReadings::from_batch(&batch)?)?;
+            take(&file[0], StoredReadings::from_batch(&batch)?)?;
         }
         step(progress, 1)
     })

@@ -12,3 +12,14 @@ pub enum ReadError {
     #[error("{0}")]
     Unreadable(String),
 }
+
+impl ReadError {
+    /// With the same kind and message.
+    pub(crate) fn copy(&self) -> Self {
+        match self {
+            Self::Io(error) => Self::Io(io::Error::new(error.kind(), error.to_string())),
+            Self::Columns(cause) => Self::Columns(cause.clone()),
+            Self::Unreadable(cause) => Self::Unreadable(cause.clone()),
+        }
+    }
+}

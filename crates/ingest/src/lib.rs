@@ -22,5 +22,5 @@ pub use self::bytes::text::{decode_text, is_guessed_encoding};
 pub use self::cells::context::Context;
 pub use self::cells::parsed::{Outcome, Parsed};
 pub use self::error::ReadError;
-pub use self::read::{read, read_all};
+pub use self::read::{read, read_all, read_through};
 pub use self::spool::Spool;

@@ -94,7 +94,7 @@ pub(crate) fn is_data_file(fleet: &Fleet, path: &Path) -> bool {
     let path = Input::file(path).path_for_patterns();
     !name.starts_with(['.', '~'])
         && !["part", "tmp", "filepart"].contains(&ending)
-        && (DATA_ENDINGS.contains(&ending) || fleet.sources.iter().any(|source| source.reads(&path)))
+        && (DATA_ENDINGS.contains(&ending) || !fleet.sources_matching(&path).is_empty())
 }
 
 /// Every file below `folder` in name order, without hidden folders and pvtherm's own tables.

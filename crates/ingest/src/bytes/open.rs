@@ -1,13 +1,15 @@
 //! An input as text, whatever it is stored as.
 
+use std::borrow::Cow;
 use std::io::{self, Read};
+use std::sync::{Mutex, PoisonError};
 
 use bytes::Bytes;
 use pvtherm_model::fleet::Source;
 
 use super::input::{Content, Input};
 use super::limit::{Limited, Limits};
-use super::text::{self, Stream};
+use super::text::{self, Chunk, Chunks, Stream};
 use super::transcode;
 use crate::ReadError;
 
@@ -19,6 +21,56 @@ pub(crate) struct Text<'a> {
     pub open: Opener<'a>,
     /// It was made from xlsx, Parquet or Arrow, so it is CSV with commas.
     pub is_transcoded: bool,
+    /// Its name, if it is a sheet of a workbook.
+    sheet: Option<String>,
+}
+
+/// A text with its first chunk, which tells its format and its header.
+pub(crate) struct OpenText<'a> {
+    pub text: &'a Text<'a>,
+    pub head: Chunk,
+    /// Whether there are chunks after the head.
+    pub has_more: bool,
+    /// Those chunks, until someone has taken them.
+    unread: Mutex<Option<Chunks<'static>>>,
+}
+
+impl<'a> OpenText<'a> {
+    pub fn new(text: &'a Text<'a>) -> io::Result<Self> {
+        let mut chunks = Chunks::new((text.open)()?);
+        let head = chunks.next().transpose()?.unwrap_or_default();
+        Ok(Self { text, head, has_more: !chunks.is_done(), unread: Mutex::new(Some(chunks)) })
+    }
+
+    /// The chunks after the head. From the second call on, it opens the text again.
+    pub fn rest(&self) -> io::Result<Chunks<'static>> {
+        if let Some(unread) = self.unread.lock().unwrap_or_else(PoisonError::into_inner).take() {
+            return Ok(unread);
+        }
+        let mut chunks = Chunks::new((self.text.open)()?);
+        chunks.next().transpose()?;
+        Ok(chunks)
+    }
+
+    pub fn chunks(&self) -> io::Result<impl Iterator<Item = io::Result<Cow<'_, Chunk>>> + Send> {
+        Ok([Ok(Cow::Borrowed(&self.head))].into_iter().chain(self.rest()?.map(|chunk| chunk.map(Cow::Owned))))
+    }
+}
+
+/// The places of the texts that `source` reads: its sheet if it names one, and otherwise all.
+pub(crate) fn chosen_by(source: &Source, texts: &[Text<'_>]) -> Result<Vec<usize>, ReadError> {
+    let is_chosen = |text: &Text<'_>| match (&source.sheet, &text.sheet) {
+        (Some(wanted), Some(name)) => name.trim().eq_ignore_ascii_case(wanted),
+        _ => true,
+    };
+    let chosen: Vec<usize> = (0..texts.len()).filter(|place| is_chosen(&texts[*place])).collect();
+    match &source.sheet {
+        Some(wanted) if chosen.is_empty() => {
+            let names: Vec<&String> = texts.iter().filter_map(|text| text.sheet.as_ref()).collect();
+            Err(ReadError::Unreadable(format!("it has no sheet {wanted:?}, only {names:?}")))
+        }
+        _ => Ok(chosen),
+    }
 }
 
 pub(crate) fn whole(stream: Stream<'_>, most_bytes: u64) -> io::Result<Bytes> {
@@ -27,12 +79,12 @@ pub(crate) fn whole(stream: Stream<'_>, most_bytes: u64) -> io::Result<Bytes> {
     Ok(bytes.into())
 }
 
-/// One text for each sheet of a workbook, and otherwise just one.
-pub(crate) fn texts<'a>(input: &'a Input, source: &Source, limits: Limits) -> Result<Vec<Text<'a>>, ReadError> {
+/// One text for each sheet of a workbook, and otherwise just one. `encoding` is the one that a source names.
+pub(crate) fn texts<'a>(input: &'a Input, encoding: Option<&str>, limits: Limits) -> Result<Vec<Text<'a>>, ReadError> {
     let most_bytes = limits.streamed;
     let (mark, stream) = text::peek(input.open(most_bytes)?, 4)?;
     let origin = input.name.clone();
-    let transcoded = |origin, open: Opener<'a>| Text { origin, open, is_transcoded: true };
+    let transcoded = |origin, open: Opener<'a>| Text { origin, open, is_transcoded: true, sheet: None };
     match (&mark[..], &input.content) {
         (_, Content::Batches(_)) => Ok(vec![transcoded(origin, Box::new(move || input.open_raw()))]),
         (b"\xd0\xcf\x11\xe0", _) => {
@@ -46,24 +98,15 @@ pub(crate) fn texts<'a>(input: &'a Input, source: &Source, limits: Limits) -> Re
             Ok(vec![transcoded(origin, Box::new(move || transcode::parquet(bytes.clone(), most_bytes)))])
         }
         (b"PK\x03\x04", _) => {
-            let mut sheets = transcode::sheets(whole(stream, limits.held)?, limits.held)?;
-            if let Some(wanted) = &source.sheet {
-                let names: Vec<String> = sheets.iter().map(|sheet| sheet.0.clone()).collect();
-                sheets.retain(|sheet| sheet.0.trim().eq_ignore_ascii_case(wanted));
-                if sheets.is_empty() {
-                    return Err(ReadError::Unreadable(format!("it has no sheet {wanted:?}, only {names:?}")));
-                }
-            }
+            let sheets = transcode::sheets(whole(stream, limits.held)?, limits.held)?;
             let text = |(name, csv): (String, Bytes)| {
-                transcoded(
-                    format!("{origin}, sheet {name}"),
-                    Box::new(move || Ok(Box::new(io::Cursor::new(csv.clone())))),
-                )
+                let open: Opener<'a> = Box::new(move || Ok(Box::new(io::Cursor::new(csv.clone()))));
+                Text { origin: format!("{origin}, sheet {name}"), open, is_transcoded: true, sheet: Some(name) }
             };
             Ok(sheets.into_iter().map(text).collect())
         }
         _ => {
-            let known = |label: &String| {
+            let known = |label: &str| {
                 let unknown = || {
                     ReadError::Unreadable(format!(
                         "unknown `encoding` {label:?}; write a name such as \"windows-1251\""
@@ -71,11 +114,12 @@ pub(crate) fn texts<'a>(input: &'a Input, source: &Source, limits: Limits) -> Re
                 };
                 encoding_rs::Encoding::for_label(label.as_bytes()).ok_or_else(unknown)
             };
-            let encoding = source.encoding.as_ref().map(known).transpose()?;
+            let encoding = encoding.map(known).transpose()?;
             Ok(vec![Text {
                 origin,
                 open: Box::new(move || text::decoded(input.open(most_bytes)?, encoding)),
                 is_transcoded: false,
+                sheet: None,
             }])
         }
     }

@@ -13,4 +13,4 @@ mod probes;
 pub(crate) mod row;
 mod spread;
 pub(crate) mod stamp;
-mod streams;
+pub(crate) mod streams;

@@ -95,3 +95,5 @@ impl Outcome {
 /// Takes each chunk's result, on any thread, with a number that rises through the input and the bytes that it stood
 /// for. An error stops the reading.
 pub type Emit<'a> = &'a (dyn Fn(u64, usize, Parsed) -> io::Result<()> + Sync);
+/// The same for an input with several sources. It first takes the place of the source among them.
+pub type EmitFor<'a> = &'a (dyn Fn(usize, u64, usize, Parsed) -> io::Result<()> + Sync);

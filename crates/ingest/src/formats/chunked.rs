@@ -1,68 +1,106 @@
-//! Parses a line-based format on all cores.
+//! Parses a line-based format on all cores, for one source or for many at once.
 
-use std::sync::{Mutex, PoisonError};
+use std::ops::Range;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use rayon::iter::{ParallelBridge, ParallelIterator};
 
-use crate::bytes::text::{Chunk, Chunks};
+use crate::bytes::open::OpenText;
+use crate::bytes::text::Chunk;
 use crate::cells::mapping::Mapping;
-use crate::cells::parsed::Emit;
+use crate::cells::parsed::EmitFor;
 use crate::cells::row::RowReader;
+use crate::cells::streams::Streams;
 use crate::{Context, Parsed, ReadError};
 
 pub(crate) const OVERLONG: &str = "the line is longer than 1 MiB";
+/// Each source may take a reading from every line, so only as many read a chunk together as stay within this.
+const MOST_READINGS_AT_A_TIME: usize = 256 << 10;
 
-pub(crate) type ParseChunk<'p> = &'p (dyn for<'r> Fn(RowReader<'r>, &Chunk) -> RowReader<'r> + Sync);
+/// Reads a chunk into the readers of the mappings at the given places.
+pub(crate) type ParseChunk<'p> =
+    &'p (dyn for<'r> Fn(Vec<RowReader<'r>>, Range<usize>, &Chunk) -> Vec<RowReader<'r>> + Sync);
 
-/// Parses the chunks in parallel, and then settles the few rows that need their neighbours.
-pub(crate) fn read_chunks(
-    mapping: &Mapping<'_>,
-    context: &Context<'_>,
-    origin: &str,
-    (head, rest): (Chunk, Chunks<'_>),
-    parse: ParseChunk<'_>,
-    emit: Emit<'_>,
-) -> Result<(), ReadError> {
-    let spare_streams = Mutex::new(Vec::new());
-    let spare_streams = || spare_streams.lock().unwrap_or_else(PoisonError::into_inner);
-    let parse = |chunk: &Chunk| {
-        let mut rows = RowReader::new(mapping, context, origin);
-        rows.streams = spare_streams().pop().unwrap_or_default();
-        if chunk.is_overlong {
-            rows.reject(chunk.first_line, &chunk.bytes, OVERLONG.to_owned());
-        } else {
-            rows = parse(rows, chunk);
-        }
-        let parsed = rows.take();
+/// What one source keeps from chunk to chunk.
+#[derive(Default)]
+struct Carried<'a> {
+    spare_streams: Vec<Streams<'a>>,
+    /// The rows that need their neighbours, which are settled at the end.
+    waiting: Parsed,
+    /// The number of the last chunk that had rows.
+    last_chunk: u64,
+}
+
+impl<'a> Carried<'a> {
+    /// Returns the rows of chunk `number` that need not wait.
+    fn hold_back(&mut self, number: u64, mut reader: RowReader<'a>) -> Parsed {
+        let mut parsed = reader.take();
         // Every later chunk lists the streams that are kept, so they must not outnumber its rows.
         if parsed.readings.streams.len() <= parsed.readings.len() {
-            spare_streams().push(rows.streams.for_next_chunk());
+            self.spare_streams.push(reader.streams.for_next_chunk());
+        }
+        self.waiting.folded.append(&mut parsed.folded);
+        self.waiting.trend += parsed.trend;
+        let ends_in_fold = std::mem::take(&mut parsed.ends_in_fold);
+        if number >= self.last_chunk && parsed.rows > 0 {
+            self.waiting.ends_in_fold = ends_in_fold;
+            self.last_chunk = number;
+        }
+        if reader.mapping.combines_tags() {
+            self.waiting.readings.append(std::mem::take(&mut parsed.readings));
+            self.waiting.tags.append(&mut parsed.tags);
         }
         parsed
-    };
-    if rest.is_done() {
-        return Ok(emit(0, head.bytes.len(), parse(&head).finish(mapping))?);
     }
-    // What must wait for the end, with the number of the last chunk that had rows.
-    let waiting = Mutex::new((Parsed::default(), 0));
-    (0u64..).zip([Ok(head)].into_iter().chain(rest)).par_bridge().try_for_each(|(number, chunk)| {
-        let chunk = chunk?;
-        let mut parsed = parse(&chunk);
-        {
-            let (waiting, last) = &mut *waiting.lock().unwrap_or_else(PoisonError::into_inner);
-            waiting.folded.append(&mut parsed.folded);
-            waiting.trend += parsed.trend;
-            let ends_in_fold = std::mem::take(&mut parsed.ends_in_fold);
-            if number >= *last && parsed.rows > 0 {
-                waiting.ends_in_fold = ends_in_fold;
-                *last = number;
+}
+
+fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Parses the chunks in parallel, and then settles the few rows that need their neighbours. Each mapping comes with the
+/// number that `emit` knows its source by.
+pub(crate) fn read_chunks(
+    mappings: &[(usize, &Mapping<'_>)],
+    context: &Context<'_>,
+    text: &OpenText<'_>,
+    parse: ParseChunk<'_>,
+    emit: EmitFor<'_>,
+) -> Result<(), ReadError> {
+    let carried: Vec<Mutex<Carried<'_>>> = mappings.iter().map(|_| Mutex::default()).collect();
+    let new_reader = |place: usize| {
+        let mut reader = RowReader::new(mappings[place].1, context, &text.text.origin);
+        reader.streams = locked(&carried[place]).spare_streams.pop().unwrap_or_default();
+        reader
+    };
+    let read_chunk = |number: u64, chunk: &Chunk| {
+        let lines = || memchr::memchr_iter(b'\n', &chunk.bytes).count() + 1;
+        let together = if mappings.len() == 1 { 1 } else { MOST_READINGS_AT_A_TIME.div_ceil(lines()) };
+        for first in (0..mappings.len()).step_by(together) {
+            let places = first..mappings.len().min(first + together);
+            let mut readers: Vec<_> = places.clone().map(new_reader).collect();
+            if chunk.is_overlong {
+                readers
+                    .iter_mut()
+                    .for_each(|reader| reader.reject(chunk.first_line, &chunk.bytes, OVERLONG.to_owned()));
+            } else {
+                readers = parse(readers, places.clone(), chunk);
             }
-            if mapping.combines_tags() {
-                waiting.readings.append(std::mem::take(&mut parsed.readings));
-                waiting.tags.append(&mut parsed.tags);
+            for (place, reader) in places.zip(readers) {
+                let parsed =
+                    if text.has_more { locked(&carried[place]).hold_back(number, reader) } else { reader.finish() };
+                emit(mappings[place].0, number, chunk.bytes.len(), parsed)?;
             }
         }
-        emit(number, chunk.bytes.len(), parsed)
-    })?;
-    Ok(emit(u32::MAX.into(), 0, waiting.into_inner().unwrap_or_else(PoisonError::into_inner).0.finish(mapping))?)
+        std::io::Result::Ok(())
+    };
+    if !text.has_more {
+        return Ok(read_chunk(0, &text.head)?);
+    }
+    (0u64..).zip(text.chunks()?).par_bridge().try_for_each(|(number, chunk)| read_chunk(number, &*chunk?))?;
+    for ((source, mapping), carried) in mappings.iter().zip(&carried) {
+        let waiting = std::mem::take(&mut locked(carried).waiting);
+        emit(*source, u32::MAX.into(), 0, waiting.finish(mapping))?;
+    }
+    Ok(())
 }

@@ -1,5 +1,7 @@
 //! A dry run over one file, and what looks wrong about its mapping.
 
+use std::collections::BTreeMap;
+
 use pvtherm_model::fleet::{ChannelMapping, Source};
 use pvtherm_model::time::HOUR;
 use pvtherm_model::{Channel, units};
@@ -7,12 +9,11 @@ use pvtherm_model::{Channel, units};
 use super::guess;
 use super::survey::Survey;
 use crate::bytes::limit::Limits;
-use crate::bytes::open::texts;
-use crate::bytes::text::Chunks;
+use crate::bytes::open::{OpenText, chosen_by, texts};
 use crate::cells::mapping::Mapping;
 use crate::formats::detect::{Format, format_of};
-use crate::formats::table;
-use crate::formats::table::header::PREVIEW_ROWS;
+use crate::formats::table::header::Layout;
+use crate::formats::table::preview::{PREVIEW_ROWS, Previews};
 use crate::{Context, Input, Parsed, ReadError, read_all};
 
 /// The processor gives no results for a mean that is longer than any local day.
@@ -34,7 +35,43 @@ pub fn check(input: &Input, source: &Source, context: &Context<'_>) -> Result<Ch
 
 /// What looks wrong about a source, by itself and beside the header of `input`.
 pub fn mapping_warnings(input: &Input, source: &Source) -> Vec<String> {
-    let mut warnings = header_warnings(input, source).unwrap_or_default();
+    mapping_warnings_of_all(input, &[source]).swap_remove(0)
+}
+
+/// The same for each of `sources`, with one look at the input.
+pub fn mapping_warnings_of_all(input: &Input, sources: &[&Source]) -> Vec<Vec<String>> {
+    // Batches would otherwise be spelled out for a whole chunk.
+    let top = input.first_rows(PREVIEW_ROWS);
+    let mut by_encoding: BTreeMap<Option<&str>, Vec<usize>> = BTreeMap::new();
+    for (number, source) in sources.iter().enumerate() {
+        by_encoding.entry(source.encoding.as_deref()).or_default().push(number);
+    }
+    let mut warnings = vec![Vec::new(); sources.len()];
+    for (encoding, numbers) in by_encoding {
+        let texts = texts(top.as_ref().unwrap_or(input), encoding, Limits::NONE).unwrap_or_default();
+        let mut by_first_sheet: BTreeMap<usize, Vec<usize>> = BTreeMap::new();
+        for number in numbers {
+            if let Some(&sheet) = chosen_by(sources[number], &texts).unwrap_or_default().first() {
+                by_first_sheet.entry(sheet).or_default().push(number);
+            }
+        }
+        for (sheet, numbers) in by_first_sheet {
+            let open = OpenText::new(&texts[sheet]).ok();
+            let Some(open) = open.filter(|open| format_of(open.text, &open.head) == Format::Table) else { continue };
+            let previews = Previews::new(&open.head, open.text.is_transcoded);
+            for number in numbers {
+                let mapping = Mapping::new(sources[number]);
+                warnings[number]
+                    .extend(previews.layout(&mapping).iter().flat_map(|layout| unit_warnings(&mapping, layout)));
+            }
+        }
+    }
+    warnings.iter_mut().zip(sources).for_each(|(warnings, source)| warnings.extend(source_warnings(source)));
+    warnings
+}
+
+fn source_warnings(source: &Source) -> Vec<String> {
+    let mut warnings = Vec::new();
     for mapping in &source.channels {
         if matches!(mapping.channel, Channel::Power | Channel::EnergyTotal)
             && mapping.columns.len() > 1
@@ -70,20 +107,13 @@ fn unit_warning(mapping: &ChannelMapping, stated: &str, interval: i64) -> Option
     (!is_as_stated && mapping.scale == 1.0).then(|| format!("the header gives {name} in {stated}, but the source does not; if the header is right, set unit = {stated:?}{more}"))
 }
 
-fn header_warnings(input: &Input, source: &Source) -> Option<Vec<String>> {
-    // Batches would otherwise be spelled out for a whole chunk.
-    let top = input.first_rows(PREVIEW_ROWS);
-    let input = top.as_ref().unwrap_or(input);
-    let text = texts(input, source, Limits::NONE).ok()?.into_iter().next()?;
-    let head = Chunks::new((text.open)().ok()?).next()?.ok().filter(|head| format_of(&text, head) == Format::Table)?;
-    let mapping = Mapping::new(source);
-    let layout = table::layout(&text, &head, &mapping).ok()?;
+fn unit_warnings(mapping: &Mapping<'_>, layout: &Layout) -> Vec<String> {
+    let interval = i64::from(mapping.source.interval) * 1000;
     let mut warnings = Vec::new();
     for (channel, slots) in &mapping.channels {
         let Some(column) = slots.clone().next().and_then(|slot| layout.columns[slot]) else { continue };
-        let cells = layout.header.iter().filter_map(|row| row.get(column).map(String::as_str));
-        let stated = guess::unit(channel.channel, cells);
-        warnings.extend(stated.and_then(|stated| unit_warning(channel, stated, i64::from(source.interval) * 1000)));
+        let cells = layout.header.rows.iter().filter_map(|row| row.get(column).map(String::as_str));
+        warnings.extend(guess::unit(channel.channel, cells).and_then(|stated| unit_warning(channel, stated, interval)));
     }
-    Some(warnings)
+    warnings
 }

@@ -11,7 +11,7 @@ mod sample;
 mod survey;
 mod timing;
 
-pub use self::check::{Check, check, mapping_warnings};
+pub use self::check::{Check, check, mapping_warnings, mapping_warnings_of_all};
 pub use self::counts::Extent;
 pub use self::init::fleet_file;
 pub use self::survey::Survey;

@@ -10,7 +10,7 @@ use crate::bytes::open::texts;
 use crate::bytes::text::{Chunks, lossless};
 use crate::cells::aeronet;
 use crate::formats::detect::{Format, format_of};
-use crate::formats::table::header::{Preview, is_data};
+use crate::formats::table::preview::{Preview, Previews, is_data};
 use crate::formats::weather::Recognised;
 use crate::formats::weather::export::Export;
 use crate::formats::{json, line_protocol};
@@ -39,14 +39,14 @@ pub(super) fn toml_text(text: &str) -> String {
 
 impl Sample {
     pub fn read(input: &Input, fleet: &Fleet) -> Result<Self, ReadError> {
-        for text in texts(input, &fleet.canonical, Limits::NONE)? {
+        for text in texts(input, fleet.canonical.encoding.as_deref(), Limits::NONE)? {
             let head = Chunks::new((text.open)()?).next().transpose()?.unwrap_or_default();
             let mut sample = Self { is_aeronet: aeronet::is_aeronet(&head.bytes), ..Self::default() };
             let format = format_of(&text, &head);
-            sample.export = Recognised::of(&text, &head, format, u64::MAX)?.map(|recognised| recognised.export);
+            sample.export = Recognised::of(&text, &head, format, u64::MAX)?.map(Recognised::into_export);
             match format {
                 Format::Table => {
-                    let delimiter = Preview::detect(&head, text.is_transcoded.then_some(b','), |_| 0).delimiter;
+                    let delimiter = Previews::new(&head, text.is_transcoded).detect(None, |_| 0).delimiter;
                     sample.take_table(Preview::of_rows(&head, delimiter, MOST_ROWS));
                 }
                 Format::LineProtocol => {

@@ -137,12 +137,24 @@ impl Drop for Allowance {
 }
 
 /// A database or bucket that is named after a source selects it, since Telegraf cannot add parameters.
-fn source_of<'f>(fleet: &'f Fleet, parameters: &Parameters) -> Result<&'f Source, Refusal> {
+///
+/// No refusal tells a token's holder the name of another plant or source.
+fn source_of<'f>(fleet: &'f Fleet, parameters: &Parameters, allowed: Option<&[String]>) -> Result<&'f Source, Refusal> {
+    let is_covered = |plant: &str| allowed.is_none_or(|all| all.iter().any(|pattern| matches_pattern(pattern, plant)));
     let named = ["db", "bucket"].iter().filter_map(|key| parameters.get(*key)).find_map(|name| fleet.source(name));
-    match parameters.get("source") {
-        Some(id) => fleet.require_source(id).map_err(|cause| Refusal(StatusCode::BAD_REQUEST, cause)),
-        None => Ok(named.unwrap_or(&fleet.canonical)),
+    let source = match parameters.get("source") {
+        Some(id) => fleet.require_source(id).map_err(|cause| {
+            let covers_all = allowed.is_none_or(|all| all.iter().any(|pattern| pattern == "*"));
+            Refusal(StatusCode::BAD_REQUEST, if covers_all { cause } else { format!("unknown source {id:?}") })
+        })?,
+        None => named.unwrap_or(&fleet.canonical),
+    };
+    let further_plants = source.further_plants().iter().map(|id| id.as_str());
+    if !source.plant.as_deref().into_iter().chain(further_plants).all(is_covered) {
+        let cause = "the token does not cover every plant of this source; nothing was stored";
+        return Err(Refusal(StatusCode::FORBIDDEN, cause.to_owned()));
     }
+    Ok(source)
 }
 
 /// `Bearer`, InfluxDB's `Token`, or the password of basic authentication or of `?p=`.
@@ -190,13 +202,13 @@ fn account(parsed: &Parsed) -> Value {
 }
 
 impl Endpoint {
-    fn current(&self) -> Result<(Arc<Fleet>, Arc<Access>), BusError> {
+    fn current(&self) -> (Arc<Fleet>, Arc<Access>) {
         let fleet = self.service.fleet.get();
         let mut known = self.access.lock().unwrap_or_else(PoisonError::into_inner);
         if !Arc::ptr_eq(&fleet, &known.0) {
-            *known = (fleet.clone(), Arc::new(Access::new(&fleet)?));
+            *known = (fleet.clone(), Arc::new(Access::of_loadable(&fleet)));
         }
-        Ok(known.clone())
+        known.clone()
     }
 
     async fn receive(
@@ -246,7 +258,7 @@ impl Endpoint {
         headers: HeaderMap,
         body: Body,
     ) -> Result<Response, Refusal> {
-        let (fleet, access) = self.current()?;
+        let (fleet, access) = self.current();
         let allowed = if access.has_tokens() || self.needs_token {
             let plants = presented_token(&headers, &parameters).and_then(|token| access.plants(&token));
             Some(plants.ok_or(Refusal(StatusCode::UNAUTHORIZED, "the token is missing or wrong".to_owned()))?.to_vec())
@@ -276,8 +288,9 @@ impl Endpoint {
             return Err(busy("Kafka cannot be reached, or this replica is draining"));
         }
         let is_packed = [&b"\x1f\x8b"[..], b"PK", b"PAR1"].iter().any(|mark| bytes.starts_with(mark));
-        let is_small =
-            bytes.len() < SMALL_BODY && !is_packed && source_of(&fleet, &parameters)?.further_plants().is_empty();
+        let is_small = bytes.len() < SMALL_BODY
+            && !is_packed
+            && source_of(&fleet, &parameters, allowed.as_deref())?.further_plants().is_empty();
         let turn = if is_small { &self.parsing_small } else { &self.parsing_large }.clone().acquire_owned().await;
         let allowance = Allowance(Arc::new(Budget::for_expanded((limits.max_expanded_mib as u64) << 20)));
         let budget = allowance.0.clone();
@@ -318,17 +331,7 @@ impl Endpoint {
         bytes: Vec<u8>,
         budget: &Budget,
     ) -> Result<(Value, Delivery), Refusal> {
-        let source = source_of(fleet, parameters)?;
-        let forbid = |plant: &str| {
-            Refusal(StatusCode::FORBIDDEN, format!("the token does not cover plant {plant}; nothing was stored"))
-        };
-        let is_covered =
-            |plant: &str| allowed.is_none_or(|all| all.iter().any(|pattern| matches_pattern(pattern, plant)));
-        let mut fixed_plants =
-            source.plant.as_deref().into_iter().chain(source.further_plants().iter().map(|id| id.as_str()));
-        if let Some(plant) = fixed_plants.find(|plant| !is_covered(plant)) {
-            return Err(forbid(plant));
-        }
+        let source = source_of(fleet, parameters, allowed)?;
         let context = Context {
             allowed,
             most_bytes: (fleet.settings.http.max_expanded_mib as u64) << 20,
@@ -354,7 +357,8 @@ impl Endpoint {
         };
         // Telegraf would drop a refused batch or send it for ever, so there such lines are only rejects.
         if let Some(plant) = parsed.forbidden.as_ref().filter(|_| !is_influx) {
-            return Err(forbid(plant));
+            let cause = format!("the token does not cover plant {plant}; nothing was stored");
+            return Err(Refusal(StatusCode::FORBIDDEN, cause));
         }
         Ok((account(&parsed), self.outlet.send(&parsed)?))
     }

@@ -1,5 +1,6 @@
 mod forms;
 mod properties;
+mod shared;
 mod traps;
 mod typed;
 

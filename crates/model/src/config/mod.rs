@@ -94,6 +94,26 @@ impl FleetFile {
     }
 }
 
+/// The parts of a fleet file that decide who has access, read without regard to mistakes in the rest.
+pub struct ListedTokens {
+    pub include: Vec<String>,
+    pub tokens: Vec<TokenConfig>,
+}
+
+impl ListedTokens {
+    pub fn parse(name: &str, text: &str) -> Result<Self, ConfigError> {
+        #[derive(Default, Deserialize)]
+        #[serde(default)]
+        struct Parts {
+            include: Vec<String>,
+            token: Vec<toml::Value>,
+        }
+        let Parts { include, token } = parse_toml(name, text)?;
+        let unusable = |_| TokenConfig { secret: Either::Short(Literal(String::new())), plants: Vec::new() };
+        Ok(Self { include, tokens: token.into_iter().map(|token| token.try_into().unwrap_or_else(unusable)).collect() })
+    }
+}
+
 /// Names the line and, for an unknown key, a valid one that is near. It never quotes the line, which may hold a secret.
 pub(crate) fn parse_toml<T: DeserializeOwned>(name: &str, text: &str) -> Result<T, ConfigError> {
     toml::from_str(text).map_err(|error| {

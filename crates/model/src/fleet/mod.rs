@@ -2,17 +2,19 @@
 
 mod array;
 mod checks;
+mod file_patterns;
 mod plant;
 mod source;
 #[cfg(test)]
 mod tests;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use foldhash::HashMap;
 
 pub use self::array::{Array, Parameters};
 use self::checks::check_settings;
+use self::file_patterns::FilePatterns;
 use self::plant::resolve_plant;
 pub use self::plant::{Plant, Rules};
 pub use self::source::{CANONICAL, ChannelMapping, Probe, Source, SourceRules, least_probe_gap, matches_pattern};
@@ -31,6 +33,7 @@ pub struct Fleet {
     pub settings: FleetFile,
     plant_index: HashMap<&'static str, usize>,
     source_index: HashMap<&'static str, usize>,
+    file_patterns: OnceLock<FilePatterns>,
 }
 
 impl Fleet {
@@ -48,6 +51,7 @@ impl Fleet {
             settings: FleetFile::default(),
             plant_index: HashMap::default(),
             source_index: HashMap::default(),
+            file_patterns: OnceLock::new(),
         };
         let rules = Rules {
             join_tolerance: file.samples.join_tolerance.0,
@@ -70,6 +74,13 @@ impl Fleet {
             added.map_err(|cause| ConfigError(format!("source {id:?}: {cause}")))?;
         }
         fleet.settings = file;
+        Ok(fleet)
+    }
+
+    /// Plants that are resolved already, with no source and the default settings.
+    pub fn of_plants(plants: impl IntoIterator<Item = Plant>) -> Result<Self, ConfigError> {
+        let mut fleet = Self::new(FleetFile::default())?;
+        plants.into_iter().try_for_each(|plant| fleet.add_plant(plant)).map_err(ConfigError)?;
         Ok(fleet)
     }
 
@@ -137,9 +148,15 @@ impl Fleet {
         self.source(id).ok_or_else(|| format!("unknown source {id:?}{}", suggest(id, known)))
     }
 
+    /// Every source whose pattern matches the path.
+    pub fn sources_matching(&self, path: &str) -> Vec<&Source> {
+        let candidates = self.file_patterns.get_or_init(|| FilePatterns::new(&self.sources)).candidates(path);
+        candidates.into_iter().filter_map(|place| self.sources.get(place)).filter(|source| source.reads(path)).collect()
+    }
+
     /// Every source whose pattern matches the path, or the canonical one.
     pub fn sources_for(&self, path: &str) -> Vec<&Source> {
-        let matching: Vec<_> = self.sources.iter().filter(|source| source.reads(path)).collect();
+        let matching = self.sources_matching(path);
         if matching.is_empty() { vec![&self.canonical] } else { matching }
     }
 }

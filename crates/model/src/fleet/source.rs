@@ -317,6 +317,10 @@ impl Source {
         })
     }
 
+    pub(super) fn file_patterns(&self) -> impl Iterator<Item = String> {
+        self.files.iter().map(|(_, pattern)| pattern.to_string())
+    }
+
     /// In the order that `odd_probe` counts them.
     pub(super) fn probes(&self) -> Vec<Probe> {
         let mut probes = Vec::new();

@@ -60,3 +60,19 @@ fn days_and_hours_follow_the_zone() {
     assert_eq!(zone("Asia/Kolkata").hour_of(at("2024-01-01T05:10Z")), at("2024-01-01T04:30Z"));
     assert_eq!(zone("Australia/Lord_Howe").hour_of(at("2024-01-01T05:10Z")), at("2024-01-01T04:30Z"));
 }
+
+#[test]
+fn a_files_sources_are_those_whose_patterns_match() {
+    let patterns = ["*", "*.csv", "roof-1/*.CSV", "roof-17/*.csv", "*_17_*", "ÅS-?.dat", "a*a*a", "roof-1*/data.csv"];
+    let source = |(number, pattern)| format!("[[source]]\nid = 's{number}'\nfiles = '{pattern}'\n");
+    let fleet = Fleet::parse("fleet.toml", &patterns.iter().enumerate().map(source).collect::<String>()).unwrap();
+    for (path, expected) in [
+        ("/in/roof-17/data.csv.gz", "s0 s1 s3 s7"),
+        ("/in/ROOF-1/x_17_.csv", "s0 s1 s2 s4"),
+        ("/roof-17/_17_/ås-1.DAT", "s0 s5"),
+        ("aaa", "s0 s6"),
+    ] {
+        let found: Vec<&str> = fleet.sources_for(path).iter().map(|source| source.id.as_str()).collect();
+        assert_eq!(found.join(" "), expected, "{path}");
+    }
+}

@@ -36,6 +36,11 @@ pub struct Key {
 pub trait Derived: Row {
     fn key(&self) -> Key;
 
+    /// The earliest time that the row speaks of.
+    fn since(&self) -> i64 {
+        self.key().time
+    }
+
     fn revision(&self) -> i64;
 
     fn is_retracted(&self) -> bool;

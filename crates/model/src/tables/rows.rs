@@ -73,7 +73,7 @@ macro_rules! field {
 }
 
 macro_rules! derived_row {
-    ($name:ident in $table:ident, key |$row:ident| $key:expr, { $($fields:tt)* }) => {
+    ($name:ident in $table:ident, key |$row:ident| $key:expr, $(since $since:ident,)? { $($fields:tt)* }) => {
         row!($name in $table {
             plant: PlantId, "", "Plant id";
             array: ArrayId, "", "Array id";
@@ -88,6 +88,10 @@ macro_rules! derived_row {
                 let (time, rest) = $key;
                 Key { plant: self.plant, array: self.array, time, rest }
             }
+
+            $(fn since(&self) -> i64 {
+                self.$since.0
+            })?
 
             fn revision(&self) -> i64 {
                 self.revision
@@ -230,11 +234,11 @@ impl Daily {
     pub const SET_APART: [Note; 4] = [Note::Incomplete, Note::Implausible, Note::Snow, Note::Outage];
 }
 
-derived_row!(Event in Events, key |row| (row.time.0, [row.kind, row.channel, row.phase].map(Label::as_str)), {
+derived_row!(Event in Events, key |row| (row.time.0, [row.kind, row.channel, row.phase].map(Label::as_str)), since start, {
     time: Time, "", "When this row's change was found";
     kind: Label, "", "detached, stuck, offset, unit, clock_shift, silent, implausible, scale, snow or outage";
     channel: Label, "", "The channel at fault, or the one that shows snow or an outage";
-    phase: Label, "", "opened, recovered, accepted_by_time or accepted_by_operator";
+    phase: Label, "", "opened, recovered, accepted_by_time, accepted_by_operator, or removed if the array has left the fleet file";
     start: Time, "", "When the fault began, as far as the data tells";
     detected: Time, "", "When the finding opened";
     end: Option<Time>, "", "When it ended; null in the row that opens it";

@@ -1,6 +1,8 @@
 //! Rows and cells of delimited text. A stray quote costs at most its own cell, where a strict parser would take the
 //! rest of the file for one.
 
+use std::ops::Range;
+
 use crate::bytes::text::{Chunk, MOST_LINES_IN_A_CELL, places_of};
 
 pub(crate) struct Rows<'a> {
@@ -20,7 +22,7 @@ pub(crate) struct Rows<'a> {
 
 /// A cell ends one byte before the next starts. A short row's last cells are empty.
 #[inline(always)]
-pub(super) fn cell<'t>(text: &'t [u8], starts: &[usize], column: usize) -> &'t [u8] {
+fn cell<'t>(text: &'t [u8], starts: &[usize], column: usize) -> &'t [u8] {
     match starts.get(column..) {
         Some(&[start, next, ..]) => text[start..next - 1].trim_ascii(),
         _ => b"",
@@ -143,10 +145,11 @@ impl<'a> Rows<'a> {
         }
     }
 
-    /// Where the cells start in the chunk, for [`cell`]. `None` if the row has quotes.
+    /// The present row.
     #[inline]
-    pub fn plain_starts(&self) -> Option<&[usize]> {
-        (!self.is_quoted).then_some(&self.starts)
+    pub fn row(&self) -> Row<'_, 'a> {
+        let text = if self.is_quoted { &self.unquoted } else { self.bytes };
+        Row { line: self.line, raw: self.raw, is_quoted: self.is_quoted, text, starts: &self.starts }
     }
 
     #[inline(always)]
@@ -161,5 +164,75 @@ impl<'a> Rows<'a> {
     #[inline]
     pub fn len(&self) -> usize {
         self.starts.len().saturating_sub(1)
+    }
+}
+
+/// One row that has been split. Its text lasts for `'a`, and its cells for `'r`.
+#[derive(Clone, Copy)]
+pub(crate) struct Row<'r, 'a> {
+    pub line: i64,
+    pub raw: &'a [u8],
+    pub is_quoted: bool,
+    text: &'r [u8],
+    starts: &'r [usize],
+}
+
+impl<'r> Row<'r, '_> {
+    #[inline(always)]
+    pub fn cell(&self, column: usize) -> &'r [u8] {
+        cell(self.text, self.starts, column)
+    }
+
+    pub fn cells(&self) -> impl Iterator<Item = &'r [u8]> {
+        (0..self.len()).map(|column| self.cell(column))
+    }
+
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.starts.len().saturating_sub(1)
+    }
+}
+
+/// Rows that are split once and then read by any number of sources.
+pub(super) struct Batch<'a> {
+    rows: Rows<'a>,
+    /// The line, the text and the range in `starts` of each row, and whether its cells are in `unquoted`.
+    kept: Vec<(i64, &'a [u8], Range<usize>, bool)>,
+    starts: Vec<usize>,
+    unquoted: Vec<u8>,
+}
+
+impl<'a> Batch<'a> {
+    /// Few enough for their text to stay in the nearest cache.
+    const MOST_ROWS: usize = 128;
+
+    pub fn new(chunk: &'a Chunk, delimiter: u8) -> Self {
+        Self { rows: Rows::new(chunk, delimiter), kept: Vec::new(), starts: Vec::new(), unquoted: Vec::new() }
+    }
+
+    /// Takes the next rows of the chunk, but none before `first_line`. `None` at its end.
+    pub fn advance(&mut self, first_line: i64) -> Option<Vec<Row<'_, 'a>>> {
+        let Self { rows, kept, starts, unquoted } = self;
+        kept.clear();
+        starts.clear();
+        unquoted.clear();
+        while kept.len() < Self::MOST_ROWS && rows.advance() {
+            if rows.line < first_line {
+                continue;
+            }
+            let first = starts.len();
+            if rows.is_quoted {
+                starts.extend(rows.starts.iter().map(|start| start + unquoted.len()));
+                unquoted.extend_from_slice(&rows.unquoted);
+            } else {
+                starts.extend_from_slice(&rows.starts);
+            }
+            kept.push((rows.line, rows.raw, first..starts.len(), rows.is_quoted));
+        }
+        let row = |(line, raw, cells, is_quoted): &(i64, &'a [u8], Range<usize>, bool)| {
+            let text = if *is_quoted { &unquoted[..] } else { rows.bytes };
+            Row { line: *line, raw, is_quoted: *is_quoted, text, starts: &starts[cells.clone()] }
+        };
+        (!kept.is_empty()).then(|| kept.iter().map(row).collect())
     }
 }

@@ -2,11 +2,11 @@
 
 use std::io;
 
-use super::cells::Rows;
-use super::header::Layout;
+use super::cells::{Row, Rows};
+use super::header::{Header, Layout};
 use crate::bytes::limit::too_large;
-use crate::bytes::open::Text;
-use crate::bytes::text::{Chunk, Chunks, lossless};
+use crate::bytes::open::OpenText;
+use crate::bytes::text::{Chunk, lossless};
 use crate::cells::mapping::Mapping;
 use crate::cells::names::quote;
 use crate::cells::number::{self, MarkEvidence};
@@ -103,60 +103,127 @@ impl Marks {
     }
 }
 
-/// The decimal mark of a line such as SMA's `Version CSV1|…|Decimalpoint comma`.
-fn declared_mark(layout: &Layout) -> Option<u8> {
-    let declaration = layout.header.iter().flatten().find_map(|cell| cell.split_once("Decimalpoint "))?;
-    Some(if declaration.1.starts_with("comma") { b',' } else { b'.' })
+/// What a header says of its table.
+struct Declared {
+    decimal: Option<u8>,
+    order: Option<First>,
 }
 
-pub(super) fn settle(
-    mapping: &mut Mapping<'_>,
-    layout: &Layout,
-    text: &Text<'_>,
-    head: &Chunk,
-    has_more: bool,
-    context: &Context<'_>,
-) -> Result<(), ReadError> {
-    let known_mark = mapping.source.decimal.or_else(|| declared_mark(layout));
-    let value_columns: Vec<usize> = mapping.value_slots().filter_map(|slot| layout.columns[slot]).collect();
-    // SMA's unit row spells out the order.
-    let declared_order = [("dd.mm.y", First::Day), ("dd/mm/y", First::Day), ("mm/dd/y", First::Month)]
-        .into_iter()
-        .find(|(spelling, _)| layout.header.iter().flatten().any(|cell| cell.to_lowercase().starts_with(spelling)));
-    let settled = mapping.stamps.first.or(declared_order.map(|order| order.1));
-    let mut dates = Dates { settled, is_plain: mapping.source.time_format.is_some(), ..Dates::default() };
-    let mut marks = Marks::default();
-    let mut time = Vec::new();
-    let mut survey = |chunk: &Chunk| {
-        let mut rows = Rows::new(chunk, layout.delimiter);
-        let has_mark = |marks: &Marks| known_mark.is_some() || marks.shown.iter().sum::<u32>() >= 20;
-        while !(dates.is_done() && has_mark(&marks)) && rows.advance() {
-            if rows.line >= layout.first_line && !dates.is_done() {
-                mapping.join_time(|slot| layout.columns[slot].map(|column| rows.cell(column)), &mut time);
-                dates.see(rows.line, &time);
-            }
-            if rows.line >= layout.first_line && !has_mark(&marks) {
-                value_columns.iter().for_each(|&column| marks.see(rows.line, rows.cell(column)));
-            }
+impl Declared {
+    /// SMA has a line such as `Version CSV1|…|Decimalpoint comma`, and its row of units spells out the order.
+    fn by(header: &Header) -> Self {
+        let cells = || header.rows.iter().flatten();
+        let mark = cells().find_map(|cell| cell.split_once("Decimalpoint "));
+        let order = [("dd.mm.y", First::Day), ("dd/mm/y", First::Day), ("mm/dd/y", First::Month)]
+            .into_iter()
+            .find(|(spelling, _)| cells().any(|cell| cell.to_lowercase().starts_with(spelling)));
+        let decimal = mark.map(|(_, word)| if word.starts_with("comma") { b',' } else { b'.' });
+        Self { decimal, order: order.map(|order| order.1) }
+    }
+}
+
+/// What one source has seen of the rows so far.
+struct Survey<'s, 'a> {
+    mapping: &'s mut Mapping<'a>,
+    layout: &'s Layout,
+    value_columns: Vec<usize>,
+    known_mark: Option<u8>,
+    dates: Dates,
+    marks: Marks,
+    time: Vec<u8>,
+    /// `None` while it needs more chunks.
+    outcome: Option<io::Result<()>>,
+}
+
+impl<'s, 'a> Survey<'s, 'a> {
+    fn new(mapping: &'s mut Mapping<'a>, layout: &'s Layout, declared: &Declared) -> Self {
+        let settled = mapping.stamps.first.or(declared.order);
+        Self {
+            value_columns: mapping.value_slots().filter_map(|slot| layout.columns[slot]).collect(),
+            known_mark: mapping.source.decimal.or(declared.decimal),
+            dates: Dates { settled, is_plain: mapping.source.time_format.is_some(), ..Dates::default() },
+            marks: Marks::default(),
+            time: Vec::new(),
+            outcome: None,
+            mapping,
+            layout,
         }
+    }
+
+    fn has_mark(&self) -> bool {
+        /// So many numbers that show their mark outvote a few odd ones.
+        const ENOUGH_NUMBERS: u32 = 20;
+        self.known_mark.is_some() || self.marks.shown.iter().sum::<u32>() >= ENOUGH_NUMBERS
+    }
+
+    fn wants_rows(&self) -> bool {
+        self.outcome.is_none() && !(self.dates.is_done() && self.has_mark())
+    }
+
+    fn see(&mut self, row: &Row<'_, '_>) {
+        if !self.dates.is_done() {
+            self.mapping.join_time(|slot| self.layout.columns[slot].map(|column| row.cell(column)), &mut self.time);
+            self.dates.see(row.line, &self.time);
+        }
+        if !self.has_mark() {
+            self.value_columns.iter().for_each(|&column| self.marks.see(row.line, row.cell(column)));
+        }
+    }
+
+    fn end_chunk(&mut self, context: &Context<'_>) {
         // Between commas, whole numbers so far are no reason to read on.
-        let is_mark_clear =
-            has_mark(&marks) || marks.shown != [0, 0] || layout.delimiter == b',' && marks.open.is_none();
-        dates.check_limits(context).map(|()| dates.is_done() && is_mark_clear)
-    };
-    if !survey(head)? && has_more {
-        for chunk in Chunks::new((text.open)()?).skip(1) {
-            if survey(&chunk?)? {
+        let has_only_whole_numbers = self.layout.header.delimiter == b',' && self.marks.open.is_none();
+        let is_mark_clear = self.has_mark() || self.marks.shown != [0, 0] || has_only_whole_numbers;
+        let within_limits = self.dates.check_limits(context);
+        if within_limits.is_err() || self.dates.is_done() && is_mark_clear {
+            self.outcome.get_or_insert(within_limits);
+        }
+    }
+
+    fn finish(self) -> Result<(), ReadError> {
+        let Self { mapping, layout, known_mark, dates, marks, outcome, .. } = self;
+        outcome.transpose()?;
+        mapping.stamps.first = match (dates.settled, dates.open) {
+            (None, Some((line, stamp))) if dates.likely.is_none() || dates.last.is_none_or(|last| last[0] <= 12) => {
+                return Err(ReadError::Unreadable(format!("line {line}: time {} {UNSETTLED}", quote(&stamp))));
+            }
+            (settled, _) => settled.or(dates.likely),
+        };
+        mapping.decimal = known_mark.map_or_else(|| marks.settle(layout.header.delimiter), Ok)?;
+        Ok(())
+    }
+}
+
+/// Tells whether any survey needs another chunk.
+fn survey_chunk(surveys: &mut [Survey<'_, '_>], chunk: &Chunk, header: &Header, context: &Context<'_>) -> bool {
+    let mut rows = Rows::new(chunk, header.delimiter);
+    let mut open: Vec<&mut Survey<'_, '_>> = surveys.iter_mut().filter(|survey| survey.wants_rows()).collect();
+    while !open.is_empty() && rows.advance() {
+        if rows.line >= header.first_line {
+            let row = rows.row();
+            open.iter_mut().for_each(|survey| survey.see(&row));
+            open.retain(|survey| survey.wants_rows());
+        }
+    }
+    surveys.iter_mut().for_each(|survey| survey.end_chunk(context));
+    surveys.iter().any(|survey| survey.outcome.is_none())
+}
+
+/// Settles the mappings of sources that share `header`, and gives each one's outcome.
+pub(super) fn settle<'s, 'a: 's>(
+    sources: impl Iterator<Item = (&'s mut Mapping<'a>, &'s Layout)>,
+    header: &Header,
+    text: &OpenText<'_>,
+    context: &Context<'_>,
+) -> io::Result<Vec<Result<(), ReadError>>> {
+    let declared = Declared::by(header);
+    let mut surveys: Vec<_> = sources.map(|(mapping, layout)| Survey::new(mapping, layout, &declared)).collect();
+    if survey_chunk(&mut surveys, &text.head, header, context) && text.has_more {
+        for chunk in text.rest()? {
+            if !survey_chunk(&mut surveys, &chunk?, header, context) {
                 break;
             }
         }
     }
-    mapping.stamps.first = match (dates.settled, dates.open) {
-        (None, Some((line, stamp))) if dates.likely.is_none() || dates.last.is_none_or(|last| last[0] <= 12) => {
-            return Err(ReadError::Unreadable(format!("line {line}: time {} {UNSETTLED}", quote(&stamp))));
-        }
-        (settled, _) => settled.or(dates.likely),
-    };
-    mapping.decimal = known_mark.map_or_else(|| marks.settle(layout.delimiter), Ok)?;
-    Ok(())
+    Ok(surveys.into_iter().map(Survey::finish).collect())
 }

@@ -1,19 +1,19 @@
 //! Arrow batches of stamps and numbers, which need no text. The result is the same as through text.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::Float64Type;
 use arrow_array::{Array, ArrayRef, Float64Array, Int64Array, RecordBatch, StringArray};
 use arrow_cast::cast;
-use arrow_schema::{ArrowError, DataType, TimeUnit};
+use arrow_schema::{ArrowError, DataType, SchemaRef, TimeUnit};
 use pvtherm_model::fleet::{ChannelMapping, Source};
 use pvtherm_model::time::{DAY, PLAUSIBLE};
 use pvtherm_model::{Columns, Status};
 use rayon::prelude::*;
 
 use super::cells::Rows;
-use super::header::Layout;
+use super::header::{Header, Layout};
 use crate::bytes::text::Chunk;
 use crate::bytes::transcode::batch_text;
 use crate::cells::mapping::Mapping;
@@ -27,8 +27,37 @@ const ROWS_AT_A_TIME: usize = 16 * 1024;
 const FIRST_LINE: i64 = 2;
 const NO_STAMP: i64 = i64::MIN;
 
+/// What all sources of one input share.
+pub(crate) struct TypedBatches {
+    schema: SchemaRef,
+    header: Arc<Header>,
+    /// Each with its first line, and the bytes that it stands for.
+    slices: Vec<(i64, usize, RecordBatch)>,
+}
+
+impl TypedBatches {
+    /// `None` unless all batches have the same columns.
+    pub fn new(batches: &[RecordBatch]) -> Option<Self> {
+        let schema = batches.first()?.schema();
+        let names: Vec<String> = schema.fields().iter().map(|field| field.name().trim().to_owned()).collect();
+        let header = Arc::new(Header::new(vec![names], b',', FIRST_LINE, schema.fields().len()));
+        let mut slices = Vec::new();
+        let mut line = FIRST_LINE;
+        for batch in batches {
+            for start in (0..batch.num_rows()).step_by(ROWS_AT_A_TIME) {
+                let slice = batch.slice(start, ROWS_AT_A_TIME.min(batch.num_rows() - start));
+                let bytes = batch.get_array_memory_size() / batch.num_rows() * slice.num_rows();
+                slices.push((line + start as i64, bytes, slice));
+            }
+            line += batch.num_rows() as i64;
+        }
+        let are_alike = batches.iter().all(|batch| batch.schema_ref().fields() == schema.fields());
+        are_alike.then_some(Self { schema, header, slices })
+    }
+}
+
 pub(crate) struct TypedTable<'a> {
-    batches: &'a [RecordBatch],
+    batches: &'a TypedBatches,
     mapping: Mapping<'a>,
     layout: Layout,
     time: usize,
@@ -91,12 +120,11 @@ fn add_numbers(columns: &mut Columns, reader: &RowReader<'_>, mapping: &ChannelM
 
 impl<'a> TypedTable<'a> {
     /// `None` unless the time is a stamp and each channel is one column of numbers.
-    pub fn new(batches: &'a [RecordBatch], source: &'a Source) -> Option<Self> {
-        let schema = batches.first()?.schema();
+    pub fn new(batches: &'a TypedBatches, source: &'a Source) -> Option<Self> {
+        let schema = &batches.schema;
         let mut mapping = Mapping::new(source);
-        let header = vec![schema.fields().iter().map(|field| field.name().trim().to_owned()).collect()];
-        let width = schema.fields().len();
-        let columns = Layout::bind(&mapping, &header, width).ok()?;
+        let layout = Layout::bind(&mapping, batches.header.clone()).ok()?;
+        let columns = &layout.columns;
         mapping.channels.retain(|(_, slots)| slots.clone().any(|slot| columns[slot].is_some()));
         let type_of = |slot: usize| columns[slot].map(|column| schema.field(column).data_type());
         let is_number = |kind: &DataType| {
@@ -113,35 +141,16 @@ impl<'a> TypedTable<'a> {
             && mapping
                 .channels
                 .iter()
-                .all(|(_, slots)| slots.len() == 1 && type_of(slots.start).is_some_and(is_number))
-            && batches.iter().all(|batch| batch.schema_ref().fields() == schema.fields());
+                .all(|(_, slots)| slots.len() == 1 && type_of(slots.start).is_some_and(is_number));
         let time = columns[mapping.time.start].filter(|_| is_typed)?;
-        Some(Self {
-            batches,
-            mapping,
-            layout: Layout { delimiter: b',', columns, first_line: FIRST_LINE, header, width },
-            time,
-        })
+        Some(Self { batches, mapping, layout, time })
     }
 
     pub fn read(&self, origin: &str, context: &Context<'_>, emit: Emit<'_>) -> Result<(), ReadError> {
-        let mut slices = Vec::new();
-        let mut line = FIRST_LINE;
-        for batch in self.batches {
-            for start in (0..batch.num_rows()).step_by(ROWS_AT_A_TIME) {
-                let slice = batch.slice(start, ROWS_AT_A_TIME.min(batch.num_rows() - start));
-                let bytes = batch.get_array_memory_size() / batch.num_rows() * slice.num_rows();
-                slices.push((line + start as i64, bytes, slice));
-            }
-            line += batch.num_rows() as i64;
-        }
-        let unread = self.layout.header[0]
-            .iter()
-            .enumerate()
-            .filter(|(column, _)| !self.layout.columns.contains(&Some(*column)));
-        let warnings = unread.filter_map(|(_, name)| near_miss(&self.mapping, name)).collect();
+        let warnings =
+            self.layout.unread_names(&self.mapping).filter_map(|name| near_miss(&self.mapping, name)).collect();
         let waiting = Mutex::new(Parsed { warnings, ..Parsed::default() });
-        slices.par_iter().enumerate().try_for_each(|(number, (line, bytes, slice))| {
+        self.batches.slices.par_iter().enumerate().try_for_each(|(number, (line, bytes, slice))| {
             let mut reader = RowReader::new(&self.mapping, context, origin);
             self.read_slice(&mut reader, slice, *line).map_err(std::io::Error::other)?;
             let mut parsed = reader.take();
@@ -207,7 +216,7 @@ impl<'a> TypedTable<'a> {
     /// For a row that is rejected, or lies in the hour that comes twice, and whose text is therefore needed.
     fn read_as_text(&self, reader: &mut RowReader<'_>, row: &RecordBatch, line: i64) -> Result<(), ArrowError> {
         let chunk = Chunk { bytes: batch_text(row)?, first_line: line, is_overlong: false };
-        let mut rows = Rows::new(&chunk, self.layout.delimiter);
+        let mut rows = Rows::new(&chunk, self.layout.header.delimiter);
         if rows.advance() {
             reader.read(line, rows.raw, |slot| self.layout.columns[slot].map(|column| rows.cell(column)));
         }

@@ -1,5 +1,7 @@
 //! What is known of a weather service's file once it is recognised.
 
+use std::ops::RangeInclusive;
+
 use pvtherm_model::Channel;
 use pvtherm_model::config::TimeLabel;
 use pvtherm_model::time::Zone;
@@ -23,6 +25,8 @@ pub(crate) struct Column {
 /// Columns that share a meaning of the stamp.
 pub(crate) struct Series {
     pub label: TimeLabel,
+    /// How long after its stamp an instant is, in microseconds.
+    pub delay: i64,
     pub columns: Vec<Column>,
 }
 
@@ -42,6 +46,15 @@ pub(crate) struct Export {
     pub wind_height: f64,
     /// Latitude and longitude, where the file gives them.
     pub place: Option<(f64, f64)>,
+}
+
+/// One table of a file. Open-Meteo's files can have one for each step, and the other services' have only one.
+pub(crate) struct Section {
+    pub export: Export,
+    /// The line of its first row of data.
+    pub first_line: i64,
+    /// Its first and last stamp, where the file has several sections.
+    pub stamps: Option<RangeInclusive<i64>>,
 }
 
 /// A fixed offset of so many seconds east of Greenwich.

@@ -30,22 +30,27 @@ fn table_of(records: &Value) -> Option<String> {
     Some(line(names.iter().map(|name| cell(&name.as_str().into()))) + &rows.collect::<String>())
 }
 
-fn open_meteo(document: &Value) -> Option<String> {
-    const FACTS: [&str; 3] = ["latitude", "longitude", "utc_offset_seconds"];
-    let section = ["hourly", "minutely_15"].into_iter().find(|section| document[section].is_object())?;
+fn open_meteo_section(document: &Value, section: &str) -> Option<String> {
     let values = &document[section];
     let units = &document[format!("{section}_units")];
     let rows = values["time"].as_array()?.len();
     let is_full = |name: &&String| *name != "time" && values[name].as_array().is_some_and(|all| all.len() == rows);
     let names: Vec<&String> = values.as_object()?.keys().filter(is_full).take(MOST_COLUMNS).collect();
-    let mut text = FACTS.join(",") + "\n" + &line(FACTS.iter().map(|fact| cell(&document[fact])));
     let headings = names.iter().map(|name| cell(&format!("{name} ({})", cell(&units[name])).into()));
-    text += &line(["time".to_owned()].into_iter().chain(headings));
+    let mut text = line(["time".to_owned()].into_iter().chain(headings));
     for row in 0..rows {
         text +=
             &line([cell(&values["time"][row])].into_iter().chain(names.iter().map(|name| cell(&values[name][row]))));
     }
     Some(text)
+}
+
+fn open_meteo(document: &Value) -> Option<String> {
+    const FACTS: [&str; 3] = ["latitude", "longitude", "utc_offset_seconds"];
+    let sections: String =
+        ["minutely_15", "hourly"].into_iter().filter_map(|section| open_meteo_section(document, section)).collect();
+    let facts = FACTS.join(",") + "\n" + &line(FACTS.iter().map(|fact| cell(&document[fact])));
+    (!sections.is_empty()).then(|| facts + &sections)
 }
 
 fn pvgis(document: &Value) -> Option<String> {

@@ -3,19 +3,20 @@
 use pvtherm_model::Channel::{self, Dhi, Dni, Ghi, PoaGlobal, TempAir, WindSpeed};
 use pvtherm_model::config::{Period, TimeLabel};
 use pvtherm_model::physics::STANDARD_WIND_HEIGHT;
-use pvtherm_model::time::{HOUR, MINUTE};
+use pvtherm_model::time::{HOUR, MINUTE, SECOND};
 
 use super::export::{Column, Export, Series, Stamps, fixed_zone};
 use crate::cells::names::skeleton;
 use crate::cells::number;
 use crate::cells::stamp::{Stamp, StampReader};
 
-type Row = Vec<String>;
+pub(super) type Row = Vec<String>;
 /// Each channel's names, best first.
 type Names<'a> = &'a [(Channel, &'a [&'a str])];
 
 /// A file without any of these is none of theirs, which spares other files the closer look.
-pub(super) const MARKS: [&str; 12] = [
+pub(super) const MARKS: [&str; 13] = [
+    "utc_offset_seconds",
     "DATA PERIODS",
     "Dry-bulb",
     "Location ID",
@@ -74,7 +75,7 @@ fn usual(service: &'static str, first_row: usize, stamps: Stamps, label: TimeLab
         stamps,
         zone: fixed_zone(0.0),
         interval: HOUR,
-        series: vec![Series { label, columns }],
+        series: vec![Series { label, delay: 0, columns }],
         wind_height: STANDARD_WIND_HEIGHT,
         place: None,
     }
@@ -86,12 +87,40 @@ fn epw(rows: &[Row]) -> Option<Export> {
     let rows_an_hour = number_at(&rows[periods], 2).filter(|count| (1.0..=60.0).contains(count))?;
     let places = [(TempAir, 6), (Ghi, 13), (Dni, 14), (Dhi, 15), (WindSpeed, 21)];
     let columns = places.map(|(channel, place)| Column { channel, places: vec![place], unit: None });
-    Some(Export {
-        zone: Some(fixed_zone(3600.0 * number_at(location, 8)?)?),
+    let export = Export {
         interval: HOUR / rows_an_hour as i64,
         place: number_at(location, 6).zip(number_at(location, 7)),
         ..usual("EPW", periods + 1, Stamps::Epw, TimeLabel::Start, columns.into())
-    })
+    };
+    // PVGIS writes the rows of its CSV, which are in UTC, whatever zone the first line names.
+    // Its offset counts from the end of the row's hour, and `Stamps::Epw` gives the start.
+    let from_end = stated_number(&rows[..periods], PVGIS_OFFSET);
+    if from_end.is_some() || location.get(4).is_some_and(|origin| origin == PVGIS_EPW_ORIGIN) {
+        return Some(with_pvgis_offset(export, from_end.map(|hours| hours + 1.0)));
+    }
+    Some(Export { zone: Some(fixed_zone(3600.0 * number_at(location, 8)?)?), ..export })
+}
+
+const PVGIS_OFFSET: &str = "Irradiance Time Offset";
+/// What PVGIS writes as the origin of an EPW file's data.
+const PVGIS_EPW_ORIGIN: &str = "ECMWF/ERA";
+
+/// The number in a line such as `Slope: 30 deg.`
+fn stated_number(rows: &[Row], name: &str) -> Option<f64> {
+    let line = rows.iter().map(|row| row.join(" ")).find(|line| line.contains(name))?;
+    line.rsplit_once(':')?.1.split_whitespace().next()?.replace(',', ".").parse().ok()
+}
+
+/// A satellite's values are instants, `offset` hours after the stamp. A reanalysis has the means of the hour after the
+/// stamp, which PVGIS states as an offset of half an hour.
+fn with_pvgis_offset(mut export: Export, offset: Option<f64>) -> Export {
+    let hours = offset.filter(|hours| hours.abs() <= 1.0).unwrap_or(0.0);
+    let is_mean = (hours - 0.5).abs() < 0.01;
+    for series in &mut export.series {
+        series.label = if is_mean { TimeLabel::Start } else { TimeLabel::Instant };
+        series.delay = if is_mean { 0 } else { (3600.0 * hours).round() as i64 * SECOND };
+    }
+    export
 }
 
 /// The first line of TMY3 and SolarAnywhere: id, name, state, zone, latitude and longitude.
@@ -201,7 +230,6 @@ fn open_meteo(rows: &[Row]) -> Option<Export> {
         let with_unit = |column: Column| Column { unit: Some(units[column.places[0]].clone()), ..column };
         columns(&names, wanted).into_iter().map(with_unit).collect::<Vec<_>>()
     };
-    // A section of the current weather, with the same names and one row, can come first.
     let is_names = |row: &Row| {
         row[0] == "time" && [MEANS, INSTANT_LIGHT, INSTANTS].iter().any(|all| !with_units(row, all).is_empty())
     };
@@ -212,7 +240,7 @@ fn open_meteo(rows: &[Row]) -> Option<Export> {
         instants.extend(with_units(&rows[at], INSTANT_LIGHT));
     }
     let mut export = usual(OPEN_METEO, at + 1, Stamps::Cells(vec![0], None), TimeLabel::End, means);
-    export.series.push(Series { label: TimeLabel::Instant, columns: instants });
+    export.series.push(Series { label: TimeLabel::Instant, delay: 0, columns: instants });
     // One offset holds for the whole file, also across a change of the clocks.
     Some(Export {
         ends_table: |cell| cell == "time",
@@ -227,11 +255,7 @@ fn pvgis(rows: &[Row]) -> Option<Export> {
     let (at, _) = row_with(rows, "T2m")?;
     let names = rows.get(at).filter(|names| matches!(names[0].as_str(), "time" | "time(UTC)"))?;
     place_of(names, "WS10m")?;
-    // Such as `Slope: 30 deg.`
-    let fact = |name: &str| {
-        let line = rows[..at].iter().map(|row| row.join(" ")).find(|line| line.starts_with(name))?;
-        line.rsplit_once(':')?.1.split_whitespace().next()?.parse::<f64>().ok()
-    };
+    let fact = |name: &str| stated_number(&rows[..at], name);
     let wanted: Names<'_> =
         &[(Ghi, &["G(h)"]), (Dni, &["Gb(n)"]), (Dhi, &["Gd(h)"]), (TempAir, &["T2m"]), (WindSpeed, &["WS10m"])];
     let mut found = columns(names, wanted);
@@ -239,14 +263,12 @@ fn pvgis(rows: &[Row]) -> Option<Export> {
     if let Some(places) = place_of(names, "G(i)").map(|whole| vec![whole]).or_else(parts) {
         found.push(Column { channel: if fact("Slope") == Some(0.0) { Ghi } else { PoaGlobal }, places, unit: None });
     }
-    // A satellite's values are instants some minutes after the stamp, and a reanalysis has means of the hour after it.
-    let is_mean = fact("Irradiance Time Offset").is_some_and(|hours| (hours - 0.5).abs() < 0.01);
-    let label = if is_mean { TimeLabel::Start } else { TimeLabel::Instant };
-    Some(Export {
+    let export = Export {
         ends_table: |cell| cell.starts_with("PVGIS") || cell.starts_with(char::is_alphabetic) && cell.contains(": "),
         place: fact("Latitude").zip(fact("Longitude")),
-        ..usual("PVGIS", at + 1, Stamps::Cells(vec![0], Some("%Y%m%d:%H%M")), label, found)
-    })
+        ..usual("PVGIS", at + 1, Stamps::Cells(vec![0], Some("%Y%m%d:%H%M")), TimeLabel::Instant, found)
+    };
+    Some(with_pvgis_offset(export, fact(PVGIS_OFFSET)))
 }
 
 /// Only the weather that a simulation used. Its module temperature and power were never measured.

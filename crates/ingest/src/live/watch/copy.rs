@@ -58,7 +58,7 @@ impl Copy {
         let is_packed = [&b"\x1f\x8b"[..], b"PK", b"PAR1"].iter().any(|packed| mark.starts_with(packed));
         let has_lines = !is_packed && {
             let input = Input::file(path);
-            let text = texts(&input, source, limits)?.swap_remove(0);
+            let text = texts(&input, source.encoding.as_deref(), limits)?.swap_remove(0);
             format_of(&text, &Chunks::new((text.open)()?).next().transpose()?.unwrap_or_default())
                 != Format::JsonDocument
         };

@@ -11,7 +11,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use crate::bytes::limit::too_large;
 use crate::cells::parsed::reject_bytes;
-use crate::{Budget, Context, Input, Parsed, ReadError, Spool, read};
+use crate::{Budget, Context, Input, Parsed, ReadError, Spool, read_through};
 
 /// The readings of one shard's day are sent together, and so must fit in memory. So must the list of those days.
 const SHARDS: u64 = 16;
@@ -46,7 +46,7 @@ impl Load {
     /// Reads the input without keeping anything, so that nothing of a file that is refused or must wait is sent.
     pub fn of(input: &Input, sources: &[&Source], context: &Context<'_>, budget: &Budget) -> Result<Self, ReadError> {
         let load = Mutex::new(Self::default());
-        let weigh = |_, _, parsed: Parsed| {
+        let weigh = |_, _, _, parsed: Parsed| {
             budget.refund(parsed.reading_bytes());
             let mut load = load.lock().unwrap_or_else(PoisonError::into_inner);
             load.add(&parsed.readings);
@@ -57,9 +57,8 @@ impl Load {
             }
             if load.most_rows > MOST_ROWS_A_DAY || load.rows.len() > MOST_DAYS { Err(too_large()) } else { Ok(()) }
         };
-        for source in sources {
-            read(input, source, &Context { budget: Some(budget), ..*context }, &weigh)?;
-        }
+        let outcomes = read_through(input, sources, &Context { budget: Some(budget), ..*context }, &weigh);
+        outcomes.into_iter().collect::<Result<(), _>>()?;
         Ok(load.into_inner().unwrap_or_else(PoisonError::into_inner))
     }
 }
@@ -90,17 +89,18 @@ impl Haul {
     }
 
     pub fn add(&mut self, input: &Input, sources: &[&Source], context: &Context<'_>) -> Result<(), ReadError> {
-        for source in sources {
-            self.inputs += 1;
-            let kept = Mutex::new((&mut self.load, Vec::new()));
-            read(input, source, context, &|chunk, _, parsed| {
-                self.spool.add((self.inputs, chunk), &parsed.readings, shard_of)?;
-                let (load, rejects) = &mut *kept.lock().unwrap_or_else(PoisonError::into_inner);
-                load.add(&parsed.readings);
-                rejects.extend(parsed.rejects);
-                Ok(())
-            })?;
-            let (_, mut rejects) = kept.into_inner().unwrap_or_else(PoisonError::into_inner);
+        let first_number = self.inputs + 1;
+        self.inputs += sources.len() as u64;
+        let kept = Mutex::new((&mut self.load, vec![Vec::new(); sources.len()]));
+        let outcomes = read_through(input, sources, context, &|source, chunk, _, parsed| {
+            self.spool.add((first_number + source as u64, chunk), &parsed.readings, shard_of)?;
+            let (load, rejects) = &mut *kept.lock().unwrap_or_else(PoisonError::into_inner);
+            load.add(&parsed.readings);
+            rejects[source].extend(parsed.rejects);
+            Ok(())
+        });
+        outcomes.into_iter().collect::<Result<(), _>>()?;
+        for mut rejects in kept.into_inner().unwrap_or_else(PoisonError::into_inner).1 {
             rejects.sort_by_key(|reject| reject.line);
             self.reject_bytes += rejects.iter().map(reject_bytes).sum::<usize>();
             self.rejects.append(&mut rejects);
