@@ -17,6 +17,9 @@ VARIABLES = {
 }
 MINUTELY = (429, "Minutely API request limit exceeded. Please try again in one minute.")
 DAILY = (429, "Daily API request limit exceeded. Please try again tomorrow.")
+NO_ARCHIVE = (403, "This API requires the API Professional or API Enterprise plan.")
+# Its JsonWriter has sent the status by the time that it meets an error in the data.
+BROKEN = (200, "Unexpected error while streaming data: timeoutReached")
 
 
 def answer(path, query):
@@ -44,11 +47,12 @@ def answer(path, query):
 
 
 class OpenMeteo(http.server.ThreadingHTTPServer):
-    """`refusals` has a status and reason, or None, for each of the next requests."""
+    """`refusals` has a status and reason, or None, for each of the next requests, and `closed` for every request to a path."""
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), Handler)
         self.url, self.queries, self.refusals = f"http://127.0.0.1:{self.server_port}", [], []
+        self.closed = {}
         threading.Thread(target=self.serve_forever, daemon=True).start()
 
 
@@ -57,8 +61,10 @@ class Handler(http.server.BaseHTTPRequestHandler):
         address = urllib.parse.urlsplit(self.path)
         query = dict(urllib.parse.parse_qsl(address.query))
         self.server.queries.append(query)
-        status, content = self.server.refusals and self.server.refusals.pop(0) or answer(address.path, query)
-        body = json.dumps(content if status == 200 else {"error": True, "reason": content}).encode()
+        refusal = self.server.refusals and self.server.refusals.pop(0) or self.server.closed.get(address.path)
+        status, content = refusal or answer(address.path, query)
+        content = content if status == 200 else {"error": True, "reason": content}
+        body = (content if isinstance(content, str) else json.dumps(content)).encode()
         self.send_response(status)
         self.send_header("Content-Length", str(len(body)))
         self.end_headers()

@@ -4,12 +4,12 @@ import datetime
 
 import pytest
 from harness import count, pvtherm, sql, stored
-from open_meteo import DAILY, MINUTELY, UTC, OpenMeteo
+from open_meteo import BROKEN, DAILY, MINUTELY, NO_ARCHIVE, UTC, OpenMeteo
 
 PLACES = {"near": (48.11, 11.61), 'next "door", too': (48.12, 11.58), "far": (-33.9, 151.2)}
 ARRAY = "array = [{ id = 'a', kind = 'flat_plate', tilt = 30, azimuth = 180 }]"
 FLEET = "".join(
-    f"[[plant]]\nid = '{name}'\ntimezone = 'UTC'\nlatitude = {latitude}\nlongitude = {longitude}\n{ARRAY}\n"
+    f"[[plant]]\nid = '{name}'\ntimezone = 'UTC'\nlatitude = {latitude}\nlongitude = {longitude}\naltitude = 520\n{ARRAY}\n"
     for name, (latitude, longitude) in PLACES.items()
 )
 
@@ -25,8 +25,8 @@ def days_ago(days):
     return datetime.datetime.now(UTC).date() - datetime.timedelta(days)
 
 
-def fetch(folder, service, *flags, status=0):
-    (folder / "fleet.toml").write_text(FLEET)
+def fetch(folder, service, *flags, status=0, fleet=FLEET):
+    (folder / "fleet.toml").write_text(fleet)
     return pvtherm(
         "weather", "--config", folder / "fleet.toml", "--url", service.url, "--out", folder / "weather.csv", *flags, status=status
     )
@@ -66,6 +66,27 @@ def test_a_refusal_gives_its_reason_and_another_file_is_left_alone(tmp_path, ser
     (tmp_path / "weather.csv").write_text("my own notes")
     assert "choose another --out" in fetch(tmp_path, service, status=1).stderr
     assert (tmp_path / "weather.csv").read_text() == "my own notes"
+
+
+def test_a_reply_that_breaks_off_is_tried_again_and_costs_only_its_own_cell(tmp_path, service):
+    span = ["--since", days_ago(30), "--until", days_ago(21)]
+    service.refusals = [BROKEN] * 5
+    assert "1 of 2 requests failed, the first for plant far" in fetch(tmp_path, service, *span, status=1).stderr
+    assert len((tmp_path / "weather.csv").read_text().splitlines()) == 1 + 2 * 240
+    assert fetch(tmp_path, service, *span).stdout.startswith("240 new hours")
+
+
+def test_without_the_archive_the_forecast_gives_three_months(tmp_path, service):
+    service.closed = {"/v1/archive": NO_ARCHIVE}
+    assert fetch(tmp_path, service, "--since", days_ago(30), "--until", days_ago(21)).stdout.startswith("720 new hours")
+    refusal = fetch(tmp_path, service, "--since", days_ago(400), "--until", days_ago(21), status=1).stderr
+    assert f"from {days_ago(92)} on were fetched" in refusal and "Professional" in refusal
+    assert len((tmp_path / "weather.csv").read_text().splitlines()) == 1 + 3 * 72 * 24
+
+
+def test_plants_of_unknown_height_do_not_share_a_request(tmp_path, service):
+    fetch(tmp_path, service, "--since", days_ago(2), fleet=FLEET.replace("altitude = 520\n", ""))
+    assert [query["latitude"] for query in service.queries] == ["-33.9", "48.11", "48.12"]
 
 
 def test_it_sends_each_hour_to_ingest_once(stack, service):

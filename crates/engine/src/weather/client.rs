@@ -14,6 +14,25 @@ const LONGEST_WAIT: Duration = Duration::from_secs(300);
 /// A server that does not answer at all is more likely a wrong address than a busy one.
 const MOST_FAILURES: u32 = 4;
 
+/// Open-Meteo sends its status before it reads the data, so a later error is this text in a reply with status 200.
+const STREAMING_ERROR: &str = "Unexpected error while streaming data";
+
+/// Why a request has no answer. Each holds the message.
+#[derive(Debug)]
+pub(super) enum Failure {
+    /// The key or the token does not allow it.
+    Forbidden(String),
+    /// The server broke off this one reply, and may well answer others.
+    BrokenReply(String),
+    Other(String),
+}
+
+impl From<Failure> for EngineError {
+    fn from((Failure::Forbidden(cause) | Failure::BrokenReply(cause) | Failure::Other(cause)): Failure) -> Self {
+        Self::Remote(cause)
+    }
+}
+
 pub(super) struct Client<'a> {
     pub agent: Agent,
     /// For messages. Whole addresses can hold a key.
@@ -47,18 +66,27 @@ impl<'a> Client<'a> {
     }
 
     /// The body of the first reply that succeeds.
-    pub fn exchange(&self, send: impl Fn() -> Result<Response<Body>, ureq::Error>) -> Result<String, EngineError> {
+    pub fn exchange(&self, send: impl Fn() -> Result<Response<Body>, ureq::Error>) -> Result<String, Failure> {
         let deadline = Instant::now() + self.patience;
         let mut wait = FIRST_WAIT;
         let mut failures = 0;
         loop {
             let reply = send().and_then(|mut reply| Ok((reply.body_mut().read_to_string()?, reply)));
+            let mut failure: fn(String) -> Failure = Failure::Other;
             let (cause, may_pass) = match reply {
-                Ok((body, reply)) if reply.status().is_success() => return Ok(body),
+                Ok((body, reply)) if reply.status().is_success() => {
+                    let Some(start) = body.find(STREAMING_ERROR) else { return Ok(body) };
+                    failures += 1;
+                    failure = Failure::BrokenReply;
+                    (format!("{} answers: {}", self.host, reason_in(&body[start..])), failures < MOST_FAILURES)
+                }
                 Ok((body, reply)) => {
                     let asked =
                         reply.headers().get("retry-after").and_then(|seconds| seconds.to_str().ok()?.parse().ok());
                     wait = wait.max(Duration::from_secs(asked.unwrap_or(0)).min(LONGEST_WAIT));
+                    if reply.status() == StatusCode::FORBIDDEN {
+                        failure = Failure::Forbidden;
+                    }
                     let reason = reason_in(&body);
                     // Open-Meteo counts by the minute, the hour and the UTC day. Only the first two are worth waiting for.
                     let is_limited = reply.status() == StatusCode::TOO_MANY_REQUESTS && !reason.starts_with("Daily");
@@ -73,7 +101,7 @@ impl<'a> Client<'a> {
                 }
             };
             if !may_pass || Instant::now() + wait > deadline {
-                return Err(EngineError::Remote(cause));
+                return Err(failure(cause));
             }
             self.progress.note(&format!("{cause}; trying again in {} s", wait.as_secs()));
             std::thread::sleep(wait);

@@ -14,6 +14,7 @@ use pvtherm_model::physics::sun::Site;
 use pvtherm_model::time::HOUR;
 use pvtherm_model::{Fleet, PlantId};
 
+use self::client::Failure;
 use self::coverage::{Coverage, Spans};
 use self::open_meteo::OpenMeteo;
 pub use self::options::WeatherOptions;
@@ -25,6 +26,10 @@ use crate::{EngineError, Progress, Stage};
 /// The archive's finest grid is 0.1°. Its air is adjusted to the ground's height, so plants must be alike in that too.
 const CELLS_A_DEGREE: f64 = 10.0;
 const CELL_HEIGHT: f64 = 200.0;
+/// The service takes the ground's height from a model with cells of 90 m, which is about this part of a degree.
+const HEIGHT_CELLS_A_DEGREE: f64 = 1000.0;
+/// After this many broken replies in a row, the service is taken to be down.
+const MOST_BROKEN_IN_A_ROW: usize = 5;
 const RECORD_INTERVAL: Duration = Duration::from_secs(10);
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -40,6 +45,14 @@ pub struct Fetched {
 struct Cell {
     site: Site,
     plants: Vec<PlantId>,
+}
+
+/// Equal for sites that can share a request. A site without `altitude`, which then reads 0, could be in the valley or
+/// on the mountain, so it shares only with sites on the same ground.
+fn cell_of(site: Site) -> ([i64; 2], Option<i64>) {
+    let height = (site.altitude != 0.0).then(|| (site.altitude / CELL_HEIGHT).round() as i64);
+    let cells_a_degree = if height.is_some() { CELLS_A_DEGREE } else { HEIGHT_CELLS_A_DEGREE };
+    ([site.latitude, site.longitude].map(|degrees| (degrees * cells_a_degree).round() as i64), height)
 }
 
 fn cells(fleet: &Fleet, options: &WeatherOptions, progress: &dyn Progress) -> Result<Vec<Cell>, EngineError> {
@@ -59,9 +72,7 @@ fn cells(fleet: &Fleet, options: &WeatherOptions, progress: &dyn Progress) -> Re
             progress.note(&format!("plant {} gets no weather; give it its `latitude` and `longitude`", plant.id));
             continue;
         };
-        let place = [site.latitude * CELLS_A_DEGREE, site.longitude * CELLS_A_DEGREE, site.altitude / CELL_HEIGHT];
-        let cell = cells.entry(place.map(|index| index.round() as i64)).or_insert(Cell { site, plants: Vec::new() });
-        cell.plants.push(plant.id);
+        cells.entry(cell_of(site)).or_insert(Cell { site, plants: Vec::new() }).plants.push(plant.id);
     }
     if cells.is_empty() {
         return Err(EngineError::config("no plant has its `latitude` and `longitude`"));
@@ -75,11 +86,30 @@ struct Fetch<'a> {
     target: OpenTarget<'a>,
     coverage: Coverage,
     fetched: Fetched,
+    /// The plant and the cause of each request whose reply broke off.
+    broken: Vec<(PlantId, String)>,
+    broken_in_a_row: usize,
+    /// The earliest hour that was needed and could not be asked for.
+    earliest_unasked: i64,
 }
 
 impl Fetch<'_> {
     fn part(&mut self, cell: &Cell, part: &Range<i64>) -> Result<(), EngineError> {
-        let hours = self.service.hours(cell.site, part)?;
+        let reply = self.service.hours(cell.site, part);
+        if self.service.lack_from(part.start).is_some() {
+            self.earliest_unasked = self.earliest_unasked.min(part.start);
+        }
+        let hours = match reply {
+            Ok(Some(hours)) => hours,
+            Ok(None) => return Ok(()),
+            Err(Failure::BrokenReply(cause)) if self.broken_in_a_row + 1 < MOST_BROKEN_IN_A_ROW => {
+                self.broken.push((cell.plants[0], cause));
+                self.broken_in_a_row += 1;
+                return Ok(());
+            }
+            Err(failure) => return Err(failure.into()),
+        };
+        self.broken_in_a_row = 0;
         self.fetched.requests += 1;
         for &plant in &cell.plants {
             let known = self.coverage.entry(plant).or_default();
@@ -110,6 +140,16 @@ impl Fetch<'_> {
         self.fetched.plants += cell.plants.len();
         Ok(())
     }
+
+    /// An error if any hours were left out for the others to be fetched.
+    fn finish(self) -> Result<Fetched, EngineError> {
+        let broken = self.broken.first().map(|(plant, cause)| {
+            let (failed, all) = (self.broken.len(), self.broken.len() + self.fetched.requests);
+            format!("{failed} of {all} requests failed, the first for plant {plant}: {cause}. A later run asks for them again")
+        });
+        let causes: Vec<String> = broken.into_iter().chain(self.service.lack_from(self.earliest_unasked)).collect();
+        if causes.is_empty() { Ok(self.fetched) } else { Err(EngineError::Remote(causes.join(". "))) }
+    }
 }
 
 /// What was fetched before an error is kept, and the next call goes on from there.
@@ -124,7 +164,16 @@ pub fn fetch_weather(
     let wanted = whole_hour(options.span.start)..whole_hour(options.span.end.min(options.now));
     let service = OpenMeteo::new(options, progress)?;
     let (target, coverage) = OpenTarget::new(target, options.patience, progress)?;
-    let mut fetch = Fetch { options, service, target, coverage, fetched: Fetched::default() };
+    let mut fetch = Fetch {
+        options,
+        service,
+        target,
+        coverage,
+        fetched: Fetched::default(),
+        broken: Vec::new(),
+        broken_in_a_row: 0,
+        earliest_unasked: i64::MAX,
+    };
     let mut recorded_at = Instant::now();
     progress.begin(Stage::Fetching, cells.len() as u64);
     let outcome = cells.iter().try_for_each(|cell| {
@@ -136,5 +185,5 @@ pub fn fetch_weather(
         step(progress, 1)
     });
     fetch.target.record(&fetch.coverage)?;
-    outcome.map(|()| fetch.fetched)
+    outcome.and_then(|()| fetch.finish())
 }

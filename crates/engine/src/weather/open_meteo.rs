@@ -6,13 +6,15 @@ use pvtherm_model::physics::sun::Site;
 use pvtherm_model::time::{DAY, Day, HOUR, SECOND};
 use serde::Deserialize;
 
-use super::client::Client;
+use super::client::{Client, Failure};
 use super::options::WeatherOptions;
 use crate::{EngineError, Progress};
 
 const VARIABLES: &str = "shortwave_radiation,direct_normal_irradiance,diffuse_radiation,temperature_2m,wind_speed_10m";
-/// The archive's reanalysis lags by about five days. The forecast keeps about three months of the past.
+/// The archive's reanalysis lags by about five days.
 const ARCHIVE_DELAY: i64 = 7 * DAY;
+/// The forecast serves today and this much before it. The Standard plan has the forecast, but not the archive.
+const FORECAST_HISTORY: i64 = 92 * DAY;
 /// The service counts a year of five variables as 13 calls, of the 600 that it allows in a minute.
 const LONGEST_REQUEST: i64 = 366 * DAY;
 
@@ -63,7 +65,13 @@ pub(super) struct OpenMeteo<'a> {
     archive: (Client<'a>, String),
     forecast: (Client<'a>, String),
     api_key: Option<&'a str>,
+    /// Earlier hours come from the archive.
     archive_end: i64,
+    /// The first hour that the forecast has.
+    forecast_start: i64,
+    /// What the archive said, once it has refused the key.
+    archive_refusal: Option<String>,
+    progress: &'a dyn Progress,
 }
 
 impl<'a> OpenMeteo<'a> {
@@ -78,6 +86,9 @@ impl<'a> OpenMeteo<'a> {
             forecast: endpoint("api", "forecast")?,
             api_key: options.api_key.as_deref(),
             archive_end: Day::of(options.now - ARCHIVE_DELAY).start(),
+            forecast_start: Day::of(options.now - FORECAST_HISTORY).start(),
+            archive_refusal: None,
+            progress,
         })
     }
 
@@ -87,8 +98,37 @@ impl<'a> OpenMeteo<'a> {
         span.start..span.end.min(limit).min(span.start + LONGEST_REQUEST)
     }
 
-    pub fn hours(&self, site: Site, part: &Range<i64>) -> Result<Vec<Hour>, EngineError> {
-        let (client, address) = if part.start < self.archive_end { &self.archive } else { &self.forecast };
+    /// Why some hours from `start` on cannot be had, if they cannot.
+    pub fn lack_from(&self, start: i64) -> Option<String> {
+        let refusal = self.archive_refusal.as_ref().filter(|_| start < self.forecast_start)?;
+        let first_day = Day::of(self.forecast_start);
+        Some(format!(
+            "{refusal}. The hours from {first_day} on were fetched from the forecast; \
+             earlier ones need a plan that includes the archive"
+        ))
+    }
+
+    /// Without the archive, it gives those hours that the forecast still has. `None` if that has none of them.
+    pub fn hours(&mut self, site: Site, part: &Range<i64>) -> Result<Option<Vec<Hour>>, Failure> {
+        if part.start < self.archive_end && self.archive_refusal.is_none() {
+            match self.ask(&self.archive, site, part) {
+                Err(Failure::Forbidden(refusal)) => {
+                    self.progress.note(&format!("{refusal}; asking the forecast, which keeps three months"));
+                    self.archive_refusal = Some(refusal);
+                }
+                reply => return reply.map(Some),
+            }
+        }
+        let served = part.start.max(self.forecast_start)..part.end;
+        (!served.is_empty()).then(|| self.ask(&self.forecast, site, &served)).transpose()
+    }
+
+    fn ask(
+        &self,
+        (client, address): &(Client<'_>, String),
+        site: Site,
+        part: &Range<i64>,
+    ) -> Result<Vec<Hour>, Failure> {
         let mut query = vec![
             ("latitude", site.latitude.to_string()),
             ("longitude", site.longitude.to_string()),
@@ -102,7 +142,7 @@ impl<'a> OpenMeteo<'a> {
         query.extend(self.api_key.map(|key| ("apikey", key.to_owned())));
         let send = || client.agent.get(address).query_pairs(query.iter().map(|(name, value)| (name, value))).call();
         let Reply { hourly } = serde_json::from_str(&client.exchange(send)?)
-            .map_err(|error| EngineError::Remote(format!("the reply of {address} is not Open-Meteo's: {error}")))?;
+            .map_err(|error| Failure::Other(format!("the reply of {address} is not Open-Meteo's: {error}")))?;
         let hours = (1..hourly.time.len()).filter_map(|row| hourly.hour(row));
         Ok(hours.filter(|hour| part.contains(&hour.start)).collect())
     }
