@@ -28,8 +28,8 @@ def their_topic(stack, partitions=1):
     return topic
 
 
-def fails_with(service, words):
-    assert service.child.wait(90) == 1
+def fails_with(service, words, status=1):
+    assert service.child.wait(90) == status
     assert words in service.log.read_text()
 
 

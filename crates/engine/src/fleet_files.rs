@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use pvtherm_model::Fleet;
 use pvtherm_model::coefficients::CoefficientsFile;
-use pvtherm_model::config::{ConfigError, Either, FleetFile, SecretSource};
+use pvtherm_model::config::{ConfigError, Either, FleetFile, ListedTokens, SecretSource, TokenConfig};
 use pvtherm_model::fleet::matches_pattern;
 
 #[derive(Clone, Debug)]
@@ -65,9 +65,15 @@ fn included(config: &Path, patterns: &[String]) -> Result<Vec<PathBuf>, ConfigEr
 impl FleetFiles {
     /// The fleet as its own files describe it.
     pub fn load_configured(&self) -> Result<Loaded<Fleet>, ConfigError> {
+        self.configured(&mut |_| ())
+    }
+
+    fn configured(&self, before_reading: &mut dyn FnMut(&Path)) -> Result<Loaded<Fleet>, ConfigError> {
         let mut warnings = Vec::new();
+        before_reading(&self.config);
         let mut file = read(&self.config, &mut warnings, FleetFile::parse)?;
         for path in included(&self.config, &file.include)? {
+            before_reading(&path);
             read(&path, &mut warnings, |name, text| file.include(name, text))?;
         }
         let fleet = Fleet::new(file).map_err(|error| ConfigError(format!("{}: {error}", self.config.display())))?;
@@ -83,13 +89,29 @@ impl FleetFiles {
 
     /// The fleet with the fitted coefficients in place.
     pub fn load(&self) -> Result<Loaded<Fleet>, ConfigError> {
-        let mut fleet = self.load_configured()?;
+        self.load_observed(&mut |_| ())
+    }
+
+    /// The same, and tells each path just before it reads it, so that a caller can notice any later change.
+    pub fn load_observed(&self, before_reading: &mut dyn FnMut(&Path)) -> Result<Loaded<Fleet>, ConfigError> {
+        let mut fleet = self.configured(before_reading)?;
+        self.coefficients.iter().for_each(|path| before_reading(path));
         let coefficients = self.load_coefficients()?;
         fleet.warnings.extend(coefficients.warnings);
         if let Some(file) = coefficients.value {
             fleet.warnings.extend(file.apply(&mut fleet.value)?.into_iter().take(MOST_UNUSED_SHOWN));
         }
         Ok(fleet)
+    }
+
+    /// The tokens that the files list now, whatever else is wrong in them. A token that is itself wrong has an empty
+    /// secret. It fails if one of the files is not TOML.
+    pub fn listed_tokens(&self) -> Result<Vec<TokenConfig>, ConfigError> {
+        let mut listed = read(&self.config, &mut Vec::new(), ListedTokens::parse)?;
+        for path in included(&self.config, &listed.include)? {
+            listed.tokens.extend(read(&path, &mut Vec::new(), ListedTokens::parse)?.tokens);
+        }
+        Ok(listed.tokens)
     }
 
     /// Every file that `fleet` and its tokens come from now.

@@ -3,10 +3,10 @@
 mod account;
 mod check;
 mod compact;
+mod earlier_runs;
 mod error;
 mod fleet_files;
 mod in_memory;
-mod ledger;
 mod part;
 mod process;
 mod progress;

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use pvtherm_ingest::Spool;
 use pvtherm_model::tables::Tables;
-use pvtherm_model::time::{DOOM, Day, PLAUSIBLE};
+use pvtherm_model::time::{DAWN, DOOM, Day, PLAUSIBLE};
 use pvtherm_model::{Columns, Fleet, PlantId, Stream};
 use pvtherm_processor::PlantProcessor;
 use pvtherm_sink::SinkError;
@@ -33,6 +33,16 @@ pub(crate) trait Output: Send {
     /// Empties `tables`.
     fn take(&mut self, tables: &mut Tables) -> Result<(), SinkError>;
 
+    /// The time from which the plant may have readings that the job does not have.
+    fn watermark_of(&self, _plant: PlantId) -> i64 {
+        DOOM
+    }
+
+    /// As [`Self::take`], for rows that such readings could still change.
+    fn take_unsettled(&mut self, tables: &mut Tables) -> Result<(), SinkError> {
+        self.take(tables)
+    }
+
     /// No more rows are expected for the days before `day`.
     fn close_before(&mut self, day: Day) -> Result<(), SinkError>;
 }
@@ -42,6 +52,8 @@ struct Shard<O> {
     plants: BTreeMap<PlantId, PlantProcessor>,
     tables: Tables,
     summary: Summary,
+    /// Every plant has been advanced to this time.
+    reached: i64,
 }
 
 impl<O: Output> Shard<O> {
@@ -60,9 +72,19 @@ impl<O: Output> Shard<O> {
                 ));
             }
         }
+        let until = next.map_or(DOOM, Day::start);
+        let reached = std::mem::replace(&mut self.reached, until);
         for (id, plant) in &mut self.plants {
             plant.push(streams, rows.remove(id).unwrap_or_default());
-            self.summary.counts += plant.advance(next.map_or(DOOM, Day::start), &mut self.tables);
+            let watermark = self.output.watermark_of(*id);
+            if watermark > reached {
+                self.summary.counts += plant.advance(until.min(watermark), &mut self.tables);
+            }
+            if until > watermark {
+                let mut unsettled = Tables::default();
+                self.summary.counts += plant.advance(until, &mut unsettled);
+                self.output.take_unsettled(&mut unsettled)?;
+            }
             if self.tables.rows() >= BATCH_ROWS.max(O::FEWEST_ROWS) {
                 self.summary.add_rows(&self.tables);
                 self.output.take(&mut self.tables)?;
@@ -80,8 +102,14 @@ impl<O: Output> Shard<O> {
     }
 
     fn finish(mut self) -> Result<(O, Summary), EngineError> {
-        for plant in self.plants.into_values() {
-            let (counts, explanations) = plant.finish_explained(&mut self.tables);
+        for (id, plant) in self.plants {
+            let mut unsettled = Tables::default();
+            let is_settled = self.output.watermark_of(id) == DOOM;
+            let (counts, explanations) =
+                plant.finish_explained(if is_settled { &mut self.tables } else { &mut unsettled });
+            if !is_settled {
+                self.output.take_unsettled(&mut unsettled)?;
+            }
             self.summary.counts += counts;
             self.summary.explanations.extend(explanations);
         }
@@ -109,6 +137,7 @@ pub(crate) fn process<O: Output>(
             plants: BTreeMap::new(),
             tables: Tables::default(),
             summary: Summary::default(),
+            reached: DAWN,
         };
         for (at, &key) in keys.iter().enumerate() {
             let rows = spool.take(key, &streams).map_err(EngineError::Scratch)?.into_iter().collect();

@@ -1,7 +1,6 @@
 //! Inputs to a folder of tables, with no broker.
 
 use std::collections::BTreeSet;
-use std::io::Read;
 use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, PoisonError};
@@ -11,9 +10,10 @@ use pvtherm_model::Fleet;
 use pvtherm_model::tables::{Reject, Row, StoredReadings, Table, Tables};
 use pvtherm_model::time::Day;
 use pvtherm_sink::folder::{RunFolder, ShardWriter};
-use pvtherm_sink::{Selection, SinkError};
-use xxhash_rust::xxh3::{Xxh3Default, xxh3_64};
+use pvtherm_sink::{Selection, SinkError, StoredFile};
+use xxhash_rust::xxh3::xxh3_64;
 
+use crate::earlier_runs::{are_all_given, check_arrays, check_readings, identity, lost_plant};
 use crate::process::{Output, process, shard_of};
 use crate::spooling::{read_stored, spool_inputs};
 use crate::{Account, EngineError, Progress, Summary};
@@ -47,19 +47,6 @@ impl Output for ShardWriter<'_> {
     }
 }
 
-/// Tells one file's content from another's.
-fn digest(input: &Input) -> String {
-    let mut hasher = Xxh3Default::new();
-    let mut block = vec![0; 1 << 18];
-    // A file that cannot be read is reported when it is parsed.
-    if let Ok(mut bytes) = input.open_raw() {
-        while let Ok(length @ 1..) = bytes.read(&mut block) {
-            hasher.update(&block[..length]);
-        }
-    }
-    format!("{:016x}", hasher.digest())
-}
-
 fn reject_digest(reject: &Reject) -> u64 {
     xxh3_64(format!("{}\0{}\0{}", reject.source, reject.line, reject.raw).as_bytes())
 }
@@ -78,7 +65,7 @@ fn spool_earlier(
     progress: &dyn Progress,
 ) -> Result<Earlier, EngineError> {
     let readings = AtomicU64::new(0);
-    let take = |stored: StoredReadings| {
+    let take = |_: &StoredFile, stored: StoredReadings| {
         if let Some(stream) = stored.readings.streams.iter().find(|stream| fleet.plant(stream.plant.as_str()).is_none())
         {
             return Err(EngineError::config(format!(
@@ -108,10 +95,13 @@ pub fn run(
     let spool = Spool::new(folder.scratch()).map_err(EngineError::Scratch)?;
 
     // Given every earlier input again, a run starts afresh, so that a corrected mapping leaves nothing stale.
-    let mut digests: BTreeSet<String> = inputs.iter().map(digest).collect();
+    let mut digests: BTreeSet<String> = inputs.iter().map(|input| identity(fleet, input)).collect();
     let earlier_inputs = folder.earlier_inputs()?;
     let adds_to_earlier =
-        !options.replace && !earlier_inputs.as_ref().is_some_and(|earlier| earlier.is_subset(&digests));
+        !options.replace && !earlier_inputs.as_ref().is_some_and(|earlier| are_all_given(earlier, &digests));
+    if adds_to_earlier {
+        check_readings(&folder)?;
+    }
     let earlier = if adds_to_earlier { spool_earlier(fleet, &folder, &spool, progress)? } else { Earlier::default() };
     match earlier_inputs {
         Some(known) if adds_to_earlier => digests.extend(known),
@@ -135,6 +125,12 @@ pub fn run(
     // A mistake in a mapping must not replace good tables with what little it could still read.
     if account.verdict().is_err() && !adds_to_earlier && !folder.earlier(Table::Readings)?.is_empty() {
         return Ok(Ran { account, summary: None, earlier_readings: 0, files: 0 });
+    }
+    if !options.replace {
+        let read: BTreeSet<_> = spool.streams().iter().map(|stream| stream.plant).collect();
+        if let Some(plant) = check_arrays(fleet, &folder)?.difference(&read).next() {
+            return Err(lost_plant(*plant));
+        }
     }
 
     let (writers, summary) = process(fleet, &spool, |shard| folder.writer(shard), progress)?;

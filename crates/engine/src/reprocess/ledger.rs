@@ -1,6 +1,6 @@
 //! Which late readings `reprocess --late` has yet to apply.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use pvtherm_model::PlantId;
 use pvtherm_model::tables::StoredReadings;
@@ -19,6 +19,17 @@ pub(crate) struct Late {
     pub last: i64,
 }
 
+impl Late {
+    pub fn at(time: i64) -> Self {
+        Self { first: time, last: time }
+    }
+
+    pub fn include(&mut self, other: Self) {
+        self.first = self.first.min(other.first);
+        self.last = self.last.max(other.last);
+    }
+}
+
 impl From<[i64; 2]> for Late {
     fn from([first, last]: [i64; 2]) -> Self {
         Self { first, last }
@@ -34,7 +45,13 @@ impl From<Late> for [i64; 2] {
 /// A file of `readings` is listed once it has been looked at, and a plant stays under it until its late readings
 /// there have been applied.
 #[derive(Default, Serialize, Deserialize)]
-pub(crate) struct Ledger(BTreeMap<String, BTreeMap<PlantId, Late>>);
+#[serde(transparent)]
+pub(crate) struct Ledger {
+    files: BTreeMap<String, BTreeMap<PlantId, Late>>,
+    /// The paths that no earlier job has looked at.
+    #[serde(skip)]
+    new_files: BTreeSet<String>,
+}
 
 fn path(part: Part) -> String {
     format!("{PRIVATE}/late{}.json", part.suffix())
@@ -45,10 +62,8 @@ fn late_in(store: &Store, file: &StoredFile) -> Result<BTreeMap<PlantId, Late>, 
     for batch in store.batches_with(file, "late")? {
         let stored = StoredReadings::from_batch(&batch)?;
         for &(row, _) in &stored.late {
-            let time = stored.readings.columns.time[row];
-            let late = plants.entry(stored.readings.stream_of(row).plant).or_insert(Late { first: time, last: time });
-            late.first = late.first.min(time);
-            late.last = late.last.max(time);
+            let late = Late::at(stored.readings.columns.time[row]);
+            plants.entry(stored.readings.stream_of(row).plant).or_insert(late).include(late);
         }
     }
     Ok(plants)
@@ -58,16 +73,26 @@ impl Ledger {
     /// The stored ledger, with the files that have come since.
     pub fn load(store: &Store, part: Part, files: &[StoredFile]) -> Result<Self, SinkError> {
         // Without a ledger everything is looked at again, which is only slower.
-        let Self(known) =
+        let Self { files: known, .. } =
             store.get(&path(part))?.and_then(|bytes| serde_json::from_slice(&bytes).ok()).unwrap_or_default();
         let entry = |file: &StoredFile| {
             Ok((file.path.clone(), known.get(&file.path).cloned().map_or_else(|| late_in(store, file), Ok)?))
         };
-        Ok(Self(files.par_iter().map(entry).collect::<Result<_, SinkError>>()?))
+        let new_files = files.iter().map(|file| file.path.clone()).filter(|path| !known.contains_key(path)).collect();
+        Ok(Self { files: files.par_iter().map(entry).collect::<Result<_, SinkError>>()?, new_files })
+    }
+
+    /// The plants that have any readings in those of `files` that are new.
+    pub fn plants_heard(&self, store: &Store, files: &[StoredFile]) -> Result<BTreeSet<PlantId>, SinkError> {
+        let new_files = files.par_iter().filter(|file| self.new_files.contains(&file.path));
+        new_files.map(|file| store.plants_in(file)).try_reduce(BTreeSet::new, |mut all, more| {
+            all.extend(more);
+            Ok(all)
+        })
     }
 
     pub fn entries(&self) -> impl Iterator<Item = (PlantId, Late)> + '_ {
-        self.0.values().flatten().map(|(plant, late)| (*plant, *late))
+        self.files.values().flatten().map(|(plant, late)| (*plant, *late))
     }
 
     pub fn save_without(
@@ -76,7 +101,7 @@ impl Ledger {
         part: Part,
         is_applied: impl Fn(PlantId, Late) -> bool,
     ) -> Result<(), SinkError> {
-        for plants in self.0.values_mut() {
+        for plants in self.files.values_mut() {
             plants.retain(|plant, late| !is_applied(*plant, *late));
         }
         store.put(&path(part), serde_json::to_vec(&self).map_err(std::io::Error::from)?)
