@@ -96,14 +96,20 @@ def test_a_recreated_topic_stops_the_sink(stack):
 
 
 def test_a_new_prefix_changes_the_number_of_partitions(stack):
-    """The steps of docs/operations.md, in the middle of an hour."""
-    for partitions, rows in [(1, minutes(0, 90)), (3, minutes(90, 200))]:
+    """The steps of docs/operations.md, in the middle of an hour, with a source that has a timeout of its own."""
+    fleet = ROOF + "[[source]]\nid = 'batches'\nfiles = '*'\nplant = 'roof'\n"
+    for partitions, first, last in [(1, 0, 90), (3, 90, 200)]:
         stack.prefix += "-next"
-        services = stack.configure(partitions=partitions).start_all()
+        ingest, processor, sink = stack.configure(fleet + "timeout = '2d'", partitions, source_timeout="1h").start_all()
         days = count(stack.out, "daily")
-        services[0].send(HEADER + rows)
+        ingest.send(HEADER + minutes(first, last), "/v1/readings?source=batches")
+        assert ingest.stop() == 0
+        wait_for(lambda processor=processor: processor.total("pvtherm_process_waiting_readings") > 0, "readings that wait")
+        stack.configure(fleet, partitions)
+        wait_for(lambda processor=processor: processor.total("pvtherm_process_waiting_readings") == 0, "them to be written")
+        stack.wait_rows("readings", last)
         stack.wait_rows("daily", days + 1)
-        assert [service.stop() for service in services] == [0, 0, 0]
+        assert [processor.stop(), sink.stop()] == [0, 0]
     expected = stack.batch(HEADER + minutes(0, 200))
     assert "hourly" in differences(expected, stack.out, ["hourly"], latest)
     pvtherm("reprocess", "--config", stack.config, "--from", stack.out, "--since", "2024-05-31")

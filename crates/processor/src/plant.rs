@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use pvtherm_model::readings::leading_repeats;
 use pvtherm_model::tables::{Event, Tables};
-use pvtherm_model::time::{DAWN, DOOM, HOUR, LocalDay};
+use pvtherm_model::time::{DAWN, DOOM, Day, HOUR, LocalDay};
 use pvtherm_model::{Array, ArrayId, Columns, Plant, Stream};
 use serde::{Deserialize, Serialize};
 
@@ -50,6 +50,9 @@ pub struct PlantProcessor {
     /// The latest reading before the cursor.
     pub(crate) latest: i64,
     pub(crate) day: Option<LocalDay>,
+    /// The last day under an earlier time zone.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) day_before_move: Option<LocalDay>,
     /// While messages that format version 1 has processed are replayed: the step of its samples. A replay discards its
     /// rows, so it must stop at the very row that version stopped at.
     #[serde(skip)]
@@ -69,6 +72,7 @@ impl PlantProcessor {
             cursor: DAWN,
             latest: DAWN,
             day: None,
+            day_before_move: None,
             replayed_step: None,
             reach: Reach::default(),
             plant,
@@ -81,6 +85,9 @@ impl PlantProcessor {
 
     /// Goes on with a changed description. Arrays keep their state by id, unless their kind changes.
     pub(crate) fn adopt(&mut self, plant: Arc<Plant>) {
+        if plant.zone.name() != self.plant.zone.name() && self.cursor > DAWN {
+            self.day_before_move = Some(self.day.unwrap_or_else(|| self.day_of(self.cursor - 1)));
+        }
         let earlier_place = |array: &Array| {
             self.plant.array_index(array.id.as_str()).filter(|&at| self.plant.arrays[at].kind == array.kind)
         };
@@ -98,6 +105,26 @@ impl PlantProcessor {
         self.arrays = plant.arrays.iter().zip(&earlier_places).map(state_of).collect();
         self.aligner.rearrange(&earlier_places);
         self.plant = plant;
+    }
+
+    /// After a move westwards, the hours that would repeat a date belong to the next one.
+    fn day_of(&self, time: i64) -> LocalDay {
+        let zone = &self.plant.zone;
+        match (zone.day_of(time), self.day_before_move) {
+            (_, Some(last)) if time < last.end => last,
+            (own, Some(last)) if own.day <= last.day => {
+                LocalDay { day: Day(last.day.0 + 1), start: last.end, end: zone.start_of(Day(last.day.0 + 2)) }
+            }
+            (own, _) => own,
+        }
+    }
+
+    /// Rows that end the open findings of every array, for when it leaves the fleet.
+    pub(crate) fn removal_events(&self) -> impl Iterator<Item = Event> + '_ {
+        self.plant.arrays.iter().zip(&self.arrays).flat_map(move |(array, state)| {
+            let ended = state.findings.open().iter().map(|finding| finding.event("removed", Some(self.cursor)));
+            ended.map(|event| Event { plant: self.plant.id, array: array.id, ..event })
+        })
     }
 
     pub(crate) fn pending_rows(&self) -> usize {
@@ -148,12 +175,8 @@ impl PlantProcessor {
             horizon = watermark - tolerance;
         }
         while self.cursor < horizon {
-            let next_day = || {
-                self.aligner
-                    .next_activity(self.cursor)
-                    .filter(|time| *time < horizon)
-                    .map(|time| plant.zone.day_of(time))
-            };
+            let next_day =
+                || self.aligner.next_activity(self.cursor).filter(|time| *time < horizon).map(|time| self.day_of(time));
             let Some(day) = self.day.or_else(next_day) else { break };
             if self.day.replace(day).is_none() {
                 self.report_gap(day, tables);

@@ -149,6 +149,7 @@ impl From<Processor> for PlantProcessor {
             cursor,
             latest,
             day,
+            day_before_move: None,
             replayed_step: Some(step),
             reach: Default::default(),
         }

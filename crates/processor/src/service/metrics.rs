@@ -26,6 +26,7 @@ pub(super) struct Metrics {
     pub undecodable: IntCounter,
     readings: IntCounterVec,
     rows: IntCounterVec,
+    waiting: IntGaugeVec,
     shown: Arc<Mutex<Shown>>,
     notices: Notices,
 }
@@ -58,6 +59,11 @@ impl Metrics {
                 &["outcome"],
             )?,
             rows: service.counter("pvtherm_process_rows_total", "Rows committed to result topics.", &["table"])?,
+            waiting: service.gauge(
+                "pvtherm_process_waiting_readings",
+                "Readings that wait for their plant's watermark.",
+                &["partition"],
+            )?,
             shown,
             notices: Notices::default(),
         })
@@ -78,6 +84,7 @@ impl Metrics {
             self.readings.with_label_values(&[outcome]).inc_by(count);
         }
         rows.iter().for_each(|(table, count)| self.rows.with_label_values(&[table.name()]).inc_by(*count as u64));
+        self.waiting.with_label_values(&[&partition.to_string()]).set(commit.waiting_readings as i64);
         let plants = &mut lock(&self.shown).plants;
         for (plant, summary) in commit.summaries {
             for explanation in summary.iter().flat_map(|summary| &summary.explanations) {
@@ -93,5 +100,6 @@ impl Metrics {
     pub fn forget(&self, topic: &str, partition: i32) {
         lock(&self.shown).plants.retain(|key, _| key.0 != partition);
         let _ = self.lag.remove_label_values(&[topic, &partition.to_string()]); // It may never have been measured.
+        let _ = self.waiting.remove_label_values(&[&partition.to_string()]);
     }
 }

@@ -1,12 +1,12 @@
 //! One plant in the stream. This is all that a snapshot holds.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::hash::Hasher;
 use std::sync::Arc;
 
-use pvtherm_model::tables::Tables;
+use pvtherm_model::tables::{Derived, Tables};
 use pvtherm_model::time::{DAWN, DAY, DOOM};
-use pvtherm_model::{Channel, Plant, Readings, Status, for_each_derived};
+use pvtherm_model::{Array, ArrayId, Channel, Plant, Readings, Status, for_each_derived};
 use serde::{Deserialize, Serialize};
 
 use super::provisional::reconcile;
@@ -17,6 +17,8 @@ use crate::{Counts, PlantProcessor, version_1};
 
 /// How many of its latest uploads a plant can resend without their being stored as late.
 const REMEMBERED_UPLOADS: usize = 256;
+/// A row that has not come this long after its time will not come.
+const LONGEST_OPEN: i64 = 3 * DAY;
 /// The most readings that a plant may have waiting for its watermark.
 pub(super) const MOST_PENDING: usize = 200_000;
 
@@ -26,11 +28,21 @@ pub(super) struct LivePlant<Core = PlantProcessor> {
     pub watermark: Watermark,
     uploads: VecDeque<u64>,
     shown: Tables,
+    /// The last rows of arrays that have left the fleet. If one comes back, its rows must outrank these.
+    #[serde(default, skip_serializing_if = "is_empty")]
+    of_removed_arrays: Tables,
+    /// Whether the plant itself has left the fleet.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_removed: bool,
     recent: Recent,
     #[serde(skip)]
     pub stops: Stops,
     /// The first offset of the readings topic that is not in this state.
     pub next_offset: i64,
+}
+
+fn is_empty(tables: &Tables) -> bool {
+    tables.rows() == 0
 }
 
 /// Stores rows as late, for `reprocess`.
@@ -78,17 +90,26 @@ fn digest(readings: &Readings, rows: &[u32]) -> u64 {
 }
 
 impl From<LivePlant<version_1::Processor>> for LivePlant {
-    fn from(
-        LivePlant { core, watermark, uploads, shown, recent, stops, next_offset }: LivePlant<version_1::Processor>,
-    ) -> Self {
-        Self { core: core.into(), watermark, uploads, shown, recent, stops, next_offset }
+    fn from(old: LivePlant<version_1::Processor>) -> Self {
+        let LivePlant { core, watermark, uploads, shown, of_removed_arrays, is_removed, recent, stops, next_offset } =
+            old;
+        Self { core: core.into(), watermark, uploads, shown, of_removed_arrays, is_removed, recent, stops, next_offset }
     }
 }
 
 impl LivePlant {
     pub fn new(plant: Arc<Plant>) -> Self {
-        let (watermark, uploads, shown, recent, stops) = Default::default();
-        Self { core: PlantProcessor::new(plant), watermark, uploads, shown, recent, stops, next_offset: 0 }
+        Self {
+            core: PlantProcessor::new(plant),
+            watermark: Watermark::default(),
+            uploads: VecDeque::new(),
+            shown: Tables::default(),
+            of_removed_arrays: Tables::default(),
+            is_removed: false,
+            recent: Recent::default(),
+            stops: Stops::default(),
+            next_offset: 0,
+        }
     }
 
     pub fn plant(&self) -> &Arc<Plant> {
@@ -102,8 +123,36 @@ impl LivePlant {
         }
     }
 
-    pub fn adopt(&mut self, plant: Arc<Plant>) {
-        self.core.adopt(plant);
+    /// Goes on with the plant's description in a changed fleet file, which is `None` if it has left the fleet.
+    pub fn adopt(&mut self, plant: Option<&Arc<Plant>>, now: i64, tables: &mut Tables) {
+        if let Some(plant) = plant.filter(|plant| plant.digest() != self.plant().digest()) {
+            self.end_removed_arrays(plant, now, tables);
+            self.core.adopt(plant.clone());
+        }
+        let was_removed = std::mem::replace(&mut self.is_removed, plant.is_none());
+        if was_removed != self.is_removed && self.watermark.is_idle {
+            self.show_remainder(now, tables);
+        }
+    }
+
+    /// Writes the open hour and day of each array that `plant` no longer has, and ends its findings.
+    fn end_removed_arrays(&mut self, plant: &Plant, now: i64, tables: &mut Tables) {
+        let stays =
+            |old: &&Array| plant.array_index(old.id.as_str()).is_some_and(|at| plant.arrays[at].kind == old.kind);
+        let removed: BTreeSet<ArrayId> =
+            self.plant().arrays.iter().filter(|old| !stays(old)).map(|old| old.id).collect();
+        if removed.is_empty() {
+            return;
+        }
+        let mut last = self.remainder(true);
+        for_each_derived!(rows in last, shown in self.shown, kept in self.of_removed_arrays, all in tables => {
+            rows.retain(|row| removed.contains(&row.array));
+            reconcile(rows, kept, true, DAWN, now / 1000);
+            let mut own = shown.extract_if(.., |row| removed.contains(&row.array)).collect();
+            reconcile(rows, &mut own, false, DOOM, now / 1000);
+            kept.append(&mut own);
+            all.append(rows);
+        });
     }
 
     /// Takes this plant's rows of one message. `received` is the message's time and `now` the clock's.
@@ -147,6 +196,10 @@ impl LivePlant {
         counts
     }
 
+    pub fn pending_rows(&self) -> usize {
+        self.core.pending_rows()
+    }
+
     /// Whether a late aerosol value is among the rows. What it changes depends on how far the plant has settled.
     pub fn needs_settling_for(&self, readings: &Readings, rows: &[u32]) -> bool {
         let is_late_aerosol = |&row: &u32| {
@@ -158,7 +211,7 @@ impl LivePlant {
 
     /// Writes all that the watermark has passed.
     pub fn settle(&mut self, now: i64, tables: &mut Tables) -> Counts {
-        if self.shown.rows() == 0 {
+        if is_empty(&self.shown) && is_empty(&self.of_removed_arrays) {
             let hours = tables.hourly.len();
             let samples = tables.hcpv_samples.len();
             let counts = self.advance(tables);
@@ -169,7 +222,7 @@ impl LivePlant {
         let counts = self.advance(&mut fresh);
         tables.readings = std::mem::take(&mut fresh.readings);
         self.recent.add(&fresh.hourly, &fresh.hcpv_samples);
-        self.publish(fresh, true, self.watermark.time - 3 * DAY, now, tables);
+        self.publish(fresh, true, self.watermark.time - LONGEST_OPEN, now, tables);
         counts
     }
 
@@ -180,19 +233,26 @@ impl LivePlant {
     }
 
     /// The rows that would be written if the data ended here.
-    fn remainder(&self) -> Tables {
+    fn remainder(&self, ends_findings: bool) -> Tables {
         let mut remainder = Tables::default();
-        self.core.clone().finish(&mut remainder);
+        let mut ended = self.core.clone();
+        ended.write_rest(&mut remainder);
+        if ends_findings {
+            remainder.events.extend(ended.removal_events());
+        }
         remainder
     }
 
     /// Writes an idle plant's open hour and day.
     pub fn show_remainder(&mut self, now: i64, tables: &mut Tables) {
-        self.publish(self.remainder(), false, DOOM, now, tables);
+        self.publish(self.remainder(self.is_removed), false, DOOM, now, tables);
     }
 
     fn publish(&mut self, mut fresh: Tables, is_final: bool, complete_until: i64, now: i64, tables: &mut Tables) {
-        for_each_derived!(rows in fresh, shown in self.shown, all in tables => {
+        let open_since = self.watermark.time - LONGEST_OPEN;
+        for_each_derived!(rows in fresh, shown in self.shown, kept in self.of_removed_arrays, all in tables => {
+            reconcile(rows, kept, true, DAWN, now / 1000);
+            kept.retain(|row| row.key().time >= open_since);
             reconcile(rows, shown, is_final, complete_until, now / 1000);
             all.append(rows);
         });

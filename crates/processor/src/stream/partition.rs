@@ -42,6 +42,8 @@ pub struct Commit {
     pub state: Vec<StateRecord>,
     pub next_offset: i64,
     pub counts: Counts,
+    /// The readings that the watermarks still hold back. They are in no table yet.
+    pub waiting_readings: usize,
     /// Metrics to show once the transaction has committed; `None` removes a plant's.
     pub summaries: Vec<(PlantId, Option<Summary>)>,
 }
@@ -126,7 +128,9 @@ impl Partition {
         self.outdated.clear();
         for (id, slot) in &mut self.slots {
             slot.has_news = true;
-            if fleet.plant(id.as_str()).is_some_and(|plant| plant.digest() != slot.live.plant().digest()) {
+            let plant = fleet.plant(id.as_str());
+            let is_changed = plant.is_some_and(|plant| plant.digest() != slot.live.plant().digest());
+            if is_changed || plant.is_none() != slot.live.is_removed {
                 self.outdated.insert(*id);
             }
         }
@@ -145,9 +149,9 @@ impl Partition {
     fn update(&mut self, id: PlantId, now: i64) {
         self.outdated.remove(&id);
         let plant = self.fleet.as_ref().and_then(|fleet| fleet.plant(id.as_str()));
-        if let Some((slot, plant)) = self.slots.get_mut(&id).zip(plant) {
+        if let Some(slot) = self.slots.get_mut(&id) {
             self.counts += slot.live.settle(now, &mut self.tables);
-            slot.live.adopt(plant.clone());
+            slot.live.adopt(plant, now, &mut self.tables);
             self.room.claim(slot);
         }
     }
@@ -301,6 +305,7 @@ impl Partition {
                 self.position.replay_from = self.position.replay_from.min(unsaved.offset);
             }
             slot.save_stops(&mut commit.state)?;
+            commit.waiting_readings += slot.live.pending_rows();
             if slot.has_news && slot.summarised_at.is_none_or(|then| now - then >= SUMMARY_INTERVAL) {
                 let is_in_fleet = self.fleet.as_ref().is_some_and(|fleet| fleet.plant(id.as_str()).is_some());
                 commit.summaries.push((*id, is_in_fleet.then(|| slot.live.summary())));
