@@ -1,12 +1,12 @@
-//! Each array's stored samples, hours, days and findings, loaded a plant at a time.
+//! Each array's stored samples, hours, days and findings, loaded an array at a time.
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use pvtherm_model::ids::Label;
 use pvtherm_model::tables::{Daily, Derived, Event, FlatSample, HcpvSample, Hourly, Table};
-use pvtherm_model::time::{DOOM, HOUR, LocalDay};
-use pvtherm_model::{Array, ArrayId, Fleet, Plant, PlantId};
+use pvtherm_model::time::{DOOM, HOUR, LocalDay, Zone};
+use pvtherm_model::{AllFlags, Array, ArrayId, Fleet, Plant, PlantId};
 use pvtherm_sink::partitioning::Partitioning;
 use pvtherm_sink::shelves::Shelves;
 use pvtherm_sink::{Selection, SinkError, Store, StoredFile, latest};
@@ -14,15 +14,17 @@ use rayon::prelude::*;
 
 use crate::held_out::HeldOutDays;
 use crate::point::Point;
+use crate::samples::{MOST_SAMPLES, SampleCounts};
 
 /// Rows are made points in batches that fit the cache.
 const ROWS_AT_A_TIME: usize = 4096;
-const PLANTS_A_THREAD: usize = 8;
+const ARRAYS_A_THREAD: usize = 8;
 
 pub(crate) struct ArrayData<'a> {
     pub plant: &'a Plant,
     pub array: &'a Array,
     pub samples: Vec<Point>,
+    pub counts: SampleCounts,
     pub hours: Vec<Point>,
     pub invalid_hours: usize,
     pub days: Vec<Daily>,
@@ -76,16 +78,6 @@ impl ArrayData<'_> {
             }
         }
     }
-
-    fn assign_days(&mut self) {
-        for points in [&mut self.samples, &mut self.hours] {
-            let mut day: Option<LocalDay> = None;
-            for point in points {
-                let known = day.filter(|day| (day.start..day.end).contains(&point.time));
-                point.day = day.insert(known.unwrap_or_else(|| self.plant.zone.day_of(point.time))).day;
-            }
-        }
-    }
 }
 
 /// Stored tables, and the part of them to look at.
@@ -97,24 +89,28 @@ pub struct Data<'a> {
     is_cancelled: Option<&'a AtomicBool>,
 }
 
-type Arrays<'a> = BTreeMap<ArrayId, ArrayData<'a>>;
+type ArrayKey = (PlantId, ArrayId);
 
-/// Gives each of a plant's arrays its rows of one table, in time order.
-fn gather<'a, R: Derived>(
-    shelves: &Shelves<PlantId>,
-    plant: PlantId,
-    arrays: &mut Arrays<'a>,
-    add: fn(&mut ArrayData<'a>, R),
-) -> Result<(), SinkError> {
-    let all = latest(R::TABLE, &shelves.take(R::TABLE, plant)?, false)?;
-    for start in (0..all.num_rows()).step_by(ROWS_AT_A_TIME) {
-        for row in R::from_batch(&all.slice(start, ROWS_AT_A_TIME.min(all.num_rows() - start)))? {
-            if let Some(data) = arrays.get_mut(&row.key().array) {
-                add(data, row);
-            }
+/// Passes an array's rows of one table to `add`, in time order.
+fn gather<R: Derived>(shelves: &Shelves<ArrayKey>, key: ArrayKey, mut add: impl FnMut(R)) -> Result<(), SinkError> {
+    for batches in shelves.take_by_period(R::TABLE, key) {
+        let all = latest(R::TABLE, &batches?, false)?;
+        for start in (0..all.num_rows()).step_by(ROWS_AT_A_TIME) {
+            R::from_batch(&all.slice(start, ROWS_AT_A_TIME.min(all.num_rows() - start)))?
+                .into_iter()
+                .for_each(&mut add);
         }
     }
     Ok(())
+}
+
+/// A point with only its time, its local date and its flags. The zone is asked once a day.
+fn dated(zone: &Zone) -> impl FnMut(i64, AllFlags) -> Point {
+    let mut day: Option<LocalDay> = None;
+    move |time, flags| {
+        let known = day.filter(|day| (day.start..day.end).contains(&time));
+        Point { day: day.insert(known.unwrap_or_else(|| zone.day_of(time))).day, ..Point::at(time, flags) }
+    }
 }
 
 impl<'a> Data<'a> {
@@ -130,7 +126,7 @@ impl<'a> Data<'a> {
         Ok(Self { store, fleet, selection, files, is_cancelled: None })
     }
 
-    /// Work on it ends with an error at the next plant, once the flag is set.
+    /// Work on it ends with an error at the next array, once the flag is set.
     pub fn cancelled_by(self, flag: &'a AtomicBool) -> Self {
         Self { is_cancelled: Some(flag), ..self }
     }
@@ -145,41 +141,45 @@ impl<'a> Data<'a> {
     }
 
     /// Reads each file once.
-    fn shelve(&self) -> Result<Shelves<PlantId>, SinkError> {
+    fn shelve(&self) -> Result<Shelves<ArrayKey>, SinkError> {
         let shelves = Shelves::new()?;
         // A finding from before the selected days may still be open in them.
         let all_days = Selection { plants: self.selection.plants.clone(), ..Selection::default() };
         for (table, files) in &self.files {
             self.go_on()?;
-            shelves.fill(
+            shelves.fill_by_array(
                 self.store,
                 files,
                 if *table == Table::Events { &all_days } else { &self.selection },
-                |plant| plant,
             )?;
         }
         Ok(shelves)
     }
 
-    fn load(shelves: &Shelves<PlantId>, plant: &'a Plant) -> Result<Vec<ArrayData<'a>>, SinkError> {
-        let empty = |array: &'a Array| {
-            let (samples, hours, days, events) = Default::default();
-            (array.id, ArrayData { plant, array, samples, hours, invalid_hours: 0, days, events })
-        };
-        let mut arrays: Arrays<'a> = plant.arrays.iter().map(empty).collect();
-        gather(shelves, plant.id, &mut arrays, |data, row: FlatSample| {
-            data.samples.push(Point {
+    /// `None` if the array has no samples.
+    fn load(
+        shelves: &Shelves<ArrayKey>,
+        plant: &'a Plant,
+        array: &'a Array,
+    ) -> Result<Option<ArrayData<'a>>, SinkError> {
+        let key = (plant.id, array.id);
+        let (samples, counts, hours, days, events) = Default::default();
+        let mut data = ArrayData { plant, array, samples, counts, hours, invalid_hours: 0, days, events };
+        let mut point_at = dated(&plant.zone);
+        gather(shelves, key, |row: FlatSample| {
+            let sample = Point {
                 irradiance: row.poa_global,
                 temp_air: row.temp_air,
                 wind_speed: row.wind_speed,
                 temperature: row.temp_module,
                 streamed: row.temp_estimate,
                 is_modelled: rests_on_model(row.irradiance_source),
-                ..Point::at(row.time.0, row.all_flags())
-            });
+                ..point_at(row.time.0, row.all_flags())
+            };
+            data.counts.add(&mut data.samples, sample);
         })?;
-        gather(shelves, plant.id, &mut arrays, |data, row: HcpvSample| {
-            data.samples.push(Point {
+        gather(shelves, key, |row: HcpvSample| {
+            let sample = Point {
                 irradiance: row.dni,
                 temp_air: row.temp_air,
                 wind_speed: row.wind_speed,
@@ -197,11 +197,13 @@ impl<'a> Data<'a> {
                 voc: row.voc,
                 airmass: row.airmass,
                 aod550: row.aod550,
-                power: row.power / data.array.modules,
-                ..Point::at(row.time.0, row.all_flags())
-            });
+                power: row.power / array.modules,
+                ..point_at(row.time.0, row.all_flags())
+            };
+            data.counts.add(&mut data.samples, sample);
         })?;
-        gather(shelves, plant.id, &mut arrays, |data, row: Hourly| {
+        data.samples.shrink_to_fit();
+        gather(shelves, key, |row: Hourly| {
             data.hours.extend(row.valid.then(|| Point {
                 irradiance: row.irradiation,
                 temp_air: row.temp_air,
@@ -209,31 +211,46 @@ impl<'a> Data<'a> {
                 temperature: row.temp_module,
                 streamed: row.temp_estimate,
                 is_modelled: rests_on_model(row.irradiance_source),
-                ..Point::at(row.hour.0 + HOUR / 2, row.all_flags())
+                ..point_at(row.hour.0 + HOUR / 2, row.all_flags())
             }));
             data.invalid_hours += usize::from(!row.valid);
         })?;
-        gather(shelves, plant.id, &mut arrays, |data, row: Daily| data.days.push(row))?;
-        gather(shelves, plant.id, &mut arrays, |data, row: Event| data.events.push(row))?;
-        arrays.values_mut().for_each(ArrayData::assign_days);
-        Ok(arrays.into_values().filter(|data| !data.samples.is_empty()).collect())
+        gather(shelves, key, |row: Daily| data.days.push(row))?;
+        gather(shelves, key, |row: Event| data.events.push(row))?;
+        Ok((!data.samples.is_empty()).then_some(data))
+    }
+
+    /// The selected arrays, in order of plant and array.
+    pub(crate) fn arrays(&self) -> Vec<(&'a Plant, &'a Array)> {
+        let plants = self.fleet.plants.iter().filter(|plant| self.selection.has(plant.id));
+        let mut arrays: Vec<_> =
+            plants.flat_map(|plant| plant.arrays.iter().map(move |array| (&**plant, array))).collect();
+        arrays.sort_by_key(|(plant, array)| (plant.id, array.id));
+        arrays
     }
 
     /// Works on every selected array that has samples, in parallel. The results are in order of plant and array.
     pub(crate) fn map<T: Send>(&self, work: impl Fn(ArrayData<'a>) -> T + Sync) -> Result<Vec<T>, SinkError> {
-        let mut plants: Vec<&Plant> =
-            self.fleet.plants.iter().map(|plant| &**plant).filter(|plant| self.selection.has(plant.id)).collect();
-        plants.sort_by_key(|plant| plant.id);
         let shelves = self.shelve()?;
-        // A thread that waits inside `work` would otherwise start on another plant, and hold many at once.
-        let mut by_plant = Vec::new();
-        for plants in plants.chunks(PLANTS_A_THREAD * rayon::current_num_threads()) {
-            by_plant.par_extend(plants.par_iter().map(|plant| {
-                Ok(self.go_on().and_then(|()| Self::load(&shelves, plant))?.into_par_iter().map(&work).collect())
-            }));
+        let size = |(plant, array): &(&Plant, &Array)| {
+            let rows = [Table::FlatSamples, Table::HcpvSamples].map(|table| shelves.rows(table, (plant.id, array.id)));
+            rows.iter().sum::<usize>().clamp(MOST_SAMPLES / ARRAYS_A_THREAD, MOST_SAMPLES)
+        };
+        // A thread that waits inside `work` would otherwise start on another array, and hold many at once.
+        let arrays = self.arrays();
+        let mut rest = &arrays[..];
+        let mut results = Vec::new();
+        while !rest.is_empty() {
+            let mut room = MOST_SAMPLES * rayon::current_num_threads();
+            let fits = |array: &&(&Plant, &Array)| room.checked_sub(size(array)).map(|left| room = left).is_some();
+            let together;
+            (together, rest) = rest.split_at(rest.iter().take_while(fits).count());
+            let done = together.par_iter().map(|(plant, array)| {
+                self.go_on()?;
+                Ok(Self::load(&shelves, plant, array)?.map(&work))
+            });
+            results.extend(done.collect::<Result<Vec<_>, SinkError>>()?.into_iter().flatten());
         }
-        let results: Vec<T> =
-            by_plant.into_iter().collect::<Result<Vec<Vec<T>>, SinkError>>()?.into_iter().flatten().collect();
         if results.is_empty() {
             return Err(SinkError::Refused("--from holds no samples of the selected plants and dates".to_owned()));
         }

@@ -8,6 +8,7 @@ mod held_out;
 mod models;
 pub mod page;
 mod point;
+mod samples;
 pub mod sheet;
 
 pub use dataset::Data;

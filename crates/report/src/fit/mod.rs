@@ -6,8 +6,8 @@ mod task;
 
 use std::collections::BTreeMap;
 
-use pvtherm_model::Array;
 use pvtherm_model::coefficients::{CoefficientsFile, FORMAT_VERSION, Fit};
+use pvtherm_model::{Array, ArrayId, PlantId};
 use pvtherm_sink::SinkError;
 use rayon::prelude::*;
 
@@ -16,7 +16,22 @@ pub(crate) use self::task::fit_model;
 use crate::dataset::{ArrayData, Data};
 use crate::held_out::HeldOutDays;
 use crate::models::Model;
+use crate::samples::MOST_SAMPLES;
 use crate::sheet::Sheet;
+
+fn is_hourly(fit: &Fit) -> bool {
+    [Model::Noct, Model::Noct2p].iter().any(|model| model.name() == fit.model)
+}
+
+/// Leaves the array its share of a pool's samples, and tells whether that is less than all. It keeps whole days, which
+/// show the lag, and the members take turns, so that the pool still has every day.
+fn keep_share(data: &mut ArrayData<'_>, members: &[(PlantId, ArrayId)]) -> bool {
+    let every = (data.samples.len() * members.len()).div_ceil(MOST_SAMPLES).min(members.len());
+    let turn = members.partition_point(|member| *member < (data.plant.id, data.array.id));
+    data.samples.retain(|sample| sample.day.0.rem_euclid(every as i32) as usize == turn % every);
+    data.samples.shrink_to_fit();
+    every > 1
+}
 
 /// Fits every model of the array. Also returns the array with the results in place.
 pub(crate) fn fit_array(data: &ArrayData<'_>, options: Options) -> (Vec<Fit>, Array) {
@@ -32,6 +47,7 @@ pub(crate) fn fit_array(data: &ArrayData<'_>, options: Options) -> (Vec<Fit>, Ar
         for mut fit in models.par_iter().filter_map(fit).collect::<Vec<Fit>>() {
             let refusal = fit.apply(&mut array).err();
             fit.notes.extend(refusal);
+            fit.notes.extend(data.counts.note().filter(|_| fit.points > 0 && !is_hourly(&fit)));
             fits.push(fit);
         }
     }
@@ -51,23 +67,35 @@ pub fn fit(data: &Data<'_>, pooled: bool, options: Options) -> Result<Coefficien
         let name = |fit| Fit { plant: Some(data.plant.id.to_string()), array: Some(data.array.id.to_string()), ..fit };
         fit_array(data, options).0.into_iter().map(name).collect()
     };
+    let mut members: BTreeMap<&str, Vec<(PlantId, ArrayId)>> = BTreeMap::new();
+    for (plant, array) in data.arrays().into_iter().filter(|(_, array)| pooled && !array.module.is_empty()) {
+        members.entry(&array.module).or_default().push((plant.id, array.id));
+    }
     let outcomes = data.map(|mut data| {
         data.drop_faulty_values();
-        if pooled && !data.array.module.is_empty() { (Vec::new(), Some(data)) } else { (own(&data), None) }
+        match members.get(data.array.module.as_str()) {
+            Some(members) => (Vec::new(), Some((keep_share(&mut data, members), data))),
+            None => (own(&data), None),
+        }
     })?;
-    let (mut fits, mut pools) = (Vec::new(), BTreeMap::<String, ArrayData<'_>>::new());
+    let (mut fits, mut pools) = (Vec::new(), BTreeMap::<String, (bool, ArrayData<'_>)>::new());
     for (own_fits, member) in outcomes {
         fits.extend(own_fits);
-        let Some(mut member) = member else { continue };
-        if let Some(pool) = pools.get_mut(&member.array.module) {
+        let Some((is_part, mut member)) = member else { continue };
+        if let Some((has_parts, pool)) = pools.get_mut(&member.array.module) {
+            *has_parts |= is_part;
             pool.samples.append(&mut member.samples);
             pool.hours.append(&mut member.hours);
         } else {
-            pools.insert(member.array.module.clone(), member);
+            pools.insert(member.array.module.clone(), (is_part, member));
         }
     }
-    for (module, pool) in pools {
-        fits.extend(fit_array(&pool, options).0.into_iter().map(|fit| Fit { module: Some(module.clone()), ..fit }));
+    for (module, (has_parts, pool)) in pools {
+        for mut fit in fit_array(&pool, options).0 {
+            let is_noted = has_parts && fit.points > 0 && !is_hourly(&fit);
+            fit.notes.extend(is_noted.then(|| "the arrays take turns in giving a day's samples".to_owned()));
+            fits.push(Fit { module: Some(module.clone()), ..fit });
+        }
     }
     Ok(CoefficientsFile { version: FORMAT_VERSION, fit: fits })
 }

@@ -2,6 +2,7 @@
 //! puts into text nodes.
 
 mod performance;
+mod rejects;
 mod rounded;
 
 use std::collections::BTreeMap;
@@ -10,7 +11,7 @@ use std::sync::{Mutex, PoisonError};
 use pvtherm_model::config::Kind;
 use pvtherm_model::physics::FITTED_IRRADIANCE;
 use pvtherm_model::statistics::mean_of;
-use pvtherm_model::tables::{Daily, Reject};
+use pvtherm_model::tables::Daily;
 use pvtherm_model::time::{HOUR, Time};
 use pvtherm_model::{ArrayId, PlantId};
 use pvtherm_sink::SinkError;
@@ -55,19 +56,22 @@ fn series(points: &[Point]) -> Value {
 }
 
 fn quality(data: &ArrayData<'_>) -> Value {
-    let mut by_flags: BTreeMap<pvtherm_model::AllFlags, usize> = BTreeMap::new();
-    data.samples.iter().for_each(|sample| *by_flags.entry(sample.flags).or_default() += 1);
     let mut counts: BTreeMap<String, usize> = BTreeMap::new();
-    for (flags, count) in by_flags {
+    for (flags, count) in &data.counts.by_flags {
         flags.text().split_terminator(',').for_each(|flag| *counts.entry(flag.to_owned()).or_default() += count);
     }
     let totals =
-        [("samples", data.samples.len()), ("valid hours", data.hours.len()), ("hours not valid", data.invalid_hours)];
+        [("samples", data.counts.all), ("valid hours", data.hours.len()), ("hours not valid", data.invalid_hours)];
     let totals = totals
         .into_iter()
         .take(if data.array.kind == Kind::Hcpv { 1 } else { 3 })
         .map(|(name, count)| json!([name, count]));
-    totals.chain(counts.into_iter().map(|(flag, count)| json!([format!("samples with {flag}"), count]))).collect()
+    let thinned =
+        (data.counts.stride() > 1).then(|| json!(["samples that the charts and scores use", data.samples.len()]));
+    totals
+        .chain(thinned)
+        .chain(counts.into_iter().map(|(flag, count)| json!([format!("samples with {flag}"), count])))
+        .collect()
 }
 
 fn details(data: &ArrayData<'_>, points: &[Point], pairs: &[Pair<'_>]) -> Value {
@@ -170,20 +174,11 @@ pub fn render(data: &Data<'_>, title: &str, most_details: usize) -> Result<Strin
         summary["details"] = details.get(&rank).and_then(|text| serde_json::from_str(text).ok()).unwrap_or_default();
         summary
     };
-    let mut rejects: BTreeMap<(String, String), (usize, String)> = BTreeMap::new();
-    data.store.for_each_day(
-        &data.store.files(pvtherm_model::tables::Table::Rejects)?,
-        &Default::default(),
-        |rows: Vec<Reject>| {
-            rows.into_iter()
-                .for_each(|row| rejects.entry((row.source.to_string(), row.origin)).or_insert((0, row.reason)).0 += 1);
-        },
-    )?;
     let content = json!({
         "title": title,
         "performance": performance.into_inner().unwrap_or_else(PoisonError::into_inner).to_json(),
         "arrays": arrays.into_iter().map(with_details).collect::<Value>(),
-        "rejects": rejects.into_iter().take(200).map(|((source, origin), (count, reason))| json!([source, origin, count, reason])).collect::<Value>(),
+        "rejects": rejects::summary(data)?,
     });
     // The crate's first script is plotly.js; the second typesets formulas, which the page has none of.
     let scripts = plotly::Plot::offline_js_sources();
