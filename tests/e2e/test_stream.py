@@ -1,5 +1,6 @@
 """The three services on a real broker: the same rows as `run`, metrics, late data, repair and reloading."""
 
+import os
 import json
 import subprocess
 
@@ -172,3 +173,16 @@ def test_a_changed_fleet_file_is_taken_and_an_invalid_one_refused(stack):
     ingest.send(HEADER + minutes(120, 180) + minutes(120, 180, "barn"))
     stack.wait_rows("hourly", 2, "hour(hour) = 2 AND round((temp_noct - temp_air) * 800 / irradiation) = 40")
     stack.wait_rows("coefficients", 3, "kind = 'configured'")
+
+
+def test_an_edit_while_a_service_starts_is_not_missed(stack):
+    """The coefficients come through a pipe, which holds the service just after it has read the fleet file."""
+    pipe = stack.folder / "coefficients.toml"
+    os.mkfifo(pipe)
+    ingest = stack.configure().start("ingest", "--coefficients", pipe)
+    with pipe.open("w") as coefficients:
+        stack.configure(TWO_PLANTS)
+        (stack.folder / "plain.toml").write_text("version = 1\n")
+        (stack.folder / "plain.toml").replace(pipe)
+        coefficients.write("version = 1\n")
+    wait_for(lambda: ingest.post(HEADER + minutes(0, 1, "barn"))[0] == 200, "the new plant", 30)

@@ -5,11 +5,12 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, anyhow};
 use pvtherm_engine::{Checked, InputAccount};
 use pvtherm_ingest::inspect::{self, Extent, Survey};
+use pvtherm_ingest::live::Access;
 use pvtherm_model::{Channel, Fleet, Readings, Time};
 use pvtherm_report::sheet::Sheet;
 use serde_json::Value;
 
-use crate::terminal::{Bars, print, show_troubles, usage};
+use crate::terminal::{Bars, print, show_troubles, usage, warn};
 use crate::{explain, files};
 
 pub fn init(samples: &[PathBuf], out: Option<&Path>) -> Result<()> {
@@ -58,6 +59,13 @@ fn ranges(survey: &Survey) -> Sheet {
 }
 
 pub fn check(fleet: &Fleet, paths: &[PathBuf], rows: usize) -> Result<()> {
+    pvtherm_sink::check_options(&fleet.settings.sink).map_err(usage)?;
+    match Access::new(fleet) {
+        Err(error) if paths.is_empty() => return Err(usage(error.to_string())),
+        // Whoever tries a mapping on files may well lack the services' secrets.
+        Err(error) => warn(format!("{error}; ingest needs it")),
+        Ok(_) => {}
+    }
     let arrays: usize = fleet.plants.iter().map(|plant| plant.arrays.len()).sum();
     print(format!(
         "The fleet file is valid: {} plants, {arrays} arrays, {} sources.\n",

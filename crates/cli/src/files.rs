@@ -18,8 +18,9 @@ pub fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
         let mut draft = std::path::absolute(path)?;
         draft.parent().map(std::fs::create_dir_all).transpose()?;
         draft.as_mut_os_string().push(format!(".{}.tmp", std::process::id()));
-        std::fs::write(&draft, bytes)?;
-        std::fs::rename(draft, path)
+        std::fs::write(&draft, bytes).and_then(|()| std::fs::rename(&draft, path)).inspect_err(|_| {
+            let _ = std::fs::remove_file(&draft); // It may never have been made.
+        })
     };
     write().map_err(|error| anyhow!("cannot write {}: {error}", path.display()))
 }

@@ -1,16 +1,15 @@
-//! The options that name the fleet's files, and following those files as they change.
+//! The options that name the fleet's files.
 
 use std::path::PathBuf;
-use std::time::{Duration, SystemTime};
 
 use anyhow::Result;
 use clap::Args;
-use pvtherm_bus::Service;
 use pvtherm_engine::Loaded;
-use pvtherm_ingest::live::Access;
 use pvtherm_model::Fleet;
 use pvtherm_model::coefficients::CoefficientsFile;
+use pvtherm_model::config::{Either, SecretSource};
 
+use crate::follow::{Follower, Stamps, stamp};
 use crate::terminal::{usage, warn};
 
 #[derive(Args, Clone)]
@@ -51,55 +50,18 @@ impl FleetFiles {
         Ok(with_warnings_shown(self.files()?.load()?))
     }
 
-    /// The size and time of change of every file that the fleet comes from.
-    fn stamps(&self, fleet: &Fleet) -> Vec<(PathBuf, Option<(u64, SystemTime)>)> {
-        let stamp =
-            |path: PathBuf| (path.clone(), path.metadata().and_then(|file| Ok((file.len(), file.modified()?))).ok());
-        self.files().iter().flat_map(|files| files.paths(fleet)).map(stamp).collect()
-    }
-
-    /// Gives the service each new valid fleet, until it stops. Only a service that `checks_tokens` has their secrets.
-    pub fn follow(&self, service: &Service, checks_tokens: bool) -> Result<()> {
-        let is_current = service.gauge(
-            "pvtherm_config_current",
-            "1 if the fleet file on disk is the one in use, 0 if it was refused.",
-            &[],
-        )?;
-        let is_current = is_current.with_label_values::<&str>(&[]);
-        is_current.set(1);
-        let mut loaded = self.stamps(&service.fleet.get());
-        let mut last_seen = loaded.clone();
-        while !service.is_stopping() {
-            service.pause(Duration::from_millis(500));
-            let old = service.fleet.get();
-            let seen = self.stamps(&service.fleet.get());
-            // A file that is still changing may be half written, and still be valid.
-            if std::mem::replace(&mut last_seen, seen.clone()) != seen || seen == loaded {
-                continue;
+    /// The same for a service, which passes the follower on to its tasks.
+    pub fn load_to_follow(&self) -> Result<(Fleet, Follower)> {
+        let files = self.files()?;
+        let mut stamps = Stamps::new();
+        let fleet = files.load_observed(&mut |path| stamps.extend([(path.to_owned(), stamp(path))]))?;
+        let fleet = with_warnings_shown(fleet);
+        // The secrets are read later.
+        for token in &fleet.settings.token {
+            if let Either::Full(SecretSource::File(path)) = &token.secret {
+                stamps.insert(path.clone(), stamp(path));
             }
-            loaded = seen;
-            let outcome = self
-                .load()
-                .and_then(|fleet| Ok(checks_tokens.then(|| Access::new(&fleet)).transpose().map(|_| fleet)?));
-            let is_valid = outcome.is_ok();
-            match outcome {
-                Ok(fleet) => {
-                    let before = &old.settings;
-                    let after = &fleet.settings;
-                    if (&before.kafka, &before.http, &before.mqtt, &before.sink.options)
-                        != (&after.kafka, &after.http, &after.mqtt, &after.sink.options)
-                    {
-                        tracing::warn!(
-                            "changes to [kafka], [http], [mqtt] and [sink.options] take full effect at the next start"
-                        );
-                    }
-                    tracing::info!(plants = fleet.plants.len(), "loaded the changed fleet file");
-                    service.fleet.set(fleet);
-                }
-                Err(error) => tracing::error!(%error, "the changed fleet file is refused; the old one stays"),
-            }
-            is_current.set(is_valid.into());
         }
-        Ok(())
+        Ok((fleet, Follower { files, loaded: stamps }))
     }
 }

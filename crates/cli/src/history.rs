@@ -40,7 +40,11 @@ pub fn compact(fleet_files: &FleetFiles, arguments: &arguments::Compact) -> Resu
     print(format!(
         "{} files before {before} compacted into {}; {} days of a table were unchanged\n",
         done.files_read, done.files_written, done.unchanged
-    ))
+    ))?;
+    if done.removed > 0 {
+        print(format!("{} days of a table were removed, as {} no longer has them\n", done.removed, arguments.from))?;
+    }
+    Ok(())
 }
 
 pub fn publish(fleet_files: &FleetFiles, arguments: &arguments::Publish) -> Result<()> {

@@ -7,6 +7,7 @@ mod explain;
 mod fetcher;
 mod files;
 mod fleet;
+mod follow;
 mod history;
 mod run;
 mod services;

@@ -21,6 +21,7 @@ use pvtherm_sink::Store;
 use crate::arguments::{self, LogFormat};
 use crate::files;
 use crate::fleet::FleetFiles;
+use crate::follow::Follower;
 use crate::terminal::{Bars, show_troubles, usage};
 
 /// How long a one-off `ingest FILE` waits for a broker before it gives up.
@@ -34,9 +35,13 @@ fn start_logs(arguments: &arguments::Service) {
     if arguments.log_format == LogFormat::Json { logs.json().flatten_event(true).init() } else { logs.init() }
 }
 
-fn start(name: &'static str, files: &FleetFiles, arguments: &arguments::Service) -> Result<(Arc<Service>, Kafka)> {
+fn start(
+    name: &'static str,
+    files: &FleetFiles,
+    arguments: &arguments::Service,
+) -> Result<(Arc<Service>, Kafka, Follower)> {
     start_logs(arguments);
-    let fleet = files.load()?;
+    let (fleet, follower) = files.load_to_follow()?;
     let mut config = fleet.settings.kafka.clone();
     config.brokers = arguments.brokers.clone().unwrap_or(config.brokers);
     tracing::info!(
@@ -45,7 +50,7 @@ fn start(name: &'static str, files: &FleetFiles, arguments: &arguments::Service)
         plants = fleet.plants.len(),
         "starting"
     );
-    Ok((Service::named(name, fleet)?, Kafka::new(&config)?))
+    Ok((Service::named(name, fleet)?, Kafka::new(&config)?, follower))
 }
 
 fn address(arguments: &arguments::Service, usual_port: u16) -> SocketAddr {
@@ -82,25 +87,27 @@ fn supervise(service: &Service, server: Server, tasks: Vec<Task<'_>>) -> Result<
 
 /// A service whose HTTP is only health and metrics.
 fn serve(
-    files: &FleetFiles,
+    follower: Follower,
     service: &Arc<Service>,
     address: SocketAddr,
     work: impl FnOnce() -> Result<(), BusError> + Send,
 ) -> Result<()> {
     let server =
         Server::start(address, service.routes(), None, service.fleet.get().settings.http.read_timeout.duration())?;
-    supervise(service, server, vec![Box::new(|| Ok(work()?)), Box::new(|| files.follow(service, false))])
+    supervise(service, server, vec![Box::new(|| Ok(work()?)), Box::new(|| follower.follow(service, false))])
 }
 
 pub fn process(files: FleetFiles, arguments: &arguments::Service) -> Result<()> {
-    let (service, kafka) = start("process", &files, arguments)?;
-    serve(&files, &service, address(arguments, 9101), || pvtherm_processor::service::run(&service, &kafka))
+    let (service, kafka, follower) = start("process", &files, arguments)?;
+    serve(follower, &service, address(arguments, 9101), || pvtherm_processor::service::run(&service, &kafka))
 }
 
 pub fn sink(files: FleetFiles, arguments: &arguments::Sink) -> Result<()> {
-    let (service, kafka) = start("sink", &files, &arguments.service)?;
+    let (service, kafka, follower) = start("sink", &files, &arguments.service)?;
     let store = Store::open(&arguments.out, &service.fleet.get().settings.sink, true)?;
-    serve(&files, &service, address(&arguments.service, 9102), || pvtherm_sink::service::run(&service, &kafka, &store))
+    serve(follower, &service, address(&arguments.service, 9102), || {
+        pvtherm_sink::service::run(&service, &kafka, &store)
+    })
 }
 
 fn send_files(service: &Service, outlet: &Outlet, paths: &[std::path::PathBuf]) -> Result<()> {
@@ -143,7 +150,7 @@ pub fn fetch(arguments: &arguments::Service) -> Result<()> {
 }
 
 pub fn ingest(files: FleetFiles, arguments: &arguments::Ingest, launch: Option<Launch>) -> Result<()> {
-    let (service, kafka) = start("ingest", &files, &arguments.service)?;
+    let (service, kafka, follower) = start("ingest", &files, &arguments.service)?;
     let fleet = service.fleet.get();
     let outlet = Arc::new(Outlet::new(&service, kafka)?);
     let service = &service;
@@ -197,7 +204,7 @@ pub fn ingest(files: FleetFiles, arguments: &arguments::Ingest, launch: Option<L
         }
         Ok(())
     };
-    let mut tasks: Vec<Task<'_>> = vec![Box::new(watch_broker), Box::new(|| files.follow(service, true))];
+    let mut tasks: Vec<Task<'_>> = vec![Box::new(watch_broker), Box::new(|| follower.follow(service, true))];
     for (name, input) in inputs {
         service.expect_input(&name);
         tasks.push(Box::new(move || {
