@@ -3,6 +3,7 @@
 import datetime
 import importlib
 import importlib.util
+import os
 from typing import Any, Literal
 
 import numpy as np
@@ -23,14 +24,19 @@ def usual_kind(asked: Kind | None = None) -> Kind:
 
 
 def kind_of(frame: object) -> Kind:
-    packages = {base.__module__.partition(".")[0] for base in type(frame).__mro__}
-    return usual_kind(next((kind for kind in KINDS if kind in packages), None))
+    return usual_kind(next((kind for kind in KINDS if kind in _packages(frame)), None))
 
 
-def _zone_name(zone: datetime.tzinfo) -> str | None:
+def zone_name(zone: datetime.tzinfo) -> str | None:
     """None for a zone that has neither an IANA name nor one offset."""
     if name := getattr(zone, "key", None) or getattr(zone, "zone", None):
         return str(name)
+    # dateutil knows a zone only by its file, which is named after it.
+    if isinstance(file := getattr(zone, "_filename", None), str) and not file.startswith("<"):
+        path = os.path.realpath(file) if os.path.isabs(file) and "zoneinfo/" not in file else file
+        name = path.rpartition("zoneinfo/")[2].removeprefix("posix/")
+        if not os.path.isabs(name):
+            return name
     offset = zone.utcoffset(None)
     if offset is None:
         return None
@@ -41,11 +47,13 @@ def _zone_name(zone: datetime.tzinfo) -> str | None:
 def _column(name: str, values: Any) -> tuple[str, str, bytes | tuple[list[str], bytes], str | None]:
     import pandas as pd
 
+    if isinstance(values.dtype, pd.SparseDtype):
+        values = pd.Series(np.asarray(values))
     if isinstance(values.dtype, pd.CategoricalDtype):
         values = values.astype(object).infer_objects()
     if values.dtype.kind == "M":
         times = pd.DatetimeIndex(values)
-        zone = None if times.tz is None else _zone_name(times.tz) or "Etc/Unknown"
+        zone = None if times.tz is None else zone_name(times.tz) or "Etc/Unknown"
         return name, "time", times.to_numpy("datetime64[us]").view("int64").tobytes(), zone
     if values.dtype.kind in "iu" and not values.hasnans:
         return name, "int64", values.to_numpy("int64").tobytes(), None
@@ -78,12 +86,28 @@ def _from_pandas(frame: Any) -> _native.Frame:
     return _native.from_columns([_column(name, values) for name, values in columns])
 
 
+def _from_polars(frame: Any) -> Any:
+    """Polars has types that Arrow lacks, and exports a column of only nulls in a form of its own. Either can be nested in another."""
+    polars = importlib.import_module("polars")
+    columns = []
+    for name, kind in frame.schema.items():
+        if kind == polars.Null:
+            columns.append(frame[name].cast(polars.Float64))
+        elif kind.is_nested() or str(kind) in {"Int128", "UInt128", "Object"}:
+            columns.append(polars.Series(name, [None if value is None else str(value) for value in frame[name].to_list()], polars.String))
+    return frame.with_columns(columns)
+
+
+def _packages(frame: object) -> set[str]:
+    return {base.__module__.partition(".")[0] for base in type(frame).__mro__}
+
+
 def to_arrow(frame: Any) -> object:
-    if any(base.__module__.partition(".")[0] == "pandas" for base in type(frame).__mro__):
+    if "pandas" in _packages(frame):
         return _from_pandas(frame)
     if not hasattr(frame, "__arrow_c_stream__"):
         raise InputError(f"a {type(frame).__name__} is no frame; give one of pandas, Polars or PyArrow, and collect a lazy one first")
-    return frame
+    return _from_polars(frame) if "polars" in _packages(frame) and hasattr(frame, "schema") else frame
 
 
 def from_arrow(frame: _native.Frame, kind: Kind) -> Any:

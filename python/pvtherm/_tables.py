@@ -2,14 +2,16 @@
 
 import datetime
 import json
+import math
 import os
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from pvtherm import _native
-from pvtherm._frames import Kind, from_arrow, kind_of, to_arrow, usual_kind
+from pvtherm._frames import Kind, from_arrow, kind_of, to_arrow, usual_kind, zone_name
 from pvtherm._pandas import to_pandas
-from pvtherm.errors import ConfigError
+from pvtherm.errors import ConfigError, PvthermWarning
 
 Path = str | os.PathLike[str]
 Date = str | datetime.date
@@ -51,6 +53,14 @@ class Tables(Mapping[str, Any]):
     def __repr__(self) -> str:
         return f"Tables({', '.join(self)})\n{self._results.explanation}".rstrip()
 
+    def __getstate__(self) -> dict[str, Any]:
+        # The frames that were handed out go along, as their user may have changed them.
+        return {"results": self._results.to_pickled(), "kind": self._kind, "frames": self._frames}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._results, self._kind = _native.Results.from_pickled(state["results"]), state["kind"]
+        self._frames, self._originals = dict(state["frames"]), {}
+
 
 def choose(plant: str | Iterable[str] | None, since: Date | None, until: Date | None) -> Chosen:
     def date(day: Date | None) -> str | None:
@@ -61,9 +71,20 @@ def choose(plant: str | Iterable[str] | None, since: Date | None, until: Date | 
     return None if plant is None else [plant] if isinstance(plant, str) else list(plant), date(since), date(until)
 
 
-def _plain(value: Any) -> Any:
-    """NumPy's numbers as Python's, and dates and zones by their names."""
-    return value.tolist() if hasattr(value, "tolist") else str(value)
+def _plain(key: str, value: Any) -> Any:
+    """The setting `key` as JSON holds it: NumPy's numbers as Python's, and dates and zones by their names."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Mapping):
+        return {str(name): _plain(f"{key}.{name}".removeprefix("."), each) for name, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(key, each) for each in value]
+    if isinstance(value, datetime.tzinfo):
+        if name := zone_name(value):
+            return name
+        raise ConfigError(f'{key}: {value!r} has no IANA name; give one, such as "Europe/Madrid"')
+    if isinstance(value, float) and not math.isfinite(value):
+        raise ConfigError(f"{key} is {value}; give a finite number, or None or nothing for a value that is not known")
+    return value if value is None or isinstance(value, str | int | float) else str(value)
 
 
 def estimate(
@@ -84,7 +105,7 @@ def estimate(
     Returns:
         Frames of the kind that went in.
     """
-    arguments = json.dumps({"timezone": timezone, "kind": kind, **keys}, default=_plain)
+    arguments = json.dumps(_plain("", {"timezone": timezone, "kind": kind, **keys}))
     return Tables(_native.estimate(to_arrow(frame), arguments, coefficients), kind_of(frame))
 
 
@@ -136,10 +157,25 @@ def read(
     return from_arrow(_native.open(os.fspath(place), config, None).table(table, choose(plant, since, until)), usual_kind(frames))
 
 
+def _to_midpoints(tables: Tables, plant: str) -> list[int]:
+    """The microseconds from a stamp to its sample, for each way in which the plant's sources label their rows.
+
+    A sample has the time of its irradiance, so where the sources differ, only those that send irradiance count.
+    """
+    by_source = tables._results.to_midpoints(plant)
+    if len(set(by_source.values())) > 1:
+        readings = from_arrow(tables._results.table("readings", EVERYTHING), "pandas")
+        for channel in ["poa_global", "dni", "ghi"]:
+            if senders := set(readings["source"][readings[channel].notna()]):
+                return sorted({by_source.get(source, 0) for source in senders})
+    return sorted(set(by_source.values()))
+
+
 def cell_temperature(tables: Tables, index: Any = None) -> Any:
     """One array's cell temperature (°C) as a pandas Series, which pvlib's ModelChain takes as the column `cell_temperature`.
 
-    With `index`, a DatetimeIndex with a zone, it has those times, and NaN where there is no sample. The times of means are their midpoints.
+    With `index`, a DatetimeIndex with a zone, it has those times, and NaN where there is no sample. For means, the index can have the
+    stamps that went in, which start or end each interval, or the intervals' midpoints. Without an index, it has the midpoints.
     """
     import pandas as pd
 
@@ -148,6 +184,13 @@ def cell_temperature(tables: Tables, index: Any = None) -> Any:
     if len(samples[["plant", "array"]].drop_duplicates()) > 1:
         raise ConfigError("the tables are of several arrays; take temp_cell_estimate from the rows of one")
     series = samples.set_index("time")["temp_cell_estimate"].rename("cell_temperature")
-    if index is not None and index.tz is None:
+    if index is None:
+        return series
+    if index.tz is None:
         raise ConfigError("the index has no zone; give it one with tz_localize")
-    return series if index is None else series.reindex(index)
+    shifts = [0, *(_to_midpoints(tables, samples["plant"].iloc[0]) if len(samples) else [])]
+    times = max((index + pd.Timedelta(microseconds=shift) for shift in shifts), key=lambda times: times.isin(series.index).sum())
+    if len(index) and not times.isin(series.index).any():
+        span = f"they run from {series.index.min()} to {series.index.max()}" if len(series) else "there are none"
+        warnings.warn(f"no time of the index is that of a sample, so every value is NaN; {span}", PvthermWarning, stacklevel=2)
+    return series.reindex(times).set_axis(index)

@@ -1,7 +1,9 @@
 """The installed Python package. tests/e2e/test_package.py runs these."""
 
+import datetime
 import io
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -9,6 +11,7 @@ import threading
 import warnings
 from pathlib import Path
 
+import dateutil.tz
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -261,3 +264,67 @@ def test_fit_evaluate_and_report_equal_the_commands_and_a_report_shows_in_a_note
         inner = page.frame_locator("iframe")
         inner.locator("#array .chart .trace").first.wait_for()
         assert inner.locator("h1").inner_text() == '"</iframe>'
+
+
+@pytest.mark.parametrize("label", ["start", "middle", "end"])
+def test_cell_temperature_takes_the_stamps_of_means(label):
+    frame = weather(days=2, step="15min")
+    tables = pvtherm.estimate(frame, source={"time": {"label": label, "interval": "15m"}}, **KEYS)
+    expected = tables["flat_samples"].set_index("time")["temp_cell_estimate"]
+    assert expected.notna().all()
+    for index in [frame.index, expected.index]:
+        found = pvtherm.cell_temperature(tables, index)
+        assert found.index.equals(index) and found.tolist() == expected.tolist()
+    with pytest.warns(pvtherm.PvthermWarning, match="every value is NaN"):
+        pvtherm.cell_temperature(tables, frame.index + pd.Timedelta(minutes=1))
+
+
+@pytest.mark.parametrize("is_stored", [False, True])
+def test_tables_are_pickled_whole_and_without_secrets(tmp_path, is_stored):
+    (tmp_path / "fleet.toml").write_text(FLEET + "[[token]]\nsecret = 'sesame'\nplants = ['*']\n")
+    pvtherm.fit(pvtherm.estimate(weather(), **KEYS), out=tmp_path / "fitted.toml")
+    out = tmp_path / "out" if is_stored else None
+    tables = pvtherm.run(tmp_path / "fleet.toml", weather(), out=out, coefficients=tmp_path / "fitted.toml")
+    tables["daily"]["mine"] = 1
+    pickled, scores = pickle.dumps(tables), pvtherm.evaluate(tables)["scores"]
+    for name in ["fleet.toml", "fitted.toml"]:
+        (tmp_path / name).unlink()
+    again = pickle.loads(pickled)
+    for name in tables:
+        pd.testing.assert_frame_equal(again[name], tables[name])
+    pd.testing.assert_frame_equal(pvtherm.evaluate(again)["scores"], scores)
+    assert repr(again) == repr(tables) and b"sesame" not in pickled and "file" in set(scores["coefficients"])
+
+
+ONE_HOUR = datetime.timedelta(hours=1)
+ZONES = [
+    (datetime.timezone(ONE_HOUR), "+01:00"),
+    (dateutil.tz.tzoffset("CET", ONE_HOUR), "+01:00"),
+    (dateutil.tz.gettz("Europe/Madrid"), "Europe/Madrid"),
+]
+
+
+@pytest.mark.parametrize(("zone", "name"), ZONES, ids=["fixed", "dateutil's fixed", "dateutil"])
+def test_a_zone_is_taken_as_an_object_too(zone, name):
+    frame = weather(days=2)
+    expected = pvtherm.estimate(frame, timezone=name, **KEYS)["daily"]
+    pd.testing.assert_frame_equal(pvtherm.estimate(frame, timezone=zone, **KEYS)["daily"], expected)
+    pd.testing.assert_frame_equal(pvtherm.estimate(frame.tz_convert(zone), **KEYS)["daily"], expected)
+
+
+def test_sparse_columns_and_the_types_of_polars_alone_are_read():
+    frame = weather(days=2).round()
+    expected = pvtherm.estimate(frame, **KEYS)["hourly"]["temp_estimate"].tolist()
+    sparse = frame.astype({"poa_global": pd.SparseDtype(float, 0), "power": pd.SparseDtype(int, 0)})
+    odd = pl.from_pandas(frame.reset_index(names="time")).with_columns(
+        pl.col("poa_global").cast(pl.Int128), nothing=None, serial=pl.lit(2**100, pl.Int128), lists=pl.lit([None], pl.List(pl.Null))
+    )
+    for given in [sparse, odd]:
+        assert list(pvtherm.estimate(given, **KEYS)["hourly"]["temp_estimate"]) == expected
+
+
+def test_a_setting_that_is_nan_is_named():
+    with pytest.raises(pvtherm.ConfigError, match="^noct is nan"):
+        pvtherm.estimate(weather(days=1), noct=np.float64("nan"))
+    with pytest.raises(pvtherm.ConfigError, match=r"^ranges\.temp_air is inf"):
+        pvtherm.estimate(weather(days=1), ranges={"temp_air": [0, float("inf")]})

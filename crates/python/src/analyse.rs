@@ -69,8 +69,7 @@ pub fn evaluate(
     training: Training,
     fit_at: Option<String>,
 ) -> PyResult<String> {
-    let Fleets { configured, files, .. } = fleets(results)?;
-    let file = files.load_coefficients().map_err(raised)?.value;
+    let Fleets { configured, coefficients, .. } = fleets(results)?;
     let home = fit_at
         .as_deref()
         .map(|name| configured.require_plant(name).map(|plant| plant.id))
@@ -80,7 +79,7 @@ pub fn evaluate(
         plants.extend(fit_at);
     }
     let sheets = with_data(python, results, configured, chosen, |data| {
-        pvtherm_report::evaluate::evaluate(data, file.as_ref(), home, options(training))
+        pvtherm_report::evaluate::evaluate(data, coefficients.as_ref(), home, options(training))
     })?;
     Ok(sheets.iter().map(|sheet| (sheet.name, sheet.to_json())).collect::<serde_json::Value>().to_string())
 }

@@ -50,10 +50,9 @@ impl Frame {
 
 /// There is at least one batch, which tells the columns.
 pub fn batches_of(frame: &Bound<'_, PyAny>) -> PyResult<Vec<RecordBatch>> {
-    let reader = RecordBatchStreamReader::from_pyarrow_bound(frame)?;
+    let unreadable = |cause: String| InputError::new_err(format!("the frame cannot be read: {cause}"));
+    let reader = RecordBatchStreamReader::from_pyarrow_bound(frame).map_err(|error| unreadable(error.to_string()))?;
     let empty = RecordBatch::new_empty(reader.schema());
-    let batches = reader
-        .collect::<Result<Vec<_>, _>>()
-        .map_err(|error| InputError::new_err(format!("the frame cannot be read: {error}")))?;
+    let batches = reader.collect::<Result<Vec<_>, _>>().map_err(|error| unreadable(error.to_string()))?;
     Ok(if batches.is_empty() { vec![empty] } else { batches })
 }

@@ -7,6 +7,7 @@ use arrow_array::RecordBatch;
 use pvtherm_engine::{
     Account, FleetFiles, Input, InputAccount, RunOptions, Summary, run_in_memory_packed, without_runs,
 };
+use pvtherm_model::coefficients::CoefficientsFile;
 use pvtherm_model::config::ConfigError;
 use pvtherm_model::ids::suggest;
 use pvtherm_model::tables::Table;
@@ -19,6 +20,7 @@ use pyo3::prelude::*;
 use crate::errors::{InputError, raised, warn};
 use crate::frame::{Frame, batches_of};
 use crate::one_array;
+use crate::pickled::Pickled;
 use crate::work::work;
 
 /// The plants, and the first and last UTC date.
@@ -38,7 +40,7 @@ pub fn selection((plants, since, until): Chosen) -> PyResult<Selection> {
     Ok(Selection { plants: plants.map(|names| names.iter().map(|name| PlantId::from(name.as_str())).collect()), days })
 }
 
-enum Place {
+pub enum Place {
     Memory(BTreeMap<Table, Vec<RecordBatch>>),
     Stored(String),
 }
@@ -46,27 +48,27 @@ enum Place {
 /// A job's tables, and the fleet that they are of.
 #[pyclass(frozen, module = "pvtherm._native")]
 pub struct Results {
-    place: Place,
+    pub place: Place,
     pub fleet: Option<Fleets>,
     /// What each array was given, and what came of it.
     #[pyo3(get)]
-    explanation: String,
+    pub explanation: String,
 }
 
 /// A fleet as its file has it, and with fitted coefficients in place.
 pub struct Fleets {
     pub configured: Fleet,
     pub fitted: Fleet,
-    pub files: FleetFiles,
+    pub coefficients: Option<CoefficientsFile>,
 }
 
 impl Fleets {
     fn new(python: Python<'_>, configured: Fleet, files: FleetFiles) -> PyResult<Self> {
         let mut fitted = configured.clone();
         let coefficients = files.load_coefficients().map_err(raised)?;
-        let unused = coefficients.value.map(|file| file.apply(&mut fitted)).transpose().map_err(raised)?;
+        let unused = coefficients.value.as_ref().map(|file| file.apply(&mut fitted)).transpose().map_err(raised)?;
         warn(python, coefficients.warnings.into_iter().chain(unused.into_iter().flatten().take(1)))?;
-        Ok(Self { configured, fitted, files })
+        Ok(Self { configured, fitted, coefficients: coefficients.value })
     }
 
     fn load(python: Python<'_>, config: PathBuf, coefficients: Option<PathBuf>) -> PyResult<Self> {
@@ -107,6 +109,21 @@ impl Results {
     #[classattr]
     fn names() -> Vec<&'static str> {
         Table::ALL.map(Table::name).into()
+    }
+
+    /// For each source of means that can send for the plant: the microseconds from a stamp to its interval's middle.
+    fn to_midpoints(&self, plant: &str) -> BTreeMap<&'static str, i64> {
+        let plant = self.fleet.as_ref().and_then(|fleets| fleets.configured.plant(plant));
+        plant.iter().flat_map(|plant| &plant.source_rules).map(|rules| (rules.id.as_str(), rules.to_midpoint)).collect()
+    }
+
+    fn to_pickled(&self, python: Python<'_>) -> PyResult<Pickled> {
+        python.detach(|| Pickled::of(self))
+    }
+
+    #[staticmethod]
+    fn from_pickled(python: Python<'_>, pickled: Pickled) -> PyResult<Self> {
+        python.detach(|| pickled.into_results())
     }
 
     /// Only stored tables can be narrowed by `chosen`.

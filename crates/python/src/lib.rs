@@ -7,6 +7,7 @@ mod jobs;
 mod models;
 mod numpy;
 mod one_array;
+mod pickled;
 mod work;
 
 use pyo3::prelude::*;

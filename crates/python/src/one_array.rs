@@ -8,6 +8,8 @@ use pvtherm_model::config::ConfigError;
 use serde_json::{Map, Value, json};
 
 pub const INPUT: &str = "frame";
+/// What `_frames.py` calls a zone that has neither an IANA name nor one offset.
+const UNNAMED_ZONE: &str = "Etc/Unknown";
 const PLANT_KEYS: [&str; 6] = ["timezone", "latitude", "longitude", "altitude", "aod550", "wind_height"];
 const SECTIONS: [&str; 5] = ["ranges", "samples", "hourly", "daily", "calibration"];
 
@@ -19,7 +21,7 @@ fn first_name(batches: &[RecordBatch], column: &str) -> Option<String> {
 
 fn zone_of(batches: &[RecordBatch]) -> Option<String> {
     match batches.first()?.column_by_name("time")?.data_type() {
-        DataType::Timestamp(_, zone) => zone.as_deref().map(str::to_owned),
+        DataType::Timestamp(_, zone) => zone.as_deref().filter(|zone| *zone != UNNAMED_ZONE).map(str::to_owned),
         _ => None,
     }
 }
@@ -53,7 +55,7 @@ pub fn fleet(mut keys: Map<String, Value>, batches: &[RecordBatch]) -> Result<Fl
         owner[key] = value;
     }
     if plant.get("timezone").is_none() {
-        let advice = "the frame's times have no zone; give timezone=, such as \"Europe/Madrid\" or \"+01:00\"";
+        let advice = "the frame's times have no zone, or one without a name; give timezone=, such as \"Europe/Madrid\" or \"+01:00\"";
         plant["timezone"] = zone_of(batches).ok_or_else(|| ConfigError(advice.to_owned()))?.into();
     }
     plant["array"] = json!([array]);
