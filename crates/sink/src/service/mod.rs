@@ -25,7 +25,6 @@ use rdkafka::{Message, Offset, TopicPartitionList};
 
 use self::lane::{Buffered, Lane};
 use self::last_files::{LastFiles, table_of};
-use crate::layout::PRIVATE;
 use crate::ownership::Owner;
 use crate::{SinkError, Store, encode};
 
@@ -81,7 +80,7 @@ fn check_store(store: &Store) -> Result<(), BusError> {
     match Owner::Sink.claim(store) {
         Err(SinkError::Refused(cause)) => Err(BusError::Setting(cause)),
         Err(error) => Err(error.into()),
-        Ok(()) => Ok(store.put(&format!("{PRIVATE}/write-test"), b"The sink writes this at each start.\n".to_vec())?),
+        Ok(()) => Ok(store.check_writable()?),
     }
 }
 

@@ -115,6 +115,16 @@ impl Store {
         self.runtime.block_on(upload::to_folder(&self.objects, &path, bytes.into(), &draft_name))
     }
 
+    /// Fails unless it may write. A folder is left as it was, and a cloud store gets one small file.
+    pub fn check_writable(&self) -> Result<(), SinkError> {
+        match &self.folder {
+            Some(folder) => Ok(tempfile::tempfile_in(folder).map(drop)?),
+            None => {
+                self.put(&format!("{}/write-test", layout::PRIVATE), b"The sink writes this at each start.\n".to_vec())
+            }
+        }
+    }
+
     /// `None` if there is no such file.
     pub fn get(&self, path: &str) -> Result<Option<Bytes>, SinkError> {
         match self.runtime.block_on(async { self.objects.get(&Path::from(path)).await?.bytes().await }) {
