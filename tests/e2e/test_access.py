@@ -74,7 +74,8 @@ def test_a_topic_that_may_be_described_but_not_read_is_no_healthy_input(guarded)
     topic = their_topic(guarded)
     allow(guarded, topic, AclOperation.DESCRIBE)
     ingest = guarded.configure().start("ingest", "--topic", topic)
-    wait_for(lambda: "Read" in request(f"{ingest.url}/readyz")[1], "the cause", 60)
+    wait_for(lambda: "grant Read" in ingest.log.read_text(), "the cause", 60)
+    assert request(f"{ingest.url}/readyz")[0] == 503
     assert [sample.value for sample in ingest.samples("pvtherm_ingest_input_up")] == [0]
     allow(guarded, topic, AclOperation.READ)
     ingest.ready()

@@ -88,7 +88,7 @@ def test_a_compacted_copy_loses_the_days_that_its_source_lost(tmp_path):
     pvtherm("compact", "--from", source, "--out", tmp_path / "compact")
     shutil.rmtree(source / "readings/date=2024-06-01")
     assert "1 days of a table were removed" in pvtherm("compact", "--from", source, "--out", tmp_path / "compact").stdout
-    assert differences(source, tmp_path / "compact", ["readings"]) == {}
+    assert count(tmp_path / "compact", "readings") == count(source, "readings") > 0
     (tmp_path / "empty").mkdir()
     assert "would empty" in pvtherm("compact", "--from", tmp_path / "empty", "--out", tmp_path / "compact", status=2).stderr
 

@@ -1,7 +1,7 @@
 """The three services on a real broker: the same rows as `run`, metrics, late data, repair and reloading."""
 
-import os
 import json
+import os
 import subprocess
 
 import pytest

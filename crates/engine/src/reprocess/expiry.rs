@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
 
 use pvtherm_model::ids::SetId;
-use pvtherm_model::tables::{Daily, Row, Table, require_column};
+use pvtherm_model::tables::{CoefficientSet, Daily, Row, Table, require_column};
 use pvtherm_model::time::{Day, HOUR};
 use pvtherm_model::{Fleet, Plant, PlantId, Time};
 use pvtherm_sink::{Selection, SinkError, Store, StoredFile, latest};
@@ -16,6 +16,8 @@ use super::coverage::Coverage;
 
 /// A day that was stored under another time zone can lie this far from today's bounds of its date.
 const FURTHEST_ZONE_MOVE: i64 = 26 * HOUR;
+/// Within that margin of any reading, a day's own row cannot tell whether it has expired. That reaches this many dates.
+const DAYS_NEAR_READINGS: i32 = 3;
 const SAMPLE_TABLES: [Table; 3] = [Table::FlatSamples, Table::HcpvSamples, Table::Junction];
 
 /// What a plant's stored results show. Both are UTC dates.
@@ -47,6 +49,7 @@ impl Inspection<'_> {
         let configured = self.configured_sets();
         let of_date = |files: &[StoredFile]| match (files[0].table, edges.get(&files[0].day)) {
             (Table::Daily, _) => self.inspect_days(files, &configured),
+            (Table::Coefficients, _) => Ok((Vec::new(), self.inspect_sets(files)?)),
             (table, Some(plants)) if SAMPLE_TABLES.contains(&table) => {
                 Ok((self.inspect_samples(files, plants)?, Vec::new()))
             }
@@ -65,13 +68,13 @@ impl Inspection<'_> {
         Ok(by_plant)
     }
 
-    /// The dates on either side of each start and end of a plant's readings. Only these can be expired in part.
+    /// The dates on either side of each start and end of a plant's readings. Their samples tell whether they have expired.
     fn plants_by_edge(&self) -> BTreeMap<Day, Vec<PlantId>> {
         let mut edges: BTreeMap<Day, Vec<PlantId>> = BTreeMap::new();
         for (plant, coverage) in self.coverage {
-            let near = |date: Day| [-1, 0, 1].map(|step| Day(date.0 + step));
-            let is_edge = |date: &Day| !near(*date).into_iter().all(|date| coverage.has_on_time(date));
-            for date in coverage.dates().flat_map(near).filter(is_edge).collect::<BTreeSet<_>>() {
+            let within = |days: i32| move |date: Day| (date.0 - days..=date.0 + days).map(Day);
+            let is_edge = |date: &Day| !within(1)(*date).all(|date| coverage.has_on_time(date));
+            for date in coverage.dates().flat_map(within(DAYS_NEAR_READINGS)).filter(is_edge).collect::<BTreeSet<_>>() {
                 edges.entry(date).or_default().push(*plant);
             }
         }
@@ -103,6 +106,15 @@ impl Inspection<'_> {
             }
         }
         Ok(expired.into_iter().map(|plant| (plant, files[0].day)).collect())
+    }
+
+    /// The day on which an edit reached the stream has the new set in its own row, and the old one in its first hours.
+    fn inspect_sets(&self, files: &[StoredFile]) -> Result<Found, SinkError> {
+        let selection = Selection::default().of_plants(self.coverage.keys().copied());
+        let sets =
+            CoefficientSet::from_batch(&latest(Table::Coefficients, &self.store.batches(files, &selection)?, false)?)?;
+        let edits = sets.iter().filter(|set| set.kind.as_str() == "configured" && set.revision == 0);
+        Ok(edits.map(|set| (set.plant, files[0].day)).collect())
     }
 
     /// Returns the expired dates, and those with other coefficients.

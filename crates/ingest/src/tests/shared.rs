@@ -11,7 +11,8 @@ fn each_source_gets_what_it_would_alone_and_one_that_fails_stops_no_other() {
     let channels = ["dni = 'East / G'", "temp_air = 'Air'", "dni = 'West / G'", "dni = 'North / G'", "wind_speed = 5"];
     let source = |(number, channel)| format!("[[source]]\nid = 's{number}'\nplant = 'p'\nchannels = {{ {channel} }}\n");
     let sources: String = channels.iter().enumerate().map(source).collect();
-    let fleet = Fleet::parse("fleet.toml", &format!("[[plant]]\nid = 'p'\ntimezone = 'UTC'\n{sources}")).unwrap();
+    let fleet =
+        Fleet::parse("fleet.toml", &format!("[[plant]]\nid = 'p'\ntimezone = 'UTC'\narray = []\n{sources}")).unwrap();
     // Several chunks, with a decimal comma in one column, and rows that are quoted, short, long or without a time.
     let mut text = "time;East;West;Air;Wind\n;G;G;;\n".to_owned();
     for row in 0..50_000 {
