@@ -128,6 +128,7 @@ impl LivePlant {
         if let Some(plant) = plant.filter(|plant| plant.digest() != self.plant().digest()) {
             self.end_removed_arrays(plant, now, tables);
             self.core.adopt(plant.clone());
+            self.watermark.forget_removed_arrays(plant);
         }
         let was_removed = std::mem::replace(&mut self.is_removed, plant.is_none());
         if was_removed != self.is_removed && self.watermark.is_idle {

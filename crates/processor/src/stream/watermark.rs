@@ -53,6 +53,7 @@ impl Watermark {
                 self.is_idle = false;
                 self.loggers.retain(|logger| self.time - logger.progress < RETIRED);
                 self.loggers.iter_mut().for_each(|logger| (logger.is_silent, logger.heard_at) = (false, Some(now)));
+                self.forget_removed_arrays(plant);
             }
             let Stream { array, source, .. } = streams[columns.stream[row as usize] as usize];
             let interval = columns.interval[row as usize];
@@ -99,6 +100,12 @@ impl Watermark {
         if let (false, Some(slowest)) = (self.awaits_unheard, slowest) {
             self.time = self.time.max(slowest - plant.rules.lateness);
         }
+    }
+
+    /// Stops waiting for the loggers of arrays that `plant` no longer has.
+    pub fn forget_removed_arrays(&mut self, plant: &Plant) {
+        let is_removed = |array: ArrayId| !array.as_str().is_empty() && plant.array_index(array.as_str()).is_none();
+        self.loggers.iter_mut().filter(|logger| is_removed(logger.array)).for_each(|logger| logger.is_silent = true);
     }
 
     /// Stops waiting for any logger, to bound what is held for a plant.
