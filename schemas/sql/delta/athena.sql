@@ -43,7 +43,7 @@ FROM daily GROUP BY 1, 2, 3;
 
 -- Which sensors need a visit?
 CREATE OR REPLACE VIEW open_findings AS
-SELECT "plant", "array", "kind", "channel", "start", max("evidence") AS what_was_seen
+SELECT "plant", "array", "kind", "channel", CAST("start" AS timestamp) AS "start", max("evidence") AS what_was_seen
 FROM events GROUP BY "plant", "array", "kind", "channel", "start" HAVING count("end") = 0;
 
 -- Which senders lose rows, and why?
