@@ -55,10 +55,10 @@ class Tables(Mapping[str, Any]):
 
     def __getstate__(self) -> dict[str, Any]:
         # The frames that were handed out go along, as their user may have changed them.
-        return {"results": self._results.to_pickled(), "kind": self._kind, "frames": self._frames}
+        return {"results": _native.to_pickled(self._results), "kind": self._kind, "frames": self._frames}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._results, self._kind = _native.Results.from_pickled(state["results"]), state["kind"]
+        self._results, self._kind = _native.from_pickled(state["results"]), state["kind"]
         self._frames, self._originals = dict(state["frames"]), {}
 
 

@@ -7,16 +7,19 @@ pub mod group;
 mod health;
 pub mod http;
 pub mod kafka;
+pub mod offset_metadata;
 pub mod producer;
 pub mod scan;
 pub mod secret;
 mod service;
 pub mod tls;
 mod topics;
-pub mod trail;
 
 #[cfg(test)]
 mod tests;
+
+#[doc(hidden)]
+pub mod trail;
 
 pub use service::{FleetHandle, Service};
 

@@ -12,14 +12,14 @@ const PREFIX: &str = "pvtherm/2 from ";
 const MOST_WRITTEN: usize = 128;
 
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Trail {
+pub struct OffsetMetadata {
     /// The offset at which the transaction began.
     pub from: i64,
     /// By partition, the offset of the last message that it wrote, where no state records that.
     pub written: BTreeMap<i32, i64>,
 }
 
-impl Trail {
+impl OffsetMetadata {
     /// `None` for an offset that an earlier release or an operator has set.
     pub fn parse(metadata: &str) -> Option<Self> {
         let mut words = metadata.strip_prefix(PREFIX)?.split(' ');
@@ -39,7 +39,7 @@ impl Trail {
         text
     }
 
-    /// Adds a partition's offset to `list`, with this trail beside it.
+    /// Adds a partition's offset to `list`, with this metadata beside it.
     pub fn add_to(&self, list: &mut TopicPartitionList, place: (&str, i32), offset: i64) -> Result<(), BusError> {
         let mut element = list.add_partition(place.0, place.1);
         element.set_metadata(self.metadata());
@@ -53,10 +53,11 @@ mod tests {
 
     #[test]
     fn a_trail_reads_back_and_fits_a_brokers_limit() {
-        let trail = Trail { from: 7, written: BTreeMap::from([(0, 12), (3, 0)]) };
-        assert_eq!(Trail::parse(&trail.metadata()), Some(trail));
-        assert_eq!(Trail::parse(""), None);
-        let longest = Trail { from: i64::MAX, written: (0..500).map(|at| (i32::MAX - at, i64::MAX)).collect() };
+        let offset_metadata = OffsetMetadata { from: 7, written: BTreeMap::from([(0, 12), (3, 0)]) };
+        assert_eq!(OffsetMetadata::parse(&offset_metadata.metadata()), Some(offset_metadata));
+        assert_eq!(OffsetMetadata::parse(""), None);
+        let longest =
+            OffsetMetadata { from: i64::MAX, written: (0..500).map(|at| (i32::MAX - at, i64::MAX)).collect() };
         assert!(longest.metadata().len() <= 4096);
     }
 }

@@ -1,9 +1,9 @@
 //! `pvtherm fit`, `evaluate` and `report`.
 
 use anyhow::Result;
+use pvtherm_engine::{Analysis, FitOptions};
 use pvtherm_model::fit::network::Trainer;
 use pvtherm_model::{Fleet, PlantId};
-use pvtherm_report::{Data, fit::Options};
 use pvtherm_sink::{Selection, Store};
 
 use crate::arguments::{self, Format, Stored, Training};
@@ -27,23 +27,20 @@ pub fn open(fleet: &Fleet, stored: &Stored) -> Result<(Store, Selection)> {
     Ok((Store::open(&stored.from, &fleet.settings.sink, false)?, Selection { plants, days }))
 }
 
-fn options(training: &Training) -> Result<Options> {
+fn options(training: &Training) -> Result<FitOptions> {
     if training.back_propagation.is_some_and(|rate| !(0.001..=1.0).contains(&rate)) {
         return Err(usage("--back-propagation takes a rate from 0.001 to 1"));
     }
     let surface_trainer = training.back_propagation.map_or(Trainer::LevenbergMarquardt, Trainer::BackPropagation);
-    Ok(Options { seed: training.seed, surface_trainer, with_networks: !training.no_networks })
+    Ok(FitOptions { seed: training.seed, surface_trainer, with_networks: !training.no_networks })
 }
 
 pub fn fit(files: &FleetFiles, arguments: &arguments::Fit) -> Result<()> {
     let fleet = files.load_configured()?;
     let (store, selection) = open(&fleet, &arguments.stored)?;
     let bar = progress("fitting", 0);
-    let file = pvtherm_report::fit::fit(
-        &Data::open(&store, &fleet, selection)?,
-        arguments.pooled,
-        options(&arguments.training)?,
-    )?;
+    let file = Analysis { fleet: &fleet, store: &store, selection, is_cancelled: None }
+        .fit(arguments.pooled, options(&arguments.training)?)?;
     drop(bar);
     write_whole(&arguments.out, file.to_toml()?.as_bytes())?;
     print(format!(
@@ -56,12 +53,10 @@ pub fn fit(files: &FleetFiles, arguments: &arguments::Fit) -> Result<()> {
 pub fn evaluate(files: &FleetFiles, arguments: &arguments::Evaluate) -> Result<()> {
     let fleet = files.load_configured()?;
     let file = files.load_coefficients()?;
-    let (store, mut selection) = open(&fleet, &arguments.stored)?;
+    let (store, selection) = open(&fleet, &arguments.stored)?;
     let fit_at = arguments.fit_at.as_deref().map(|name| plant_id(&fleet, name)).transpose()?;
-    selection.plants.iter_mut().for_each(|plants| plants.extend(fit_at));
     let bar = progress("evaluating", 0);
-    let mut sheets = pvtherm_report::evaluate::evaluate(
-        &Data::open(&store, &fleet, selection)?,
+    let mut sheets = Analysis { fleet: &fleet, store: &store, selection, is_cancelled: None }.evaluate(
         file.as_ref(),
         fit_at,
         options(&arguments.training)?,
@@ -86,8 +81,8 @@ pub fn report(files: &FleetFiles, arguments: &arguments::Report) -> Result<()> {
     let fleet = files.load()?;
     let (store, selection) = open(&fleet, &arguments.stored)?;
     let bar = progress("reporting", 0);
-    let page =
-        pvtherm_report::page::render(&Data::open(&store, &fleet, selection)?, &arguments.title, arguments.details)?;
+    let page = Analysis { fleet: &fleet, store: &store, selection, is_cancelled: None }
+        .report(&arguments.title, arguments.details)?;
     drop(bar);
     write_whole(&arguments.out, page.as_bytes())?;
     print(format!("Report: {}\n", arguments.out.display()))

@@ -1,14 +1,13 @@
 //! `pvtherm reprocess`, `compact` and `publish`.
 
 use anyhow::{Result, bail};
-use pvtherm_engine::{EngineError, Part, ReprocessOptions};
+use pvtherm_engine::{EngineError, Part, PublishOptions, ReprocessOptions};
 use pvtherm_model::Fleet;
 use pvtherm_model::time::{DAY, Day};
-use pvtherm_publish::{PublishError, PublishOptions};
 use pvtherm_sink::Store;
 
 use crate::fleet::FleetFiles;
-use crate::terminal::{Bars, print, progress, usage};
+use crate::terminal::{Bars, print};
 use crate::{analyse, arguments};
 
 pub fn reprocess(fleet: &Fleet, arguments: &arguments::Reprocess) -> Result<()> {
@@ -50,12 +49,7 @@ pub fn compact(fleet_files: &FleetFiles, arguments: &arguments::Compact) -> Resu
 pub fn publish(fleet_files: &FleetFiles, arguments: &arguments::Publish) -> Result<()> {
     let (source, target) = open_both(fleet_files, &arguments.from, &arguments.out)?;
     let options = PublishOptions { keep: arguments.keep.0, now: pvtherm_bus::now() };
-    let bar = progress("publishing", pvtherm_model::tables::Table::ALL.len() as u64);
-    let done = match pvtherm_publish::publish(&source, &target, &options, || bar.inc(1)) {
-        Err(PublishError::Refused(cause)) => return Err(usage(cause)),
-        outcome => outcome?,
-    };
-    drop(bar);
+    let done = pvtherm_engine::publish(&source, &target, &options, &Bars::default())?;
     print(format!(
         "{} tables changed, with {} rows written in {} files; {} old files vacuumed\n",
         done.tables_changed, done.rows_written, done.files_written, done.files_vacuumed

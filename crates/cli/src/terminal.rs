@@ -87,6 +87,7 @@ impl Progress for Bars {
             Stage::Processing => "processing",
             Stage::Compacting => "compacting",
             Stage::Fetching => "fetching",
+            Stage::Publishing => "publishing",
         };
         let mut bar = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         drop(bar.take());

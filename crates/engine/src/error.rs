@@ -21,6 +21,8 @@ pub enum EngineError {
     /// The caller's taker of rejects failed.
     #[error("{0}")]
     Caller(Box<dyn std::error::Error + Send + Sync>),
+    #[error(transparent)]
+    Publish(Box<pvtherm_publish::PublishError>),
     /// A server refused, or could not be reached.
     #[error("{0}")]
     Remote(String),

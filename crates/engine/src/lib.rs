@@ -1,6 +1,7 @@
 //! Whole jobs as a library. They return results and typed errors, print nothing, and take the clock as an argument.
 
 mod account;
+mod analyse;
 mod check;
 mod compact;
 mod earlier_runs;
@@ -10,6 +11,8 @@ mod in_memory;
 mod part;
 mod process;
 mod progress;
+mod publish;
+mod read;
 mod reprocess;
 mod run;
 mod spooling;
@@ -22,6 +25,7 @@ mod tests;
 pub use pvtherm_ingest::{Input, Spool};
 
 pub use self::account::{Account, InputAccount};
+pub use self::analyse::{Analysis, FitOptions};
 pub use self::check::{Checked, check};
 pub use self::compact::compact;
 pub use self::error::EngineError;
@@ -29,6 +33,8 @@ pub use self::fleet_files::{FleetFiles, Loaded};
 pub use self::in_memory::{Batches, run_in_memory, run_in_memory_packed, without_runs};
 pub use self::part::Part;
 pub use self::progress::{Progress, Stage, Unwatched};
+pub use self::publish::{PublishOptions, Published, publish};
+pub use self::read::{read_table, store_in_memory};
 pub use self::reprocess::{ReprocessOptions, Reprocessed, reprocess, reprocess_part};
 pub use self::run::{Ran, RunOptions, run};
 pub use self::spooling::spool_inputs;

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use pvtherm_ingest::Spool;
 use pvtherm_model::tables::Tables;
-use pvtherm_model::time::{DAWN, DOOM, Day, PLAUSIBLE};
+use pvtherm_model::time::{Day, MAX_TIME, MIN_TIME, PLAUSIBLE};
 use pvtherm_model::{Columns, Fleet, PlantId, Stream};
 use pvtherm_processor::PlantProcessor;
 use pvtherm_sink::SinkError;
@@ -35,7 +35,7 @@ pub(crate) trait Output: Send {
 
     /// The time from which the plant may have readings that the job does not have.
     fn watermark_of(&self, _plant: PlantId) -> i64 {
-        DOOM
+        MAX_TIME
     }
 
     /// As [`Self::take`], for rows that such readings could still change.
@@ -72,7 +72,7 @@ impl<O: Output> Shard<O> {
                 ));
             }
         }
-        let until = next.map_or(DOOM, Day::start);
+        let until = next.map_or(MAX_TIME, Day::start);
         let reached = std::mem::replace(&mut self.reached, until);
         for (id, plant) in &mut self.plants {
             plant.push(streams, rows.remove(id).unwrap_or_default());
@@ -104,7 +104,7 @@ impl<O: Output> Shard<O> {
     fn finish(mut self) -> Result<(O, Summary), EngineError> {
         for (id, plant) in self.plants {
             let mut unsettled = Tables::default();
-            let is_settled = self.output.watermark_of(id) == DOOM;
+            let is_settled = self.output.watermark_of(id) == MAX_TIME;
             let (counts, explanations) =
                 plant.finish_explained(if is_settled { &mut self.tables } else { &mut unsettled });
             if !is_settled {
@@ -137,7 +137,7 @@ pub(crate) fn process<O: Output>(
             plants: BTreeMap::new(),
             tables: Tables::default(),
             summary: Summary::default(),
-            reached: DAWN,
+            reached: MIN_TIME,
         };
         for (at, &key) in keys.iter().enumerate() {
             let rows = spool.take(key, &streams).map_err(EngineError::Scratch)?.into_iter().collect();

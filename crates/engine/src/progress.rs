@@ -14,6 +14,8 @@ pub enum Stage {
     Compacting,
     /// Grid cells of weather.
     Fetching,
+    /// Tables.
+    Publishing,
 }
 
 /// It is called from any thread.

@@ -6,6 +6,7 @@
 pub mod channel;
 pub mod coefficients;
 pub mod config;
+pub mod findings;
 pub mod fit;
 pub mod flags;
 pub mod fleet;

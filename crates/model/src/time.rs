@@ -12,8 +12,12 @@ pub const DAY: i64 = 24 * HOUR;
 /// Readings lie in the years 1900 to 2199, which keeps all arithmetic on times far from overflow.
 pub const PLAUSIBLE: std::ops::Range<i64> = -25_567 * DAY..84_006 * DAY;
 /// Before and after every plausible time, with room to add a duration.
-pub const DAWN: i64 = i64::MIN / 4;
-pub const DOOM: i64 = i64::MAX / 4;
+pub const MIN_TIME: i64 = i64::MIN / 4;
+pub const MAX_TIME: i64 = i64::MAX / 4;
+#[deprecated = "use MIN_TIME"]
+pub const DAWN: i64 = MIN_TIME;
+#[deprecated = "use MAX_TIME"]
+pub const DOOM: i64 = MAX_TIME;
 
 /// An instant in a table. Hot loops use the bare microseconds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]

@@ -2,7 +2,8 @@
 //!
 //! [`PlantProcessor`] is the deterministic core that `run`, `reprocess` and the service all use. It takes each array
 //! through the stages `align`, `estimate` and `aggregate`, and at the end of each day through `judge` and `learn`.
-//! [`stream`] adds watermarks and snapshots, still without I/O, and [`service`] wraps that in Kafka transactions.
+//! `live` adds a watermark, `stored` is the format of the state, and [`stream`] keeps the plants of a partition, all
+//! without I/O. [`service`] wraps that in Kafka transactions.
 
 mod aggregate;
 mod align;
@@ -11,12 +12,15 @@ mod estimate;
 pub mod explain;
 mod judge;
 mod learn;
+mod live;
 mod plant;
+mod predict;
 pub mod service;
+mod stored;
 pub mod stream;
-mod version_1;
 
 #[cfg(test)]
 mod tests;
 
 pub use plant::{Counts, PlantProcessor};
+pub use predict::{GivenWeather, Prediction};

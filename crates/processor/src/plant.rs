@@ -4,15 +4,14 @@ use std::sync::Arc;
 
 use pvtherm_model::readings::leading_repeats;
 use pvtherm_model::tables::{Event, Tables};
-use pvtherm_model::time::{DAWN, DOOM, Day, HOUR, LocalDay};
+use pvtherm_model::time::{Day, HOUR, LocalDay, MAX_TIME, MIN_TIME};
 use pvtherm_model::{Array, ArrayId, Columns, Plant, Stream};
-use serde::{Deserialize, Serialize};
 
-use crate::aggregate::lumps::{self, Claimant};
+use crate::aggregate::gap_energy::{self, MeteredArray};
 use crate::align::{Aligner, Feed, LONGEST_MEAN, Reach, repeats};
 use crate::array::{ArrayState, Span};
 use crate::explain::{Explanation, Tally, explain};
-use crate::judge::{Finding, Review, Summary};
+use crate::judge::{Context, Finding, Summary};
 
 /// What became of the rows that were pushed. Every row is accepted or a duplicate.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -36,7 +35,7 @@ impl std::ops::AddAssign for Counts {
 
 /// Takes readings in any order, and writes rows once it is told that time has passed. How often that happens, and
 /// how the readings are batched, changes nothing in the rows.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct PlantProcessor {
     pub(crate) plant: Arc<Plant>,
     /// What the `stream` column of `pending` refers to.
@@ -51,14 +50,8 @@ pub struct PlantProcessor {
     pub(crate) latest: i64,
     pub(crate) day: Option<LocalDay>,
     /// The last day under an earlier time zone.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) day_before_move: Option<LocalDay>,
-    /// While messages that format version 1 has processed are replayed: the step of its samples. A replay discards its
-    /// rows, so it must stop at the very row that version stopped at.
-    #[serde(skip)]
-    pub(crate) replayed_step: Option<i64>,
     /// That of the latest [`Self::advance`].
-    #[serde(skip)]
     pub(crate) reach: Reach,
 }
 
@@ -69,11 +62,10 @@ impl PlantProcessor {
             pending: Columns::default(),
             aligner: Aligner::new(&plant),
             arrays: plant.arrays.iter().map(ArrayState::new).collect(),
-            cursor: DAWN,
-            latest: DAWN,
+            cursor: MIN_TIME,
+            latest: MIN_TIME,
             day: None,
             day_before_move: None,
-            replayed_step: None,
             reach: Reach::default(),
             plant,
         }
@@ -85,7 +77,7 @@ impl PlantProcessor {
 
     /// Goes on with a changed description. Arrays keep their state by id, unless their kind changes.
     pub(crate) fn adopt(&mut self, plant: Arc<Plant>) {
-        if plant.zone.name() != self.plant.zone.name() && self.cursor > DAWN {
+        if plant.zone.name() != self.plant.zone.name() && self.cursor > MIN_TIME {
             self.day_before_move = Some(self.day.unwrap_or_else(|| self.day_of(self.cursor - 1)));
         }
         let earlier_place = |array: &Array| {
@@ -93,13 +85,15 @@ impl PlantProcessor {
         };
         let earlier_places: Vec<Option<usize>> = plant.arrays.iter().map(earlier_place).collect();
         let state_of = |(array, place): (&Array, &Option<usize>)| {
-            let new = || ArrayState { last_sample: self.cursor - 1, ..ArrayState::new(array) };
-            let mut state = place.map_or_else(new, |at| self.arrays[at].clone());
-            state.sets_are_stale = true;
-            state.sun = None;
-            state.is_configuration_known = false;
+            let mut state = place.map_or_else(|| ArrayState::new(array), |at| self.arrays[at].clone());
+            if place.is_none() {
+                state.running.last_sample = self.cursor - 1;
+            }
+            state.running.sun = None;
+            state.learned.sets_are_stale = true;
+            state.learned.is_configuration_known = false;
             let is_remounted = place.is_some_and(|at| self.plant.arrays[at].mounting != array.mounting);
-            state.calibrator.reconfigure(array, is_remounted);
+            state.learned.settings.reconfigure(array, is_remounted);
             state
         };
         self.arrays = plant.arrays.iter().zip(&earlier_places).map(state_of).collect();
@@ -122,7 +116,7 @@ impl PlantProcessor {
     /// Rows that end the open findings of every array, for when it leaves the fleet.
     pub(crate) fn removal_events(&self) -> impl Iterator<Item = Event> + '_ {
         self.plant.arrays.iter().zip(&self.arrays).flat_map(move |(array, state)| {
-            let ended = state.findings.open().iter().map(|finding| finding.event("removed", Some(self.cursor)));
+            let ended = state.learned.review.open.0.iter().map(|finding| finding.event("removed", Some(self.cursor)));
             ended.map(|event| Event { plant: self.plant.id, array: array.id, ..event })
         })
     }
@@ -132,7 +126,7 @@ impl PlantProcessor {
     }
 
     pub(crate) fn open_findings(&self) -> impl Iterator<Item = &Finding> {
-        self.arrays.iter().flat_map(|state| state.findings.open())
+        self.arrays.iter().flat_map(|state| &state.learned.review.open.0)
     }
 
     /// Takes rows, which must all be this plant's and not behind the last watermark.
@@ -162,27 +156,35 @@ impl PlantProcessor {
 
     /// Writes everything that is settled now that no reading before `watermark` will come.
     pub fn advance(&mut self, watermark: i64, tables: &mut Tables) -> Counts {
+        let counts = self.take_in(watermark, tables);
+        self.process_until(self.reach.samples, false, tables);
+        counts
+    }
+
+    /// Stores the readings before `watermark`, and finds out how far their signals are final.
+    pub(crate) fn take_in(&mut self, watermark: i64, tables: &mut Tables) -> Counts {
         let counts = self.release(watermark, tables);
+        if watermark == MAX_TIME {
+            self.aligner.end_opening(&self.plant, &self.feeds, None);
+        }
+        self.reach = self.aligner.settle(&self.plant, watermark);
+        counts
+    }
+
+    /// Writes the samples before `horizon`, and the hours and days that they complete. See [`Span::goes_by_midpoint`].
+    pub(crate) fn process_until(&mut self, horizon: i64, goes_by_midpoint: bool, tables: &mut Tables) {
         let plant = self.plant.clone();
         let tolerance = plant.rules.join_tolerance;
-        if watermark == DOOM {
-            self.aligner.end_opening(&plant, &self.feeds, None);
-        }
-        self.reach = self.aligner.settle(&plant, watermark);
-        let mut horizon = self.reach.samples;
-        if let Some(step) = self.replayed_step {
-            self.aligner.force(&plant, &self.feeds, step);
-            horizon = watermark - tolerance;
-        }
         while self.cursor < horizon {
             let next_day =
                 || self.aligner.next_activity(self.cursor).filter(|time| *time < horizon).map(|time| self.day_of(time));
             let Some(day) = self.day.or_else(next_day) else { break };
             if self.day.replace(day).is_none() {
-                self.report_gap(day, tables);
+                for (array, state) in plant.arrays.iter().zip(&mut self.arrays) {
+                    state.review_gap(&plant, array, day.start, tables);
+                }
             }
-            let span =
-                Span { day, range: self.cursor..horizon.min(day.end), goes_by_midpoint: self.replayed_step.is_some() };
+            let span = Span { day, range: self.cursor..horizon.min(day.end), goes_by_midpoint };
             for (place, (array, state)) in plant.arrays.iter().zip(&mut self.arrays).enumerate() {
                 state.process(&plant, array, self.aligner.view(&plant, place), &span, tables);
             }
@@ -193,15 +195,14 @@ impl PlantProcessor {
             }
         }
         // Energy without irradiance is summed by whole hours.
-        let unsummed = self.arrays.iter().map(|state| state.days.integrated_until.max(self.cursor - HOUR));
+        let unsummed = self.arrays.iter().map(|state| state.running.days.integrated_until.max(self.cursor - HOUR));
         self.aligner.drop_before(self.cursor, unsummed.fold(self.cursor - tolerance, i64::min));
-        counts
     }
 
     /// The start of the first day that may still get rows from the readings so far.
     pub fn unwritten_since(&self) -> Option<i64> {
         let waiting_days =
-            self.arrays.iter().filter_map(|state| state.days.closed.first()).map(|closed| closed.day.start);
+            self.arrays.iter().filter_map(|state| state.running.days.closed.first()).map(|closed| closed.day.start);
         let next =
             self.aligner.opening_since().map(|first| first - LONGEST_MEAN).or(self.aligner.next_activity(self.cursor));
         waiting_days.chain(self.day.map(|day| day.start)).chain(next).min()
@@ -215,14 +216,14 @@ impl PlantProcessor {
     /// The same, and explains each array's results over all its readings.
     pub fn finish_explained(mut self, tables: &mut Tables) -> (Counts, Vec<Explanation>) {
         let counts = self.write_rest(tables);
-        (counts, self.explain(|state| &state.all_days))
+        (counts, self.explain(|state| &state.learned.all_days))
     }
 
     pub(crate) fn write_rest(&mut self, tables: &mut Tables) -> Counts {
-        let counts = self.advance(DOOM, tables);
+        let counts = self.advance(MAX_TIME, tables);
         for (array, state) in self.plant.arrays.iter().zip(&mut self.arrays) {
-            state.close_hour_before(DOOM, &self.plant, array, tables);
-            state.write_days(DOOM, &self.plant, array, tables);
+            state.running.close_hour_before(MAX_TIME, &state.learned.context(&self.plant, array), tables);
+            state.write_days(MAX_TIME, &self.plant, array, tables);
         }
         counts
     }
@@ -230,14 +231,14 @@ impl PlantProcessor {
     /// Explains each array's results since the start of its last closed day.
     pub(crate) fn explain_recent(&self) -> Vec<Explanation> {
         let has_enough = self.day.is_none()
-            || self.arrays.iter().any(|state| !state.yesterday.is_empty() || state.today.spans(HOUR));
-        if has_enough && self.cursor > DAWN { self.explain(|state| &state.yesterday) } else { Vec::new() }
+            || self.arrays.iter().any(|state| !state.learned.yesterday.is_empty() || state.running.today.spans(HOUR));
+        if has_enough && self.cursor > MIN_TIME { self.explain(|state| &state.learned.yesterday) } else { Vec::new() }
     }
 
     fn explain(&self, closed_days: impl Fn(&ArrayState) -> &Tally) -> Vec<Explanation> {
         let explain_array = |(array, state): (&Array, &ArrayState)| {
             let mut tally = closed_days(state).clone();
-            tally.merge(&state.today);
+            tally.merge(&state.running.today);
             explain(&self.plant, array, &tally, self.aligner.clock_jump)
         };
         self.plant.arrays.iter().zip(&self.arrays).map(explain_array).collect()
@@ -268,84 +269,63 @@ impl PlantProcessor {
         Counts { accepted: due as u64 - duplicates, duplicates, flagged, late: 0 }
     }
 
-    /// Days without any reading are never opened, so a plant's own outage shows only when it ends.
-    fn report_gap(&mut self, day: LocalDay, tables: &mut Tables) {
-        for (array, state) in self.plant.arrays.iter().zip(&mut self.arrays) {
-            let event = state.findings.note_silence(state.calibrator.footing.light_channel(array), day.start);
-            tables.events.extend(event.map(|event| Event { plant: self.plant.id, array: array.id, ..event }));
-        }
-    }
-
     fn close_day(&mut self, day: LocalDay, tables: &mut Tables) {
         self.day = None;
         let plant = self.plant.clone();
-        let testimonies: Vec<_> =
-            plant.arrays.iter().zip(&mut self.arrays).map(|(array, state)| state.hear(array)).collect();
+        let records: Vec<_> =
+            plant.arrays.iter().zip(&mut self.arrays).map(|(array, state)| state.take_record(array)).collect();
+        let summaries: Vec<Summary> = records.iter().map(|record| record.summary).collect();
         for (place, (array, state)) in plant.arrays.iter().zip(&mut self.arrays).enumerate() {
-            let others = testimonies.iter().enumerate().filter(|(other, _)| *other != place);
-            let neighbours: Vec<Summary> = others.map(|(_, testimony)| testimony.summary).collect();
-            let review = Review {
-                plant: &plant,
-                array,
-                sensor: state.sensor,
-                irradiance: state.calibrator.footing.light_channel(array),
-                basis: state.calibrator.footing.basis,
-                is_light_rough: state.calibrator.footing.is_light_rough(),
-                day,
-                now: self.latest,
-                neighbours: &neighbours,
-                events: Vec::new(),
-            };
-            state.close_day(review, &testimonies[place], self.aligner.view(&plant, place), tables);
+            let context = Context { plant: &plant, array, day, now: self.latest, summaries: &summaries, place };
+            state.close_day(&context, &records[place], self.aligner.view(&plant, place), tables);
         }
-        self.spread_lumps(day.end);
+        self.spread_gap_energies(day.end);
         for (array, state) in plant.arrays.iter().zip(&mut self.arrays) {
             state.write_days(day.end, &plant, array, tables);
         }
         self.lend_calibrations();
     }
 
-    /// A plant's lump is shared only among rated arrays of which none has a meter, as their parts of it are unknown.
-    fn spread_lumps(&mut self, before: i64) {
+    /// What a plant's counter gained over a gap is shared only among rated arrays of which none has a meter, as their parts of it are unknown.
+    fn spread_gap_energies(&mut self, before: i64) {
         let arrays = &self.plant.arrays;
         let all_rated_power: f64 = arrays.iter().map(Array::rated_power).sum();
-        let can_share = !all_rated_power.is_nan() && !self.arrays.iter().any(|state| state.days.has_own_meter);
-        for (owner, lump) in self.aligner.take_lumps(before) {
-            let mut claimants: Vec<Claimant<'_>> = match owner.or((arrays.len() == 1).then_some(0)) {
-                Some(place) => vec![Claimant { days: &mut self.arrays[place].days, share: 1.0 }],
+        let can_share = !all_rated_power.is_nan() && !self.arrays.iter().any(|state| state.running.days.has_own_meter);
+        for (owner, gap_energy) in self.aligner.take_gap_energies(before) {
+            let mut metered_arrays: Vec<MeteredArray<'_>> = match owner.or((arrays.len() == 1).then_some(0)) {
+                Some(place) => vec![MeteredArray { days: &mut self.arrays[place].running.days, share: 1.0 }],
                 None if can_share => {
                     let states = arrays.iter().zip(&mut self.arrays);
                     states
-                        .map(|(array, state)| Claimant {
-                            days: &mut state.days,
+                        .map(|(array, state)| MeteredArray {
+                            days: &mut state.running.days,
                             share: array.rated_power() / all_rated_power,
                         })
                         .collect()
                 }
                 None => continue,
             };
-            lumps::spread(&lump, &self.plant.zone, &mut claimants);
+            gap_energy::spread(&gap_energy, &self.plant.zone, &mut metered_arrays);
         }
     }
 
     /// An array that has learned nothing takes the calibration of the most like one that has.
     fn lend_calibrations(&mut self) {
         let arrays = &self.plant.arrays;
-        for (borrower, array) in arrays.iter().enumerate() {
-            if self.arrays[borrower].calibrator.has_learned() {
-                continue;
-            }
-            let is_mounted_alike =
-                |other: &Array| other.mounting.unwrap_or_default() == array.mounting.unwrap_or_default();
-            let lenders = arrays.iter().zip(&self.arrays).filter(|(other, state)| {
-                other.kind == array.kind && is_mounted_alike(other) && state.calibrator.has_learned()
-            });
+        let (lenders, borrowers): (Vec<usize>, Vec<usize>) =
+            (0..arrays.len()).partition(|place| self.arrays[*place].learned.review.training.has_learned());
+        for borrower in borrowers {
+            let array = &arrays[borrower];
+            let is_alike = |other: &Array| {
+                other.kind == array.kind && other.mounting.unwrap_or_default() == array.mounting.unwrap_or_default()
+            };
             let unlikeness =
                 |other: &Array| (other.module != array.module, other.parameters.noct != array.parameters.noct);
-            if let Some((lender, state)) = lenders.min_by_key(|(other, _)| unlikeness(other)) {
-                let borrowed = state.calibrator.calibration.lent_by(lender.id);
-                self.arrays[borrower].calibrator.adopt(borrowed);
-                self.arrays[borrower].sets_are_stale = true;
+            let alike = lenders.iter().filter(|lender| is_alike(&arrays[**lender]));
+            if let Some(&lender) = alike.min_by_key(|lender| unlikeness(&arrays[**lender])) {
+                let borrowed = self.arrays[lender].learned.settings.calibration.lent_by(arrays[lender].id);
+                self.arrays[borrower].learned.settings.calibration = borrowed;
+                self.arrays[borrower].learned.sets_are_stale = true;
             }
         }
     }

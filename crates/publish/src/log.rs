@@ -110,7 +110,8 @@ impl Log {
     /// Refuses a table whose settings forbid replacing its files, before any file is written for it.
     pub fn check_settings(&self) -> Result<(), PublishError> {
         let properties = self.snapshot.table_properties();
-        let constraint = properties.check_constraints.keys().min().map(|name| format!("delta.constraints.{name}"));
+        let constraint =
+            properties.check_constraints.first().map(|first| format!("delta.constraints.{}", first.name()));
         let obstacle = if properties.append_only == Some(true) {
             "delta.appendOnly"
         } else if properties.enable_change_data_feed == Some(true) {

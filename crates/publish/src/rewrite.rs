@@ -6,7 +6,7 @@ use arrow_array::RecordBatch;
 use pvtherm_model::PlantId;
 use pvtherm_model::tables::{Table, read_column};
 use pvtherm_model::time::Day;
-use pvtherm_sink::shelves::for_each_part;
+use pvtherm_sink::spill::for_each_part;
 use pvtherm_sink::{Selection, SinkError, Store, StoredFile, encode, latest, with_plants};
 
 use crate::changes::Change;

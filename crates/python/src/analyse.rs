@@ -1,11 +1,9 @@
 //! `fit`, `evaluate` and `report`.
 
+use pvtherm_engine::{Analysis, EngineError, FitOptions};
 use pvtherm_model::Fleet;
 use pvtherm_model::config::ConfigError;
 use pvtherm_model::fit::network::Trainer;
-use pvtherm_report::Data;
-use pvtherm_report::fit::Options;
-use pvtherm_sink::SinkError;
 use pyo3::prelude::*;
 
 use crate::errors::{PvthermError, raised};
@@ -15,8 +13,8 @@ use crate::work::work;
 /// The seed, and whether networks are trained.
 type Training = (u64, bool);
 
-fn options((seed, with_networks): Training) -> Options {
-    Options { seed, surface_trainer: Trainer::LevenbergMarquardt, with_networks }
+fn options((seed, with_networks): Training) -> FitOptions {
+    FitOptions { seed, surface_trainer: Trainer::LevenbergMarquardt, with_networks }
 }
 
 fn fleets(results: &Results) -> PyResult<&Fleets> {
@@ -31,7 +29,7 @@ fn with_data<T: Send>(
     results: &Results,
     fleet: &Fleet,
     chosen: Chosen,
-    job: impl FnOnce(&Data<'_>) -> Result<T, SinkError> + Send,
+    job: impl FnOnce(Analysis<'_>) -> Result<T, EngineError> + Send,
 ) -> PyResult<T> {
     for name in chosen.0.iter().flatten() {
         fleet.require_plant(name).map_err(|cause| raised(ConfigError(cause)))?;
@@ -39,7 +37,7 @@ fn with_data<T: Send>(
     let selection = selection(chosen)?;
     work(python, |stop| {
         let store = results.store().map_err(raised)?;
-        Data::open(&store, fleet, selection).and_then(|data| job(&data.cancelled_by(&stop.0))).map_err(raised)
+        job(Analysis { fleet, store: &store, selection, is_cancelled: Some(&stop.0) }).map_err(raised)
     })
 }
 
@@ -52,9 +50,8 @@ pub fn fit(
     training: Training,
     pooled: bool,
 ) -> PyResult<(String, String, String)> {
-    let file = with_data(python, results, &fleets(results)?.configured, chosen, |data| {
-        pvtherm_report::fit::fit(data, pooled, options(training))
-    })?;
+    let file =
+        with_data(python, results, &fleets(results)?.configured, chosen, |data| data.fit(pooled, options(training)))?;
     let failed = |error: &dyn std::fmt::Display| PvthermError::new_err(error.to_string());
     let fits = serde_json::to_string(&file.fit).map_err(|error| failed(&error))?;
     Ok((file.to_toml().map_err(|error| failed(&error))?, pvtherm_report::fit::summary(&file).to_terminal(), fits))
@@ -65,7 +62,7 @@ pub fn fit(
 pub fn evaluate(
     python: Python<'_>,
     results: &Results,
-    mut chosen: Chosen,
+    chosen: Chosen,
     training: Training,
     fit_at: Option<String>,
 ) -> PyResult<String> {
@@ -75,18 +72,13 @@ pub fn evaluate(
         .map(|name| configured.require_plant(name).map(|plant| plant.id))
         .transpose()
         .map_err(|cause| raised(ConfigError(cause)))?;
-    if let Some(plants) = &mut chosen.0 {
-        plants.extend(fit_at);
-    }
     let sheets = with_data(python, results, configured, chosen, |data| {
-        pvtherm_report::evaluate::evaluate(data, coefficients.as_ref(), home, options(training))
+        data.evaluate(coefficients.as_ref(), home, options(training))
     })?;
     Ok(sheets.iter().map(|sheet| (sheet.name, sheet.to_json())).collect::<serde_json::Value>().to_string())
 }
 
 #[pyfunction]
 pub fn report(python: Python<'_>, results: &Results, chosen: Chosen, title: &str, details: usize) -> PyResult<String> {
-    with_data(python, results, &fleets(results)?.fitted, chosen, |data| {
-        pvtherm_report::page::render(data, title, details)
-    })
+    with_data(python, results, &fleets(results)?.fitted, chosen, |data| data.report(title, details))
 }

@@ -5,7 +5,8 @@ use std::path::PathBuf;
 
 use arrow_array::RecordBatch;
 use pvtherm_engine::{
-    Account, FleetFiles, Input, InputAccount, RunOptions, Summary, run_in_memory_packed, without_runs,
+    Account, EngineError, FleetFiles, Input, InputAccount, RunOptions, Summary, read_table, run_in_memory_packed,
+    store_in_memory,
 };
 use pvtherm_model::coefficients::CoefficientsFile;
 use pvtherm_model::config::ConfigError;
@@ -13,14 +14,12 @@ use pvtherm_model::ids::suggest;
 use pvtherm_model::tables::Table;
 use pvtherm_model::time::Day;
 use pvtherm_model::{Fleet, PlantId};
-use pvtherm_sink::layout::{self, Writer};
-use pvtherm_sink::{Selection, SinkError, Store, encode, latest};
+use pvtherm_sink::{Selection, Store};
 use pyo3::prelude::*;
 
 use crate::errors::{InputError, raised, warn};
 use crate::frame::{Frame, batches_of};
 use crate::one_array;
-use crate::pickled::Pickled;
 use crate::work::work;
 
 /// The plants, and the first and last UTC date.
@@ -80,27 +79,14 @@ impl Fleets {
 }
 
 impl Results {
-    pub fn store(&self) -> Result<Store, SinkError> {
-        let tables = match &self.place {
-            Place::Memory(tables) => tables,
+    pub fn store(&self) -> Result<Store, EngineError> {
+        match &self.place {
+            Place::Memory(tables) => store_in_memory(tables),
             Place::Stored(place) => {
                 let settings = self.fleet.as_ref().map(|fleets| fleets.configured.settings.sink.clone());
-                return Store::open(place, &settings.unwrap_or_default(), false);
-            }
-        };
-        let store = Store::in_memory()?;
-        for (&table, batches) in tables.iter().filter(|(table, _)| **table != Table::Readings) {
-            let mut days: BTreeMap<Day, Vec<RecordBatch>> = BTreeMap::new();
-            for batch in without_runs(&table.schema(), batches)? {
-                for (day, rows) in encode::split_by_day(table, &batch)? {
-                    days.entry(day).or_default().push(rows);
-                }
-            }
-            for (day, batches) in days {
-                store.put(&layout::path(table, day, &Writer::Run.name(0, 0)), encode::to_bytes(table, &batches)?)?;
+                Ok(Store::open(place, &settings.unwrap_or_default(), false)?)
             }
         }
-        Ok(store)
     }
 }
 
@@ -117,47 +103,23 @@ impl Results {
         plant.iter().flat_map(|plant| &plant.source_rules).map(|rules| (rules.id.as_str(), rules.to_midpoint)).collect()
     }
 
-    fn to_pickled(&self, python: Python<'_>) -> PyResult<Pickled> {
-        python.detach(|| Pickled::of(self))
-    }
-
-    #[staticmethod]
-    fn from_pickled(python: Python<'_>, pickled: Pickled) -> PyResult<Self> {
-        python.detach(|| pickled.into_results())
-    }
-
     /// Only stored tables can be narrowed by `chosen`.
     fn table(&self, python: Python<'_>, name: &str, chosen: Chosen) -> PyResult<Frame> {
         let unknown = || raised(ConfigError(format!("there is no table {name:?}{}", suggest(name, Self::names()))));
         let table = Table::ALL.into_iter().find(|table| table.name() == name).ok_or_else(unknown)?;
-        let batches = match &self.place {
-            Place::Memory(tables) => tables[&table].clone(),
-            Place::Stored(place) => {
-                let selection = selection(chosen)?;
-                work(python, |stop| {
-                    let store = self.store().map_err(raised)?;
-                    let files = store.files(table).map_err(raised)?;
-                    if files.is_empty()
-                        && store
-                            .entries(Table::Readings.name())
-                            .map_err(raised)?
-                            .1
-                            .iter()
-                            .all(|folder| !folder.starts_with("date="))
-                    {
-                        return Err(InputError::new_err(format!("{place} holds no tables of run, sink or compact")));
-                    }
-                    let days = files
-                        .chunk_by(|a, b| a.day == b.day)
-                        .take_while(|_| !pvtherm_engine::Progress::is_cancelled(stop));
-                    let batches = days
-                        .map(|files| store.batches(files, &selection))
-                        .collect::<Result<Vec<_>, _>>()
-                        .map_err(raised)?;
-                    Ok(vec![latest(table, &batches.concat(), false).map_err(raised)?])
-                })?
-            }
-        };
+        let batches =
+            match &self.place {
+                Place::Memory(tables) => tables[&table].clone(),
+                Place::Stored(place) => {
+                    let selection = selection(chosen)?;
+                    let rows = work(python, |stop| {
+                        self.store().and_then(|store| read_table(&store, table, &selection, stop)).map_err(raised)
+                    })?;
+                    vec![rows.ok_or_else(|| {
+                        InputError::new_err(format!("{place} holds no tables of run, sink or compact"))
+                    })?]
+                }
+            };
         Ok(Frame { schema: table.schema(), batches })
     }
 }

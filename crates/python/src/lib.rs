@@ -32,6 +32,8 @@ mod _native {
     use super::models::model;
     #[pymodule_export]
     use super::numpy::{Numbers, from_columns, to_columns};
+    #[pymodule_export]
+    use super::pickled::{from_pickled, to_pickled};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

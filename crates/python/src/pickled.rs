@@ -78,3 +78,13 @@ impl Pickled {
         Ok(Results { place, fleet, explanation: self.explanation })
     }
 }
+
+#[pyfunction]
+pub fn to_pickled(python: Python<'_>, results: &Results) -> PyResult<Pickled> {
+    python.detach(|| Pickled::of(results))
+}
+
+#[pyfunction]
+pub fn from_pickled(python: Python<'_>, pickled: Pickled) -> PyResult<Results> {
+    python.detach(|| pickled.into_results())
+}

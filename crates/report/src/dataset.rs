@@ -3,12 +3,13 @@
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use pvtherm_model::findings::FindingKind;
 use pvtherm_model::ids::Label;
 use pvtherm_model::tables::{Daily, Derived, Event, FlatSample, HcpvSample, Hourly, Table};
-use pvtherm_model::time::{DOOM, HOUR, LocalDay, Zone};
-use pvtherm_model::{AllFlags, Array, ArrayId, Fleet, Plant, PlantId};
+use pvtherm_model::time::{HOUR, LocalDay, MAX_TIME, Zone};
+use pvtherm_model::{AllFlags, Array, ArrayId, Channel, Fleet, Plant, PlantId};
 use pvtherm_sink::partitioning::Partitioning;
-use pvtherm_sink::shelves::Shelves;
+use pvtherm_sink::spill::SpillBuckets;
 use pvtherm_sink::{Selection, SinkError, Store, StoredFile, latest};
 use rayon::prelude::*;
 
@@ -43,7 +44,7 @@ impl ArrayData<'_> {
         by_finding.into_values().collect()
     }
 
-    /// Blanks the values that a finding condemns, so that no fit learns a fault. Held-out days keep theirs: a score
+    /// Blanks the values that a finding calls wrong, so that no fit learns a fault. Held-out days keep theirs: a score
     /// must not depend on what the product itself chose to distrust.
     pub fn drop_faulty_values(&mut self) {
         let faults: Vec<Event> = self
@@ -61,21 +62,22 @@ impl ArrayData<'_> {
             }
         }
         for fault in faults {
-            let span = fault.start.0..fault.end.map_or(DOOM, |end| end.0);
-            for point in self
-                .samples
-                .iter_mut()
-                .chain(&mut self.hours)
-                .filter(|point| span.contains(&point.time) && !held_out.has(point.day))
-            {
-                match (fault.kind.as_str(), fault.channel.as_str()) {
-                    ("silent", _) | ("clock_shift", "poa_global" | "dni" | "ghi") => {}
-                    ("snow" | "outage", _) => point.irradiance = f64::NAN,
-                    (_, "wind_speed") => point.wind_speed = f64::NAN,
-                    (_, "power") => point.power = f64::NAN,
-                    _ => point.irradiance = f64::NAN,
-                }
-            }
+            let Some((kind, channel)) =
+                FindingKind::named(fault.kind.as_str()).zip(Channel::named(fault.channel.as_str()))
+            else {
+                continue;
+            };
+            // A point without irradiance is in no fit.
+            let blank: fn(&mut Point) = match channel {
+                _ if kind.changes_array() => |point| point.irradiance = f64::NAN,
+                _ if !kind.spoils_values(channel) => continue,
+                Channel::WindSpeed => |point| point.wind_speed = f64::NAN,
+                Channel::Power => |point| point.power = f64::NAN,
+                _ => |point| point.irradiance = f64::NAN,
+            };
+            let span = fault.start.0..fault.end.map_or(MAX_TIME, |end| end.0);
+            let all = self.samples.iter_mut().chain(&mut self.hours);
+            all.filter(|point| span.contains(&point.time) && !held_out.has(point.day)).for_each(blank);
         }
     }
 }
@@ -92,8 +94,12 @@ pub struct Data<'a> {
 type ArrayKey = (PlantId, ArrayId);
 
 /// Passes an array's rows of one table to `add`, in time order.
-fn gather<R: Derived>(shelves: &Shelves<ArrayKey>, key: ArrayKey, mut add: impl FnMut(R)) -> Result<(), SinkError> {
-    for batches in shelves.take_by_period(R::TABLE, key) {
+fn gather<R: Derived>(
+    buckets: &SpillBuckets<ArrayKey>,
+    key: ArrayKey,
+    mut add: impl FnMut(R),
+) -> Result<(), SinkError> {
+    for batches in buckets.take_by_period(R::TABLE, key) {
         let all = latest(R::TABLE, &batches?, false)?;
         for start in (0..all.num_rows()).step_by(ROWS_AT_A_TIME) {
             R::from_batch(&all.slice(start, ROWS_AT_A_TIME.min(all.num_rows() - start)))?
@@ -141,24 +147,24 @@ impl<'a> Data<'a> {
     }
 
     /// Reads each file once.
-    fn shelve(&self) -> Result<Shelves<ArrayKey>, SinkError> {
-        let shelves = Shelves::new()?;
+    fn spill(&self) -> Result<SpillBuckets<ArrayKey>, SinkError> {
+        let buckets = SpillBuckets::new()?;
         // A finding from before the selected days may still be open in them.
         let all_days = Selection { plants: self.selection.plants.clone(), ..Selection::default() };
         for (table, files) in &self.files {
             self.go_on()?;
-            shelves.fill_by_array(
+            buckets.fill_by_array(
                 self.store,
                 files,
                 if *table == Table::Events { &all_days } else { &self.selection },
             )?;
         }
-        Ok(shelves)
+        Ok(buckets)
     }
 
     /// `None` if the array has no samples.
     fn load(
-        shelves: &Shelves<ArrayKey>,
+        buckets: &SpillBuckets<ArrayKey>,
         plant: &'a Plant,
         array: &'a Array,
     ) -> Result<Option<ArrayData<'a>>, SinkError> {
@@ -166,7 +172,7 @@ impl<'a> Data<'a> {
         let (samples, counts, hours, days, events) = Default::default();
         let mut data = ArrayData { plant, array, samples, counts, hours, invalid_hours: 0, days, events };
         let mut point_at = dated(&plant.zone);
-        gather(shelves, key, |row: FlatSample| {
+        gather(buckets, key, |row: FlatSample| {
             let sample = Point {
                 irradiance: row.poa_global,
                 temp_air: row.temp_air,
@@ -178,7 +184,7 @@ impl<'a> Data<'a> {
             };
             data.counts.add(&mut data.samples, sample);
         })?;
-        gather(shelves, key, |row: HcpvSample| {
+        gather(buckets, key, |row: HcpvSample| {
             let sample = Point {
                 irradiance: row.dni,
                 temp_air: row.temp_air,
@@ -203,7 +209,7 @@ impl<'a> Data<'a> {
             data.counts.add(&mut data.samples, sample);
         })?;
         data.samples.shrink_to_fit();
-        gather(shelves, key, |row: Hourly| {
+        gather(buckets, key, |row: Hourly| {
             data.hours.extend(row.valid.then(|| Point {
                 irradiance: row.irradiation,
                 temp_air: row.temp_air,
@@ -215,8 +221,8 @@ impl<'a> Data<'a> {
             }));
             data.invalid_hours += usize::from(!row.valid);
         })?;
-        gather(shelves, key, |row: Daily| data.days.push(row))?;
-        gather(shelves, key, |row: Event| data.events.push(row))?;
+        gather(buckets, key, |row: Daily| data.days.push(row))?;
+        gather(buckets, key, |row: Event| data.events.push(row))?;
         Ok((!data.samples.is_empty()).then_some(data))
     }
 
@@ -231,9 +237,9 @@ impl<'a> Data<'a> {
 
     /// Works on every selected array that has samples, in parallel. The results are in order of plant and array.
     pub(crate) fn map<T: Send>(&self, work: impl Fn(ArrayData<'a>) -> T + Sync) -> Result<Vec<T>, SinkError> {
-        let shelves = self.shelve()?;
+        let buckets = self.spill()?;
         let size = |(plant, array): &(&Plant, &Array)| {
-            let rows = [Table::FlatSamples, Table::HcpvSamples].map(|table| shelves.rows(table, (plant.id, array.id)));
+            let rows = [Table::FlatSamples, Table::HcpvSamples].map(|table| buckets.rows(table, (plant.id, array.id)));
             rows.iter().sum::<usize>().clamp(MOST_SAMPLES / ARRAYS_A_THREAD, MOST_SAMPLES)
         };
         // A thread that waits inside `work` would otherwise start on another array, and hold many at once.
@@ -247,7 +253,7 @@ impl<'a> Data<'a> {
             (together, rest) = rest.split_at(rest.iter().take_while(fits).count());
             let done = together.par_iter().map(|(plant, array)| {
                 self.go_on()?;
-                Ok(Self::load(&shelves, plant, array)?.map(&work))
+                Ok(Self::load(&buckets, plant, array)?.map(&work))
             });
             results.extend(done.collect::<Result<Vec<_>, SinkError>>()?.into_iter().flatten());
         }

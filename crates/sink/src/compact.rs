@@ -5,7 +5,7 @@ use pvtherm_model::time::Day;
 
 use crate::layout::{self, PRIVATE, Writer};
 use crate::ownership::Owner;
-use crate::shelves::for_each_part;
+use crate::spill::for_each_part;
 use crate::{SinkError, Store, StoredFile, encode};
 
 /// A file holds whole plants, and about this many rows. It is what must fit in memory.

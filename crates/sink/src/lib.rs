@@ -12,9 +12,12 @@ mod read;
 pub mod revise;
 mod selection;
 pub mod service;
-pub mod shelves;
+pub mod spill;
 mod store;
 pub mod warehouse;
+
+#[doc(hidden)]
+pub mod shelves;
 
 pub use error::SinkError;
 pub use parquet_file::with_plants;

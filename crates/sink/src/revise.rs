@@ -8,7 +8,7 @@ use pvtherm_model::time::{DAY, Day, HOUR};
 use pvtherm_model::{PlantId, for_each_derived};
 
 use crate::layout::{self, Writer};
-use crate::shelves::Shelves;
+use crate::spill::SpillBuckets;
 use crate::{Selection, SinkError, Store, StoredFile, encode, latest};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,7 +59,7 @@ pub struct Reviser<'a> {
     pub revision: i64,
     pub shard: usize,
     /// The stored rows by day and shard, where several shards would otherwise read the same files.
-    pub shelves: Option<&'a Shelves<(Day, usize)>>,
+    pub shelves: Option<&'a SpillBuckets<(Day, usize)>>,
     pub held: Tables,
     pub revised_rows: u64,
 }
@@ -143,7 +143,7 @@ impl Reviser<'_> {
             stored_days.chain(fresh.keys().copied()).filter(|day| self.selection.days.contains(day)).collect();
         for day in days {
             let batches = match self.shelves {
-                Some(shelves) => shelves.take(R::TABLE, (day, self.shard))?,
+                Some(buckets) => buckets.take(R::TABLE, (day, self.shard))?,
                 None => self.store.batches(&table_files[from(day)..from(Day(day.0 + 1))], &self.selection)?,
             };
             let stored = R::from_batch(&latest(R::TABLE, &batches, true)?)?;

@@ -30,19 +30,19 @@ enum Piece {
 }
 
 #[derive(Default)]
-struct Shelf {
+struct Bucket {
     /// By the first day of the files that were decoded together. No day is in two of these periods.
     periods: BTreeMap<Day, Vec<Piece>>,
     rows: usize,
 }
 
 struct Contents<K> {
-    shelves: BTreeMap<(Table, K), Shelf>,
+    buckets: BTreeMap<(Table, K), Bucket>,
     held_bytes: usize,
     spilled_bytes: u64,
 }
 
-pub struct Shelves<K> {
+pub struct SpillBuckets<K> {
     contents: Mutex<Contents<K>>,
     file: File,
 }
@@ -77,9 +77,9 @@ fn by_size(files: &[StoredFile]) -> Vec<&[StoredFile]> {
     files.chunk_by(has_room).collect()
 }
 
-impl<K: Ord + Copy + Send> Shelves<K> {
+impl<K: Ord + Copy + Send> SpillBuckets<K> {
     pub fn new() -> io::Result<Self> {
-        let contents = Contents { shelves: BTreeMap::new(), held_bytes: 0, spilled_bytes: 0 };
+        let contents = Contents { buckets: BTreeMap::new(), held_bytes: 0, spilled_bytes: 0 };
         Ok(Self { contents: Mutex::new(contents), file: tempfile::tempfile()? })
     }
 
@@ -87,24 +87,24 @@ impl<K: Ord + Copy + Send> Shelves<K> {
         self.contents.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Adds the selected rows of one table's files, each to its plant's shelf.
+    /// Adds the selected rows of one table's files, each to its plant's bucket.
     pub fn fill(
         &self,
         store: &Store,
         files: &[StoredFile],
         selection: &Selection,
-        shelf_of: impl Fn(PlantId) -> K + Sync,
+        bucket_of: impl Fn(PlantId) -> K + Sync,
     ) -> Result<(), SinkError> {
         self.deal(store, files, selection, |rows| {
             let mut keys = Vec::with_capacity(rows.num_rows());
             for same in require_column::<PlantId>(rows, "plant")?.chunk_by(|a, b| a == b) {
-                keys.resize(keys.len() + same.len(), shelf_of(same[0]));
+                keys.resize(keys.len() + same.len(), bucket_of(same[0]));
             }
             Ok(keys)
         })
     }
 
-    /// `keys_of` gives the shelf of each row.
+    /// `keys_of` gives the bucket of each row.
     fn deal(
         &self,
         store: &Store,
@@ -115,15 +115,15 @@ impl<K: Ord + Copy + Send> Shelves<K> {
         let add = |StoredFile { table, day, .. }: &StoredFile, batches: Vec<RecordBatch>| {
             let all = concat_batches(&table.schema(), &batches)?;
             drop(batches);
-            let mut rows_by_shelf: BTreeMap<K, Vec<u32>> = BTreeMap::new();
+            let mut rows_by_bucket: BTreeMap<K, Vec<u32>> = BTreeMap::new();
             let mut start = 0;
             for same in keys_of(&all)?.chunk_by(|a, b| a == b) {
-                rows_by_shelf.entry(same[0]).or_default().extend(start..start + same.len() as u32);
+                rows_by_bucket.entry(same[0]).or_default().extend(start..start + same.len() as u32);
                 start += same.len() as u32;
             }
             let mut compressor = zstd::bulk::Compressor::new(ZSTD_LEVEL)?;
-            for (key, rows) in rows_by_shelf {
-                self.contents().shelves.entry((*table, key)).or_default().rows += rows.len();
+            for (key, rows) in rows_by_bucket {
+                self.contents().buckets.entry((*table, key)).or_default().rows += rows.len();
                 for message in codec::encode_rows(&take_record_batch(&all, &UInt32Array::from(rows))?)? {
                     self.put((*table, key), *day, compressor.compress(&message)?)?;
                 }
@@ -148,23 +148,23 @@ impl<K: Ord + Copy + Send> Shelves<K> {
             contents.spilled_bytes += bytes.len() as u64;
             Piece::Spilled { offset, length: bytes.len() }
         };
-        contents.shelves.entry(key).or_default().periods.entry(period).or_default().push(piece);
+        contents.buckets.entry(key).or_default().periods.entry(period).or_default().push(piece);
         Ok(())
     }
 
-    /// Empties one shelf. Its rows are in no order.
+    /// Empties one bucket. Its rows are in no order.
     pub fn take(&self, table: Table, key: K) -> Result<Vec<RecordBatch>, SinkError> {
         Ok(self.take_by_period(table, key).collect::<Result<Vec<_>, _>>()?.concat())
     }
 
-    /// How many rows a shelf holds, in every revision.
+    /// How many rows a bucket holds, in every revision.
     pub fn rows(&self, table: Table, key: K) -> usize {
-        self.contents().shelves.get(&(table, key)).map_or(0, |shelf| shelf.rows)
+        self.contents().buckets.get(&(table, key)).map_or(0, |bucket| bucket.rows)
     }
 
-    /// Empties one shelf a few whole days at a time, the earliest first.
+    /// Empties one bucket a few whole days at a time, the earliest first.
     pub fn take_by_period(&self, table: Table, key: K) -> impl Iterator<Item = Result<Vec<RecordBatch>, SinkError>> {
-        let shelf = self.contents().shelves.remove(&(table, key)).unwrap_or_default();
+        let bucket = self.contents().buckets.remove(&(table, key)).unwrap_or_default();
         let decode = move |piece: Piece| {
             let bytes = match piece {
                 Piece::Held(bytes) => bytes,
@@ -179,12 +179,12 @@ impl<K: Ord + Copy + Send> Shelves<K> {
                 _ => Err(io::Error::other("a temporary file is damaged").into()),
             }
         };
-        shelf.periods.into_values().map(move |pieces| pieces.into_iter().map(decode).collect())
+        bucket.periods.into_values().map(move |pieces| pieces.into_iter().map(decode).collect())
     }
 }
 
-impl Shelves<(PlantId, ArrayId)> {
-    /// Adds the selected rows of one table's files, each to its array's shelf.
+impl SpillBuckets<(PlantId, ArrayId)> {
+    /// Adds the selected rows of one table's files, each to its array's bucket.
     pub fn fill_by_array(&self, store: &Store, files: &[StoredFile], selection: &Selection) -> Result<(), SinkError> {
         self.deal(store, files, selection, |rows| {
             let plants = require_column::<PlantId>(rows, "plant")?;
@@ -205,22 +205,22 @@ pub fn for_each_part(
     if files.iter().map(|file| file.bytes).sum::<u64>() <= BYTES_AT_A_TIME || table == Table::Rejects {
         return take(latest(table, &store.batches(files, &Selection::default())?, false)?, true);
     }
-    let shelves = Shelves::new()?;
-    shelves.fill(store, files, &Selection::default(), |plant| plant)?;
+    let buckets = SpillBuckets::new()?;
+    buckets.fill(store, files, &Selection::default(), |plant| plant)?;
     let mut parts: Vec<Vec<PlantId>> = Vec::new();
     let mut rows = 0;
-    for ((_, plant), shelf) in &shelves.contents().shelves {
-        rows += shelf.rows;
+    for ((_, plant), bucket) in &buckets.contents().buckets {
+        rows += bucket.rows;
         match parts.last_mut().filter(|_| rows <= most_rows) {
             Some(part) => part.push(*plant),
             None => {
                 parts.push(vec![*plant]);
-                rows = shelf.rows;
+                rows = bucket.rows;
             }
         }
     }
     for part in &parts {
-        let sorted = part.par_iter().map(|plant| Ok(latest(table, &shelves.take(table, *plant)?, false)?));
+        let sorted = part.par_iter().map(|plant| Ok(latest(table, &buckets.take(table, *plant)?, false)?));
         let all = concat_batches(&table.schema(), &sorted.collect::<Result<Vec<_>, SinkError>>()?)?;
         take(all, parts.len() == 1)?;
     }

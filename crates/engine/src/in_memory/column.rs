@@ -8,7 +8,7 @@ use arrow_buffer::NullBufferBuilder;
 use arrow_schema::{ArrowError, DataType};
 use pvtherm_model::tables::runs;
 
-use super::room::Room;
+use super::column_buffer::ColumnBuffer;
 
 /// The size of the values that are worth keeping plain: doubles, times and counts.
 const WORD_BYTES: usize = 8;
@@ -85,13 +85,13 @@ impl Runs {
 /// Plain values. A null keeps the word that its piece had under it, which for a double is NaN.
 struct Words {
     kind: DataType,
-    room: Room,
+    room: ColumnBuffer,
     present: NullBufferBuilder,
 }
 
 impl Words {
     fn new(kind: DataType, capacity: usize) -> Result<Self, ArrowError> {
-        Ok(Self { kind, room: Room::new(capacity)?, present: NullBufferBuilder::new(capacity) })
+        Ok(Self { kind, room: ColumnBuffer::new(capacity)?, present: NullBufferBuilder::new(capacity) })
     }
 
     fn add(&mut self, piece: &ArrayRef) {

@@ -8,12 +8,12 @@ use memmap2::MmapMut;
 const HUGE_PAGE_BYTES: usize = 2 << 20;
 
 /// A long column gets huge pages, as the faults on small ones take longer than computing its values.
-pub(super) enum Room {
+pub(super) enum ColumnBuffer {
     Heap(Vec<u64>),
     Pages(MmapMut),
 }
 
-impl Room {
+impl ColumnBuffer {
     /// What is never written takes no memory.
     pub fn new(words: usize) -> io::Result<Self> {
         let bytes = words * size_of::<u64>();

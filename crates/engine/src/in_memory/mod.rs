@@ -1,10 +1,10 @@
 //! Inputs to Arrow batches, without touching a disk.
 
 mod column;
+mod column_buffer;
 mod gather;
 mod kept;
 mod plain;
-mod room;
 #[cfg(test)]
 mod tests;
 

@@ -12,12 +12,12 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use pvtherm_ingest::Spool;
 use pvtherm_model::tables::{Table, Tables};
-use pvtherm_model::time::{DOOM, Day};
+use pvtherm_model::time::{Day, MAX_TIME};
 use pvtherm_model::{Fleet, Plant, PlantId};
 use pvtherm_sink::layout::Writer;
 use pvtherm_sink::partitioning::Partitioning;
 use pvtherm_sink::revise::Reviser;
-use pvtherm_sink::shelves::Shelves;
+use pvtherm_sink::spill::SpillBuckets;
 use pvtherm_sink::{Selection, SinkError, Store, StoredFile};
 use rayon::prelude::*;
 
@@ -90,22 +90,22 @@ impl Survey<'_> {
             // Each night's job would otherwise leave the next one new open rows to go over.
             unsettled_until: due
                 .and_then(|due| due.unsettled.filter(|_| due.late.is_empty()))
-                .map_or(DOOM, |times| times.last),
+                .map_or(MAX_TIME, |times| times.last),
         }
     }
 }
 
 /// Deals the stored rows out to the shards, which would otherwise each read every file.
-fn shelve(
+fn spill(
     store: &Store,
     files: &[StoredFile],
     selection: &Selection,
     shard_of: impl Fn(PlantId) -> usize + Sync,
-) -> Result<Shelves<(Day, usize)>, SinkError> {
-    let shelves = Shelves::new()?;
+) -> Result<SpillBuckets<(Day, usize)>, SinkError> {
+    let buckets = SpillBuckets::new()?;
     let days = files.par_chunk_by(|a, b| (a.table, a.day) == (b.table, b.day));
-    days.try_for_each(|files| shelves.fill(store, files, selection, |plant| (files[0].day, shard_of(plant))))?;
-    Ok(shelves)
+    days.try_for_each(|files| buckets.fill(store, files, selection, |plant| (files[0].day, shard_of(plant))))?;
+    Ok(buckets)
 }
 
 pub fn reprocess(
@@ -165,8 +165,7 @@ pub fn reprocess_part(
     }
 
     let recomputed = selection.of_plants(rules.keys().copied());
-    let shelves =
-        (plants.len() > PLANTS_A_SHARD).then(|| shelve(store, &derived, &recomputed, shard_of)).transpose()?;
+    let buckets = (plants.len() > PLANTS_A_SHARD).then(|| spill(store, &derived, &recomputed, shard_of)).transpose()?;
     let no_frontiers = BTreeMap::new();
     let repair = |shard: usize| ShardRepair {
         reviser: Reviser {
@@ -176,7 +175,7 @@ pub fn reprocess_part(
             frontiers: &no_frontiers,
             revision: options.now / 1000,
             shard,
-            shelves: shelves.as_ref(),
+            shelves: buckets.as_ref(),
             held: Tables::default(),
             revised_rows: 0,
         },

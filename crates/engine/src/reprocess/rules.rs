@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 
 use pvtherm_model::Plant;
 use pvtherm_model::tables::Table;
-use pvtherm_model::time::{DAY, DOOM, Day, HOUR};
+use pvtherm_model::time::{DAY, Day, HOUR, MAX_TIME};
 use pvtherm_sink::revise::{Action, Change, Decision, reach_of};
 
 use super::coverage::Coverage;
@@ -82,7 +82,7 @@ pub(super) struct Rules<'a> {
 
 impl Rules<'_> {
     pub fn watermark(&self) -> i64 {
-        self.end.map_or(DOOM, |end| end.watermark)
+        self.end.map_or(MAX_TIME, |end| end.watermark)
     }
 
     /// `is_unsettled` tells that the row was computed as if the data ended at the watermark.

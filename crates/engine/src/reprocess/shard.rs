@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use pvtherm_model::tables::{Derived, Key, Table, Tables};
-use pvtherm_model::time::{DOOM, Day};
+use pvtherm_model::time::{Day, MAX_TIME};
 use pvtherm_model::{ArrayId, PlantId, for_each_derived};
 use pvtherm_sink::SinkError;
 use pvtherm_sink::revise::{Change, Decision, Reviser};
@@ -78,7 +78,7 @@ impl Output for ShardRepair<'_> {
     }
 
     fn watermark_of(&self, plant: PlantId) -> i64 {
-        self.rules.get(&plant).map_or(DOOM, Rules::watermark)
+        self.rules.get(&plant).map_or(MAX_TIME, Rules::watermark)
     }
 
     fn take_unsettled(&mut self, tables: &mut Tables) -> Result<(), SinkError> {

@@ -1,7 +1,7 @@
 //! The circumstances of a read.
 
 use pvtherm_model::Fleet;
-use pvtherm_model::time::{DOOM, HOUR};
+use pvtherm_model::time::{HOUR, MAX_TIME};
 
 use crate::bytes::limit::{Budget, Limits};
 
@@ -35,7 +35,7 @@ impl<'a> Context<'a> {
         Self {
             fleet,
             received: pvtherm_model::time::Day::of(now).start(),
-            latest_time: DOOM,
+            latest_time: MAX_TIME,
             default_time: None,
             allowed: None,
             most_bytes: u64::MAX,

@@ -4,11 +4,11 @@ use std::f64::consts::TAU;
 use std::sync::LazyLock;
 
 use pvtherm_model::Channel::{Dni, Ghi, PoaGlobal, TempAir, TempModule};
-use pvtherm_model::time::{DAWN, DAY, DOOM, MINUTE};
+use pvtherm_model::time::{DAY, MAX_TIME, MIN_TIME, MINUTE};
 use pvtherm_model::{Channel, Columns, Status};
 
 /// W/m².
-const DARK: f64 = 20.0;
+const UNLIT_IRRADIANCE: f64 = 20.0;
 const BRIGHT: f64 = 500.0;
 /// A module is not this far over the air (K) at night, nor this far at 1000 W/m².
 const MOST_RISE_AT_NIGHT: f64 = 15.0;
@@ -187,7 +187,14 @@ pub(super) struct Rows {
 
 impl Default for Rows {
     fn default() -> Self {
-        Self { first: DOOM, last: DAWN, at_night: Rises::default(), in_sun: Rises::default(), sine: 0.0, cosine: 0.0 }
+        Self {
+            first: MAX_TIME,
+            last: MIN_TIME,
+            at_night: Rises::default(),
+            in_sun: Rises::default(),
+            sine: 0.0,
+            cosine: 0.0,
+        }
     }
 }
 
@@ -204,7 +211,7 @@ impl Rows {
     /// One for each of `streams` streams.
     pub(super) fn of(columns: &Columns, streams: usize) -> Vec<Self> {
         let mut all = vec![Self::default(); streams];
-        let mut dial_time = DAWN;
+        let mut dial_time = MIN_TIME;
         let mut dial = (0.0, 0.0);
         for (row, (&stream, &time)) in columns.stream.iter().zip(&columns.time).enumerate() {
             let rows = &mut all[stream as usize];
@@ -212,7 +219,7 @@ impl Rows {
             rows.last = rows.last.max(time);
             let light = columns.value(PoaGlobal, row);
             let rise = columns.value(TempModule, row) - columns.value(TempAir, row);
-            if !rise.is_nan() && light < DARK {
+            if !rise.is_nan() && light < UNLIT_IRRADIANCE {
                 rows.at_night.add(rise, MOST_RISE_AT_NIGHT);
             } else if !rise.is_nan() && light > BRIGHT {
                 rows.in_sun.add(rise * 1000.0 / light, MOST_RISE_IN_SUN);

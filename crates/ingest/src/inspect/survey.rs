@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 
 use pvtherm_model::Channel::{Dni, Ghi, PoaGlobal, Power, TempAir, TempHeatsink, TempModule};
 use pvtherm_model::fleet::Source;
-use pvtherm_model::time::{DAWN, DAY, timestamp};
+use pvtherm_model::time::{DAY, MIN_TIME, timestamp};
 use pvtherm_model::{Array, Channel, Fleet, Plant, PlantId, Readings};
 
 use super::counts::{Extent, PlantSurvey, Rows, merge_into};
@@ -35,7 +35,9 @@ impl Survey {
         self.readings += columns.len() as u64;
         let sent = Channel::measured().filter(|channel| !columns.values[*channel as usize].is_empty());
         let by_channel: Vec<_> = sent.map(|channel| Extent::of(columns, channel, streams.len())).collect();
-        for (place, rows) in Rows::of(columns, streams.len()).iter().enumerate().filter(|(_, rows)| rows.last > DAWN) {
+        for (place, rows) in
+            Rows::of(columns, streams.len()).iter().enumerate().filter(|(_, rows)| rows.last > MIN_TIME)
+        {
             let plant = self.plants.entry(streams[place].plant).or_default();
             plant.rows.merge(rows);
             for extent in

@@ -8,8 +8,8 @@ use prometheus::IntGaugeVec;
 use pvtherm_bus::ends::EndWatch;
 use pvtherm_bus::fetcher::{Fetcher, Frame, Launch};
 use pvtherm_bus::group::{Event, FORBIDDEN, Member, Place, STUCK, log_offsets, offset_list};
+use pvtherm_bus::offset_metadata::OffsetMetadata;
 use pvtherm_bus::producer::Transactions;
-use pvtherm_bus::trail::Trail;
 use pvtherm_bus::{BusError, Service, now};
 use rdkafka::consumer::Consumer;
 use rdkafka::{Offset, TopicPartitionList};
@@ -276,13 +276,13 @@ impl TopicInput<'_> {
             let records = self.outlet.records(&parsed.readings, &parsed.rejects)?;
             transactions.commit_around(records, member.identity()?, |stored| {
                 let written = stored.iter().map(|message| (message.partition, message.offset)).collect();
-                let mut trail = Trail { from: 0, written };
+                let mut offset_metadata = OffsetMetadata { from: 0, written };
                 let mut offsets = TopicPartitionList::new();
                 for (&partition, position) in &mut pending.owned {
                     let waiting = pending.messages.iter().find(|message| message.0 == partition);
-                    trail.from = position.committed;
+                    offset_metadata.from = position.committed;
                     position.committed = waiting.map_or(position.next, |message| message.1);
-                    trail.add_to(&mut offsets, (self.topic, partition), position.committed)?;
+                    offset_metadata.add_to(&mut offsets, (self.topic, partition), position.committed)?;
                 }
                 Ok((offsets, Vec::new()))
             })?;

@@ -3,14 +3,14 @@
 use std::collections::BTreeSet;
 
 use pvtherm_bus::kafka::Kafka;
+use pvtherm_bus::offset_metadata::OffsetMetadata;
 use pvtherm_bus::scan::{Scanner, Stretches, Visible};
-use pvtherm_bus::trail::Trail;
 use pvtherm_bus::{BusError, Service};
 
-/// Whether a message on the trail was aborted. One that has expired was long ago processed.
-fn is_torn(scanner: &Scanner<'_>, topic: &str, trail: &Trail) -> Result<bool, BusError> {
-    let logs = scanner.logs(topic, &trail.written.keys().copied().collect::<Vec<_>>())?;
-    let kept = trail.written.iter().filter(|(partition, offset)| logs[partition].contains(offset));
+/// Whether a message on the metadata was aborted. One that has expired was long ago processed.
+fn is_torn(scanner: &Scanner<'_>, topic: &str, offset_metadata: &OffsetMetadata) -> Result<bool, BusError> {
+    let logs = scanner.logs(topic, &offset_metadata.written.keys().copied().collect::<Vec<_>>())?;
+    let kept = offset_metadata.written.iter().filter(|(partition, offset)| logs[partition].contains(offset));
     let stretches: Stretches = kept.map(|(partition, offset)| (*partition, *offset..offset + 1)).collect();
     let mut missing = stretches.len();
     scanner.read(topic, stretches, Visible::Committed, |_| {
@@ -32,13 +32,17 @@ pub(super) fn trusted_offsets(
     // The partitions of one transaction have the same messages on their trails.
     let mut whole = BTreeSet::new();
     let mut trusted = |(offset, metadata): (i64, String)| {
-        let Some(trail) = Trail::parse(&metadata).filter(|trail| trail.from < offset) else { return Ok(offset) };
-        if whole.contains(&trail.written) || !is_torn(&scanner, &topic, &trail)? {
-            whole.insert(trail.written);
+        let Some(offset_metadata) =
+            OffsetMetadata::parse(&metadata).filter(|offset_metadata| offset_metadata.from < offset)
+        else {
+            return Ok(offset);
+        };
+        if whole.contains(&offset_metadata.written) || !is_torn(&scanner, &topic, &offset_metadata)? {
+            whole.insert(offset_metadata.written);
             return Ok(offset);
         }
-        tracing::warn!(group, from = trail.from, offset, "Kafka committed part of a transaction; mending it");
-        Ok(trail.from)
+        tracing::warn!(group, from = offset_metadata.from, offset, "Kafka committed part of a transaction; mending it");
+        Ok(offset_metadata.from)
     };
     committed.into_iter().map(|committed| committed.map(&mut trusted).transpose()).collect()
 }

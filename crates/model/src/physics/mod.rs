@@ -1,12 +1,15 @@
 //! The published equations as pure functions, one module a topic. A missing input is NaN, and so is its result.
 //!
-//! Five papers are cited by their subject, and docs/models.md gives their figures:
+//! Five papers are cited by their subject. docs/references.md says what is confirmed of each.
 //!
-//! - the *NOCT-2p paper*, which validates in Jaén a model that Mora-Segado et al. fitted in Málaga;
-//! - the *HCPV temperature paper*, which compares four methods for a module's cell temperature;
-//! - the *HCPV power paper*, on maximum power from irradiance, temperature, air mass and aerosols;
-//! - the *fast-switching paper*, on a cell's temperature at the maximum power point;
-//! - the *surface network paper*, whose model is in [`crate::fit::network`].
+//! - The *NOCT-2p paper* validates in Jaén the model of Mora-Segado et al. (2015), "Models to predict the operating
+//!   temperature of different photovoltaic modules in outdoor conditions", Progress in Photovoltaics 23, 1267–1282.
+//! - The *HCPV temperature paper* compares four methods for a module's cell temperature. Rodrigo et al. (2014) review
+//!   such methods in Renewable and Sustainable Energy Reviews 38, 478–488.
+//! - The *HCPV power paper* adds aerosols to a model like that of Fernández et al. (2013),
+//!   doi:10.1016/j.solener.2013.07.034.
+//! - The *fast-switching paper* measures a cell's temperature at the maximum power point.
+//! - The *surface network paper* has the model of [`crate::fit::network`].
 //!
 //! Other sources are cited as pvlib 0.16 documents them.
 

@@ -6,12 +6,11 @@ use pvtherm_model::physics::only_if;
 use pvtherm_model::tables::Daily;
 use pvtherm_model::time::{HOUR, LocalDay};
 use pvtherm_model::{AllFlags, Array, Plant};
-use serde::{Deserialize, Serialize};
 
 use super::day_totals::{Heat, Totals};
 
 /// A day with less irradiation (Wh/m²) has only sensor noise to divide by, and gets no performance ratio.
-const LEAST_LIGHT: f64 = 10.0;
+const LEAST_IRRADIATION: f64 = 10.0;
 /// The temperature (°C) that power is rated at.
 const RATING_TEMPERATURE: f64 = 25.0;
 /// The share of the light from which a day's temperature is called the sensor's.
@@ -21,19 +20,19 @@ const MOSTLY: f64 = 0.9;
 /// A day is incomplete if less of its light than this has energy, or has a temperature.
 const COMPLETE: f64 = 0.98;
 /// A ratio is judged from this much light (Wh/m²) on.
-const JUDGED_LIGHT: f64 = 200.0;
+const JUDGED_IRRADIATION: f64 = 200.0;
 /// Cold bifacial modules over snow reach about 1.25.
 pub(crate) const HIGHEST_RATIO: f64 = 1.3;
 /// A weather model can take a clear day for an overcast one.
 const HIGHEST_MODELLED_RATIO: f64 = 10.0;
 /// Power that follows the light this closely, and stays under this ratio, is in a larger unit or has the wrong sign.
-const FOLLOWS_LIGHT: f64 = 0.95;
+const FOLLOWS_IRRADIATION: f64 = 0.95;
 pub(crate) const TINY_RATIO: f64 = 0.005;
 /// The share of the light with impossible power beyond which the rest is not believed either.
 const MOST_IMPOSSIBLE: f64 = 0.2;
 
 /// A day whose sums are complete, but for what a counter may yet tell of it.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct ClosedDay {
     pub day: LocalDay,
     pub totals: Totals,
@@ -50,12 +49,12 @@ pub(crate) struct ClosedDay {
 
 fn is_implausible(totals: &Totals, ratio: f64) -> bool {
     // A plant that is off also has a ratio near or below zero, but its power ignores the light.
-    let follows_light = totals.likeness.cosine().abs() > FOLLOWS_LIGHT;
+    let follows_irradiation = totals.likeness.cosine().abs() > FOLLOWS_IRRADIATION;
     let highest = if totals.origins.rest_on_model() { HIGHEST_MODELLED_RATIO } else { HIGHEST_RATIO };
-    let is_beyond_any_plant = ratio > highest || ratio < TINY_RATIO && follows_light;
-    let is_mostly_refused = totals.impossible_light > MOST_IMPOSSIBLE * totals.irradiation;
-    is_beyond_any_plant && totals.metered_light >= JUDGED_LIGHT
-        || is_mostly_refused && totals.irradiation >= LEAST_LIGHT
+    let is_beyond_any_plant = ratio > highest || ratio < TINY_RATIO && follows_irradiation;
+    let is_mostly_refused = totals.impossible_irradiation > MOST_IMPOSSIBLE * totals.irradiation;
+    is_beyond_any_plant && totals.metered_irradiation >= JUDGED_IRRADIATION
+        || is_mostly_refused && totals.irradiation >= LEAST_IRRADIATION
 }
 
 /// `None` for a day that only the edge of a neighbouring one reaches into.
@@ -74,33 +73,33 @@ pub(crate) fn row(closed: &ClosedDay, plant: &Plant, array: &Array) -> Option<Da
         return None;
     }
     let gamma = array.power_per_kelvin();
-    let per_light = array.rated_power() / 1000.0;
-    let is_mostly_sensed = sensor_is_healthy && totals.sensor_light >= MOSTLY * totals.with_sensor.light;
+    let per_irradiation = array.rated_power() / 1000.0;
+    let is_mostly_sensed = sensor_is_healthy && totals.sensor_irradiation >= MOSTLY * totals.with_sensor.irradiation;
     let heat = match () {
         () if estimate_is_spoiled && !is_mostly_sensed && !totals.has_stand_in => Heat::default(),
         () if sensor_is_healthy => totals.with_sensor,
         () => totals.without_sensor,
     };
-    let heat_loss = -per_light * gamma * (heat.usable_temperature - RATING_TEMPERATURE * heat.usable);
-    let corrected_light =
+    let heat_loss = -per_irradiation * gamma * (heat.usable_temperature - RATING_TEMPERATURE * heat.usable);
+    let corrected_irradiation =
         heat.metered + gamma * (heat.metered_temperature - plant.rules.reference_temperature * heat.metered);
     let has_irradiance = totals.samples > 0;
-    let has_temperature = has_irradiance && (heat.light > 0.0 || totals.irradiation == 0.0);
-    let source = match totals.sensor_light / heat.light {
-        _ if heat.light == 0.0 => "",
+    let has_temperature = has_irradiance && (heat.irradiation > 0.0 || totals.irradiation == 0.0);
+    let source = match totals.sensor_irradiation / heat.irradiation {
+        _ if heat.irradiation == 0.0 => "",
         share if !sensor_is_healthy || share == 0.0 => "estimate",
         share if share >= ALL_BY_SENSOR => "sensor",
         _ => "mixed",
     };
-    let is_lit = totals.metered_light >= LEAST_LIGHT;
-    let performance_ratio = only_if(is_lit, totals.metered_energy / (per_light * totals.metered_light));
+    let is_lit = totals.metered_irradiation >= LEAST_IRRADIATION;
+    let performance_ratio = only_if(is_lit, totals.metered_energy / (per_irradiation * totals.metered_irradiation));
     let power_coverage =
-        only_if(has_meter, ((totals.metered_light + totals.lumped_light) / totals.irradiation).min(1.0));
+        only_if(has_meter, ((totals.metered_irradiation + totals.gap_irradiation) / totals.irradiation).min(1.0));
 
-    let lacks_temperature = totals.irradiation >= LEAST_LIGHT && heat.light < COMPLETE * totals.irradiation;
-    let lacks_energy = totals.irradiation >= LEAST_LIGHT && power_coverage < COMPLETE;
+    let lacks_temperature = totals.irradiation >= LEAST_IRRADIATION && heat.irradiation < COMPLETE * totals.irradiation;
+    let lacks_energy = totals.irradiation >= LEAST_IRRADIATION && power_coverage < COMPLETE;
     let mut flags = AllFlags::parse(notes);
-    flags.note(Note::Incomplete, totals.lacks_light || lacks_temperature || lacks_energy);
+    flags.note(Note::Incomplete, totals.lacks_irradiance || lacks_temperature || lacks_energy);
     flags.note(Note::Implausible, is_implausible(totals, performance_ratio));
     flags.note(Note::SharedMeter, totals.has_shared_meter);
     flags.note(Note::CounterGap, totals.has_counter_gap);
@@ -111,13 +110,13 @@ pub(crate) fn row(closed: &ClosedDay, plant: &Plant, array: &Array) -> Option<Da
         retracted: false,
         day: day.day,
         irradiation: only_if(has_irradiance, totals.irradiation + totals.refinement),
-        temp_weighted: heat.light_temperature / heat.light,
+        temp_weighted: heat.irradiation_temperature / heat.irradiation,
         temp_source: source.into(),
-        energy_expected: only_if(has_temperature, per_light * heat.usable - heat_loss),
+        energy_expected: only_if(has_temperature, per_irradiation * heat.usable - heat_loss),
         energy_measured: totals.energy.unwrap_or(f64::NAN),
         energy_heat_loss: only_if(has_temperature, heat_loss),
         performance_ratio,
-        performance_ratio_corrected: only_if(is_lit, heat.metered_energy / (per_light * corrected_light)),
+        performance_ratio_corrected: only_if(is_lit, heat.metered_energy / (per_irradiation * corrected_irradiation)),
         coverage: (totals.covered as f64 / (day.end - day.start) as f64).min(1.0),
         samples: totals.samples,
         scored_points: totals.score.n as i64,
@@ -131,7 +130,10 @@ pub(crate) fn row(closed: &ClosedDay, plant: &Plant, array: &Array) -> Option<Da
         more_flags: flags.more,
         irradiance_source: if has_irradiance { totals.origins.label() } else { Default::default() },
         irradiation_reference: only_if(has_irradiance, totals.irradiation),
-        energy_reference: only_if(is_lit, per_light * totals.metered_light),
-        energy_reference_corrected: only_if(is_lit, per_light * corrected_light),
+        energy_reference: only_if(is_lit, per_irradiation * totals.metered_irradiation),
+        energy_reference_corrected: only_if(is_lit, per_irradiation * corrected_irradiation),
     })
 }
+
+#[cfg(test)]
+mod tests;

@@ -4,26 +4,25 @@ use std::f64::consts::PI;
 use std::ops::Range;
 
 use pvtherm_model::physics::FITTED_IRRADIANCE;
-use pvtherm_model::time::{DAWN, DAY, HOUR, LocalDay, MINUTE};
-use serde::{Deserialize, Serialize};
+use pvtherm_model::time::{DAY, HOUR, LocalDay, MIN_TIME, MINUTE};
 
 use super::daily::ClosedDay;
-use super::day_totals::{DaySample, Stretch, Totals, hours};
-use crate::align::{Even, Integral, Meter};
-use crate::estimate::Setting;
-use crate::judge::Verdict;
+use super::day_totals::{DaySample, Totals, UncountedTime, hours};
+use crate::align::{Integral, Meter, UniformRun};
+use crate::estimate::RowContext;
+use crate::judge::DayResult;
 
 /// A gap in irradiance spoils a day from this length on, if it has light on either side or takes half the daylight.
 const SPOILING_GAP: i64 = 20 * MINUTE;
 /// A day waits this long for a counter that stopped in its daylight.
 const LONGEST_WAIT: i64 = 3 * DAY;
 /// The share of a day's light that is not worth waiting for.
-pub(super) const NEGLIGIBLE_LIGHT: f64 = 0.02;
+pub(super) const NEGLIGIBLE_IRRADIATION: f64 = 0.02;
 /// The share of a gap that must have irradiance for its light to count as known.
 pub(super) const SEEN: f64 = 0.95;
 
 /// The share of a day's light in `range`, where nothing was measured: a sine from 06:00 to 18:00.
-pub(super) fn usual_light(day: &LocalDay, range: &Range<i64>) -> f64 {
+pub(super) fn usual_irradiation(day: &LocalDay, range: &Range<i64>) -> f64 {
     let so_far = |time: i64| {
         let of_daylight = 2.0 * (time - day.start) as f64 / (day.end - day.start) as f64 - 0.5;
         (1.0 - (PI * of_daylight.clamp(0.0, 1.0)).cos()) / 2.0
@@ -31,21 +30,21 @@ pub(super) fn usual_light(day: &LocalDay, range: &Range<i64>) -> f64 {
     so_far(range.end) - so_far(range.start)
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct Days {
     pub totals: Totals,
     /// A sample that reaches into the next day.
-    carried: Option<DaySample>,
+    pub carried: Option<DaySample>,
     /// All energy before this is in the sums.
     pub integrated_until: i64,
     /// Where the last sample ended, and whether it was in daylight.
-    seen_until: i64,
-    was_lit: bool,
+    pub seen_until: i64,
+    pub was_lit: bool,
     /// The latest count of a counter that the sums have passed.
-    counted_until: i64,
+    pub counted_until: i64,
     /// From that count to this time, the days have had no light to speak of, and are written.
     pub dark_until: i64,
-    has_meter: bool,
+    pub has_meter: bool,
     pub has_own_meter: bool,
     /// Days that have ended and are not written yet.
     pub closed: Vec<ClosedDay>,
@@ -53,7 +52,7 @@ pub(crate) struct Days {
 
 impl Default for Days {
     fn default() -> Self {
-        Self::resumed(Totals::default(), DAWN)
+        Self::resumed(Totals::default(), MIN_TIME)
     }
 }
 
@@ -66,8 +65,8 @@ impl Days {
             integrated_until: time,
             seen_until: time,
             was_lit: false,
-            counted_until: DAWN,
-            dark_until: DAWN,
+            counted_until: MIN_TIME,
+            dark_until: MIN_TIME,
             has_meter: false,
             has_own_meter: false,
             closed: Vec::new(),
@@ -109,41 +108,42 @@ impl Days {
         }
     }
 
-    /// The same for a stretch that follows the last sample. `sample_of` gives each of its own.
+    /// The same for a run that follows the last sample. `sample_of` gives each of its own.
     #[inline(never)]
-    pub fn add_even(
+    pub fn add_uniform(
         &mut self,
-        even: &Even<'_>,
+        run: &UniformRun<'_>,
         sample_of: impl Fn(usize) -> DaySample,
         day: &LocalDay,
         meter: &mut Meter<'_>,
     ) {
-        let first = even.time[0];
+        let first = run.time[0];
         let is_unmetered = meter.energy.is_empty() && meter.marks.is_empty();
         // The last sample is left to set what is remembered of it, and it alone may reach into the next day.
-        let last = even.len() - 1;
-        let is_in_day = first >= day.start && even.time[last] <= day.end;
+        let last = run.len() - 1;
+        let is_in_day = first >= day.start && run.time[last] <= day.end;
         let mut done = 0;
         if is_unmetered && is_in_day && self.integrated_until == first {
             let mut totals = std::mem::take(&mut self.totals);
             for sample in (0..last).map(&sample_of) {
                 totals.count(&sample);
-                totals.add(&sample, even.step, Integral::default());
+                totals.add(&sample, run.step, Integral::default());
             }
             self.totals = totals;
-            self.integrated_until = even.time[last];
-            self.seen_until = even.time[last];
+            self.integrated_until = run.time[last];
+            self.seen_until = run.time[last];
             done = last;
         }
-        for sample in (done..even.len()).map(&sample_of) {
+        for sample in (done..run.len()).map(&sample_of) {
             self.add(&sample, day, meter);
         }
     }
 
     fn note_gap(&mut self, day: &LocalDay, until: i64, ends_lit: bool) {
         let gap = self.seen_until.max(day.start)..until;
-        let borders_light = ends_lit || self.was_lit && self.seen_until >= day.start;
-        self.totals.lacks_light |= gap.end - gap.start > SPOILING_GAP && borders_light || usual_light(day, &gap) > 0.5;
+        let borders_irradiation = ends_lit || self.was_lit && self.seen_until >= day.start;
+        self.totals.lacks_irradiance |=
+            gap.end - gap.start > SPOILING_GAP && borders_irradiation || usual_irradiation(day, &gap) > 0.5;
     }
 
     /// Adds the energy up to `time`, before which there is no further sample.
@@ -171,7 +171,7 @@ impl Days {
         energy
     }
 
-    /// Keeps what a later lump needs to know of the part of `range` that a counter leaves open.
+    /// Keeps what a later [`GapEnergy`](crate::align::GapEnergy) needs to know of the part of `range` that a counter leaves open.
     fn note_uncounted(
         &mut self,
         range: &Range<i64>,
@@ -189,51 +189,51 @@ impl Days {
         }
         let starts_counted = meter.counted.integrate(range.start..range.start + 1).covered > 0;
         let after = last_mark(range.start + 1).filter(|_| !starts_counted).unwrap_or(latest);
-        let stretches = &mut self.totals.stretches;
-        if stretches.last().is_none_or(|last| last.after != after) {
-            stretches.push(Stretch { after, ..Stretch::default() });
+        let uncounted = &mut self.totals.uncounted;
+        if uncounted.last().is_none_or(|last| last.after != after) {
+            uncounted.push(UncountedTime { after, ..UncountedTime::default() });
         }
-        let place = stretches.len() - 1;
-        let stretch = &mut stretches[place];
-        stretch.energy += energy.sum - counted.sum;
+        let place = uncounted.len() - 1;
+        let part = &mut uncounted[place];
+        part.energy += energy.sum - counted.sum;
         if let Some(sample) = sample {
-            let unmetered_light = hours(range.end - range.start - energy.covered) * sample.irradiance;
-            stretch.seen += open;
-            stretch.light += hours(open) * sample.irradiance;
-            stretch.unmetered_light += unmetered_light;
-            stretch.with_sensor.add(unmetered_light, sample.spectrum, sample.best_temperature());
-            stretch.without_sensor.add(unmetered_light, sample.spectrum, sample.estimate);
+            let unmetered_irradiation = hours(range.end - range.start - energy.covered) * sample.irradiance;
+            part.seen += open;
+            part.irradiation += hours(open) * sample.irradiance;
+            part.unmetered_irradiation += unmetered_irradiation;
+            part.with_sensor.add(unmetered_irradiation, sample.spectrum, sample.best_temperature());
+            part.without_sensor.add(unmetered_irradiation, sample.spectrum, sample.estimate);
         }
     }
 
-    pub fn close(&mut self, day: LocalDay, verdict: &Verdict, setting: &Setting<'_>, meter: &mut Meter<'_>) {
+    pub fn close(&mut self, day: LocalDay, result: &DayResult, context: &RowContext<'_>, meter: &mut Meter<'_>) {
         self.note_gap(&day, day.end, false);
         self.add_unseen(day.end, meter);
         self.has_meter |=
-            self.totals.energy.is_some() || self.totals.impossible_light > 0.0 || self.counted_until > DAWN;
+            self.totals.energy.is_some() || self.totals.impossible_irradiation > 0.0 || self.counted_until > MIN_TIME;
         self.closed.push(ClosedDay {
             day,
             totals: std::mem::take(&mut self.totals),
-            sensor_is_healthy: verdict.sensor_is_healthy,
-            estimate_is_spoiled: verdict.estimate_is_spoiled,
-            notes: verdict.notes.text(),
+            sensor_is_healthy: result.sensor_is_healthy,
+            estimate_is_spoiled: result.estimate_is_spoiled,
+            notes: result.notes.text(),
             has_meter: self.has_meter,
-            coefficient_set: setting.coefficient_set,
-            calibration_set: setting.calibration_set,
+            coefficient_set: context.coefficient_set,
+            calibration_set: context.calibration_set,
         });
     }
 
     /// Whether the day has light after the counter's latest count.
     fn awaits_counter(&self, ClosedDay { day, totals, .. }: &ClosedDay) -> bool {
         let gap = self.counted_until.max(day.start)..day.end;
-        if self.counted_until == DAWN || gap.is_empty() {
+        if self.counted_until == MIN_TIME || gap.is_empty() {
             return false;
         }
-        match totals.stretches.last().filter(|last| last.after == self.counted_until) {
+        match totals.uncounted.last().filter(|last| last.after == self.counted_until) {
             Some(last) if last.seen as f64 >= SEEN * (gap.end - gap.start) as f64 => {
-                last.light > NEGLIGIBLE_LIGHT * totals.irradiation
+                last.irradiation > NEGLIGIBLE_IRRADIATION * totals.irradiation
             }
-            _ => usual_light(day, &gap) > NEGLIGIBLE_LIGHT,
+            _ => usual_irradiation(day, &gap) > NEGLIGIBLE_IRRADIATION,
         }
     }
 

@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use pvtherm_model::time::{HOUR, MINUTE};
-use serde::{Deserialize, Serialize};
 
 use crate::align::Origins;
 
@@ -15,8 +14,7 @@ const NEGLIGIBLE: i64 = 5 * MINUTE;
 const LEAST_WEIGHT: f64 = 0.75;
 
 /// One number for each quantity of an hour.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Values {
     pub irradiance: f64,
     pub temp_air: f64,
@@ -48,25 +46,24 @@ impl Values {
     }
 }
 
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Sample {
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Sample {
     pub time: i64,
     pub values: Values,
 }
 
 /// A sample weighs as the part of the hour that is nearer to it than to any other, which the next sample settles.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct OpenHour {
     pub start: i64,
-    samples: i64,
-    last: Sample,
-    weighed_until: i64,
-    covered_until: i64,
-    max_gap: i64,
-    #[serde(default)]
-    uncovered: i64,
-    sums: Values,
-    weights: Values,
+    pub samples: i64,
+    pub last: Sample,
+    pub weighed_until: i64,
+    pub covered_until: i64,
+    pub max_gap: i64,
+    pub uncovered: i64,
+    pub sums: Values,
+    pub weights: Values,
 }
 
 pub(crate) struct ClosedHour {

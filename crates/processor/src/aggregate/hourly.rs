@@ -10,8 +10,7 @@ use pvtherm_model::time::SECOND;
 
 use super::hour_means::{OpenHour, Values};
 use crate::align::{Origin, Origins};
-use crate::estimate::Setting;
-use crate::learn::{Calibrator, Widening};
+use crate::estimate::{RowContext, Widening};
 
 /// The NOCT-2p paper keeps samples whose module is at least this much warmer than the air (K).
 const PUBLISHED_RISE: f64 = 2.5;
@@ -42,7 +41,7 @@ pub(crate) fn values(sample: &FlatSample, widening: Widening, origin: Origin) ->
     }
 }
 
-pub(crate) fn row(open: OpenHour, setting: &Setting<'_>, calibrator: &Calibrator) -> Hourly {
+pub(crate) fn row(open: OpenHour, context: &RowContext<'_>) -> Hourly {
     let hour = Time(open.start);
     let closed = open.close();
     let Values {
@@ -56,12 +55,12 @@ pub(crate) fn row(open: OpenHour, setting: &Setting<'_>, calibrator: &Calibrator
         widening_above,
         origins,
     } = closed.means;
-    let mut flags = setting.standing.notes;
+    let mut flags = context.settings.faults.notes;
     flags.note(Note::LowIrradiance, irradiation < FITTED_IRRADIANCE);
-    flags.note(Note::AssumedWind, wind_speed.is_nan() || calibrator.distrusts_wind);
+    flags.note(Note::AssumedWind, wind_speed.is_nan() || context.settings.faults.is_wind_stuck);
     let inputs = Hourly {
-        plant: setting.plant.id,
-        array: setting.array.id,
+        plant: context.plant.id,
+        array: context.array.id,
         hour,
         irradiation,
         temp_air,
@@ -73,16 +72,16 @@ pub(crate) fn row(open: OpenHour, setting: &Setting<'_>, calibrator: &Calibrator
         reason: closed.reason.map(Label::from).unwrap_or_default(),
         flags: flags.first,
         more_flags: flags.more,
-        coefficient_set: setting.coefficient_set,
-        calibration_set: setting.calibration_set,
+        coefficient_set: context.coefficient_set,
+        calibration_set: context.calibration_set,
         irradiance_source: origins.label(),
         ..Hourly::default()
     };
     if !inputs.valid {
         return inputs;
     }
-    let parameters = &setting.array.parameters;
-    let calibration = &calibrator.calibration;
+    let parameters = &context.array.parameters;
+    let calibration = &context.settings.calibration;
     let noct_2p =
         |b: f64, c: f64| flat_plate::noct_2p(irradiation, temp_air, wind_speed, parameters.noct_for_2p(), b, c);
     // An hour that format version 1 began has no widening, which is then missing and counts as none.
@@ -93,7 +92,7 @@ pub(crate) fn row(open: OpenHour, setting: &Setting<'_>, calibrator: &Calibrator
         temp_estimate,
         temp_estimate_low: temp_estimate - margin - widening_below.max(0.0),
         temp_estimate_high: temp_estimate + margin + widening_above.max(0.0),
-        temp_noct_2p_calibrated: noct_2p(calibration.noct_2p_b(setting.array), calibration.linear.per_wind),
+        temp_noct_2p_calibrated: noct_2p(calibration.noct_2p_b(context.array), calibration.linear.per_wind),
         temp_faiman: flat_plate::faiman(irradiation, temp_air, wind_speed, parameters.faiman()),
         temp_cell_estimate,
         ..inputs

@@ -3,27 +3,25 @@
 use std::ops::Range;
 
 use pvtherm_model::time::{MINUTE, Zone};
-use serde::{Deserialize, Serialize};
 
 use super::hour_means::{OpenHour, Sample, Values};
-use crate::align::{Even, LONGEST_EVEN_STEP, LONGEST_STEP, Support};
+use crate::align::{LONGEST_STEP, LONGEST_UNIFORM_STEP, Support, UniformRun};
 
 /// Instants further apart than this are too few for an hour by themselves, so the way between them is interpolated.
 const SLOW_STEP: i64 = 16 * MINUTE;
 
 /// An instant that a next one follows at a slow and regular step.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-struct Slow {
-    sample: Sample,
-    next_time: i64,
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Slow {
+    pub sample: Sample,
+    pub next_time: i64,
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Hours {
-    open: Option<OpenHour>,
-    slow: Option<Slow>,
+    pub open: Option<OpenHour>,
+    pub slow: Option<Slow>,
     /// Hours that have ended, until they are taken.
-    #[serde(skip)]
     pub closed: Vec<OpenHour>,
 }
 
@@ -54,19 +52,19 @@ impl Hours {
         }
     }
 
-    /// The same for a stretch whose samples all count, as the one before them did.
+    /// The same for a run whose samples all count, as the one before them did.
     #[inline(never)]
-    pub fn add_even(&mut self, zone: &Zone, even: &Even<'_>, values_of: impl Fn(usize) -> Values) {
-        const { assert!(LONGEST_EVEN_STEP <= SLOW_STEP) };
+    pub fn add_uniform(&mut self, zone: &Zone, run: &UniformRun<'_>, values_of: impl Fn(usize) -> Values) {
+        const { assert!(LONGEST_UNIFORM_STEP <= SLOW_STEP) };
         let mut start = 0;
-        while let Some(&time) = even.time.get(start) {
+        while let Some(&time) = run.time.get(start) {
             let hour = self.hour_of(zone, time);
-            let end = even.end_before(start, hour.end());
+            let end = run.end_before(start, hour.end());
             let third = end.min(start + 2);
             for at in start..third {
-                hour.add(even.time[at]..even.time[at], values_of(at), true);
+                hour.add(run.time[at]..run.time[at], values_of(at), true);
             }
-            hour.add_at_step(even.step, (third..end).map(&values_of));
+            hour.add_at_step(run.step, (third..end).map(&values_of));
             start = end;
         }
     }

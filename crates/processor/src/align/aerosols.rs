@@ -1,24 +1,23 @@
 //! Aerosol optical depth, which is usually daily: its latest value holds.
 
-use pvtherm_model::time::{DAWN, HOUR};
-use serde::{Deserialize, Serialize};
+use pvtherm_model::time::{HOUR, MIN_TIME};
 
 const LIFE: i64 = 36 * HOUR;
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-struct Depth {
-    time: i64,
-    value: f64,
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Depth {
+    pub time: i64,
+    pub value: f64,
 }
 
 /// In time order.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Aerosols(Vec<Depth>);
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Aerosols(pub Vec<Depth>);
 
 impl Aerosols {
     /// A value may also come late. It then replaces one of the same time.
     pub fn add(&mut self, time: i64, value: f64) {
-        if !value.is_nan() && time > DAWN {
+        if !value.is_nan() && time > MIN_TIME {
             self.0.insert(self.0.partition_point(|known| known.time <= time), Depth { time, value });
         }
     }

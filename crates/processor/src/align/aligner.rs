@@ -2,12 +2,11 @@
 
 use std::ops::Range;
 
-use pvtherm_model::time::{DAWN, DAY, DOOM, MINUTE};
+use pvtherm_model::time::{DAY, MAX_TIME, MIN_TIME, MINUTE};
 use pvtherm_model::{ArrayId, Channel, Columns, Plant, SourceId};
-use serde::{Deserialize, Serialize};
 
 use super::aerosols::Aerosols;
-use super::counter::Lump;
+use super::counter::GapEnergy;
 use super::intake::{Feed, Intake, Run, declared_lead, is_modelled, runs};
 use super::point::{Clock, LONGEST_MEAN, Point, grade};
 use super::scope::Scope;
@@ -19,7 +18,7 @@ const OPENING: i64 = 30 * MINUTE;
 /// A longer gap between two readings is taken for a logger whose clock was reset.
 pub(crate) const CLOCK_JUMP: i64 = 366 * DAY;
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct ClockJump {
     pub from: i64,
     pub to: i64,
@@ -42,21 +41,21 @@ impl Reach {
     }
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct Aligner {
-    plant: Scope,
+    pub plant: Scope,
     /// In the plant's order of arrays.
-    arrays: Vec<Scope>,
-    shares: Shares,
+    pub arrays: Vec<Scope>,
+    pub shares: Shares,
     /// The times of readings that the samples have not passed yet.
-    heard: Vec<i64>,
+    pub heard: Vec<i64>,
     /// The latest reading that is in the signals.
-    latest: i64,
-    heard_sources: Vec<SourceId>,
+    pub latest: i64,
+    pub heard_sources: Vec<SourceId>,
     /// Readings at the start, or after a jump of the clock, that wait for the end of their opening.
-    opening: Columns,
+    pub opening: Columns,
     /// Until this time, a signal's first mean covers its whole interval.
-    opened_until: i64,
+    pub opened_until: i64,
     pub clock_jump: Option<ClockJump>,
 }
 
@@ -67,10 +66,10 @@ impl Aligner {
             arrays: vec![Scope::default(); plant.arrays.len()],
             shares: Shares::default(),
             heard: Vec::new(),
-            latest: DAWN,
+            latest: MIN_TIME,
             heard_sources: Vec::new(),
             opening: Columns::default(),
-            opened_until: DAWN,
+            opened_until: MIN_TIME,
             clock_jump: None,
         }
     }
@@ -93,7 +92,7 @@ impl Aligner {
 
     /// Makes all that has been added readable at once, taking instants to come every `step`.
     pub fn force(&mut self, plant: &Plant, feeds: &[Feed], step: i64) {
-        self.end_opening(plant, feeds, Some(DAWN));
+        self.end_opening(plant, feeds, Some(MIN_TIME));
         for signal in self.arrays.iter_mut().chain([&mut self.plant]).flat_map(|scope| &mut scope.signals) {
             signal.assume_step(step);
         }
@@ -143,7 +142,7 @@ impl Aligner {
     pub fn end_opening(&mut self, plant: &Plant, feeds: &[Feed], next: Option<i64>) {
         let opening = std::mem::take(&mut self.opening);
         let (Some(&first), Some(&last)) = (opening.time.first(), opening.time.last()) else { return };
-        let has_earlier = self.latest > DAWN;
+        let has_earlier = self.latest > MIN_TIME;
         match next {
             Some(next) if next - last > CLOCK_JUMP => {
                 self.clock_jump = Some(ClockJump { from: last, to: next, strays: opening.len() })
@@ -197,7 +196,7 @@ impl Aligner {
             }
         }
         for signal in self.arrays.iter_mut().chain([&mut self.plant]).flat_map(|scope| &mut scope.signals) {
-            signal.hold_before(DOOM, &rows.time);
+            signal.hold_before(MAX_TIME, &rows.time);
         }
         self.heard.extend(&rows.time);
         self.heard.dedup();
@@ -256,16 +255,21 @@ impl Aligner {
         View { own: &self.arrays[place], plant: &self.plant, shares, tolerance: plant.rules.join_tolerance }
     }
 
-    /// Removes the lumps that were known before `time`, each with its array's place or `None` for the plant's counter.
-    pub fn take_lumps(&mut self, time: i64) -> Vec<(Option<usize>, Lump)> {
+    /// Removes the gap energies that were known before `time`, each with its array's place or `None` for the plant's counter.
+    pub fn take_gap_energies(&mut self, time: i64) -> Vec<(Option<usize>, GapEnergy)> {
         let arrays = self.arrays.iter_mut().enumerate().map(|(place, scope)| (Some(place), scope));
-        let mut lumps = Vec::new();
+        let mut gap_energies = Vec::new();
         for (place, scope) in arrays.chain([(None, &mut self.plant)]) {
             if let Some(counter) = &mut scope.counter {
-                lumps.extend(counter.lumps.extract_if(.., |lump| lump.known_at < time).map(|lump| (place, lump)));
+                gap_energies.extend(
+                    counter
+                        .gap_energies
+                        .extract_if(.., |gap_energy| gap_energy.known_at < time)
+                        .map(|gap_energy| (place, gap_energy)),
+                );
             }
         }
-        lumps
+        gap_energies
     }
 
     /// `cursor` is how far samples have been taken, and `needed_from` the earliest time that is still to be read.

@@ -4,8 +4,7 @@
 //! follow from the last is doubted until the next one tells a glitch from a real change.
 
 use pvtherm_model::Status;
-use pvtherm_model::time::{DOOM, HOUR, Zone};
-use serde::{Deserialize, Serialize};
+use pvtherm_model::time::{HOUR, MAX_TIME, Zone};
 
 use super::point::{LONGEST_STEP, Link, Point};
 use super::screen::MOST_POWER;
@@ -21,16 +20,16 @@ const NIGHT: i64 = 3 * HOUR;
 /// A rollover must fit this many times the rate before it.
 const ROLLOVER_FACTOR: f64 = 3.0;
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(super) struct Count {
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Count {
     pub time: i64,
     /// Wh.
     pub value: f64,
 }
 
 /// Energy that came at unknown times within a gap.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(crate) struct Lump {
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct GapEnergy {
     pub start: i64,
     pub until: i64,
     /// Wh.
@@ -40,7 +39,7 @@ pub(crate) struct Lump {
 }
 
 /// What is known beside a count.
-pub(super) struct Arrival<'a> {
+pub(crate) struct Arrival<'a> {
     /// The time of its reading.
     pub at: i64,
     pub zone: &'a Zone,
@@ -48,24 +47,23 @@ pub(super) struct Arrival<'a> {
     pub rated_power: f64,
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
-pub(super) struct Counter {
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Counter {
     /// Mean power (W) between counts that are at most [`LONGEST_STEP`] apart.
     pub rates: Vec<Point>,
     /// No power, between readings of 0.
     pub sleep: Vec<Point>,
-    pub lumps: Vec<Lump>,
+    pub gap_energies: Vec<GapEnergy>,
     /// The times of its counts.
     pub marks: Vec<i64>,
-    accepted: Option<Count>,
-    doubted: Option<Count>,
+    pub accepted: Option<Count>,
+    pub doubted: Option<Count>,
     /// The latest reading of 0 since the accepted count.
-    last_zero: Option<i64>,
-    has_reset: bool,
+    pub last_zero: Option<i64>,
+    pub has_reset: bool,
     /// W.
-    last_rate: f64,
-    highest_rate: f64,
+    pub last_rate: f64,
+    pub highest_rate: f64,
     /// How long before its reading's time a count is taken.
     pub lead: i64,
 }
@@ -171,13 +169,18 @@ impl Counter {
         if self.marks.last().is_some_and(|now| now - last_time <= LONGEST_STEP) {
             self.rates.push(mean_power(start, count.time, self.last_rate));
         } else {
-            self.lumps.push(Lump { start: last_time.max(start), until: count.time, energy, known_at: arrival.at });
+            self.gap_energies.push(GapEnergy {
+                start: last_time.max(start),
+                until: count.time,
+                energy,
+                known_at: arrival.at,
+            });
         }
     }
 
     /// The time before which its power is final, if no reading before `watermark` will come.
     pub fn final_until(&self, watermark: i64) -> i64 {
-        let Some(accepted) = self.accepted else { return DOOM };
+        let Some(accepted) = self.accepted else { return MAX_TIME };
         let counted_until = watermark - self.lead;
         let open = [Some(accepted.time), self.doubted.map(|count| count.time), self.last_zero].into_iter().flatten();
         open.filter(|time| counted_until <= time + LONGEST_STEP).fold(counted_until, i64::min)

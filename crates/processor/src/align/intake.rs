@@ -6,7 +6,6 @@ use pvtherm_model::fleet::SourceRules;
 use pvtherm_model::physics::{STANDARD_WIND_HEIGHT, at_least_zero, wind_height_factor};
 use pvtherm_model::readings::leading_repeats;
 use pvtherm_model::{ArrayId, Channel, Columns, Flags, Plant, SourceId, Status};
-use serde::{Deserialize, Serialize};
 
 use super::counter::{Arrival, Count};
 use super::point::{Clock, LONGEST_MEAN, Point, grade};
@@ -15,7 +14,7 @@ use super::screen::is_impossible_power;
 use super::signal::Signal;
 
 /// Where readings come from. The `stream` column of a plant's rows is a place in a list of these.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Feed {
     pub array: ArrayId,
     pub source: SourceId,

@@ -16,7 +16,7 @@ use super::scope::Scope;
 use super::signal::Signal;
 
 /// Best first.
-pub(crate) struct Light<'a>(Vec<(Origin, Cow<'a, [Point]>)>);
+pub(crate) struct IrradianceSignals<'a>(Vec<(Origin, Cow<'a, [Point]>)>);
 
 /// The array's signals before the plant's.
 fn signals(scopes: [&Scope; 2], channel: Channel, is_modelled: bool) -> impl Iterator<Item = &Signal> {
@@ -62,7 +62,7 @@ fn transposed(signal: &Signal, scopes: [&Scope; 2], array: &Array, sun: &mut Sun
     signal.points.iter().filter(is_needed).filter(is_short).map(transpose).collect()
 }
 
-impl<'a> Light<'a> {
+impl<'a> IrradianceSignals<'a> {
     /// `scopes` are the array's and the plant's, and `sun` is `None` for a plant without coordinates.
     pub(super) fn of(scopes: [&'a Scope; 2], array: &Array, sun: Option<&mut Sun>, range: &Range<i64>) -> Self {
         let mut sun = sun.filter(|_| array.kind == Kind::Hcpv || array.orientation.is_some());

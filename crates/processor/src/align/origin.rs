@@ -4,10 +4,9 @@ use std::sync::LazyLock;
 
 use pvtherm_model::ids::Label;
 use pvtherm_model::physics::FITTED_IRRADIANCE;
-use serde::{Deserialize, Serialize};
 
 /// Best first.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Origin {
     #[default]
     Measured,
@@ -35,10 +34,10 @@ impl Origin {
 }
 
 /// The origins of the irradiance of an hour or a day, with a bit for each.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Origins {
-    of_all: u8,
-    in_sunlight: u8,
+    pub of_all: u8,
+    pub in_sunlight: u8,
 }
 
 impl Origins {

@@ -2,7 +2,6 @@
 
 use pvtherm_model::Status;
 use pvtherm_model::time::{HOUR, MINUTE};
-use serde::{Deserialize, Serialize};
 
 /// The longest step at which instants cover the time between them: an hour, and room for a logger's jitter.
 pub(crate) const LONGEST_STEP: i64 = 66 * MINUTE;
@@ -22,8 +21,7 @@ pub(crate) fn grade(interval: u32) -> u8 {
 }
 
 /// Points of one channel are one signal if they share this. Signals that sort earlier are preferred.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Clock {
     /// From a satellite or a weather model.
     pub is_modelled: bool,
@@ -34,7 +32,7 @@ pub(crate) struct Clock {
 }
 
 /// How a point leads to the next.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Link {
     /// The signal ends with it, or its next point has yet to come.
     None,
@@ -46,9 +44,7 @@ pub(crate) enum Link {
     Held,
 }
 
-/// Stored as a bare list, because a plant keeps hundreds.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-#[serde(from = "Stored", into = "Stored")]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Point {
     /// The instant, or the midpoint of a mean.
     pub time: i64,
@@ -61,21 +57,6 @@ pub(crate) struct Point {
     pub value: f64,
     pub status: Status,
     pub link: Link,
-}
-
-#[derive(Serialize, Deserialize)]
-struct Stored(i64, i64, i64, u32, f64, Status, Link);
-
-impl From<Point> for Stored {
-    fn from(Point { time, start, until, interval, value, status, link }: Point) -> Self {
-        Self(time, time - start, until - time, interval, value, status, link)
-    }
-}
-
-impl From<Stored> for Point {
-    fn from(Stored(time, before, after, interval, value, status, link): Stored) -> Self {
-        Self { time, start: time - before, until: time + after, interval, value, status, link }
-    }
 }
 
 impl Point {

@@ -70,7 +70,7 @@ impl AddAssign for Integral {
 
 /// Reads one signal. It is quickest at times that mostly rise.
 #[derive(Clone, Copy)]
-pub(super) struct Reader<'a> {
+pub(crate) struct Reader<'a> {
     pub points: &'a [Point],
     pub is_shared: bool,
     pub origin: Origin,

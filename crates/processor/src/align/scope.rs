@@ -1,7 +1,6 @@
 //! The signals of one array, or of a plant as a whole.
 
 use pvtherm_model::{Channel, SourceId};
-use serde::{Deserialize, Serialize};
 
 use super::aerosols::Aerosols;
 use super::counter::Counter;
@@ -10,20 +9,17 @@ use super::point::Clock;
 use super::reader::Reader;
 use super::signal::Signal;
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
-pub(super) struct Scope {
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Scope {
     /// By channel, and then best first.
     pub signals: Vec<Signal>,
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub counter: Option<Box<Counter>>,
     pub aerosols: Aerosols,
-    #[serde(skip_serializing_if = "Vec::is_empty")]
     pub odd_probes: Vec<OddProbe>,
 }
 
 /// A reading in which one probe disagreed with the others.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct OddProbe {
     pub time: i64,
     pub source: SourceId,

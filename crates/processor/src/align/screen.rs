@@ -2,7 +2,6 @@
 
 use pvtherm_model::Channel;
 use pvtherm_model::time::MINUTE;
-use serde::{Deserialize, Serialize};
 
 use super::point::Point;
 
@@ -57,7 +56,7 @@ pub(super) fn is_jump(channel: Channel, least: f64, one: f64, other: f64) -> boo
     distance > least || distance > POWER_ON_JUMP && channel.unit() == "°C" && one.max(other) == POWER_ON_VALUE
 }
 
-/// A step up to this size is no [jump](is_jump), and adds no [`Unrest`].
+/// A step up to this size is no [jump](is_jump), and adds no [`Volatility`].
 pub(super) fn calm_step(channel: Channel) -> f64 {
     match least_jump(channel) {
         None => f64::INFINITY,
@@ -67,10 +66,10 @@ pub(super) fn calm_step(channel: Channel) -> f64 {
 }
 
 /// How many more of a signal's latest steps were large than small. A spike makes two large ones.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Unrest(u8);
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Volatility(pub u8);
 
-impl Unrest {
+impl Volatility {
     const RESTLESS: u8 = 4;
     const MOST: u8 = 16;
 
@@ -85,13 +84,19 @@ impl Unrest {
 }
 
 /// `highest` is the signal's highest value before these points.
-pub(super) fn is_spike(channel: Channel, point: &Point, neighbours: [&Point; 2], highest: f64, unrest: Unrest) -> bool {
+pub(super) fn is_spike(
+    channel: Channel,
+    point: &Point,
+    neighbours: [&Point; 2],
+    highest: f64,
+    volatility: Volatility,
+) -> bool {
     let Some(least) = least_jump(channel) else { return false };
     let [one, other] = neighbours.map(Point::usable);
     let step = neighbours.iter().map(|neighbour| (neighbour.time - point.time).abs()).min().unwrap_or(0);
     let least = if step <= SHORT_STEP { least } else { 2.0 * least };
     // No one point stands out from a temperature that jumps all the time. The day's review judges such a sensor.
-    let least = if channel.unit() == "°C" && unrest.0 >= Unrest::RESTLESS { 4.0 * least } else { least };
+    let least = if channel.unit() == "°C" && volatility.0 >= Volatility::RESTLESS { 4.0 * least } else { least };
     let value = point.usable();
     let neighbours_agree = 2.0 * (one - other).abs() < (value - one).abs().min((value - other).abs());
     let is_beyond_nature = match channel {

@@ -3,62 +3,62 @@
 use std::ops::Range;
 
 use pvtherm_model::physics::sun::Sun;
-use pvtherm_model::time::DAWN;
+use pvtherm_model::time::MIN_TIME;
 use pvtherm_model::{Channel, Plant};
-use serde::{Deserialize, Serialize};
 
-use super::light::Light;
+use super::irradiance::IrradianceSignals;
 use super::origin::Origin;
 use super::point::{Clock, Link, Point};
 use super::reader::Chain;
 use super::scope::Scope;
 
 /// Which of the plant's series is shared.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(super) enum Series {
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Series {
     Power(Clock),
     Counted,
     Asleep,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-struct Shared {
-    series: Series,
+#[derive(Clone, Debug)]
+pub(crate) struct Shared {
+    pub series: Series,
     /// The time of the last point that was shared.
-    done: i64,
+    pub done: i64,
     /// Each array's part, in the plant's order of arrays.
-    parts: Vec<Vec<Point>>,
+    pub parts: Vec<Vec<Point>>,
 }
 
 /// Empty for a plant of one array, which has the whole meter.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Shares(Vec<Shared>);
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Shares(pub Vec<Shared>);
 
 /// What decides an array's part.
-struct Claimant<'a> {
+struct MeteredArray<'a> {
     rated_power: f64,
     irradiance: Chain<'a>,
     own_meter: Chain<'a>,
 }
 
 /// Each array's part of `power` (W) over `range`. One with a meter of its own has none.
-fn divide(power: f64, range: &Range<i64>, claimants: &mut [Claimant<'_>]) -> Vec<Option<f64>> {
+fn divide(power: f64, range: &Range<i64>, metered_arrays: &mut [MeteredArray<'_>]) -> Vec<Option<f64>> {
     let is_most = |covered: i64| 2 * covered >= range.end - range.start;
     let mut rest = power;
     let mut unmetered = Vec::new();
-    for (place, claimant) in claimants.iter_mut().enumerate() {
-        let own = claimant.own_meter.integrate(range.clone());
+    for (place, metered) in metered_arrays.iter_mut().enumerate() {
+        let own = metered.own_meter.integrate(range.clone());
         if is_most(own.covered) {
             rest -= own.mean();
         } else {
-            unmetered.push((place, claimant.rated_power, claimant.irradiance.integrate(range.clone()).mean()));
+            unmetered.push((place, metered.rated_power, metered.irradiance.integrate(range.clone()).mean()));
         }
     }
     // In the dark, or where an irradiance is unknown, the ratings alone decide.
-    let has_light = unmetered.iter().map(|(_, _, irradiance)| irradiance).sum::<f64>() > 0.0;
-    let weight = |rated_power: f64, irradiance: f64| if has_light { rated_power * irradiance } else { rated_power };
+    let has_irradiance = unmetered.iter().map(|(_, _, irradiance)| irradiance).sum::<f64>() > 0.0;
+    let weight =
+        |rated_power: f64, irradiance: f64| if has_irradiance { rated_power * irradiance } else { rated_power };
     let total: f64 = unmetered.iter().map(|&(_, rated_power, irradiance)| weight(rated_power, irradiance)).sum();
-    let mut parts = vec![None; claimants.len()];
+    let mut parts = vec![None; metered_arrays.len()];
     for &(place, rated_power, irradiance) in &unmetered {
         let share = if unmetered.len() == 1 { 1.0 } else { weight(rated_power, irradiance) / total };
         parts[place] = (!share.is_nan()).then_some(rest * share);
@@ -85,13 +85,14 @@ impl Shares {
         }
         let mut sun = plant.site.map(Sun::new);
         let lights = plant.arrays.iter().zip(arrays);
-        let lights: Vec<_> =
-            lights.map(|(array, own)| Light::of([own, meter], array, sun.as_mut(), &(DAWN..final_until))).collect();
-        let mut claimants = Vec::new();
-        for ((array, own), light) in plant.arrays.iter().zip(arrays).zip(&lights) {
-            claimants.push(Claimant {
+        let lights: Vec<_> = lights
+            .map(|(array, own)| IrradianceSignals::of([own, meter], array, sun.as_mut(), &(MIN_TIME..final_until)))
+            .collect();
+        let mut metered_arrays = Vec::new();
+        for ((array, own), irradiance) in plant.arrays.iter().zip(arrays).zip(&lights) {
+            metered_arrays.push(MeteredArray {
                 rated_power: array.rated_power(),
-                irradiance: light.chain(Origin::Measured),
+                irradiance: irradiance.chain(Origin::Measured),
                 own_meter: Chain(
                     own.counted().into_iter().chain(own.readers(Channel::Power)).chain(own.asleep()).collect(),
                 ),
@@ -111,7 +112,7 @@ impl Shares {
                 }
                 let link = if point.is_mean() || point.link == Link::None { Link::None } else { Link::Held };
                 for (part, value) in
-                    shared.parts.iter_mut().zip(divide(point.value, &(point.start..point.until), &mut claimants))
+                    shared.parts.iter_mut().zip(divide(point.value, &(point.start..point.until), &mut metered_arrays))
                 {
                     part.extend(value.map(|value| Point { value, link, ..*point }));
                 }
@@ -123,7 +124,7 @@ impl Shares {
 
     fn of(&mut self, series: Series, arrays: usize) -> &mut Shared {
         let place = self.0.binary_search_by_key(&series, |shared| shared.series).unwrap_or_else(|place| {
-            self.0.insert(place, Shared { series, done: DAWN, parts: vec![Vec::new(); arrays] });
+            self.0.insert(place, Shared { series, done: MIN_TIME, parts: vec![Vec::new(); arrays] });
             place
         });
         &mut self.0[place]

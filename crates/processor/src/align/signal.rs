@@ -1,8 +1,7 @@
 //! One channel of a logger: its recent points, and how each new one joins them.
 
-use pvtherm_model::time::{DAWN, MINUTE};
+use pvtherm_model::time::{MIN_TIME, MINUTE};
 use pvtherm_model::{Channel, Status};
-use serde::{Deserialize, Serialize};
 
 use super::point::{Clock, LONGEST_STEP, Link, Point, is_longer};
 use super::screen;
@@ -16,27 +15,27 @@ const SETTLING_GAPS: u8 = 5;
 /// The points that telling a spike takes.
 const SPIKE_POINTS: usize = 3;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Signal {
+#[derive(Clone, Debug)]
+pub(crate) struct Signal {
     pub channel: Channel,
     pub clock: Clock,
     /// In time order, and never overlapping.
     pub points: Vec<Point>,
     /// The latest gap that was joined, and the latest of all; 0 while there is none.
-    step: i64,
-    last_gap: i64,
+    pub step: i64,
+    pub last_gap: i64,
     /// The step that it keeps to, and how many gaps in a row have been like the latest.
-    usual_step: i64,
-    like_gaps: u8,
+    pub usual_step: i64,
+    pub like_gaps: u8,
     /// How many of the last points are joined, up to [`SPIKE_POINTS`] + 1. It is 0 once the signal has ended.
-    run: usize,
+    pub run: usize,
     /// Whether one of the last two points may be a spike.
-    has_jumped: bool,
-    unrest: screen::Unrest,
+    pub has_jumped: bool,
+    pub volatility: screen::Volatility,
     /// The highest value that is known to be no spike.
-    highest: f64,
+    pub highest: f64,
     /// When the last value stops being held.
-    held_until: i64,
+    pub held_until: i64,
 }
 
 impl Signal {
@@ -51,9 +50,9 @@ impl Signal {
             like_gaps: 0,
             run: 0,
             has_jumped: false,
-            unrest: screen::Unrest::default(),
+            volatility: screen::Volatility::default(),
             highest: 0.0,
-            held_until: DAWN,
+            held_until: MIN_TIME,
         }
     }
 
@@ -91,7 +90,7 @@ impl Signal {
     /// A first mean is cut to begin `first_lead` before its midpoint, as earlier times may be written already.
     #[inline]
     pub fn push(&mut self, point: Point, tolerance: i64, first_lead: i64) {
-        self.add(point, tolerance, first_lead, self.clock.hold.map_or(DAWN, |hold| point.time + hold));
+        self.add(point, tolerance, first_lead, self.clock.hold.map_or(MIN_TIME, |hold| point.time + hold));
     }
 
     /// Does what [`Self::push`] does for instants that come at the usual step and change little, as nearly all do.
@@ -127,7 +126,7 @@ impl Signal {
         let steps = u8::try_from(taken).unwrap_or(u8::MAX);
         self.like_gaps = self.like_gaps.saturating_add(steps);
         if screen::least_jump(self.channel).is_some() {
-            self.unrest = self.unrest.after_calm_steps(steps);
+            self.volatility = self.volatility.after_calm_steps(steps);
             self.highest = highest;
         }
         taken
@@ -201,7 +200,7 @@ impl Signal {
             let before = self.points[last - 1].usable();
             let latest = self.points[last].usable();
             self.has_jumped = screen::is_jump(self.channel, least_jump, before, latest);
-            self.unrest = self.unrest.after_step((latest - before).abs(), least_jump);
+            self.volatility = self.volatility.after_step((latest - before).abs(), least_jump);
             if !self.has_jumped && before > self.highest {
                 self.highest = before;
             }
@@ -211,7 +210,7 @@ impl Signal {
     #[cold]
     fn refuse_if_spike(&mut self, at: usize, neighbours: [usize; 2]) {
         let [one, other] = neighbours.map(|neighbour| self.points[neighbour]);
-        if screen::is_spike(self.channel, &self.points[at], [&one, &other], self.highest, self.unrest) {
+        if screen::is_spike(self.channel, &self.points[at], [&one, &other], self.highest, self.volatility) {
             self.points[at].value = one.value.midpoint(other.value);
             self.points[at].status = Status::Spike;
         }

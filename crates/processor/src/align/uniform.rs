@@ -1,6 +1,6 @@
-//! Samples that differ in nothing but their time and values. Most come in such stretches.
+//! Samples that differ in nothing but their time and values. Most come in such runs.
 //!
-//! Each stage takes a stretch in short loops that check nothing, with the very results that it gives sample by sample.
+//! Each stage has a fast path for such a run, which gives the same results as going sample by sample.
 
 use std::borrow::Cow;
 use std::ops::Range;
@@ -10,14 +10,14 @@ use pvtherm_model::{Array, Channel};
 
 use super::samples::Samples;
 
-/// A shorter stretch gains nothing.
+/// A shorter run gains nothing.
 const FEWEST_SAMPLES: usize = 12;
-pub(crate) const LONGEST_EVEN_STEP: i64 = 15 * MINUTE;
+pub(crate) const LONGEST_UNIFORM_STEP: i64 = 15 * MINUTE;
 
 /// Measured instants of a flat plate, one step apart, that follow a sample like them.
 ///
 /// All have the same flags, and irradiance and air. Either all or none have wind, and so with the sensor.
-pub(crate) struct Even<'a> {
+pub(crate) struct UniformRun<'a> {
     /// Their places among the samples.
     pub rows: Range<usize>,
     pub step: i64,
@@ -30,7 +30,7 @@ pub(crate) struct Even<'a> {
     pub power: Cow<'a, [f64]>,
 }
 
-impl Even<'_> {
+impl UniformRun<'_> {
     pub fn len(&self) -> usize {
         self.rows.len()
     }
@@ -53,7 +53,7 @@ impl Samples {
         let support = self.supports[leader];
         let step = support.until - support.start;
         let columns = &self.columns;
-        if !self.stand_ins.is_empty() || columns.interval[leader] > 0 || !(1..=LONGEST_EVEN_STEP).contains(&step) {
+        if !self.stand_ins.is_empty() || columns.interval[leader] > 0 || !(1..=LONGEST_UNIFORM_STEP).contains(&step) {
             return first..first;
         }
         let mut due = support.until;
@@ -72,7 +72,7 @@ impl Samples {
     }
 
     /// `rows` are from [`Self::alike_after`].
-    pub fn even(&self, rows: Range<usize>, array: &Array) -> Option<Even<'_>> {
+    pub fn run(&self, rows: Range<usize>, array: &Array) -> Option<UniformRun<'_>> {
         if rows.len() < FEWEST_SAMPLES {
             return None;
         }
@@ -86,7 +86,7 @@ impl Samples {
         }
         let values =
             |channel| column(channel).get(rows.clone()).map_or_else(|| vec![f64::NAN; rows.len()].into(), Cow::from);
-        Some(Even {
+        Some(UniformRun {
             step: self.columns.time[rows.start] - self.columns.time[rows.start - 1],
             time: &self.columns.time[rows.clone()],
             irradiance: &column(Channel::PoaGlobal)[rows.clone()],

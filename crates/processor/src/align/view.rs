@@ -5,7 +5,7 @@ use std::ops::Range;
 use pvtherm_model::physics::sun::Sun;
 use pvtherm_model::{Array, Channel, Status};
 
-use super::light::Light;
+use super::irradiance::IrradianceSignals;
 use super::origin::Origin;
 use super::point::Point;
 use super::reader::{Chain, Found, Reader};
@@ -110,11 +110,11 @@ impl<'a> View<'a> {
         last_time: i64,
         span: &Range<i64>,
     ) -> Samples {
-        let light = Light::of([self.own, self.plant], array, sun, span);
-        let mut samples = Samples::of(array.irradiance(), light.chain(Origin::Measured), last_time, span.end);
+        let irradiance = IrradianceSignals::of([self.own, self.plant], array, sun, span);
+        let mut samples = Samples::of(array.irradiance(), irradiance.chain(Origin::Measured), last_time, span.end);
         let mut signals = self.own.signals.iter().chain(&self.plant.signals);
         if signals.any(|signal| signal.clock.is_modelled || signal.channel == Channel::Ghi) {
-            samples.stand_ins = self.stand_ins(&samples, &light);
+            samples.stand_ins = self.stand_ins(&samples, &irradiance);
         }
         for &channel in others {
             let mut chain = self.chain(channel);
@@ -127,9 +127,9 @@ impl<'a> View<'a> {
         samples
     }
 
-    fn stand_ins(self, samples: &Samples, light: &Light<'_>) -> Vec<StandIn> {
-        let mut unmeasured_light = light.chain(Origin::Transposed);
-        let mut modelled_light = light.chain(Origin::Modelled);
+    fn stand_ins(self, samples: &Samples, irradiance: &IrradianceSignals<'_>) -> Vec<StandIn> {
+        let mut unmeasured_irradiance = irradiance.chain(Origin::Transposed);
+        let mut modelled_irradiance = irradiance.chain(Origin::Modelled);
         let mut air = self.chain(Channel::TempAir).modelled();
         let mut wind = self.chain(Channel::WindSpeed).modelled();
         let power = self.chain(Channel::Power);
@@ -139,10 +139,10 @@ impl<'a> View<'a> {
         };
         let stand_in = |row: usize| {
             let wanted = samples.wanted(row);
-            let unmeasured = unmeasured_light.find(&wanted, self.tolerance);
+            let unmeasured = unmeasured_irradiance.find(&wanted, self.tolerance);
             StandIn {
                 transposed_irradiance: if unmeasured.status == Status::Modelled { f64::NAN } else { unmeasured.value },
-                modelled_irradiance: modelled_light.find(&wanted, self.tolerance).value,
+                modelled_irradiance: modelled_irradiance.find(&wanted, self.tolerance).value,
                 temp_air: air.find(&wanted, self.tolerance).value,
                 wind_speed: wind.find(&wanted, self.tolerance).value,
                 is_power_level: power

@@ -5,13 +5,12 @@ use pvtherm_model::tables::{FlatSample, Tables};
 use pvtherm_model::time::LocalDay;
 use pvtherm_model::{Channel, Status};
 
-use super::ArrayState;
+use super::running::Running;
 use crate::aggregate::day_totals::DaySample;
 use crate::aggregate::hourly;
-use crate::align::{Even, Meter, Origin, Samples};
+use crate::align::{Meter, Origin, Samples, UniformRun};
 use crate::estimate::flat::{self, Shown};
-use crate::estimate::{Chosen, Setting, hcpv, stored};
-use crate::learn::{EvenEstimates, Inputs, Weather};
+use crate::estimate::{Chosen, Inputs, RowContext, Uncorrected, UniformEstimates, Weather, hcpv, rounding};
 
 #[inline]
 fn day_sample(samples: &Samples, at: usize, chosen: &Chosen, sensor: f64, estimate: f64, spectrum: f64) -> DaySample {
@@ -31,91 +30,112 @@ fn day_sample(samples: &Samples, at: usize, chosen: &Chosen, sensor: f64, estima
 }
 
 /// A flat plate's samples, and where they go.
-struct Passage<'a, 'meter> {
-    setting: &'a Setting<'a>,
+struct FlatOutput<'a, 'meter> {
+    context: &'a RowContext<'a>,
     samples: &'a Samples,
     day: &'a LocalDay,
     meter: &'a mut Meter<'meter>,
     rows: &'a mut Vec<FlatSample>,
 }
 
-impl ArrayState {
+impl Running {
     #[inline]
-    fn choose(&mut self, setting: &Setting<'_>, samples: &Samples, at: usize) -> Chosen {
-        let chosen = Chosen::of(setting, &mut self.gauge, samples, at);
-        let Inputs { sent, sent_basis, used_basis, .. } = chosen.inputs;
+    fn choose(&mut self, context: &RowContext<'_>, samples: &Samples, at: usize) -> Chosen {
+        let chosen = Chosen::of(context, &mut self.irradiance_from_power, samples, at);
+        let Inputs { sent, sent_sources, used_sources, .. } = chosen.inputs;
         let support = &samples.supports[at];
-        self.calibrator.footing.observe(sent_basis, sent.irradiance, support.until - support.start);
-        self.days.totals.has_stand_in |= used_basis != sent_basis;
+        self.recorder.by_source.add(
+            context.settings.sources,
+            sent_sources,
+            sent.irradiance,
+            support.until - support.start,
+        );
+        self.days.totals.has_stand_in |= used_sources != sent_sources;
         chosen
+    }
+
+    #[inline(always)]
+    fn record(&mut self, context: &RowContext<'_>, time: i64, estimate: Option<Uncorrected>, sensor: f64) {
+        if let Some(estimate) = estimate {
+            self.recorder.hours.add(time, estimate, sensor, &context.settings.calibration);
+        }
     }
 
     pub(super) fn add_flat_samples(
         &mut self,
-        setting: &Setting<'_>,
+        context: &RowContext<'_>,
         samples: &Samples,
         day: &LocalDay,
         meter: &mut Meter<'_>,
         tables: &mut Tables,
     ) {
         tables.flat_samples.reserve(samples.len());
-        let mut passage = Passage { setting, samples, day, meter, rows: &mut tables.flat_samples };
+        let mut output = FlatOutput { context, samples, day, meter, rows: &mut tables.flat_samples };
         let mut leader = 0;
         while leader < samples.len() {
-            let shown = self.add_flat_sample(&mut passage, leader);
+            let shown = self.add_flat_sample(&mut output, leader);
             let alike = samples.alike_after(leader);
             leader = alike.end;
             // The paper's filter goes by each sample's values.
-            if let Some(even) = samples.even(alike.clone(), setting.array)
-                && setting.plant.rules.filters != Filters::Published
-                && let Some(estimates) = self.calibrator.estimate_even(setting.array, &even)
+            if let Some(run) = samples.run(alike.clone(), context.array)
+                && context.plant.rules.filters != Filters::Published
+                && let Some(estimates) = self.estimator.estimate_uniform(context.array, context.settings, &run)
             {
-                self.add_even(&mut passage, shown, &even, &estimates);
+                self.add_uniform(&mut output, shown, &run, &estimates);
             } else {
                 for at in alike {
-                    self.add_flat_sample(&mut passage, at);
+                    self.add_flat_sample(&mut output, at);
                 }
             }
         }
     }
 
-    fn add_flat_sample(&mut self, passage: &mut Passage<'_, '_>, at: usize) -> Shown {
-        let Passage { setting, samples, day, .. } = *passage;
-        let plant = setting.plant;
-        let chosen = self.choose(setting, samples, at);
-        let shown = Shown::of(setting, &chosen, samples, at);
-        let estimate = self.calibrator.estimate(setting.array, &chosen.inputs, shown.temp_module);
-        let mut row = flat::row(setting, shown, &estimate, &mut self.fitted_lag);
-        self.days.add(&day_sample(samples, at, &chosen, row.temp_module, row.temp_estimate, 1.0), day, passage.meter);
+    fn add_flat_sample(&mut self, output: &mut FlatOutput<'_, '_>, at: usize) -> Shown {
+        let FlatOutput { context, samples, day, .. } = *output;
+        let plant = context.plant;
+        let chosen = self.choose(context, samples, at);
+        let shown = Shown::of(context, &chosen, samples, at);
+        let estimate = self.estimator.estimate(context.array, context.settings, &chosen.inputs);
+        self.record(context, shown.time, estimate.uncorrected, shown.temp_module);
+        let mut row = flat::row(context, shown, &estimate, &mut self.fitted_lag);
+        self.days.add(&day_sample(samples, at, &chosen, row.temp_module, row.temp_estimate, 1.0), day, output.meter);
         self.today.add_estimate(row.temp_estimate);
         self.has_anemometer |=
             !matches!(samples.columns.status(Channel::WindSpeed, at), Status::NotSent | Status::Empty);
         let counts = hourly::counts(&row, plant.rules.filters, self.has_anemometer);
         let values = counts.then(|| hourly::values(&row, estimate.widening, chosen.origin()));
         self.hours.add(&plant.zone, row.time.0, samples.columns.interval[at] > 0, &samples.supports[at], values);
-        stored::round_flat(&mut row);
-        passage.rows.push(row);
+        rounding::round_flat(&mut row);
+        output.rows.push(row);
         shown
     }
 
-    /// `leader` is the sample before the stretch.
+    /// `leader` is the sample before the run.
     #[inline(never)]
-    fn add_even(&mut self, passage: &mut Passage<'_, '_>, leader: Shown, even: &Even<'_>, estimates: &EvenEstimates) {
-        let Passage { setting, samples, day, .. } = *passage;
-        let first_row = passage.rows.len();
+    fn add_uniform(
+        &mut self,
+        output: &mut FlatOutput<'_, '_>,
+        leader: Shown,
+        run: &UniformRun<'_>,
+        estimates: &UniformEstimates,
+    ) {
+        let FlatOutput { context, samples, day, .. } = *output;
+        self.recorder.by_source.add_usual(run.irradiance, run.step);
+        self.recorder.hours.add_uniform(run, estimates, &context.settings.calibration);
+        let first_row = output.rows.len();
         let mut fitted_lag = self.fitted_lag;
-        let all = leader.each_after(even).zip(estimates.each(Weather::each(even, &even.wind_speed)));
-        passage.rows.extend(all.map(|(shown, estimate)| flat::row(setting, shown, &estimate, &mut fitted_lag)));
+        let all = leader.each_after(run).zip(estimates.each(Weather::each(run, &run.wind_speed)));
+        output.rows.extend(all.map(|(shown, estimate)| flat::row(context, shown, &estimate, &mut fitted_lag)));
         self.fitted_lag = fitted_lag;
-        let rows = &mut passage.rows[first_row..];
+        let rows = &mut output.rows[first_row..];
 
-        let has_impossible_power = samples.columns.status(Channel::Power, even.rows.start) == Status::Impossible;
+        let has_impossible_power = samples.columns.status(Channel::Power, run.rows.start) == Status::Impossible;
         let sample_of = |at: usize| {
             let FlatSample { time, poa_global, temp_module, temp_estimate, .. } = rows[at];
             DaySample {
                 time: time.0,
                 start: time.0,
-                until: time.0 + even.step,
+                until: time.0 + run.step,
                 irradiance: poa_global,
                 refinement: 0.0,
                 origin: Origin::Measured,
@@ -125,22 +145,22 @@ impl ArrayState {
                 has_impossible_power,
             }
         };
-        self.days.add_even(even, sample_of, day, passage.meter);
+        self.days.add_uniform(run, sample_of, day, output.meter);
         for &estimate in &estimates.temperatures {
             self.today.add_estimate(estimate);
         }
-        if hourly::counts(&rows[0], setting.plant.rules.filters, self.has_anemometer) {
+        if hourly::counts(&rows[0], context.plant.rules.filters, self.has_anemometer) {
             let values_of = |at: usize| hourly::values(&rows[at], estimates.widenings[at], Origin::Measured);
-            self.hours.add_even(&setting.plant.zone, even, values_of);
+            self.hours.add_uniform(&context.plant.zone, run, values_of);
         }
         for row in rows {
-            stored::round_flat(row);
+            rounding::round_flat(row);
         }
     }
 
     pub(super) fn add_hcpv_samples(
         &mut self,
-        mut estimator: hcpv::Estimator<'_>,
+        mut builder: hcpv::RowBuilder<'_>,
         samples: &Samples,
         day: &LocalDay,
         meter: &mut Meter<'_>,
@@ -148,14 +168,15 @@ impl ArrayState {
     ) {
         tables.hcpv_samples.reserve(samples.len());
         for at in 0..samples.len() {
-            let chosen = self.choose(&estimator.setting, samples, at);
-            let hcpv::Estimated { row, sensor, calibrated, spectrum } =
-                estimator.row(&mut self.calibrator, &chosen, samples, at);
+            let chosen = self.choose(&builder.context, samples, at);
+            let hcpv::Estimated { row, sensor, calibrated, spectrum, uncorrected, measured } =
+                builder.row(&mut self.estimator, &chosen, samples, at);
+            self.record(&builder.context, row.time.0, uncorrected, measured);
             self.sensor = sensor.unwrap_or(self.sensor);
             let sample = day_sample(samples, at, &chosen, row.reference_temperature(), calibrated, spectrum);
             self.days.add(&sample, day, meter);
             self.today.add_estimate(row.temp_cell_estimate);
-            tables.hcpv_samples.push(stored::hcpv(row));
+            tables.hcpv_samples.push(rounding::hcpv(row));
         }
     }
 }

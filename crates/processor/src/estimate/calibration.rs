@@ -7,14 +7,12 @@ use pvtherm_model::physics::flat_plate;
 use pvtherm_model::physics::mounting::Mounting;
 use pvtherm_model::physics::tracking::Orientation;
 use pvtherm_model::{Array, ArrayId};
-use serde::{Deserialize, Serialize};
 
-use super::hour::Weather;
-use super::spread::scale;
+use super::weather::Weather;
 
 /// One for every second hour of the UTC day.
-pub(super) const KNOTS: usize = 12;
-pub(super) const TERMS: usize = 5;
+pub(crate) const KNOTS: usize = 12;
+pub(crate) const TERMS: usize = 5;
 
 /// A usual open rack, and a usual concentrator: where an array without fitted coefficients starts.
 const USUAL_FLAT_PLATE: HeatLoss = HeatLoss { u0: 22.0, u1: 4.5, sky_loss: 60.0 };
@@ -34,12 +32,20 @@ const BETWEEN_ARRAYS: f64 = 2.0;
 const FULL_SUN: f64 = 800.0;
 const WARM_DAY: f64 = 10.0;
 /// The share of full sun up to which the term for weak light rises.
-const WEAK_LIGHT: f64 = 0.4;
+const WEAK_IRRADIANCE: f64 = 0.4;
 /// Air that is further from the typical than this many warm days is not extrapolated to.
 const MOST_WARMTH: f64 = 1.5;
 
+/// Errors grow with irradiance. This is 1 at 600 W/m².
+#[inline]
+pub(crate) fn error_scale(irradiance: f64) -> f64 {
+    const IN_THE_DARK: f64 = 0.7;
+    const PER_WATT: f64 = 0.0005;
+    IN_THE_DARK + irradiance * PER_WATT
+}
+
 /// The coefficients of the dynamic model's steady temperature.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct HeatLoss {
     /// W/m²K.
     pub u0: f64,
@@ -68,7 +74,7 @@ impl HeatLoss {
 }
 
 /// The rise over air of NOCT-2p or the HCPV linear method.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Linear {
     /// K per W/m².
     pub per_irradiance: f64,
@@ -77,7 +83,7 @@ pub(crate) struct Linear {
 }
 
 /// Half the 90 % interval (K) at 600 W/m².
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Margins {
     pub sample: f64,
     pub hour: f64,
@@ -85,22 +91,22 @@ pub(crate) struct Margins {
 
 /// The dynamic model, and a small correction for what it leaves out: shading and sensor placement, which follow the
 /// time of day, and curvature in irradiance and wind.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct Calibration {
-    pub(super) physical: HeatLoss,
+    pub physical: HeatLoss,
     /// The time constant in minutes.
-    pub(super) tau: f64,
+    pub tau: f64,
     /// Kelvin, interpolated over the day.
-    pub(super) time_of_day: [f64; KNOTS],
+    pub time_of_day: [f64; KNOTS],
     /// Kelvin for each of [`Self::terms`].
-    pub(super) correction: [f64; TERMS],
-    pub(super) typical_air: f64,
-    pub(super) typical_wind: f64,
+    pub correction: [f64; TERMS],
+    pub typical_air: f64,
+    pub typical_wind: f64,
     pub linear: Linear,
-    pub(super) margins: Margins,
+    pub margins: Margins,
     /// The hours that this was learned from.
-    pub(super) hours: usize,
-    lender: Option<ArrayId>,
+    pub hours: usize,
+    pub lender: Option<ArrayId>,
 }
 
 /// The rise over air per W/m² that NOCT-2p's b multiplies.
@@ -110,7 +116,7 @@ fn noct_slope(array: &Array) -> f64 {
 
 impl Calibration {
     /// The array's fitted coefficients where it has them, and otherwise the usual ones for its mounting.
-    pub(super) fn initial(array: &Array) -> Self {
+    pub(crate) fn initial(array: &Array) -> Self {
         let parameters = &array.parameters;
         let mounting = array.mounting.unwrap_or_default();
         let (usual, linear) = match array.kind {
@@ -139,7 +145,7 @@ impl Calibration {
     }
 
     /// How much hotter (K) a close roof would run than the estimate, for an array that could be one.
-    pub(super) fn excess_of_roof(&self, array: &Array, weather: Weather) -> f64 {
+    pub(crate) fn excess_of_roof(&self, array: &Array, weather: Weather) -> f64 {
         static ROOF: LazyLock<HeatLoss> = LazyLock::new(|| HeatLoss::usual(Mounting::CloseRoof));
         let could_be_roof = array.kind == Kind::FlatPlate
             && array.mounting.is_none()
@@ -149,43 +155,43 @@ impl Calibration {
     }
 
     /// K per W/m².
-    pub(super) fn rise_per_watt(&self, wind_speed: f64) -> f64 {
+    pub(crate) fn rise_per_watt(&self, wind_speed: f64) -> f64 {
         1.0 / (self.physical.u0 + self.physical.u1 * wind_speed)
     }
 
     #[inline]
-    pub(super) fn terms(&self, weather: Weather) -> [f64; TERMS] {
+    pub(crate) fn terms(&self, weather: Weather) -> [f64; TERMS] {
         let sun = weather.irradiance * (1.0 / FULL_SUN);
         let constant = 0.5;
-        let weak_light = 2.0 * sun.min(WEAK_LIGHT);
+        let weak_irradiance = 2.0 * sun.min(WEAK_IRRADIANCE);
         let warmth = ((weather.temp_air - self.typical_air) * (1.0 / WARM_DAY)).clamp(-MOST_WARMTH, MOST_WARMTH);
         let sun_in_calm = 2.0 * sun / (1.0 + weather.wind_speed);
-        [constant, 0.5 * sun, weak_light, warmth, sun_in_calm]
+        [constant, 0.5 * sun, weak_irradiance, warmth, sun_in_calm]
     }
 
     /// A time (hours since 1970) in steps between knots. They count from before 1900, so that truncation rounds down.
     #[inline]
-    pub(super) fn in_knots(at: f64) -> f64 {
+    pub(crate) fn in_knots(at: f64) -> f64 {
         at * 0.5 + (30_000 * KNOTS) as f64
     }
 
     /// The knot before `at` (hours since 1970) and the way from it to the next, from 0 to 1.
     #[inline]
-    pub(super) fn knot(at: f64) -> (usize, f64) {
+    pub(crate) fn knot(at: f64) -> (usize, f64) {
         let steps = Self::in_knots(at);
         let whole = steps as i64;
         (whole as usize % KNOTS, steps - whole as f64)
     }
 
     #[inline]
-    pub(super) fn steady(&self, at: f64, weather: Weather) -> f64 {
+    pub(crate) fn steady(&self, at: f64, weather: Weather) -> f64 {
         let (knot, part) = Self::knot(at);
         self.steady_after(knot, part, weather)
     }
 
     /// `knot` and `part` are as [`Self::knot`] gives them.
     #[inline(always)]
-    pub(super) fn steady_after(&self, knot: usize, part: f64, weather: Weather) -> f64 {
+    pub(crate) fn steady_after(&self, knot: usize, part: f64, weather: Weather) -> f64 {
         let terms = self.terms(weather);
         self.physical.steady(weather)
             + self.time_of_day[knot % KNOTS] * (1.0 - part)
@@ -195,19 +201,25 @@ impl Calibration {
 
     #[inline]
     pub fn sample_margin(&self, irradiance: f64) -> f64 {
-        self.margins.sample * scale(irradiance)
+        self.margins.sample * error_scale(irradiance)
     }
 
     pub fn hour_margin(&self, irradiation: f64) -> f64 {
-        self.margins.hour * scale(irradiation)
+        self.margins.hour * error_scale(irradiation)
     }
 
     pub fn noct_2p_b(&self, array: &Array) -> f64 {
         self.linear.per_irradiance / noct_slope(array)
     }
 
+    /// Whether no refit lies between the two. Every refit moves the typical weather or the number of hours.
+    pub fn is_same_as(&self, other: &Self) -> bool {
+        let marks = |each: &Self| (each.hours, each.typical_air, each.typical_wind, each.physical.u0, each.correction);
+        marks(self) == marks(other)
+    }
+
     /// Whether it came from another array.
-    pub(super) fn is_borrowed(&self) -> bool {
+    pub(crate) fn is_borrowed(&self) -> bool {
         self.lender.is_some()
     }
 
@@ -220,7 +232,7 @@ impl Calibration {
         Self { lender: Some(lender), margins, ..self.clone() }
     }
 
-    pub(super) fn set_learned(&mut self, hours: usize) {
+    pub(crate) fn set_learned(&mut self, hours: usize) {
         self.hours = hours;
         self.lender = None;
     }

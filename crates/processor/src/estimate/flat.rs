@@ -10,9 +10,9 @@ use pvtherm_model::tables::FlatSample;
 use pvtherm_model::{AllFlags, Channel, Time};
 
 use super::inputs::Chosen;
-use super::setting::{Setting, sample_flags};
-use crate::align::{Even, Samples};
-use crate::learn::{Estimate, Weather};
+use super::row_context::{RowContext, sample_flags};
+use super::{Estimate, Weather};
+use crate::align::{Samples, UniformRun};
 
 pub(crate) const CHANNELS: [Channel; 5] = [TempAir, WindSpeed, TempModule, Power, Ghi];
 
@@ -30,11 +30,11 @@ pub(crate) struct Shown {
 
 impl Shown {
     #[inline]
-    pub fn of(setting: &Setting<'_>, chosen: &Chosen, samples: &Samples, row: usize) -> Self {
+    pub fn of(context: &RowContext<'_>, chosen: &Chosen, samples: &Samples, row: usize) -> Self {
         let weather = chosen.inputs.used;
         let mut flags = sample_flags(samples.flags(row), &[TempModule, Power]);
         chosen.mark(&mut flags);
-        flags.add_notes(setting.standing.notes);
+        flags.add_notes(context.settings.faults.notes);
         Self {
             time: samples.columns.time[row],
             weather,
@@ -45,18 +45,18 @@ impl Shown {
         }
     }
 
-    /// Each sample of the stretch that follows this one.
+    /// Each sample of the run that follows this one.
     #[inline]
-    pub fn each_after<'a>(self, even: &'a Even<'_>) -> impl Iterator<Item = Self> + 'a {
-        let all = even.time.iter().zip(Weather::each(even, &even.wind_speed)).zip(&*even.temp_module).zip(&*even.power);
+    pub fn each_after<'a>(self, run: &'a UniformRun<'_>) -> impl Iterator<Item = Self> + 'a {
+        let all = run.time.iter().zip(Weather::each(run, &run.wind_speed)).zip(&*run.temp_module).zip(&*run.power);
         all.map(move |(((&time, weather), &temp_module), &power)| Self { time, weather, temp_module, power, ..self })
     }
 }
 
 /// `fitted_lag` is the memory of the dynamic model with the array's fitted coefficients.
 #[inline(always)]
-pub(crate) fn row(setting: &Setting<'_>, shown: Shown, estimate: &Estimate, fitted_lag: &mut Lag) -> FlatSample {
-    let array = setting.array;
+pub(crate) fn row(context: &RowContext<'_>, shown: Shown, estimate: &Estimate, fitted_lag: &mut Lag) -> FlatSample {
+    let array = context.array;
     let parameters = &array.parameters;
     let mounting = array.mounting.unwrap_or_default();
     let Shown { time, weather, temp_module, power, mut flags, source } = shown;
@@ -73,7 +73,7 @@ pub(crate) fn row(setting: &Setting<'_>, shown: Shown, estimate: &Estimate, fitt
     let temp_surface_network = by_network(&array.surface_network);
     let steady = flat_plate::steady(poa_global, temp_air, wind_speed, parameters.dynamic());
     FlatSample {
-        plant: setting.plant.id,
+        plant: context.plant.id,
         array: array.id,
         revision: 0,
         retracted: false,
@@ -100,8 +100,8 @@ pub(crate) fn row(setting: &Setting<'_>, shown: Shown, estimate: &Estimate, fitt
         temp_surface_network,
         flags: flags.first,
         more_flags: flags.more,
-        coefficient_set: setting.coefficient_set,
-        calibration_set: setting.calibration_set,
+        coefficient_set: context.coefficient_set,
+        calibration_set: context.calibration_set,
         temp_cell_estimate: mounting.cell_temperature(estimate.temperature, estimate.weather.irradiance),
         irradiance_source: source,
     }

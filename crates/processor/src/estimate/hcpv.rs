@@ -10,10 +10,10 @@ use pvtherm_model::time::MINUTE;
 use pvtherm_model::{Channel, Time};
 
 use super::inputs::Chosen;
-use super::setting::{Setting, sample_flags};
-use super::stored::rounded;
+use super::rounding::rounded;
+use super::row_context::{RowContext, sample_flags};
+use super::{Estimate, Estimator, Limits, Uncorrected, Weather};
 use crate::align::Samples;
-use crate::learn::{Calibrator, Estimate, Limits, Weather};
 
 pub(crate) const CHANNELS: [Channel; 9] =
     [TempAir, WindSpeed, TempHeatsink, TempCell, Voc, Power, Airmass, Aod550, Ghi];
@@ -31,6 +31,9 @@ pub(crate) struct Estimated {
     pub calibrated: f64,
     /// The share of the power that the spectrum leaves.
     pub spectrum: f64,
+    pub uncorrected: Option<Uncorrected>,
+    /// The reference temperature that `uncorrected` is compared with.
+    pub measured: f64,
 }
 
 /// The words of the rows. Looking one up costs more than a row.
@@ -51,8 +54,8 @@ struct Powers {
     spectrum: f64,
 }
 
-pub(crate) struct Estimator<'a> {
-    pub setting: Setting<'a>,
+pub(crate) struct RowBuilder<'a> {
+    pub context: RowContext<'a>,
     sun: Option<&'a mut Sun>,
     /// What the computed air mass is multiplied by.
     pressure_ratio: f64,
@@ -71,9 +74,9 @@ fn with_prompt_cell(estimate: &Estimate, sent_irradiance: f64, rho: f64, limits:
     limits.keep_within(estimate.temperature + prompt, temp_air, irradiance, estimate.lagged_irradiance)
 }
 
-impl<'a> Estimator<'a> {
-    pub fn new(setting: Setting<'a>, sun: Option<&'a mut Sun>) -> Self {
-        let corrected_site = setting.plant.site.filter(|_| setting.plant.rules.pressure_corrected_airmass);
+impl<'a> RowBuilder<'a> {
+    pub fn new(context: RowContext<'a>, sun: Option<&'a mut Sun>) -> Self {
+        let corrected_site = context.plant.site.filter(|_| context.plant.rules.pressure_corrected_airmass);
         let labels = Labels {
             none: Label::default(),
             measured: "measured".into(),
@@ -83,12 +86,12 @@ impl<'a> Estimator<'a> {
             network: "network".into(),
             linear: "linear".into(),
         };
-        Self { setting, sun, pressure_ratio: corrected_site.map_or(1.0, |site| site.pressure_ratio()), labels }
+        Self { context, sun, pressure_ratio: corrected_site.map_or(1.0, |site| site.pressure_ratio()), labels }
     }
 
     /// `airmass` is `None` with the sun below the horizon.
     fn powers(&self, dni: f64, temp_cell: f64, airmass: Option<f64>, aod550: f64) -> Powers {
-        let array = self.setting.array;
+        let array = self.context.array;
         let parameters = &array.parameters;
         let dni_temp = hcpv::power_dni_temp(dni, temp_cell, array.rated_power(), parameters.delta);
         let Some(airmass) = airmass else {
@@ -121,8 +124,9 @@ impl<'a> Estimator<'a> {
     }
 
     #[inline]
-    pub fn row(&mut self, calibrator: &mut Calibrator, chosen: &Chosen, samples: &Samples, row: usize) -> Estimated {
-        let Setting { plant, array, coefficient_set, calibration_set, standing } = self.setting;
+    pub fn row(&mut self, estimator: &mut Estimator, chosen: &Chosen, samples: &Samples, row: usize) -> Estimated {
+        let RowContext { plant, array, coefficient_set, calibration_set, settings } = self.context;
+        let faults = &settings.faults;
         let parameters = &array.parameters;
         let value = |channel| samples.value(channel, row);
         let time = samples.columns.time[row];
@@ -138,7 +142,7 @@ impl<'a> Estimator<'a> {
             Note::OutsideTraining,
             array.network.as_ref().is_some_and(|network| network.is_outside_training(weather.as_inputs())),
         );
-        flags.add_notes(standing.notes);
+        flags.add_notes(faults.notes);
 
         let labels = &self.labels;
         let by_heatsink = hcpv::cell_from_heatsink(dni, value(TempHeatsink), parameters.rho);
@@ -154,21 +158,21 @@ impl<'a> Estimator<'a> {
             first_present(references).unwrap_or(((labels.none, None), f64::NAN));
 
         let limits = Limits::of(array.kind);
-        let estimate = calibrator.estimate(array, &chosen.inputs, temp_reference);
+        let estimate = estimator.estimate(array, settings, &chosen.inputs);
         let by_calibration = with_prompt_cell(&estimate, dni, parameters.rho, limits);
         // The published weather methods take their inputs as they come, so they stand in only while those are sound.
-        let is_weather_sound = !estimate.temperature.is_nan() || !calibrator.trusts.refuse_any();
+        let is_weather_sound = !estimate.temperature.is_nan() || !faults.trusts.refuse_any();
         let methods = [
-            (labels.heatsink, only_if(!standing.is_at_fault(TempHeatsink), by_heatsink)),
-            (labels.voc, only_if(!standing.is_at_fault(Voc), by_voc)),
-            (labels.calibrated, only_if(calibrator.is_calibrated(), by_calibration)),
+            (labels.heatsink, only_if(!faults.is_at_fault(TempHeatsink), by_heatsink)),
+            (labels.voc, only_if(!faults.is_at_fault(Voc), by_voc)),
+            (labels.calibrated, only_if(settings.is_calibrated(), by_calibration)),
             (labels.network, only_if(is_weather_sound, by_network)),
             (labels.linear, only_if(is_weather_sound, by_linear)),
         ];
         let (method, temp_cell_estimate) = first_present(methods).unwrap_or((labels.none, f64::NAN));
         flags.note(Note::AssumedWind, estimate.assumed_wind && method == labels.calibrated);
         let powers = self.powers(dni, temp_cell_estimate, airmass, aod550);
-        let linear = calibrator.calibration.linear;
+        let linear = settings.calibration.linear;
         let remarks = flags.remarks();
         let row = HcpvSample {
             plant: plant.id,
@@ -211,6 +215,13 @@ impl<'a> Estimator<'a> {
             temp_cell_calibrated_high: by_calibration + estimate.above(),
             irradiance_source: if dni.is_nan() { labels.none } else { chosen.origin().label() },
         };
-        Estimated { row, sensor, calibrated: estimate.temperature, spectrum: powers.spectrum }
+        Estimated {
+            row,
+            sensor,
+            calibrated: estimate.temperature,
+            spectrum: powers.spectrum,
+            uncorrected: estimate.uncorrected,
+            measured: temp_reference,
+        }
     }
 }

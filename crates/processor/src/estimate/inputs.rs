@@ -4,10 +4,10 @@ use pvtherm_model::Channel::{self, Ghi, Power, TempAir, WindSpeed};
 use pvtherm_model::config::Kind;
 use pvtherm_model::{AllFlags, Status};
 
-use super::gauge::{Gauge, Production};
-use super::setting::Setting;
+use super::irradiance_from_power::{IrradianceFromPower, Production};
+use super::row_context::RowContext;
+use super::{Inputs, Weather, WeatherSources};
 use crate::align::{Origin, Samples, StandIn};
-use crate::learn::{Basis, Inputs, Weather};
 
 pub(crate) struct Chosen {
     pub inputs: Inputs,
@@ -19,16 +19,21 @@ pub(crate) struct Chosen {
 
 impl Chosen {
     #[inline]
-    pub fn of(setting: &Setting<'_>, gauge: &mut Gauge, samples: &Samples, row: usize) -> Self {
-        let array = setting.array;
+    pub fn of(
+        context: &RowContext<'_>,
+        irradiance_from_power: &mut IrradianceFromPower,
+        samples: &Samples,
+        row: usize,
+    ) -> Self {
+        let array = context.array;
         let support = &samples.supports[row];
         let is_modelled = |channel| samples.columns.status(channel, row) == Status::Modelled;
-        let basis = Basis {
-            light: support.origin,
+        let sources = WeatherSources {
+            irradiance: support.origin,
             has_modelled_air: is_modelled(TempAir),
             has_modelled_wind: is_modelled(WindSpeed),
         };
-        let wind_factor = if basis.has_modelled_wind { array.modelled_wind_factor } else { array.wind_factor };
+        let wind_factor = if sources.has_modelled_wind { array.modelled_wind_factor } else { array.wind_factor };
         let sent = Weather {
             irradiance: samples.value(array.irradiance(), row),
             temp_air: samples.value(TempAir, row),
@@ -37,12 +42,12 @@ impl Chosen {
         let time = samples.columns.time[row];
         let is_mean = samples.columns.interval[row] > 0;
         let mut chosen = Self {
-            inputs: Inputs { time, is_mean, sent, sent_basis: basis, used: sent, used_basis: basis },
+            inputs: Inputs { time, is_mean, sent, sent_sources: sources, used: sent, used_sources: sources },
             summed_irradiance: support.irradiance,
             reference_irradiance: support.irradiance,
         };
         if let Some(stand_in) = samples.stand_ins.get(row) {
-            chosen.replace_sensors_at_fault(setting, stand_in);
+            chosen.replace_sensors_at_fault(context, stand_in);
             // A concentrator's power is what its power models are scored against, so it cannot be their input too.
             if array.kind == Kind::FlatPlate && !stand_in.modelled_irradiance.is_nan() {
                 let production = Production {
@@ -53,49 +58,50 @@ impl Chosen {
                     temp_air: chosen.inputs.used.temp_air,
                     irradiance: chosen.inputs.used.irradiance,
                 };
-                chosen.refine(gauge.read(setting, &production));
+                chosen.refine(irradiance_from_power.read(context, &production));
             }
         }
         chosen
     }
 
-    fn replace_sensors_at_fault(&mut self, Setting { array, standing, .. }: &Setting<'_>, stand_in: &StandIn) {
-        let Inputs { used, used_basis, .. } = &mut self.inputs;
+    fn replace_sensors_at_fault(&mut self, RowContext { array, settings, .. }: &RowContext<'_>, stand_in: &StandIn) {
+        let faults = &settings.faults;
+        let Inputs { used, used_sources, .. } = &mut self.inputs;
         let is_at_fault = |origin: Origin| match origin {
-            Origin::Measured => standing.is_at_fault(array.irradiance()),
-            Origin::Transposed => standing.is_at_fault(Ghi),
+            Origin::Measured => faults.is_at_fault(array.irradiance()),
+            Origin::Transposed => faults.is_at_fault(Ghi),
             Origin::Power | Origin::Modelled => false,
         };
         let others =
             [(Origin::Transposed, stand_in.transposed_irradiance), (Origin::Modelled, stand_in.modelled_irradiance)];
-        if is_at_fault(used_basis.light)
+        if is_at_fault(used_sources.irradiance)
             && let Some((origin, irradiance)) =
                 others.into_iter().find(|(origin, value)| !is_at_fault(*origin) && !value.is_nan())
         {
-            used_basis.light = origin;
+            used_sources.irradiance = origin;
             used.irradiance = irradiance;
             self.summed_irradiance = irradiance;
             self.reference_irradiance = irradiance;
         }
-        let gives_way = |channel: Channel, modelled: f64| standing.is_at_fault(channel) && !modelled.is_nan();
+        let gives_way = |channel: Channel, modelled: f64| faults.is_at_fault(channel) && !modelled.is_nan();
         if gives_way(TempAir, stand_in.temp_air) {
-            used_basis.has_modelled_air = true;
+            used_sources.has_modelled_air = true;
             used.temp_air = stand_in.temp_air;
         }
         if gives_way(WindSpeed, stand_in.wind_speed) {
-            used_basis.has_modelled_wind = true;
+            used_sources.has_modelled_wind = true;
             used.wind_speed = stand_in.wind_speed * array.modelled_wind_factor;
         }
     }
 
     fn refine(&mut self, by_power: Option<f64>) {
-        let Inputs { sent, sent_basis, used, used_basis, .. } = &mut self.inputs;
-        let Some(irradiance) = by_power.filter(|_| used_basis.light == Origin::Modelled) else { return };
-        if sent_basis.light == Origin::Modelled {
-            sent_basis.light = Origin::Power;
+        let Inputs { sent, sent_sources, used, used_sources, .. } = &mut self.inputs;
+        let Some(irradiance) = by_power.filter(|_| used_sources.irradiance == Origin::Modelled) else { return };
+        if sent_sources.irradiance == Origin::Modelled {
+            sent_sources.irradiance = Origin::Power;
             sent.irradiance = irradiance;
         }
-        used_basis.light = Origin::Power;
+        used_sources.irradiance = Origin::Power;
         used.irradiance = irradiance;
         self.summed_irradiance = irradiance;
     }
@@ -103,7 +109,7 @@ impl Chosen {
     /// Marks the values that a model gave in place of a sensor at fault.
     #[inline]
     pub fn mark(&self, flags: &mut AllFlags) {
-        let Basis { has_modelled_air, has_modelled_wind, .. } = self.inputs.used_basis;
+        let WeatherSources { has_modelled_air, has_modelled_wind, .. } = self.inputs.used_sources;
         if has_modelled_air {
             flags.set(TempAir, Status::Modelled);
         }
@@ -114,6 +120,6 @@ impl Chosen {
 
     #[inline]
     pub fn origin(&self) -> Origin {
-        self.inputs.used_basis.light
+        self.inputs.used_sources.irradiance
     }
 }

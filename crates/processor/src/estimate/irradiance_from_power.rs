@@ -1,13 +1,12 @@
-//! An array's power as a gauge of its irradiance. It knows the clouds far better than a weather model does.
+//! An array's irradiance from its power, which knows the clouds far better than a weather model does.
 //!
 //! Its scale comes from the array's rating, and from what it made of the model's light in recent weeks.
 
 use pvtherm_model::Array;
 use pvtherm_model::flags::Note;
 use pvtherm_model::time::{HOUR, MINUTE};
-use serde::{Deserialize, Serialize};
 
-use super::setting::Setting;
+use super::row_context::RowContext;
 use crate::align::POWER_LEVEL;
 
 /// The weight of the power beside the model. The rest allows for shade and for light that glances off the glass.
@@ -17,12 +16,13 @@ const DAILY_DECAY: f64 = 0.966;
 /// The performance ratio that a rated array starts from, and the light (Wh/m²) that this counts as.
 const USUAL_PERFORMANCE: f64 = 0.86;
 const WEIGHT_OF_RATING: f64 = 4000.0;
-/// A model's light and a plant's performance are each off by about a tenth for good, so each keeps half the say.
-/// The rating loses its say once their logarithms differ by about this much, as it may be that of the inverter.
+/// A model's light and a plant's performance are each off by about a tenth for good, so the learned yield is
+/// averaged with the rated one. The rating fades out once their logarithms differ by about the second figure, as it may
+/// be that of the inverter.
 const SHARE_OF_RATING: f64 = 0.5;
 const WRONG_RATING: f64 = 0.3;
-/// Without a rating, the gauge is used from this much light (Wh/m²) on.
-const LEAST_LIGHT: f64 = 3000.0;
+/// Without a rating, power is used from this much irradiation (Wh/m²) on.
+const LEAST_IRRADIATION: f64 = 3000.0;
 /// Per kelvin where the array gives none, and K per W/m². They only correct the power, so they may be rough.
 const USUAL_GAMMA: f64 = -0.004;
 const USUAL_RISE: f64 = 0.03;
@@ -41,25 +41,24 @@ const LEVEL_TIME: i64 = 25 * MINUTE;
 const BRIGHTEST: f64 = 1500.0;
 
 /// Energy (Wh) and the light that made it (Wh/m², as at 25 °C), with the highest power (W).
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-struct Harvest {
-    energy: f64,
-    light: f64,
-    peak: f64,
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct YieldSums {
+    pub energy: f64,
+    pub irradiation: f64,
+    pub peak: f64,
 }
 
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-struct Level {
-    power: f64,
-    since: i64,
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Level {
+    pub power: f64,
+    pub since: i64,
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
-pub(crate) struct Gauge {
-    today: Harvest,
-    recent: Harvest,
-    level: Level,
+#[derive(Clone, Debug, Default)]
+pub(crate) struct IrradianceFromPower {
+    pub today: YieldSums,
+    pub recent: YieldSums,
+    pub level: Level,
 }
 
 /// A sample that has modelled irradiance.
@@ -78,26 +77,27 @@ fn heat_factor(array: &Array, temp_air: f64, irradiance: f64) -> f64 {
     1.0 + gamma * (temp_air + USUAL_RISE * irradiance - 25.0)
 }
 
-impl Gauge {
+impl IrradianceFromPower {
     /// W per W/m² at 25 °C, if that is known yet.
-    fn power_per_light(&self, array: &Array) -> Option<f64> {
-        let Harvest { energy, light, .. } = self.recent;
+    fn power_per_irradiance(&self, array: &Array) -> Option<f64> {
+        let YieldSums { energy, irradiation, .. } = self.recent;
         let by_rating = USUAL_PERFORMANCE * array.rated_power() / 1000.0;
         if by_rating.is_nan() {
-            return (light >= LEAST_LIGHT).then(|| energy / light);
+            return (irradiation >= LEAST_IRRADIATION).then(|| energy / irradiation);
         }
-        let by_model = (energy + WEIGHT_OF_RATING * by_rating) / (light + WEIGHT_OF_RATING);
+        let by_model = (energy + WEIGHT_OF_RATING * by_rating) / (irradiation + WEIGHT_OF_RATING);
         let disagreement = (by_rating / by_model).ln();
         Some(by_model * (disagreement * SHARE_OF_RATING * (-(disagreement / WRONG_RATING).powi(2)).exp()).exp())
     }
 
     /// Takes note of a sample, and gives the irradiance as its power has it, unless something else holds the power down.
-    pub(super) fn read(&mut self, setting: &Setting<'_>, production: &Production) -> Option<f64> {
+    pub(super) fn read(&mut self, context: &RowContext<'_>, production: &Production) -> Option<f64> {
         let Production { time, duration, power, is_power_level, temp_air, irradiance } = *production;
-        let Setting { array, standing, .. } = setting;
-        let is_idle = standing.notes.has(Note::Snow) || standing.notes.has(Note::Outage);
+        let array = context.array;
+        let faults = &context.settings.faults;
+        let is_idle = faults.notes.has(Note::Snow) || faults.notes.has(Note::Outage);
         let is_producing = power > 0.0 && irradiance > 0.0;
-        if !is_producing || temp_air.is_nan() || is_idle || standing.is_at_fault(pvtherm_model::Channel::Power) {
+        if !is_producing || temp_air.is_nan() || is_idle || faults.is_at_fault(pvtherm_model::Channel::Power) {
             self.level = Level::default();
             return None;
         }
@@ -105,8 +105,8 @@ impl Gauge {
             self.level = Level { power, since: time };
         }
         self.today.peak = self.today.peak.max(power);
-        let by_power = self.power_per_light(array).map(|power_per_light| {
-            let unheated = power / power_per_light;
+        let by_power = self.power_per_irradiance(array).map(|power_per_irradiance| {
+            let unheated = power / power_per_irradiance;
             unheated / heat_factor(array, temp_air, unheated)
         });
         let least_share = if temp_air < THAWING { UNDER_SNOW } else { DARKEST_CLOUD };
@@ -121,17 +121,17 @@ impl Gauge {
         }
         let hours = duration as f64 / HOUR as f64;
         self.today.energy += hours * power;
-        self.today.light += hours * irradiance * heat_factor(array, temp_air, irradiance);
+        self.today.irradiation += hours * irradiance * heat_factor(array, temp_air, irradiance);
         let by_power = by_power.filter(|by_power| (0.0..BRIGHTEST).contains(by_power))?;
         Some(POWER_WEIGHT * by_power + (1.0 - POWER_WEIGHT) * irradiance)
     }
 
     pub fn close_day(&mut self) {
         let today = std::mem::take(&mut self.today);
-        if today.light > 0.0 {
-            self.recent = Harvest {
+        if today.irradiation > 0.0 {
+            self.recent = YieldSums {
                 energy: DAILY_DECAY * self.recent.energy + today.energy,
-                light: DAILY_DECAY * self.recent.light + today.light,
+                irradiation: DAILY_DECAY * self.recent.irradiation + today.irradiation,
                 peak: today.peak.max(PEAK_DECAY * self.recent.peak),
             };
         }

@@ -2,17 +2,16 @@
 
 use pvtherm_model::physics::flat_plate::lag_factor;
 use pvtherm_model::time::{HOUR, MINUTE};
-use serde::{Deserialize, Serialize};
 
 /// `share` of the way from `before` to `goal`.
 #[inline]
-pub(super) fn towards(before: f64, goal: f64, share: f64) -> f64 {
+pub(crate) fn towards(before: f64, goal: f64, share: f64) -> f64 {
     before + share * (goal - before)
 }
 
 /// A number under two time constants. Their difference tells the refit what a longer lag would change.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub(super) struct ByLag {
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct ByLag {
     pub calibrated: f64,
     pub a_minute_longer: f64,
 }
@@ -28,7 +27,7 @@ impl ByLag {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) struct Step {
+pub(crate) struct Step {
     /// The time since the last sample.
     pub length: i64,
     /// Whether this sample is a mean over an interval.
@@ -37,8 +36,10 @@ pub(super) struct Step {
 
 /// The share of the way to the steady temperature that a step takes the lag's state, and the sample's own value.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Response {
+pub(crate) struct Response {
     pub step: Step,
+    /// The time constant in minutes.
+    pub tau: f64,
     pub state: ByLag,
     pub value: ByLag,
 }
@@ -56,6 +57,6 @@ impl Response {
         } else {
             state
         };
-        Self { step, state, value }
+        Self { step, tau, state, value }
     }
 }

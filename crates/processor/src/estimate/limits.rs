@@ -1,17 +1,11 @@
 //! What a module can do. Estimates keep within it, and nothing beyond it is learned.
 
 use pvtherm_model::config::Kind;
-use pvtherm_model::statistics::median_of;
-
-use super::hour::Hour;
 
 /// The hottest air on record (°C), in Death Valley.
 pub(crate) const HOTTEST_AIR: f64 = 57.0;
 /// From this irradiance (W/m²) on, the sun gives more than any sky takes.
-const SUNLIGHT: f64 = 200.0;
-/// No mounting and no wind keeps a module's rise in sunshine (K per W/m²) below this.
-const LEAST_RISE: f64 = 0.006;
-const SUNSHINE: f64 = 400.0;
+const SKY_LOSS_OUTWEIGHED: f64 = 200.0;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Limits {
@@ -38,30 +32,16 @@ impl Limits {
         self.most_offset + self.most_rise * irradiance
     }
 
-    /// `light` is the irradiance now, and `heat` the one that it has lately followed. A missing estimate stays missing.
+    /// `irradiance` is the irradiance now, and `heat` the one that it has lately followed. A missing estimate stays missing.
     #[inline]
-    pub fn keep_within(self, estimate: f64, temp_air: f64, light: f64, heat: f64) -> f64 {
-        let darkness = (1.0 - light * (1.0 / SUNLIGHT)).max(0.0);
+    pub fn keep_within(self, estimate: f64, temp_air: f64, irradiance: f64, heat: f64) -> f64 {
+        let darkness = (1.0 - irradiance * (1.0 / SKY_LOSS_OUTWEIGHED)).max(0.0);
         let lowest = temp_air - self.night_cooling * darkness * darkness;
-        let highest = self.hottest.min(temp_air + self.highest_rise(light.max(heat)));
+        let highest = self.hottest.min(temp_air + self.highest_rise(irradiance.max(heat)));
         match estimate {
             estimate if estimate < lowest => lowest,
             estimate if estimate > highest => highest,
             estimate => estimate,
         }
-    }
-
-    /// Whether a module could have had this hour. The air may be measured some way off, so this leaves room.
-    pub fn allow(self, hour: &Hour) -> bool {
-        let rise = hour.sensor - hour.temp_air;
-        let lowest = if hour.irradiance >= SUNSHINE { -8.0 } else { -15.0 };
-        (lowest..=self.highest_rise(hour.irradiance)).contains(&rise) && hour.temp_air <= HOTTEST_AIR
-    }
-
-    /// Whether a module could have had these hours together. `None` without sunshine to tell.
-    pub fn allow_day(self, hours: &[Hour]) -> Option<bool> {
-        let sunny = hours.iter().filter(|hour| hour.irradiance >= SUNSHINE);
-        let rise = median_of(sunny.map(|hour| (hour.sensor - hour.temp_air) / hour.irradiance));
-        (!rise.is_nan()).then(|| rise >= LEAST_RISE && hours.iter().all(|hour| self.allow(hour)))
     }
 }

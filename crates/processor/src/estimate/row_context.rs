@@ -3,15 +3,15 @@
 use pvtherm_model::ids::SetId;
 use pvtherm_model::{AllFlags, Array, Channel, Plant, Status};
 
-use crate::judge::Standing;
+use super::settings::Settings;
 
 #[derive(Clone, Copy)]
-pub(crate) struct Setting<'a> {
+pub(crate) struct RowContext<'a> {
     pub plant: &'a Plant,
     pub array: &'a Array,
     pub coefficient_set: SetId,
     pub calibration_set: SetId,
-    pub standing: Standing,
+    pub settings: &'a Settings,
 }
 
 /// A sample's flags, without empty cells in `optional` channels: wide files have those for every sensor they lack.

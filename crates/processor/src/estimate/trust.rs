@@ -1,14 +1,12 @@
 //! What an open finding does to the use of an input.
 
-use serde::{Deserialize, Serialize};
-
-use super::hour::Weather;
 use super::limits::HOTTEST_AIR;
+use super::weather::Weather;
 
 /// What an input that is used although it is stuck adds to the interval (K).
 const DOUBT: f64 = 10.0;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) enum Trust {
     #[default]
     Full,
@@ -19,8 +17,7 @@ pub(crate) enum Trust {
     None,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Trusts {
     pub air: Trust,
     pub irradiance: Trust,

@@ -9,7 +9,7 @@ use pvtherm_model::{Array, Channel, Plant, Time};
 
 use super::explanation::{Cause, Explanation, Found, spell};
 use super::tally::{Counts, Implausible, Input, Tally};
-use super::weather::{azimuth_warning, cure_for_no_light};
+use super::weather::{azimuth_warning, cure_for_no_irradiance};
 use crate::aggregate::daily::{HIGHEST_RATIO, TINY_RATIO};
 use crate::align::{ClockJump, LONGEST_STEP};
 
@@ -39,14 +39,14 @@ fn step_of(input: &Input) -> Option<i64> {
     (usual > 0).then_some(if usual > SECOND { (usual + SECOND / 2) / SECOND * SECOND } else { usual })
 }
 
-struct Case<'a> {
+struct Explainer<'a> {
     plant: &'a Plant,
     array: &'a Array,
     tally: &'a Tally,
     causes: Vec<Cause>,
 }
 
-impl<'a> Case<'a> {
+impl<'a> Explainer<'a> {
     fn warn(&mut self, name: &'static str, channel: Option<Channel>, text: String) {
         self.causes.push(Cause { name, channel, is_warning: true, text });
     }
@@ -67,7 +67,7 @@ impl<'a> Case<'a> {
     fn required_inputs(&mut self) {
         let irradiance = self.array.irradiance();
         if self.sent(irradiance).is_none() && self.tally.results.samples == 0 {
-            let cure = cure_for_no_light(self.plant, self.array, |channel| self.has(channel));
+            let cure = cure_for_no_irradiance(self.plant, self.array, |channel| self.has(channel));
             let text = format!("it has no {}, so no estimates, hours or performance ratios; {cure}", irradiance.name());
             self.warn("no_input", Some(irradiance), text);
         }
@@ -306,23 +306,23 @@ impl<'a> Case<'a> {
 }
 
 pub(crate) fn explain(plant: &Plant, array: &Array, tally: &Tally, clock_jump: Option<ClockJump>) -> Explanation {
-    let mut case = Case { plant, array, tally, causes: Vec::new() };
+    let mut explainer = Explainer { plant, array, tally, causes: Vec::new() };
     let used: &[Channel] = match array.kind {
         Kind::FlatPlate => &[PoaGlobal, Ghi, TempAir, WindSpeed, TempModule, Power, EnergyTotal],
         Kind::Hcpv => {
             &[Dni, Ghi, TempAir, WindSpeed, TempHeatsink, TempCell, Voc, Channel::Airmass, Power, EnergyTotal]
         }
     };
-    let sent: Vec<&Input> = used.iter().filter_map(|channel| case.sent(*channel)).collect();
-    case.required_inputs();
+    let sent: Vec<&Input> = used.iter().filter_map(|channel| explainer.sent(*channel)).collect();
+    explainer.required_inputs();
     for input in &sent {
-        case.thin_input(input);
-        case.odd_values(input);
+        explainer.thin_input(input);
+        explainer.odd_values(input);
     }
-    case.results();
-    case.optional_inputs();
+    explainer.results();
+    explainer.optional_inputs();
     if let Some(jump) = clock_jump {
-        case.clock(jump);
+        explainer.clock(jump);
     }
     let found = |input: &&Input| Found {
         channel: input.channel,
@@ -335,6 +335,9 @@ pub(crate) fn explain(plant: &Plant, array: &Array, tally: &Tally, clock_jump: O
         array: array.id,
         inputs: sent.iter().map(found).collect(),
         results: tally.results,
-        causes: case.causes,
+        causes: explainer.causes,
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -5,7 +5,6 @@
 use pvtherm_model::physics::irradiance::{Plane, Sky, clear_sky, extraterrestrial};
 use pvtherm_model::physics::sun::{Site, Sun};
 use pvtherm_model::time::{DAY, Day, HOUR};
-use serde::{Deserialize, Serialize};
 
 use crate::align::{LONGEST_STEP, Point};
 
@@ -28,10 +27,10 @@ const SETTLED_DAYS: i64 = 7;
 /// Under overcast every plane has one course. Power tells only if it reaches this share of its rating for a clear sky.
 const SUNLIT: f64 = 0.55;
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-struct Peak {
-    time: i64,
-    power: f64,
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Peak {
+    pub time: i64,
+    pub power: f64,
 }
 
 impl Peak {
@@ -41,11 +40,11 @@ impl Peak {
 }
 
 /// The highest power of each hour of the day in each season.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Course {
-    peaks: Vec<Peak>,
-    first: Option<i64>,
-    last: Option<i64>,
+#[derive(Clone, Debug, Default)]
+pub(crate) struct PeakPowers {
+    pub peaks: Vec<Peak>,
+    pub first: Option<i64>,
+    pub last: Option<i64>,
 }
 
 /// How a clear sky on one plane fits the peaks.
@@ -53,10 +52,10 @@ struct Fit {
     azimuth: f64,
     /// The root mean square of what it leaves, over that of the power.
     misfit: f64,
-    power_per_light: f64,
+    power_per_irradiance: f64,
 }
 
-impl Course {
+impl PeakPowers {
     fn keep(&mut self, peak: Peak) {
         match self.peaks.binary_search_by_key(&peak.slot(), |known| known.slot()) {
             Ok(place) if peak.power > self.peaks[place].power => self.peaks[place] = peak,
@@ -93,27 +92,27 @@ impl Course {
             for (peak, &position) in peaks.iter().zip(&positions) {
                 let dni_extra = extraterrestrial(Day::of(peak.time));
                 let sky = Sky { ghi: clear_sky(position.apparent_zenith), dni: f64::NAN, dhi: f64::NAN };
-                let light = sky.completed(position.zenith, dni_extra).on_plane(
+                let irradiance = sky.completed(position.zenith, dni_extra).on_plane(
                     Plane { azimuth, ..plane },
                     albedo,
                     position,
                     dni_extra,
                 );
-                lights += light * light;
-                products += light * peak.power;
+                lights += irradiance * irradiance;
+                products += irradiance * peak.power;
                 powers += peak.power * peak.power;
             }
             Fit {
                 azimuth,
                 misfit: (1.0 - products * products / (lights * powers)).sqrt(),
-                power_per_light: products / lights,
+                power_per_irradiance: products / lights,
             }
         };
         let given = fit(plane.azimuth);
         let best = (0..24).map(|step| fit(15.0 * f64::from(step))).min_by(|a, b| a.misfit.total_cmp(&b.misfit))?;
         let turn = ((best.azimuth - plane.azimuth + 180.0).rem_euclid(360.0) - 180.0).abs();
         let is_settled = self.last? - self.first? >= SETTLED_DAYS * DAY;
-        let is_overcast = best.power_per_light < SUNLIT * rated_power / 1000.0;
+        let is_overcast = best.power_per_irradiance < SUNLIT * rated_power / 1000.0;
         let is_plain = turn >= if is_settled { LEAST_TURN } else { TURNED_ROUND };
         let fits_better = best.misfit < WORST_FIT && best.misfit < BETTER * given.misfit;
         (is_plain && fits_better && !is_overcast).then_some(best.azimuth)

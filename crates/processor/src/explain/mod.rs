@@ -1,9 +1,9 @@
 //! What each array was given, which results follow from that, and why any are missing.
 
 mod causes;
-mod course;
+pub(crate) mod course;
 mod explanation;
-mod tally;
+pub(crate) mod tally;
 mod weather;
 
 pub(crate) use self::causes::explain;

@@ -8,9 +8,8 @@ use pvtherm_model::physics::tracking::Orientation;
 use pvtherm_model::tables::{Daily, Hourly};
 use pvtherm_model::time::{Day, SECOND};
 use pvtherm_model::{Array, Channel, Status};
-use serde::{Deserialize, Serialize};
 
-use super::course::Course;
+use super::course::PeakPowers;
 use super::explanation::Results;
 use crate::align::{Link, Point, Samples, View};
 
@@ -31,10 +30,10 @@ const INPUTS: [Channel; 12] = [
 ];
 
 /// Finds the value that most have, if there is one, in a single pass: Boyer and Moore's majority vote.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Majority {
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Majority {
     pub value: i64,
-    lead: u64,
+    pub lead: u64,
 }
 
 impl Majority {
@@ -52,9 +51,8 @@ impl Majority {
 
 macro_rules! counts {
     ($($(#[$meta:meta])* $name:ident,)*) => {
-        #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-        #[serde(default)]
-        pub(super) struct Counts { $($(#[$meta])* #[serde(skip_serializing_if = "is_zero")] pub $name: u64,)* }
+        #[derive(Clone, Copy, Debug, Default)]
+        pub(crate) struct Counts { $($(#[$meta])* pub $name: u64,)* }
 
         impl Counts {
             fn merge(&mut self, other: &Self) {
@@ -62,10 +60,6 @@ macro_rules! counts {
             }
         }
     };
-}
-
-fn is_zero(count: &u64) -> bool {
-    *count == 0
 }
 
 counts! {
@@ -90,15 +84,15 @@ counts! {
     lit_samples,
 }
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(super) struct Input {
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Input {
     pub channel: Channel,
     pub counts: Counts,
     pub step: Majority,
     /// Of the gaps that ended the signal.
     pub gap: Majority,
-    last_time: Option<i64>,
-    last_value: f64,
+    pub last_time: Option<i64>,
+    pub last_value: f64,
 }
 
 impl Input {
@@ -180,21 +174,20 @@ impl Input {
 }
 
 /// The days that were flagged implausible, with the first as an example.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(super) struct Implausible {
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Implausible {
     pub days: u64,
     pub first: Day,
     pub ratio: f64,
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Tally {
-    pub(super) inputs: Vec<Input>,
-    pub(super) results: Results,
-    pub(super) lit_samples: u64,
-    pub(super) implausible: Option<Implausible>,
-    pub(super) course: Course,
+    pub inputs: Vec<Input>,
+    pub results: Results,
+    pub lit_samples: u64,
+    pub implausible: Option<Implausible>,
+    pub course: PeakPowers,
 }
 
 impl Tally {
@@ -224,20 +217,29 @@ impl Tally {
         if let Some(Orientation::Fixed(_)) = array.orientation {
             view.unshared_power().points_in(span).for_each(|points| self.course.add(points));
         }
-        let light = &samples.columns.values[array.irradiance() as usize];
+        let irradiance = &samples.columns.values[array.irradiance() as usize];
         self.results.samples += samples.len() as u64;
-        self.lit_samples += light.iter().filter(|light| **light >= FITTED_IRRADIANCE).count() as u64;
+        self.lit_samples += irradiance.iter().filter(|irradiance| **irradiance >= FITTED_IRRADIANCE).count() as u64;
         for channel in INPUTS {
-            for points in view.sent(channel).points_in(span).filter(|points| !points.is_empty()) {
-                self.input_mut(channel).add(points);
+            let signals: Vec<&[Point]> =
+                view.sent(channel).points_in(span).filter(|points| !points.is_empty()).collect();
+            match signals[..] {
+                [] => {}
+                [points] => self.input_mut(channel).add(points),
+                _ => {
+                    // In the order of time, so that the counts do not depend on where a span ends.
+                    let mut points = signals.concat();
+                    points.sort_by_key(|point| point.time);
+                    self.input_mut(channel).add(&points);
+                }
             }
             let in_samples = if channel == Channel::EnergyTotal { Channel::Power } else { channel };
             let values = &samples.columns.values[in_samples as usize];
             if self.input(channel).is_some() || channel == in_samples && !values.is_empty() {
                 let counts = &mut self.input_mut(channel).counts;
-                let is_lit = |(value, light): &(&f64, &f64)| !value.is_nan() & (**light >= FITTED_IRRADIANCE);
+                let is_lit = |(value, irradiance): &(&f64, &f64)| !value.is_nan() & (**irradiance >= FITTED_IRRADIANCE);
                 counts.samples += values.iter().filter(|value| !value.is_nan()).count() as u64;
-                counts.lit_samples += values.iter().zip(light).filter(is_lit).count() as u64;
+                counts.lit_samples += values.iter().zip(irradiance).filter(is_lit).count() as u64;
             }
         }
     }

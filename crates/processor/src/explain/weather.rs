@@ -8,7 +8,7 @@ use pvtherm_model::{Array, Plant};
 use super::tally::Tally;
 
 /// What to do for an array that has no samples. `has` tells whether it was sent a channel.
-pub(super) fn cure_for_no_light(plant: &Plant, array: &Array, has: impl Fn(Channel) -> bool) -> String {
+pub(super) fn cure_for_no_irradiance(plant: &Plant, array: &Array, has: impl Fn(Channel) -> bool) -> String {
     let mut missing = Vec::new();
     if plant.site.is_none() {
         missing.push("the plant its `latitude` and `longitude`");

@@ -1,26 +1,26 @@
 //! Which of two sensors is the wrong one, when they no longer fit each other.
 //!
-//! Each witness gives the logarithm of how much likelier its evidence is under one fault than under the other. These
+//! Each further source of evidence gives the logarithm of how much likelier it is under one fault than under the other. These
 //! add up, and a sum near zero means that the data cannot tell.
 
 use pvtherm_model::Channel;
+use pvtherm_model::findings::FindingKind as Kind;
 use pvtherm_model::statistics::{mean_of, median_of, robust_deviation};
 use pvtherm_model::time::{DAY, HOUR};
 
-use super::finding::{Blame, Check, Kind, Symptom};
-use super::steps::AirSteps;
-use super::testimony::{Summary, Testimony};
+use super::finding::{Attribution, Fault};
+use super::record::{DayRecord, Summary};
 use crate::learn::Hour;
 
-/// The evidence that settles a blame: odds of about three to one.
+/// The evidence that settles an attribution: odds of about three to one.
 pub(super) const DECISIVE: f64 = 1.1;
-/// What a witness counts that plainly speaks for one side. Its evidence stops there, as each can be misled.
+/// The most that one source of evidence counts, as each can be misled.
 const PLAIN: f64 = 4.0;
 /// Poor contact puts a module's probe a few kelvin off, and a probe in a shield has no such fault. An offset of this
 /// size (K) or more is one of wiring or scaling, which can be either's.
 const AIR_PRIOR: f64 = -1.0;
 const ELECTRICAL_OFFSET: f64 = 8.0;
-/// A jump and modelled weather are the most direct witnesses of the air.
+/// A jump and modelled weather are the most direct evidence about the air.
 const DIRECT_WEIGHT: f64 = 1.5;
 /// Two probes do not go wrong alike on one day. That outweighs the lack of a jump, as a fault can creep in.
 const NEIGHBOUR_WEIGHT: f64 = 2.0;
@@ -36,7 +36,7 @@ const OVER_RECENT: f64 = 1.14;
 const WITHIN_RECENT: f64 = 1.5;
 /// How many hours before the suspect ones a fault may have begun in.
 const HOURS_BEFORE: usize = 72;
-/// An onset that leaves this much more departure unexplained (K·h) is less likely by a factor of e.
+/// An onset that leaves this much more residual unexplained (K·h) is less likely by a factor of e.
 const ONSET_SCATTER: f64 = 6.0;
 
 /// The evidence that `seen` comes from `expected` and not from zero, where both scatter alike.
@@ -77,13 +77,13 @@ fn unusual_jump(hours: &[Hour], time: i64) -> f64 {
     jump_of_air(hours, time) - if usual.is_nan() { 0.0 } else { usual }
 }
 
-/// For each hour, how likely the fault began with it: by how much nearer to `offset` than to zero the departure is from
+/// For each hour, how likely the fault began with it: by how much nearer to `offset` than to zero the residual is from
 /// then on. They add up to 1.
 fn onsets(hours: &[Hour], offset: f64) -> Vec<f64> {
     let mut gains = vec![0.0; hours.len()];
     let mut gain = 0.0;
     for (hour, slot) in hours.iter().zip(&mut gains).rev() {
-        gain += hour.departure().abs() - (hour.departure() - offset).abs();
+        gain += hour.residual().abs() - (hour.residual() - offset).abs();
         *slot = gain;
     }
     let best = gains.iter().copied().fold(f64::MIN, f64::max);
@@ -99,11 +99,10 @@ pub(super) fn for_air(
     history: &[Hour],
     suspect: &[Hour],
     offset: f64,
-    steps: &AirSteps,
-    testimony: &Testimony,
+    record: &DayRecord,
     neighbours: &[Summary],
 ) -> f64 {
-    let Testimony { production, summary: own, ruling, .. } = testimony;
+    let DayRecord { production, summary: own, model, .. } = record;
     let all: Vec<Hour> = history.iter().chain(suspect).copied().collect();
     let first = history.len().saturating_sub(HOURS_BEFORE);
     let onsets = onsets(&all[first..], offset);
@@ -118,7 +117,7 @@ pub(super) fn for_air(
         (DIRECT_WEIGHT * evidence(unusual_jump(&all, time), -offset, (1.5 * hourly_scatter).max(LEAST_HOURLY_SCATTER)))
             .exp()
     };
-    let by_jump = if steps.has_one_like(-offset, began) {
+    let by_jump = if record.air_steps.has_one_like(-offset, began) {
         DIRECT_WEIGHT * PLAIN
     } else {
         let odds = |hour: &Hour| odds_at(hour.time() - HOUR).midpoint(odds_at(hour.time()));
@@ -137,9 +136,9 @@ pub(super) fn for_air(
     let by_power =
         -evidence(production.ratio.ln(), -production.gamma * offset, production.ratio_scatter.max(LEAST_POWER_SCATTER));
     let by_others =
-        NEIGHBOUR_WEIGHT * by_neighbours(own, neighbours, Channel::TempAir, |other| other.departure / offset);
+        NEIGHBOUR_WEIGHT * by_neighbours(own, neighbours, Channel::TempAir, |other| other.residual / offset);
     let prior = if offset.abs() < ELECTRICAL_OFFSET { AIR_PRIOR } else { 0.0 };
-    let by_model = DIRECT_WEIGHT * evidence(ruling.air.change, -offset, ruling.air.scatter);
+    let by_model = DIRECT_WEIGHT * evidence(model.air.change, -offset, model.air.scatter);
     let by_outsiders = by_power + by_others + by_model;
     let total = prior + by_jump + by_level + by_outsiders;
     // A front or a storm moves the air's hourly course as a small fault does, so short of plain that alone leaves a tie.
@@ -149,25 +148,22 @@ pub(super) fn for_air(
 
 /// The evidence that the irradiance is wrong and not the power, when the power for its light has changed.
 ///
-/// `light_over_recent` is the day's brightest hour over that of recent days.
-pub(super) fn for_irradiance(testimony: &Testimony, light_over_recent: f64, neighbours: &[Summary]) -> f64 {
-    let Testimony { production, summary: own, ruling, .. } = testimony;
+/// `irradiance_over_recent` is the day's brightest hour over that of recent days.
+pub(super) fn for_irradiance(record: &DayRecord, irradiance_over_recent: f64, neighbours: &[Summary]) -> f64 {
+    let DayRecord { production, summary: own, model, .. } = record;
     let change = production.ratio.ln();
     // A module warms by the true light.
-    let by_heat = evidence(
-        testimony.trained_share_of_rise().ln(),
-        change,
-        (1.3 * production.rise_scatter).max(LEAST_RISE_SCATTER),
-    );
+    let by_heat =
+        evidence(record.trained_share_of_rise().ln(), change, (1.3 * production.rise_scatter).max(LEAST_RISE_SCATTER));
     // One of the two has gone up, or the other down. Going up shows against the best of recent days.
     let by_range = match change > 0.0 {
         true if production.peak_ratio > OVER_RECENT => -PLAIN,
         true => WITHIN_RECENT,
-        false if light_over_recent > OVER_RECENT => PLAIN,
+        false if irradiance_over_recent > OVER_RECENT => PLAIN,
         false => -WITHIN_RECENT,
     };
     let metered: Vec<Summary> = neighbours.iter().filter(|other| other.has_own_meter).copied().collect();
-    let by_model = evidence(ruling.light.change, -change, ruling.light.scatter);
+    let by_model = evidence(model.irradiance.change, -change, model.irradiance.scatter);
     by_heat
         + by_range
         + by_model
@@ -175,19 +171,19 @@ pub(super) fn for_irradiance(testimony: &Testimony, light_over_recent: f64, neig
 }
 
 /// Turns an offset of the module's sensor into one of the air, or of either, as the `evidence` for the air has it.
-pub(super) fn name_offset(on_sensor: Symptom, offset: f64, evidence: f64) -> Symptom {
+pub(super) fn name_offset(on_sensor: Fault, offset: f64, evidence: f64) -> Fault {
     let by_air = format!("temp_air reads {:.1} K too {}", offset.abs(), if offset > 0.0 { "low" } else { "high" });
-    let found = |channel, text| Symptom::new(Check::Departure, Kind::Offset, channel, on_sensor.start, text);
+    let found = |channel, text| Fault::new(Kind::Offset, channel, on_sensor.start, text);
     if evidence >= DECISIVE {
         let text =
             format!("{by_air}: it has changed while {} and the other witnesses have not.", on_sensor.channel.name());
-        return found(Channel::TempAir, text).with(Blame::Off(-offset));
+        return found(Channel::TempAir, text).with(Attribution::Off(-offset));
     }
     if evidence > -DECISIVE {
         // Near a tie, the probe on the module is the one to look at first.
         let likelier = if evidence > DECISIVE / 2.0 { Channel::TempAir } else { on_sensor.channel };
         return found(likelier, format!("Either {by_air}, or {} The data cannot tell which.", on_sensor.evidence))
-            .with(Blame::Shared);
+            .with(Attribution::Shared);
     }
     on_sensor
 }

@@ -1,63 +1,13 @@
 //! What a check can find, and its rows in `events`.
 
+use pvtherm_model::findings::FindingKind as Kind;
+use pvtherm_model::ids::Label;
 use pvtherm_model::tables::Event;
 use pvtherm_model::{Channel, Time};
-use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(crate) enum Kind {
-    Detached,
-    Stuck,
-    Offset,
-    Unit,
-    ClockShift,
-    Silent,
-    Implausible,
-    Scale,
-    Snow,
-    Outage,
-}
-
-impl Kind {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Detached => "detached",
-            Self::Stuck => "stuck",
-            Self::Offset => "offset",
-            Self::Unit => "unit",
-            Self::ClockShift => "clock_shift",
-            Self::Silent => "silent",
-            Self::Implausible => "implausible",
-            Self::Scale => "scale",
-            Self::Snow => "snow",
-            Self::Outage => "outage",
-        }
-    }
-
-    /// Whether it says that a sensor's values are wrong.
-    pub fn is_wrong_value(self) -> bool {
-        !matches!(self, Self::Silent | Self::Snow | Self::Outage)
-    }
-}
-
-/// The check that a finding came from, which is also the one that ends it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum Check {
-    Activity,
-    Daylight,
-    Departure,
-    Plausibility,
-    Course,
-    Balance,
-    Snow,
-    Outage,
-    Probes,
-    Model,
-}
-
-/// How sure the blame is, and how far it goes.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) enum Blame {
+/// How sure it is that the named channel is the wrong one, and by how much.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Attribution {
     #[default]
     Certain,
     /// The channel is wrong by this much: a temperature by a difference in K, and any other by a factor.
@@ -68,61 +18,74 @@ pub(crate) enum Blame {
     Outvoted,
 }
 
+/// Whether an estimate may still rest on a channel at fault, where nothing stands in for it and its error is not known.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Usable {
+    WithWiderInterval,
+    /// The same, until the module's sensor shows that estimate to be wrong.
+    UntilContradicted,
+    Never,
+}
+
 /// A fault as one check sees it.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Symptom {
+#[derive(Clone, Debug)]
+pub(crate) struct Fault {
     pub kind: Kind,
     pub channel: Channel,
     pub start: i64,
     pub evidence: String,
-    /// State of format version 1 has none.
-    #[serde(default)]
-    check: Option<Check>,
-    #[serde(default)]
-    pub blame: Blame,
+    pub attribution: Attribution,
+    pub usable: Usable,
 }
 
-impl Symptom {
-    pub fn new(check: Check, kind: Kind, channel: Channel, start: i64, evidence: String) -> Self {
-        Self { kind, channel, start, evidence, check: Some(check), blame: Blame::Certain }
+impl Fault {
+    pub fn new(kind: Kind, channel: Channel, start: i64, evidence: String) -> Self {
+        Self { kind, channel, start, evidence, attribution: Attribution::Certain, usable: Usable::WithWiderInterval }
     }
 
-    pub fn with(self, blame: Blame) -> Self {
-        Self { blame, ..self }
+    pub fn with(self, attribution: Attribution) -> Self {
+        Self { attribution, ..self }
+    }
+
+    pub fn usable(self, usable: Usable) -> Self {
+        Self { usable, ..self }
     }
 
     pub fn since(self, start: i64) -> Self {
         Self { start, ..self }
     }
 
-    pub fn check(&self) -> Check {
-        self.check.unwrap_or(match (self.kind, self.channel) {
-            (Kind::Stuck | Kind::Silent, _) => Check::Activity,
-            (Kind::ClockShift, Channel::PoaGlobal | Channel::Dni) => Check::Daylight,
-            _ => Check::Departure,
-        })
+    pub fn is(&self, kind: Kind, channel: Channel) -> bool {
+        (self.kind, self.channel) == (kind, channel)
     }
 
-    /// Whether the channel's values may be wrong. Those of a whole logger with a shifted clock are not.
+    /// Whether the channel has stopped changing or coming, which needs no other channel to be seen.
+    pub fn is_stopped_channel(&self) -> bool {
+        matches!(self.kind, Kind::Stuck | Kind::Silent)
+    }
+
+    /// Whether the channel's values may be wrong.
     pub fn spoils_values(&self) -> bool {
-        self.kind.is_wrong_value() && self.blame != Blame::Outvoted && self.check() != Check::Daylight
+        self.kind.spoils_values(self.channel) && self.attribution != Attribution::Outvoted
     }
 
     /// Whether they are known to be.
-    pub fn condemns(&self, channel: Channel) -> bool {
-        self.channel == channel && self.spoils_values() && self.blame != Blame::Shared
+    pub fn is_wrong(&self, channel: Channel) -> bool {
+        self.channel == channel && self.spoils_values() && self.attribution != Attribution::Shared
     }
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct Finding {
-    pub symptom: Symptom,
+    pub fault: Fault,
     pub detected: i64,
+    /// The name of the check that opened it, which is also the one that ends it.
+    pub check: Label,
 }
 
 impl Finding {
     pub fn event(&self, phase: &str, end: Option<i64>) -> Event {
-        let Symptom { kind, channel, start, evidence, .. } = &self.symptom;
+        let Fault { kind, channel, start, evidence, .. } = &self.fault;
         Event {
             time: Time(end.unwrap_or(self.detected)),
             kind: kind.name().into(),

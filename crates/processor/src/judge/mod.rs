@@ -1,34 +1,26 @@
-//! Which sensor is wrong. Each day is reviewed when it ends, and only hours that pass reach calibration.
+//! The review of each day: which sensor is wrong, and which hours calibration may learn from.
 //!
-//! Air, module, irradiance, power, further probes and the plant's other arrays are witnesses that constrain each other.
-//! Each check has a file, and `review` calls them.
+//! `record` gathers the day. [`review_day`] then takes it through the `checks`, which compare the air, the module, the
+//! irradiance, the power and the plant's other arrays with each other. docs/architecture.md tells how to add a check.
 
 mod acceptance;
-mod activity;
-mod balance;
-mod blame;
-mod conditions;
-mod daylight;
-mod departure;
-mod dissent;
-mod docket;
-mod finding;
-mod findings;
-mod ledger;
-mod light;
-mod lone;
-mod output;
-mod plausibility;
-mod probes;
-mod referee;
+pub(crate) mod active_faults;
+mod attribution;
+pub(crate) mod checks;
+mod context;
+mod end_of_day;
+pub(crate) mod finding;
+mod gap;
+pub(crate) mod open_findings;
+pub(crate) mod record;
 mod review;
-mod steps;
-mod testimony;
-mod verdict;
+mod sound_hours;
+pub(crate) mod state;
+pub(crate) mod streak;
 
-pub(crate) use self::docket::Review;
+pub(crate) use self::context::Context;
+pub(crate) use self::end_of_day::{DayResult, Outcome, review_day};
 pub(crate) use self::finding::Finding;
-pub(crate) use self::findings::Findings;
-pub(crate) use self::ledger::Standing;
-pub(crate) use self::testimony::{Summary, Testimony};
-pub(crate) use self::verdict::Verdict;
+pub(crate) use self::gap::review_gap;
+pub(crate) use self::record::{DayRecord, DayRecorder, Summary};
+pub(crate) use self::state::ReviewState;

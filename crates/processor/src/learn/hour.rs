@@ -1,25 +1,20 @@
 //! The hourly means that calibration learns from and findings judge.
 
+use pvtherm_model::statistics::median_of;
 use pvtherm_model::time::HOUR;
-use serde::{Deserialize, Serialize};
 
+use crate::estimate::{HOTTEST_AIR, Limits, Weather};
+
+/// No mounting and no wind keeps a module's rise in sunshine (K per W/m²) below this.
+const LEAST_RISE: f64 = 0.006;
+/// From this irradiance (W/m²) on, a module is plainly warmer than the air.
+const FULL_DAYLIGHT: f64 = 400.0;
+/// How far (K) a sensor may read under the air, in sunshine and otherwise. The air may be measured some way off.
+const MOST_UNDER_AIR_IN_SUN: f64 = 8.0;
+const MOST_UNDER_AIR: f64 = 15.0;
+
+/// The means of one UTC hour's samples.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Weather {
-    pub irradiance: f64,
-    pub temp_air: f64,
-    pub wind_speed: f64,
-}
-
-impl Weather {
-    /// In the order that networks take.
-    pub fn as_inputs(self) -> [f64; 3] {
-        [self.irradiance, self.temp_air, self.wind_speed]
-    }
-}
-
-/// The means of one UTC hour's samples. Stored as a bare list, because an array keeps hundreds.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-#[serde(from = "[f32; 8]", into = "[f32; 8]")]
 pub(crate) struct Hour {
     /// Hours since 1970.
     pub at: f64,
@@ -72,15 +67,29 @@ impl Hour {
         self.at.floor() as i64 * HOUR
     }
 
-    /// Measurement minus estimate: how the sensor departs from what is expected.
-    pub fn departure(&self) -> f64 {
+    /// Measurement minus estimate.
+    pub fn residual(&self) -> f64 {
         self.sensor - self.estimate
+    }
+
+    /// Whether a module could have had this hour.
+    pub fn is_within(&self, limits: Limits) -> bool {
+        let lowest = if self.irradiance >= FULL_DAYLIGHT { -MOST_UNDER_AIR_IN_SUN } else { -MOST_UNDER_AIR };
+        let rise = self.sensor - self.temp_air;
+        (lowest..=limits.highest_rise(self.irradiance)).contains(&rise) && self.temp_air <= HOTTEST_AIR
+    }
+
+    /// Whether a module could have had these hours together. `None` without sunshine to tell.
+    pub fn are_within(hours: &[Self], limits: Limits) -> Option<bool> {
+        let sunny = hours.iter().filter(|hour| hour.irradiance >= FULL_DAYLIGHT);
+        let rise = median_of(sunny.map(|hour| (hour.sensor - hour.temp_air) / hour.irradiance));
+        (!rise.is_nan()).then(|| rise >= LEAST_RISE && hours.iter().all(|hour| hour.is_within(limits)))
     }
 }
 
 /// Sums over samples, of the fields of [`Hour`].
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Sums {
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Sums {
     pub count: f64,
     pub at: f64,
     pub irradiance: f64,

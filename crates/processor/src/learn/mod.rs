@@ -1,23 +1,18 @@
-//! The estimate that tunes itself to an array.
+//! Calibration: from the hours that the checks have passed to the next day's coefficients.
 //!
-//! Within a day the coefficients are fixed and the sensor is only watched, so every estimate is out of sample. The
-//! constants here and in `judge` were chosen on the real sets of docs/accuracy.md, unless they name another origin.
+//! The constants here, in `estimate` and in `judge` were chosen on the real sets of docs/accuracy.md, unless they name
+//! another origin.
 
-mod calibration;
-mod calibrator;
-mod doubt;
-mod footing;
-mod history;
-mod hour;
-mod lag;
-mod limits;
+pub(crate) mod history;
+pub(crate) mod hour;
+pub(crate) mod hour_recorder;
 mod refit;
-mod spread;
-mod trust;
+pub(crate) mod sources;
+pub(crate) mod spread;
+pub(crate) mod training;
 
-pub(crate) use self::calibrator::{Calibrator, Estimate, EvenEstimates, Inputs};
-pub(crate) use self::doubt::Widening;
-pub(crate) use self::footing::Basis;
-pub(crate) use self::hour::{Hour, Weather};
-pub(crate) use self::limits::{HOTTEST_AIR, Limits};
-pub(crate) use self::trust::{Trust, Trusts};
+pub(crate) use self::hour::Hour;
+pub(crate) use self::hour_recorder::HourRecorder;
+pub(crate) use self::sources::{IrradiationBySource, TrainingSources};
+pub(crate) use self::spread::Spread;
+pub(crate) use self::training::Training;

@@ -9,14 +9,14 @@ use pvtherm_model::fit::normal::{FixedSums, Normal, Term};
 use pvtherm_model::physics::FITTED_IRRADIANCE;
 use pvtherm_model::statistics::robust_deviation;
 
-use super::calibration::{Calibration, HeatLoss, KNOTS, Linear, TERMS};
 use super::hour::Hour;
+use crate::estimate::calibration::{Calibration, HeatLoss, KNOTS, Linear, TERMS};
 
 const HALF_LIFE_HOURS: f64 = 8.0 * 24.0;
 /// Dark hours steady the fit, but the estimate matters in sunlight.
 const NIGHT_WEIGHT: f64 = 0.15;
-/// W/m² below which an hour is dark.
-const DARK: f64 = 30.0;
+/// Below this irradiance (W/m²), the sky takes more heat than the sun gives, and an hour has the weight of a night.
+const NIGHT_IRRADIANCE: f64 = 30.0;
 /// An outage ages the history by this many hours at most, so that what was learned survives it.
 const MOST_AGEING: f64 = 48.0;
 /// How far each coefficient usually lies from its starting value, over a typical hourly error of 2 K.
@@ -62,7 +62,7 @@ pub(super) fn refit(calibration: &mut Calibration, array: &Array, history: &[Hou
     let recency = weights.clone();
     for _ in 0..if history.len() < YOUNG { STEPS_WHILE_YOUNG } else { STEPS } {
         let residuals = residuals(calibration, history);
-        let sunlit = history.iter().zip(&residuals).filter(|(hour, _)| hour.irradiance >= DARK);
+        let sunlit = history.iter().zip(&residuals).filter(|(hour, _)| hour.irradiance >= NIGHT_IRRADIANCE);
         let limit = HUBER * robust_deviation(sunlit.map(|(_, residual)| *residual)).max(LEAST_DEVIATION);
         for ((weight, recency), residual) in weights.iter_mut().zip(&recency).zip(&residuals) {
             *weight = recency * (limit / residual.abs()).min(1.0);
@@ -81,7 +81,7 @@ fn recency(history: &[Hour]) -> Vec<f64> {
     for (slot, hour) in weights.iter_mut().zip(history).rev() {
         weight *= 1.0 - (later - hour.at).clamp(0.0, MOST_AGEING) * std::f64::consts::LN_2 / HALF_LIFE_HOURS;
         later = hour.at;
-        *slot = if hour.irradiance < DARK { NIGHT_WEIGHT * weight } else { weight };
+        *slot = if hour.irradiance < NIGHT_IRRADIANCE { NIGHT_WEIGHT * weight } else { weight };
     }
     weights
 }

@@ -1,22 +1,14 @@
 //! The size of recent out-of-sample errors, from which the 90 % interval follows.
 
-use serde::{Deserialize, Serialize};
+use crate::estimate::calibration::error_scale;
 
 const BINS: usize = 64;
 /// Bins are even in the square root of the error, so small errors are resolved finely; the last is at 20 K.
 const BINS_PER_ROOT_KELVIN: f64 = 14.0;
 const COVERAGE: f64 = 0.9;
 
-/// Errors grow with irradiance. This is 1 at 600 W/m².
-#[inline]
-pub(super) fn scale(irradiance: f64) -> f64 {
-    const IN_THE_DARK: f64 = 0.7;
-    const PER_WATT: f64 = 0.0005;
-    IN_THE_DARK + irradiance * PER_WATT
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Spread(Vec<f32>);
+#[derive(Clone, Debug)]
+pub(crate) struct Spread(pub Vec<f32>);
 
 impl Default for Spread {
     fn default() -> Self {
@@ -27,7 +19,7 @@ impl Default for Spread {
 impl Spread {
     #[inline]
     pub fn add(&mut self, error: f64, irradiance: f64) {
-        let bin = ((error.abs() / scale(irradiance)).sqrt() * BINS_PER_ROOT_KELVIN) as u8;
+        let bin = ((error.abs() / error_scale(irradiance)).sqrt() * BINS_PER_ROOT_KELVIN) as u8;
         self.0[usize::from(bin).min(BINS - 1)] += 1.0;
     }
 

@@ -5,40 +5,39 @@ use std::hash::Hasher;
 use std::sync::Arc;
 
 use pvtherm_model::tables::{Derived, Tables};
-use pvtherm_model::time::{DAWN, DAY, DOOM};
+use pvtherm_model::time::{DAY, MAX_TIME, MIN_TIME};
 use pvtherm_model::{Array, ArrayId, Channel, Plant, Readings, Status, for_each_derived};
-use serde::{Deserialize, Serialize};
 
 use super::provisional::reconcile;
 use super::recent::{Recent, Summary};
 use super::stops::Stops;
+use super::version_1::Version1Replay;
 use super::watermark::Watermark;
-use crate::{Counts, PlantProcessor, version_1};
+use crate::{Counts, PlantProcessor};
 
 /// How many of its latest uploads a plant can resend without their being stored as late.
 const REMEMBERED_UPLOADS: usize = 256;
 /// A row that has not come this long after its time will not come.
 const LONGEST_OPEN: i64 = 3 * DAY;
 /// The most readings that a plant may have waiting for its watermark.
-pub(super) const MOST_PENDING: usize = 200_000;
+pub(crate) const MOST_PENDING: usize = 200_000;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct LivePlant<Core = PlantProcessor> {
-    core: Core,
+#[derive(Clone, Debug)]
+pub(crate) struct LivePlant {
+    pub core: PlantProcessor,
     pub watermark: Watermark,
-    uploads: VecDeque<u64>,
-    shown: Tables,
+    pub uploads: VecDeque<u64>,
+    pub shown: Tables,
     /// The last rows of arrays that have left the fleet. If one comes back, its rows must outrank these.
-    #[serde(default, skip_serializing_if = "is_empty")]
-    of_removed_arrays: Tables,
+    pub of_removed_arrays: Tables,
     /// Whether the plant itself has left the fleet.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_removed: bool,
-    recent: Recent,
-    #[serde(skip)]
+    pub recent: Recent,
     pub stops: Stops,
     /// The first offset of the readings topic that is not in this state.
     pub next_offset: i64,
+    /// Set while messages that format version 1 has processed are replayed.
+    pub replay: Option<Version1Replay>,
 }
 
 fn is_empty(tables: &Tables) -> bool {
@@ -46,13 +45,13 @@ fn is_empty(tables: &Tables) -> bool {
 }
 
 /// Stores rows as late, for `reprocess`.
-pub(super) fn set_aside(readings: &Readings, rows: &[u32], received: i64, tables: &mut Tables) -> Counts {
+pub(crate) fn set_aside(readings: &Readings, rows: &[u32], received: i64, tables: &mut Tables) -> Counts {
     tables.readings.append(readings.streams.iter().copied(), readings.columns.take(rows), Some(received));
     Counts { accepted: rows.len() as u64, late: rows.len() as u64, ..Counts::default() }
 }
 
 /// Remembers a digest among the latest, and tells whether it was there already.
-pub(super) fn is_resent(digests: &mut VecDeque<u64>, digest: u64) -> bool {
+pub(crate) fn is_resent(digests: &mut VecDeque<u64>, digest: u64) -> bool {
     let is_known = digests.contains(&digest);
     if !is_known {
         digests.push_back(digest);
@@ -89,14 +88,6 @@ fn digest(readings: &Readings, rows: &[u32]) -> u64 {
     hasher.finish()
 }
 
-impl From<LivePlant<version_1::Processor>> for LivePlant {
-    fn from(old: LivePlant<version_1::Processor>) -> Self {
-        let LivePlant { core, watermark, uploads, shown, of_removed_arrays, is_removed, recent, stops, next_offset } =
-            old;
-        Self { core: core.into(), watermark, uploads, shown, of_removed_arrays, is_removed, recent, stops, next_offset }
-    }
-}
-
 impl LivePlant {
     pub fn new(plant: Arc<Plant>) -> Self {
         Self {
@@ -109,6 +100,7 @@ impl LivePlant {
             recent: Recent::default(),
             stops: Stops::default(),
             next_offset: 0,
+            replay: None,
         }
     }
 
@@ -118,7 +110,7 @@ impl LivePlant {
 
     /// From here on, a plant from a snapshot of format version 1 is run as any other.
     pub fn end_replay(&mut self) {
-        if self.core.replayed_step.take().is_some() {
+        if self.replay.take().is_some() {
             self.stops.clear();
         }
     }
@@ -148,9 +140,9 @@ impl LivePlant {
         let mut last = self.remainder(true);
         for_each_derived!(rows in last, shown in self.shown, kept in self.of_removed_arrays, all in tables => {
             rows.retain(|row| removed.contains(&row.array));
-            reconcile(rows, kept, true, DAWN, now / 1000);
+            reconcile(rows, kept, true, MIN_TIME, now / 1000);
             let mut own = shown.extract_if(.., |row| removed.contains(&row.array)).collect();
-            reconcile(rows, &mut own, false, DOOM, now / 1000);
+            reconcile(rows, &mut own, false, MAX_TIME, now / 1000);
             kept.append(&mut own);
             all.append(rows);
         });
@@ -228,7 +220,10 @@ impl LivePlant {
     }
 
     fn advance(&mut self, tables: &mut Tables) -> Counts {
-        let counts = self.core.advance(self.watermark.time, tables);
+        let counts = match self.replay {
+            None => self.core.advance(self.watermark.time, tables),
+            Some(replay) => replay.advance(&mut self.core, self.watermark.time, tables),
+        };
         self.stops.add(self.next_offset, self.core.reach);
         counts
     }
@@ -246,13 +241,13 @@ impl LivePlant {
 
     /// Writes an idle plant's open hour and day.
     pub fn show_remainder(&mut self, now: i64, tables: &mut Tables) {
-        self.publish(self.remainder(self.is_removed), false, DOOM, now, tables);
+        self.publish(self.remainder(self.is_removed), false, MAX_TIME, now, tables);
     }
 
     fn publish(&mut self, mut fresh: Tables, is_final: bool, complete_until: i64, now: i64, tables: &mut Tables) {
         let open_since = self.watermark.time - LONGEST_OPEN;
         for_each_derived!(rows in fresh, shown in self.shown, kept in self.of_removed_arrays, all in tables => {
-            reconcile(rows, kept, true, DAWN, now / 1000);
+            reconcile(rows, kept, true, MIN_TIME, now / 1000);
             kept.retain(|row| row.key().time >= open_since);
             reconcile(rows, shown, is_final, complete_until, now / 1000);
             all.append(rows);
@@ -271,13 +266,13 @@ impl LivePlant {
             (self.recent.scores(), self.core.explain_recent())
         };
         let mut findings: Vec<_> =
-            self.core.open_findings().map(|open| (open.symptom.kind.name(), open.symptom.channel.name())).collect();
+            self.core.open_findings().map(|open| (open.fault.kind.name(), open.fault.channel.name())).collect();
         findings.sort_unstable();
         Summary {
             scores,
             findings,
             explanations,
-            last_reading: Some(self.watermark.latest()).filter(|time| *time > DAWN),
+            last_reading: Some(self.watermark.latest()).filter(|time| *time > MIN_TIME),
         }
     }
 }

@@ -9,7 +9,7 @@ use pvtherm_model::tables::Derived;
 ///
 /// `is_final` tells whether `fresh` is settled or provisional itself. Shown rows from before `complete_until` that
 /// have not come again by now are retracted.
-pub(super) fn reconcile<R: Derived>(
+pub(crate) fn reconcile<R: Derived>(
     fresh: &mut Vec<R>,
     shown: &mut Vec<R>,
     is_final: bool,

@@ -2,8 +2,7 @@
 
 use pvtherm_model::scores::{Model, Score, Scores};
 use pvtherm_model::tables::{HcpvSample, Hourly};
-use pvtherm_model::time::{DAWN, DAY, HOUR};
-use serde::{Deserialize, Serialize};
+use pvtherm_model::time::{DAY, HOUR, MIN_TIME};
 
 use crate::explain::Explanation;
 
@@ -20,19 +19,19 @@ pub struct Summary {
     pub explanations: Vec<Explanation>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Recent {
+#[derive(Clone, Debug)]
+pub(crate) struct Recent {
     /// The start of the latest hour with a row. The window is the 168 hours that end with it.
-    latest: i64,
+    pub latest: i64,
     /// Start, measurement and estimates of each scored flat-plate hour.
-    hours: Vec<(i64, f64, [f64; 5])>,
+    pub hours: Vec<(i64, f64, [f64; 5])>,
     /// UTC hour, model and score of HCPV samples.
-    samples: Vec<(i64, u8, Score)>,
+    pub samples: Vec<(i64, u8, Score)>,
 }
 
 impl Default for Recent {
     fn default() -> Self {
-        Self { latest: DAWN, hours: Vec::new(), samples: Vec::new() }
+        Self { latest: MIN_TIME, hours: Vec::new(), samples: Vec::new() }
     }
 }
 

@@ -14,7 +14,7 @@ struct Stop {
 
 /// The times that a plant was settled since its snapshot, less those that a later one has caught up with.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Stops(Vec<Stop>);
+pub(crate) struct Stops(Vec<Stop>);
 
 impl Stops {
     pub fn add(&mut self, offset: i64, reach: Reach) {

@@ -1,40 +1,44 @@
 //! How far a plant's data is complete: the least progress among its loggers, less the allowed lateness.
 
-use pvtherm_model::time::{DAWN, DAY};
+use pvtherm_model::time::{DAY, MIN_TIME};
 use pvtherm_model::{ArrayId, Channel, Columns, Plant, SourceId, Status, Stream};
-use serde::{Deserialize, Serialize};
 
-use super::logger::{Company, Logger, Patience, UNKNOWN_STEP};
+use super::logger::{Logger, OtherLoggers, Timeout, UNKNOWN_STEP};
 use crate::align::grade;
 
 /// A logger this far behind is forgotten, so that a retired one does not delay every morning.
 const RETIRED: i64 = 7 * DAY;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Watermark {
+#[derive(Clone, Debug)]
+pub(crate) struct Watermark {
     /// Readings before this are late. It never goes back.
     pub time: i64,
-    loggers: Vec<Logger>,
+    pub loggers: Vec<Logger>,
     /// Whether a logger that the fleet file implies, but that has never been heard, may still hold the plant back.
-    awaits_unheard: bool,
+    pub awaits_unheard: bool,
     /// The plant's first reading.
-    #[serde(default)]
-    first: Option<i64>,
-    #[serde(skip)]
-    waiting_since: Option<i64>,
+    pub first: Option<i64>,
+    pub waiting_since: Option<i64>,
     pub is_idle: bool,
 }
 
 impl Default for Watermark {
     fn default() -> Self {
-        Self { time: DAWN, loggers: Vec::new(), awaits_unheard: true, first: None, waiting_since: None, is_idle: false }
+        Self {
+            time: MIN_TIME,
+            loggers: Vec::new(),
+            awaits_unheard: true,
+            first: None,
+            waiting_since: None,
+            is_idle: false,
+        }
     }
 }
 
 impl Watermark {
     /// The latest reading of any logger.
     pub fn latest(&self) -> i64 {
-        self.loggers.iter().map(|logger| logger.progress).fold(DAWN, i64::max)
+        self.loggers.iter().map(|logger| logger.progress).fold(MIN_TIME, i64::max)
     }
 
     pub fn hear(&mut self, plant: &Plant, streams: &[Stream], columns: &Columns, rows: &[u32], now: i64) {
@@ -120,40 +124,40 @@ impl Watermark {
     }
 
     /// Whether a logger that has never been heard has had its time: as a heard one would, but from the plant's start.
-    fn has_waited_for_unheard(&self, plant: &Plant, patience: Patience, company: Company) -> bool {
+    fn has_waited_for_unheard(&self, plant: &Plant, waiting: Timeout, others: OtherLoggers) -> bool {
         let unheard =
             || plant.source_rules.iter().filter(|rules| self.loggers.iter().all(|logger| logger.source != rules.id));
         let own_timeout = unheard().filter_map(|rules| rules.timeout).max();
         let interval = unheard().map(|rules| rules.interval).max().unwrap_or(0);
         let extra = if self.loggers.iter().any(Logger::is_live) { interval } else { 0 };
-        let first_due = self.first.unwrap_or(DAWN) + interval.max(UNKNOWN_STEP);
-        let is_awaited = matches!(company, Company::Sending { latest } if latest < first_due + patience.timeout);
+        let first_due = self.first.unwrap_or(MIN_TIME) + interval.max(UNKNOWN_STEP);
+        let is_awaited = matches!(others, OtherLoggers::Sending { latest } if latest < first_due + waiting.timeout);
         match own_timeout {
-            Some(timeout) => Patience { timeout, ..patience }.has_run_out(self.waiting_since, 0),
-            None => patience.has_run_out(self.waiting_since, extra) && !is_awaited,
+            Some(timeout) => Timeout { timeout, ..waiting }.has_run_out(self.waiting_since, 0),
+            None => waiting.has_run_out(self.waiting_since, extra) && !is_awaited,
         }
     }
 
     /// Stops waiting for what is overdue. Tells whether that changed anything.
-    pub fn expire(&mut self, plant: &Plant, patience: Patience) -> bool {
+    pub fn expire(&mut self, plant: &Plant, waiting: Timeout) -> bool {
         if self.is_idle {
             return false;
         }
         let is_sending =
-            self.loggers.iter().any(|logger| !logger.is_silent && !patience.has_run_out(logger.heard_at, 0));
-        let company = match is_sending {
-            true => Company::Sending { latest: self.latest() },
-            false if self.loggers.len() > 1 => Company::Quiet,
-            false => Company::None,
+            self.loggers.iter().any(|logger| !logger.is_silent && !waiting.has_run_out(logger.heard_at, 0));
+        let others = match is_sending {
+            true => OtherLoggers::Sending { latest: self.latest() },
+            false if self.loggers.len() > 1 => OtherLoggers::Quiet,
+            false => OtherLoggers::None,
         };
         let mut changed = false;
         for logger in
-            self.loggers.iter_mut().filter(|logger| !logger.is_silent && logger.is_overdue(plant, patience, company))
+            self.loggers.iter_mut().filter(|logger| !logger.is_silent && logger.is_overdue(plant, waiting, others))
         {
             logger.is_silent = true;
             changed = true;
         }
-        if self.awaits_unheard && self.has_waited_for_unheard(plant, patience, company) {
+        if self.awaits_unheard && self.has_waited_for_unheard(plant, waiting, others) {
             self.awaits_unheard = false;
             changed = true;
         }

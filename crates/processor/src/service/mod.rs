@@ -23,8 +23,8 @@ use std::time::{Duration, Instant};
 use pvtherm_bus::ends::EndWatch;
 use pvtherm_bus::group::{Event, FORBIDDEN, Member, Place, STUCK, offset_list};
 use pvtherm_bus::kafka::{Kafka, PATIENCE};
+use pvtherm_bus::offset_metadata::OffsetMetadata;
 use pvtherm_bus::producer::{Record, Transactions};
-use pvtherm_bus::trail::Trail;
 use pvtherm_bus::{BusError, Service, now};
 use pvtherm_model::Fleet;
 use pvtherm_model::tables::Tables;
@@ -272,8 +272,8 @@ impl Processor<'_> {
                 let mut offsets = TopicPartitionList::new();
                 let mut state = Vec::new();
                 for ((&number, owned), (from, commit)) in self.owned.iter_mut().zip(&mut commits) {
-                    let trail = Trail { from: *from, ..Trail::default() };
-                    trail.add_to(&mut offsets, (&self.topic, number), commit.next_offset)?;
+                    let offset_metadata = OffsetMetadata { from: *from, ..OffsetMetadata::default() };
+                    offset_metadata.add_to(&mut offsets, (&self.topic, number), commit.next_offset)?;
                     let own = std::mem::take(&mut commit.state);
                     state.extend(owned.outbox.state_records(self.kafka, *from..commit.next_offset, stored, own)?);
                 }

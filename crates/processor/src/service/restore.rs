@@ -6,8 +6,8 @@ use std::ops::Range;
 use pvtherm_bus::codec::{self, CodecError};
 use pvtherm_bus::group::{Member, Place, lost_data};
 use pvtherm_bus::kafka::Kafka;
+use pvtherm_bus::offset_metadata::OffsetMetadata;
 use pvtherm_bus::scan::{Scanner, Visible};
-use pvtherm_bus::trail::Trail;
 use pvtherm_bus::{BusError, Service, now};
 use pvtherm_model::tables::{Reject, Row, Table};
 use rdkafka::Message;
@@ -78,7 +78,8 @@ fn restore_one(
     let needed = partition.replay_range();
     let manifest = manifest.filter(|manifest| manifest.is_current(needed.end));
     if let Some((offset, metadata)) = in_group.filter(|(offset, _)| *offset > needed.end) {
-        let is_torn = manifest.is_some() && Trail::parse(&metadata).is_some_and(|trail| trail.from == needed.end);
+        let is_torn = manifest.is_some()
+            && OffsetMetadata::parse(&metadata).is_some_and(|offset_metadata| offset_metadata.from == needed.end);
         if !is_torn {
             let topic = kafka.state_topic();
             let found = format!("{topic}/{number} has state up to offset {}, but the group is at {offset}", needed.end);

@@ -16,7 +16,7 @@ use std::ops::Range;
 use pvtherm_model::tables::Table;
 use serde::{Deserialize, Serialize};
 
-use super::snapshot::{self, StateError, StateRecord};
+use super::record::{self, StateError, StateRecord};
 
 const KEY: &str = "manifest";
 
@@ -49,7 +49,7 @@ pub(crate) struct Damage {
 impl Manifest {
     /// Reads it from the latest value of each key of the state topic.
     pub fn find(records: &BTreeMap<String, Vec<u8>>) -> Result<Option<Self>, StateError> {
-        records.get(KEY).map(|value| snapshot::decode(KEY, std::slice::from_ref(value))).transpose()
+        records.get(KEY).map(|value| record::decode(KEY, std::slice::from_ref(value))).transpose()
     }
 
     pub fn starting_at(position: i64) -> Self {
@@ -114,7 +114,7 @@ impl Manifest {
             offsets.latest.push(offset);
             offsets.end = offset + 1;
         }
-        Ok(StateRecord { key: KEY.to_owned(), value: snapshot::encode(KEY, self)?.pop() })
+        Ok(StateRecord { key: KEY.to_owned(), value: record::encode(KEY, self)?.pop() })
     }
 }
 

@@ -2,18 +2,16 @@
 
 use std::collections::VecDeque;
 
-use pvtherm_model::PlantId;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 const MAGIC: &[u8] = b"PVTS";
-/// `crate::version_1` converts a plant of version 1.
-const VERSION: u8 = 2;
+const VERSION: u8 = 3;
 /// A snapshot is cut into pieces below the broker's usual limit of 1 MiB a message.
 const PIECE_BYTES: usize = 512 << 10;
-pub(super) const POSITION_KEY: &str = "position";
+pub(crate) const POSITION_KEY: &str = "position";
 /// With a plant's id, the key of the offsets at which a replay must settle it. Few plants have any.
-pub(super) const STOPS_PREFIX: &str = "stops/";
+pub(crate) const STOPS_PREFIX: &str = "stops/";
 
 #[derive(Debug, thiserror::Error)]
 pub enum StateError {
@@ -32,7 +30,7 @@ pub struct StateRecord {
 
 /// Where a partition stands. It is written in every transaction.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(super) struct Position {
+pub(crate) struct Position {
     /// The results of all messages before this are committed.
     pub next_offset: i64,
     /// The first message that some plant's snapshot lacks.
@@ -44,26 +42,26 @@ pub(super) struct Position {
     pub version_1_until: Option<i64>,
 }
 
-pub(super) fn plant_key(plant: PlantId, piece: usize) -> String {
-    format!("plant/{piece:04}/{plant}")
+fn pack(key: &str, state: &impl Serialize) -> Result<Vec<u8>, StateError> {
+    rmp_serde::to_vec_named(state)
+        .map_err(|error| StateError::Damaged { key: key.to_owned(), cause: error.to_string() })
 }
 
-/// The plant of a key from [`plant_key`].
-pub(super) fn plant_of(key: &str) -> Option<&str> {
-    Some(key.strip_prefix("plant/")?.split_once('/')?.1)
+pub(crate) fn encode(key: &str, state: &impl Serialize) -> Result<Vec<Vec<u8>>, StateError> {
+    Ok(pack(key, state)?.chunks(PIECE_BYTES).map(|piece| [MAGIC, &[VERSION], piece].concat()).collect())
 }
 
-pub(super) fn encode(key: &str, state: &impl Serialize) -> Result<Vec<Vec<u8>>, StateError> {
-    let bytes = rmp_serde::to_vec_named(state)
-        .map_err(|error| StateError::Damaged { key: key.to_owned(), cause: error.to_string() })?;
-    Ok(bytes.chunks(PIECE_BYTES).map(|piece| [MAGIC, &[VERSION], piece].concat()).collect())
+/// In one piece of any size.
+pub(crate) fn encode_whole(key: &str, state: &impl Serialize) -> Result<Vec<u8>, StateError> {
+    Ok([MAGIC, &[VERSION], &pack(key, state)?].concat())
 }
 
-pub(super) fn is_version_1(pieces: &[Vec<u8>]) -> bool {
-    pieces.first().is_some_and(|piece| piece.strip_prefix(MAGIC).is_some_and(|rest| rest.first() == Some(&1)))
+/// 0 for what pvtherm has not written.
+pub(crate) fn version_of(pieces: &[Vec<u8>]) -> u8 {
+    pieces.first().and_then(|piece| piece.strip_prefix(MAGIC)?.first().copied()).unwrap_or(0)
 }
 
-pub(super) fn decode<T: DeserializeOwned>(key: &str, pieces: &[Vec<u8>]) -> Result<T, StateError> {
+pub(crate) fn decode<T: DeserializeOwned>(key: &str, pieces: &[Vec<u8>]) -> Result<T, StateError> {
     let damaged = |cause: String| StateError::Damaged { key: key.to_owned(), cause };
     let mut bytes = Vec::new();
     for piece in pieces {

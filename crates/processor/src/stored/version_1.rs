@@ -4,16 +4,18 @@
 
 use std::sync::Arc;
 
-use pvtherm_model::time::{DAWN, LocalDay};
+use pvtherm_model::time::{LocalDay, MIN_TIME};
 use pvtherm_model::{ArrayId, Channel, Columns, Plant, Status};
 use serde::Deserialize;
 
+use super::version_2::{self, Live};
 use crate::aggregate::day_totals::{DaySample, Totals};
 use crate::aggregate::days::Days;
 use crate::aggregate::hour_means::OpenHour;
 use crate::aggregate::hours::Hours;
 use crate::align::{Aligner, Feed, Integral, Origin, Point};
-use crate::array::ArrayState;
+use crate::live::plant::LivePlant;
+use crate::live::version_1::Version1Replay;
 use crate::plant::PlantProcessor;
 
 #[derive(Deserialize)]
@@ -60,11 +62,11 @@ struct Array {
     hour: Option<OpenHour>,
     day: OpenDay,
     #[serde(flatten)]
-    unchanged: ArrayState,
+    unchanged: version_2::Array,
 }
 
 #[derive(Deserialize)]
-pub(crate) struct Processor {
+pub(super) struct Processor {
     plant: Arc<Plant>,
     feeds: Vec<Feed>,
     pending: Columns,
@@ -79,7 +81,7 @@ impl From<OpenDay> for Days {
     fn from(OpenDay { last, step, mut totals }: OpenDay) -> Self {
         totals.metered_energy = totals.energy.unwrap_or(0.0);
         let Some(Sample { time, interval, irradiance, sensor, estimate, power, spectrum }) = last else {
-            return Self::resumed(totals, DAWN);
+            return Self::resumed(totals, MIN_TIME);
         };
         let Point { start, until, .. } = Point::new(time, interval, irradiance, Status::Good);
         let until = if interval > 0 { until } else { time + step };
@@ -101,57 +103,63 @@ impl From<OpenDay> for Days {
     }
 }
 
-impl From<Processor> for PlantProcessor {
-    fn from(Processor { plant, feeds, pending, shared_points, arrays, cursor, latest, day }: Processor) -> Self {
-        let mut rows = shared_points.rows;
-        let mut aerosols = vec![(ArrayId::default(), shared_points.aerosol)];
-        let mut last_samples = Vec::new();
-        let mut states = Vec::new();
-        let mut step = 0;
-        for (place, (description, (points, array))) in plant.arrays.iter().zip(arrays).enumerate() {
-            let channel = description.irradiance();
-            let LastIrradiance { poa_global, dni } = points.last_irradiance;
-            let had_own = if channel == Channel::Dni { dni > DAWN } else { poa_global > DAWN };
-            let is_own = had_own || !points.rows.values[channel as usize].is_empty();
-            if let Some(last) = &array.day.last {
-                last_samples.push((
-                    is_own.then_some(place),
-                    channel,
-                    Point::new(last.time, last.interval, last.irradiance, Status::Good),
-                ));
-            }
-            rows.append(points.rows);
-            aerosols.push((description.id, points.aerosol));
-            step = step.max(array.day.step);
-            states.push(ArrayState {
+pub(super) fn convert(live: Live<Processor>) -> LivePlant {
+    live.convert(convert_core)
+}
+
+fn convert_core(old: Processor) -> (PlantProcessor, Option<Version1Replay>) {
+    let Processor { plant, feeds, pending, shared_points, arrays, cursor, latest, day } = old;
+    let mut rows = shared_points.rows;
+    let mut aerosols = vec![(ArrayId::default(), shared_points.aerosol)];
+    let mut last_samples = Vec::new();
+    let mut states = Vec::new();
+    let mut step = 0;
+    for (place, (description, (points, array))) in plant.arrays.iter().zip(arrays).enumerate() {
+        let channel = description.irradiance();
+        let LastIrradiance { poa_global, dni } = points.last_irradiance;
+        let had_own = if channel == Channel::Dni { dni > MIN_TIME } else { poa_global > MIN_TIME };
+        let is_own = had_own || !points.rows.values[channel as usize].is_empty();
+        if let Some(last) = &array.day.last {
+            last_samples.push((
+                is_own.then_some(place),
+                channel,
+                Point::new(last.time, last.interval, last.irradiance, Status::Good),
+            ));
+        }
+        rows.append(points.rows);
+        aerosols.push((description.id, points.aerosol));
+        step = step.max(array.day.step);
+        states.push(
+            version_2::Array {
                 last_sample: cursor - 1,
                 hours: Hours::resumed(array.hour),
                 days: array.day.into(),
                 ..array.unchanged
-            });
-        }
-        let mut aligner = Aligner::resumed(&plant, latest);
-        for (array, Aerosol { time, value }) in aerosols {
-            if let Some(aerosols) = aligner.aerosols(&plant, array) {
-                aerosols.add(time, value);
             }
-        }
-        aligner.add(&plant, &feeds, &rows.take(&rows.order_by_time()));
-        for (own_place, channel, last) in last_samples {
-            aligner.resume_array(own_place, channel, last);
-        }
-        Self {
-            plant,
-            feeds,
-            pending,
-            aligner,
-            arrays: states,
-            cursor,
-            latest,
-            day,
-            day_before_move: None,
-            replayed_step: Some(step),
-            reach: Default::default(),
+            .into(),
+        );
+    }
+    let mut aligner = Aligner::resumed(&plant, latest);
+    for (array, Aerosol { time, value }) in aerosols {
+        if let Some(aerosols) = aligner.aerosols(&plant, array) {
+            aerosols.add(time, value);
         }
     }
+    aligner.add(&plant, &feeds, &rows.take(&rows.order_by_time()));
+    for (own_place, channel, last) in last_samples {
+        aligner.resume_array(own_place, channel, last);
+    }
+    let core = PlantProcessor {
+        plant,
+        feeds,
+        pending,
+        aligner,
+        arrays: states,
+        cursor,
+        latest,
+        day,
+        day_before_move: None,
+        reach: Default::default(),
+    };
+    (core, Some(Version1Replay { step }))
 }

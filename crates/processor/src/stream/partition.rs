@@ -14,12 +14,13 @@ use pvtherm_model::tables::{Reject, Tables};
 use pvtherm_model::time::{DAY, SECOND};
 use pvtherm_model::{Fleet, PlantId, Readings};
 
-use super::live::{LivePlant, is_resent, set_aside};
-use super::logger::Patience;
-use super::recent::Summary;
-use super::slot::{Room, Slot, Unsaved};
-use super::snapshot::{self, POSITION_KEY, Position, STOPS_PREFIX, StateError, StateRecord};
-use crate::{Counts, version_1};
+use super::slot::{Slot, SnapshotBudget, Unsaved};
+use crate::Counts;
+use crate::live::logger::Timeout;
+use crate::live::plant::{LivePlant, is_resent, set_aside};
+use crate::live::recent::Summary;
+use crate::stored::record::{self, POSITION_KEY, Position, STOPS_PREFIX, StateError, StateRecord};
+use crate::stored::snapshot::{Snapshot, take_plants};
 
 /// A plant is snapshotted early after this many rows, which bounds a replay during a backfill.
 const MOST_ROWS_TO_REPLAY: usize = 20_000;
@@ -60,7 +61,7 @@ pub struct Partition {
     /// The plants that have readings to settle, and how many those are in all.
     unsettled: Vec<PlantId>,
     unsettled_rows: usize,
-    room: Room,
+    room: SnapshotBudget,
     /// The plants that have yet to take the changed fleet file.
     outdated: BTreeSet<PlantId>,
     /// Whether plants of format version 1 are still being replayed as that version ran them.
@@ -70,28 +71,22 @@ pub struct Partition {
 impl Partition {
     /// Reads the latest value of each key. Then pass the messages of [`Self::replay_range`] to [`Self::receive`],
     /// and call [`Self::adopt`].
-    pub fn restore(records: BTreeMap<String, Vec<u8>>, now: i64) -> Result<Self, StateError> {
+    pub fn restore(mut records: BTreeMap<String, Vec<u8>>, now: i64) -> Result<Self, StateError> {
         let mut partition = Self::default();
-        let mut plants: BTreeMap<String, Vec<Vec<u8>>> = BTreeMap::new();
+        let plants = take_plants(&mut records)?;
         let mut stops: BTreeMap<String, Vec<i64>> = BTreeMap::new();
         for (key, value) in records {
-            if let Some(plant) = snapshot::plant_of(&key) {
-                plants.entry(plant.to_owned()).or_default().push(value);
-            } else if let Some(plant) = key.strip_prefix(STOPS_PREFIX) {
-                stops.insert(plant.to_owned(), snapshot::decode(&key, &[value])?);
+            if let Some(plant) = key.strip_prefix(STOPS_PREFIX) {
+                stops.insert(plant.to_owned(), record::decode(&key, &[value])?);
             } else if key == POSITION_KEY {
-                partition.position = snapshot::decode(&key, &[value])?;
+                partition.position = record::decode(&key, &[value])?;
             }
         }
-        for (plant, pieces) in plants {
-            partition.replays_version_1 |= snapshot::is_version_1(&pieces);
-            let mut live: LivePlant = match snapshot::is_version_1(&pieces) {
-                true => snapshot::decode::<LivePlant<version_1::Processor>>(&plant, &pieces)?.into(),
-                false => snapshot::decode(&plant, &pieces)?,
-            };
+        for (mut live, snapshot) in plants {
+            partition.replays_version_1 |= live.replay.is_some();
             live.watermark.restart_timers(now);
-            let saved_stops = stops.remove(&plant).unwrap_or_default();
-            partition.slots.insert(live.plant().id, Slot { saved_stops, ..Slot::new(live, &pieces) });
+            let saved_stops = stops.remove(live.plant().id.as_str()).unwrap_or_default();
+            partition.slots.insert(live.plant().id, Slot { saved_stops, ..Slot::new(live, snapshot) });
         }
         partition.saved_position = partition.position.clone();
         if partition.replays_version_1 {
@@ -198,7 +193,7 @@ impl Partition {
                 }
                 return;
             };
-            self.slots.entry(id).or_insert_with(|| Slot::new(LivePlant::new(plant.clone()), &[]));
+            self.slots.entry(id).or_insert_with(|| Slot::new(LivePlant::new(plant.clone()), Snapshot::default()));
         }
         // Readings for an array that the plant does not know yet would give no results.
         let is_unknown = |slot: &Slot, row: u32| {
@@ -265,7 +260,7 @@ impl Partition {
                 break;
             }
             let plant = slot.live.plant().clone();
-            if slot.live.watermark.expire(&plant, Patience { now: deadline + timeout, timeout }) {
+            if slot.live.watermark.expire(&plant, Timeout { now: deadline + timeout, timeout }) {
                 self.counts += slot.live.settle(now, &mut self.tables);
                 if slot.live.watermark.is_idle {
                     slot.live.show_remainder(now, &mut self.tables);
@@ -314,7 +309,7 @@ impl Partition {
             }
         }
         if self.position != self.saved_position {
-            let value = snapshot::encode(POSITION_KEY, &self.position)?.pop();
+            let value = record::encode(POSITION_KEY, &self.position)?.pop();
             commit.state.push(StateRecord { key: POSITION_KEY.to_owned(), value });
             self.saved_position = self.position.clone();
         }

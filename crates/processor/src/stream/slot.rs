@@ -1,7 +1,8 @@
 //! A plant's place in its partition: its state, and how much of that is in its last snapshot.
 
-use super::live::LivePlant;
-use super::snapshot::{self, STOPS_PREFIX, StateError, StateRecord};
+use crate::live::plant::LivePlant;
+use crate::stored::record::{self, STOPS_PREFIX, StateError, StateRecord};
+use crate::stored::snapshot::Snapshot;
 
 pub(super) struct Unsaved {
     pub offset: i64,
@@ -16,39 +17,27 @@ pub(super) struct Slot {
     pub saved_stops: Vec<i64>,
     pub must_save: bool,
     pub is_unsettled: bool,
-    /// How many pieces the last snapshot had.
-    pub pieces: usize,
-    /// Its size in bytes.
-    pub size: usize,
+    pub snapshot: Snapshot,
     pub summarised_at: Option<i64>,
     pub has_news: bool,
 }
 
 impl Slot {
-    pub fn new(live: LivePlant, snapshot: &[Vec<u8>]) -> Self {
-        let pieces = snapshot.len();
+    pub fn new(live: LivePlant, snapshot: Snapshot) -> Self {
         Self {
             live,
             unsaved: None,
             saved_stops: Vec::new(),
-            must_save: pieces == 0,
+            must_save: snapshot.is_empty(),
             is_unsettled: false,
-            pieces,
-            size: snapshot.iter().map(Vec::len).sum(),
+            snapshot,
             summarised_at: None,
             has_news: true,
         }
     }
 
     pub fn save(&mut self, state: &mut Vec<StateRecord>) -> Result<(), StateError> {
-        let id = self.live.plant().id;
-        let pieces = snapshot::encode(id.as_str(), &self.live)?;
-        self.size = pieces.iter().map(Vec::len).sum();
-        let before = std::mem::replace(&mut self.pieces, pieces.len());
-        let values = pieces.into_iter().map(Some).chain(std::iter::repeat(None)).take(before.max(self.pieces));
-        state.extend(
-            values.enumerate().map(|(piece, value)| StateRecord { key: snapshot::plant_key(id, piece), value }),
-        );
+        self.snapshot.save(&self.live, state)?;
         self.unsaved = None;
         self.must_save = false;
         self.live.stops.clear();
@@ -59,7 +48,7 @@ impl Slot {
         let stops = self.live.stops.offsets_before(self.live.next_offset);
         if stops != self.saved_stops {
             let key = format!("{STOPS_PREFIX}{}", self.live.plant().id);
-            let value = if stops.is_empty() { None } else { snapshot::encode(&key, &stops)?.pop() };
+            let value = if stops.is_empty() { None } else { record::encode(&key, &stops)?.pop() };
             state.push(StateRecord { key, value });
             self.saved_stops = stops;
         }
@@ -69,13 +58,13 @@ impl Slot {
 
 /// The bytes of snapshots that the next transaction may hold.
 #[derive(Default)]
-pub(super) struct Room {
+pub(super) struct SnapshotBudget {
     /// `None` for no limit.
     pub limit: Option<usize>,
     pub claimed: usize,
 }
 
-impl Room {
+impl SnapshotBudget {
     pub fn is_left(&self) -> bool {
         self.limit.is_none_or(|limit| self.claimed < limit)
     }
@@ -83,7 +72,7 @@ impl Room {
     /// Has the plant saved by the next transaction, whether or not there is room.
     pub fn claim(&mut self, slot: &mut Slot) {
         if !std::mem::replace(&mut slot.must_save, true) {
-            self.claimed += slot.size;
+            self.claimed += slot.snapshot.bytes();
         }
     }
 }

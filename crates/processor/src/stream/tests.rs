@@ -220,7 +220,9 @@ fn a_crash_while_a_possible_spike_holds_samples_back_doubles_none() {
         }
         harness.now += HOUR;
         harness.expire(0);
-        (harness.state.into_keys().collect::<Vec<_>>(), describe(harness.written))
+        let (parts, others): (Vec<_>, Vec<_>) = harness.state.into_keys().partition(|key| key.starts_with("part/"));
+        assert_eq!(parts.len(), 3, "its description and its array's two parts");
+        (others, describe(harness.written))
     };
     let (keys, expected) = rows_with(&[]);
     assert_eq!(keys, ["plant/0000/p", "position"]);
@@ -390,8 +392,8 @@ fn a_fleet_wide_edit_is_saved_plant_by_plant_through_crashes_and_changes_no_row(
             harness.crash();
             hour_of_all(hour).into_iter().for_each(|readings| harness.send(readings));
             harness.commit();
-            most_saved =
-                most_saved.max(harness.state.iter().filter(|(key, value)| before.get(*key) != Some(value)).count());
+            let changed = harness.state.iter().filter(|(key, value)| before.get(*key) != Some(value));
+            most_saved = most_saved.max(changed.filter(|(key, _)| !key.starts_with("part/")).count());
         }
         (0..PLANTS).for_each(|_| harness.expire(0));
         (most_saved, harness.late, describe(harness.latest()))

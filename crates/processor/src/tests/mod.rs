@@ -1,8 +1,9 @@
 mod calibration;
 pub(crate) mod clocks;
-mod even;
 mod meters;
 mod rules;
+pub(crate) mod scenario;
+mod uniform;
 
 use pvtherm_model::readings::{Reading, rows_by_plant};
 use pvtherm_model::simulate::{self, SimulatedPlant};

@@ -123,7 +123,7 @@ fn aerosols_hold_for_36_hours_and_then_the_plants_value_applies() {
     let samples =
         tables(&fleet, &[("", 0.0, &[(Aod550, 0.4)]), ("a", 2160.0, weather), ("a", 2161.0, weather)]).hcpv_samples;
     let found: Vec<f64> = samples.iter().map(|sample| sample.power_aod).collect();
-    assert_eq!(found, [2.0 * 207.538_505, 2.0 * 218.002_631].map(crate::estimate::stored::rounded));
+    assert_eq!(found, [2.0 * 207.538_505, 2.0 * 218.002_631].map(crate::estimate::rounding::rounded));
 }
 
 #[test]

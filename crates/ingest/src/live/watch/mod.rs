@@ -4,7 +4,7 @@
 //! a new name. The record is saved after Kafka's acknowledgement, so a crash can only repeat rows.
 
 mod copy;
-mod haul;
+mod new_rows;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io;
@@ -16,7 +16,7 @@ use pvtherm_model::Fleet;
 use serde::{Deserialize, Serialize};
 
 use self::copy::Copy;
-use self::haul::{Haul, Load};
+use self::new_rows::{Load, NewRows};
 use super::http::MOST_REJECTS;
 use super::outlet::Outlet;
 use crate::bytes::input::{files_below, is_data_file};
@@ -115,7 +115,7 @@ impl<'a> Watcher<'a> {
 
     fn look(&mut self, fleet: &Fleet) -> Result<(), BusError> {
         std::fs::read_dir(self.folder).map_err(|error| fatal(self.folder, error))?;
-        let mut haul = Haul::new().map_err(|error| fatal(&std::env::temp_dir(), error))?;
+        let mut new_rows = NewRows::new().map_err(|error| fatal(&std::env::temp_dir(), error))?;
         let mut trouble = None;
         let mut present = BTreeMap::new();
         let mut advanced = Vec::new();
@@ -138,8 +138,8 @@ impl<'a> Watcher<'a> {
             let is_finished = self.record.files.get(&name).is_some_and(|known| known.finished == Some(state));
             let mut is_tried = true;
             if !is_finished && (before != Some(true) || patience_ends) && is_data_file(fleet, &path) {
-                let has_room = !haul.is_full(most_held_bytes(fleet));
-                match has_room.then(|| self.read(fleet, &path, state, before.is_some(), &mut haul)) {
+                let has_room = !new_rows.is_full(most_held_bytes(fleet));
+                match has_room.then(|| self.read(fleet, &path, state, before.is_some(), &mut new_rows)) {
                     Some(Ok(Some(progress))) => advanced.push((name.clone(), progress)),
                     Some(Ok(None)) => is_tried = before.is_some(),
                     Some(Err(ReadError::Io(error))) if error.kind() == io::ErrorKind::StorageFull => {
@@ -159,8 +159,8 @@ impl<'a> Watcher<'a> {
         if advanced.is_empty() {
             return Ok(());
         }
-        self.outlet.deliver_spool(self.service, &haul.spool)?;
-        self.outlet.deliver(self.service, "file", &Default::default(), &haul.rejects)?;
+        self.outlet.deliver_spool(self.service, &new_rows.spool)?;
+        self.outlet.deliver(self.service, "file", &Default::default(), &new_rows.rejects)?;
         self.record.files.extend(advanced);
         if self.record.files.len() > self.seen.len() + 1000 {
             self.record.files.retain(|name, _| self.seen.contains_key(name));
@@ -175,7 +175,7 @@ impl<'a> Watcher<'a> {
         path: &Path,
         state: (u64, SystemTime),
         is_steady: bool,
-        haul: &mut Haul,
+        new_rows: &mut NewRows,
     ) -> Result<Option<Progress>, ReadError> {
         if state.0 > MOST_BYTES {
             return Err(ReadError::Unreadable("it is over 1 GiB; send it with `pvtherm ingest FILE`".to_owned()));
@@ -216,7 +216,7 @@ impl<'a> Watcher<'a> {
         if copy.has_lines && load.ends_in_fold && age < FOLD_PATIENCE {
             return Ok(None);
         }
-        haul.add(&input, &sources, &context)?;
+        new_rows.add(&input, &sources, &context)?;
         Ok(Some(progress))
     }
 }

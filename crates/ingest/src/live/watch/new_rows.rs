@@ -63,7 +63,7 @@ impl Load {
     }
 }
 
-pub(super) struct Haul {
+pub(super) struct NewRows {
     pub spool: Spool,
     pub rejects: Vec<Reject>,
     reject_bytes: usize,
@@ -71,7 +71,7 @@ pub(super) struct Haul {
     inputs: u64,
 }
 
-impl Haul {
+impl NewRows {
     pub fn new() -> io::Result<Self> {
         Ok(Self {
             spool: Spool::new(&std::env::temp_dir())?,

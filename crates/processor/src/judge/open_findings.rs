@@ -1,0 +1,42 @@
+//! An array's open findings.
+
+use pvtherm_model::Channel;
+use pvtherm_model::findings::FindingKind as Kind;
+use pvtherm_model::tables::Event;
+
+use super::finding::{Fault, Finding};
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct OpenFindings(pub Vec<Finding>);
+
+impl OpenFindings {
+    pub fn faults(&self) -> impl Iterator<Item = &Fault> {
+        self.0.iter().map(|finding| &finding.fault)
+    }
+
+    pub fn has(&self, test: impl Fn(&Fault) -> bool) -> bool {
+        self.faults().any(test)
+    }
+
+    pub fn has_kind(&self, kind: Kind) -> bool {
+        self.has(|open| open.kind == kind)
+    }
+
+    /// Whether the values of `channel` may be wrong.
+    pub fn spoil(&self, channel: Channel) -> bool {
+        self.has(|open| open.channel == channel && open.spoils_values())
+    }
+
+    /// Does nothing if one of that kind is open on the channel already.
+    pub fn begin(&mut self, fault: Fault, check: &str, detected: i64) -> Option<Event> {
+        if self.has(|open| open.is(fault.kind, fault.channel)) {
+            return None;
+        }
+        self.0.push(Finding { fault, detected, check: check.into() });
+        self.0.last().map(|finding| finding.event("opened", None))
+    }
+
+    pub fn remove(&mut self, test: impl Fn(&Finding) -> bool) -> Vec<Finding> {
+        self.0.extract_if(.., |finding| test(finding)).collect()
+    }
+}

@@ -1,0 +1,33 @@
+use crate::tests::scenario::Scenario;
+
+fn hot_roof(days: i64) -> Scenario {
+    Scenario::of_days(days).always(|values| values.scale_rise(1.5))
+}
+
+#[test]
+fn an_array_unlike_the_starting_model_is_learned_within_days_and_its_interval_narrows() {
+    let results = hot_roof(12).run();
+    assert!(results.day(0).temp_mae > 5.0 && results.day(5).temp_mae < 1.0);
+    let last_days = results.0.hourly.iter().rev().take(72).filter(|hour| hour.irradiation >= 100.0);
+    let (widths, held): (Vec<f64>, Vec<bool>) = last_days
+        .map(|hour| {
+            let (low, high) = (hour.temp_estimate_low, hour.temp_estimate_high);
+            (high - low, (low..=high).contains(&hour.temp_module))
+        })
+        .unzip();
+    assert!(widths.iter().all(|width| *width < 5.0));
+    assert!(10 * held.iter().filter(|held| **held).count() >= 8 * held.len());
+}
+
+#[test]
+fn the_days_of_a_fault_are_not_learned() {
+    let results = hot_roof(22).on(10..18, |values| values.module += 8.0).run();
+    assert!(results.day(17).temp_bias < -7.0 && results.day(18).temp_mae < 1.0);
+}
+
+#[test]
+fn what_was_learned_outlasts_the_sensor() {
+    let with_sensor = hot_roof(20).run();
+    let without = hot_roof(20).on(10..20, |values| values.module = f64::NAN).run();
+    assert!((without.day(19).temp_weighted - with_sensor.day(19).temp_weighted).abs() < 1.0);
+}

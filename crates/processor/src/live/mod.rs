@@ -1,0 +1,9 @@
+//! One plant whose data keeps coming: its watermark, the rows that it shows while idle, and its recent scores.
+
+pub(crate) mod logger;
+pub(crate) mod plant;
+mod provisional;
+pub(crate) mod recent;
+mod stops;
+pub(crate) mod version_1;
+pub(crate) mod watermark;

@@ -1,0 +1,118 @@
+//! A plant's processor as a whole, and its division into the parts that are stored on their own.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use pvtherm_model::time::LocalDay;
+use pvtherm_model::{Columns, Plant};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use super::record::{StateError, decode, encode_whole};
+use crate::align::scope::Scope;
+use crate::align::{Aligner, Feed, Reach};
+use crate::array::ArrayState;
+use crate::array::learned::Learned;
+use crate::array::running::Running;
+use crate::plant::PlantProcessor;
+
+const KEY: &str = "checkpoint";
+
+/// What belongs to no one array. It changes with every reading.
+#[derive(Serialize, Deserialize)]
+pub(super) struct PlantWide<'a> {
+    feeds: Cow<'a, [Feed]>,
+    pending: Cow<'a, Columns>,
+    /// Without its arrays' signals.
+    aligner: Cow<'a, Aligner>,
+    cursor: i64,
+    latest: i64,
+    day: Option<LocalDay>,
+    day_before_move: Option<LocalDay>,
+}
+
+/// What changes with every reading of one array.
+#[derive(Serialize, Deserialize)]
+pub(super) struct RunningArray<'a> {
+    signals: Cow<'a, Scope>,
+    running: Cow<'a, Running>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Parts<'a> {
+    pub description: Arc<Plant>,
+    pub plant_wide: PlantWide<'a>,
+    /// In the order of the description.
+    pub arrays: Vec<(RunningArray<'a>, Cow<'a, Learned>)>,
+}
+
+impl<'a> Parts<'a> {
+    pub fn of(processor: &'a PlantProcessor) -> Self {
+        let PlantProcessor { plant, feeds, pending, aligner, arrays, cursor, latest, day, day_before_move, reach: _ } =
+            processor;
+        let array = |(signals, ArrayState { running, learned }): (&'a Scope, &'a ArrayState)| {
+            (RunningArray { signals: Cow::Borrowed(signals), running: Cow::Borrowed(running) }, Cow::Borrowed(learned))
+        };
+        let plant_wide = PlantWide {
+            feeds: Cow::Borrowed(feeds),
+            pending: Cow::Borrowed(pending),
+            aligner: Cow::Borrowed(aligner),
+            cursor: *cursor,
+            latest: *latest,
+            day: *day,
+            day_before_move: *day_before_move,
+        };
+        Self { description: plant.clone(), plant_wide, arrays: aligner.arrays.iter().zip(arrays).map(array).collect() }
+    }
+
+    pub fn into_processor(self) -> PlantProcessor {
+        let PlantWide { feeds, pending, aligner, cursor, latest, day, day_before_move } = self.plant_wide;
+        let array = |(RunningArray { signals, running }, learned): (RunningArray<'_>, Cow<'_, Learned>)| {
+            (signals.into_owned(), ArrayState { running: running.into_owned(), learned: learned.into_owned() })
+        };
+        let (signals, arrays) = self.arrays.into_iter().map(array).unzip();
+        PlantProcessor {
+            plant: self.description,
+            feeds: feeds.into_owned(),
+            pending: pending.into_owned(),
+            aligner: Aligner { arrays: signals, ..aligner.into_owned() },
+            arrays,
+            cursor,
+            latest,
+            day,
+            day_before_move,
+            reach: Reach::default(),
+        }
+    }
+}
+
+impl Serialize for PlantProcessor {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        Parts::of(self).serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for PlantProcessor {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Parts::deserialize(deserializer).map(Parts::into_processor)
+    }
+}
+
+impl PlantProcessor {
+    /// All that it knows, as bytes that any job can store and start from. Later releases read them too.
+    pub fn to_checkpoint(&self) -> Result<Vec<u8>, StateError> {
+        encode_whole(KEY, self)
+    }
+
+    /// Goes on from a checkpoint. `plant` is the plant as the fleet file has it now.
+    pub fn from_checkpoint(bytes: &[u8], plant: Arc<Plant>) -> Result<Self, StateError> {
+        let mut processor: Self = decode(KEY, &[bytes.to_vec()])?;
+        if processor.plant.id != plant.id {
+            let cause = format!("it is of plant {}, and not of {}", processor.plant.id, plant.id);
+            return Err(StateError::Damaged { key: KEY.to_owned(), cause });
+        }
+        if processor.plant.digest() != plant.digest() {
+            processor.adopt(plant);
+        }
+        Ok(processor)
+    }
+}

@@ -1,0 +1,207 @@
+//! A live plant in the state topic.
+//!
+//! Its description, and each array's running and learned state, are *parts* with records of their own. A part is
+//! written only when it has changed. The plant's *head* holds the rest, and lists its parts.
+//!
+//! Kafka can commit the leading records of a transaction alone. So each part has two sets of keys, or *sides*: a changed
+//! part goes to the side that is not in use, then the head is written, and only then is the old side deleted.
+//! Wherever a transaction is cut, the head that is committed finds all its parts.
+
+use std::borrow::Cow;
+use std::collections::{BTreeMap, VecDeque};
+
+use pvtherm_model::tables::Tables;
+use pvtherm_model::{Plant, PlantId};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::Xxh3Default;
+
+use super::checkpoint::{Parts, PlantWide};
+use super::record::{StateError, StateRecord, decode, encode, version_of};
+use super::{version_1, version_2};
+use crate::live::plant::LivePlant;
+use crate::live::recent::Recent;
+use crate::live::watermark::Watermark;
+
+/// The latest value of each key of one partition of the topic.
+pub(crate) type Records = BTreeMap<String, Vec<u8>>;
+
+const DESCRIPTION: &str = "description";
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+struct StoredPart {
+    side: u8,
+    pieces: usize,
+    bytes: usize,
+    digest: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Head<'a> {
+    /// By name.
+    parts: Cow<'a, BTreeMap<String, StoredPart>>,
+    plant_wide: PlantWide<'a>,
+    watermark: Cow<'a, Watermark>,
+    uploads: Cow<'a, VecDeque<u64>>,
+    shown: Cow<'a, Tables>,
+    of_removed_arrays: Option<Cow<'a, Tables>>,
+    is_removed: bool,
+    recent: Cow<'a, Recent>,
+    next_offset: i64,
+}
+
+fn head_key(plant: PlantId, piece: usize) -> String {
+    format!("plant/{piece:04}/{plant}")
+}
+
+/// An id can hold any other character, but no tab.
+fn part_key(plant: PlantId, name: &str, side: u8, piece: usize) -> String {
+    format!("part/{piece:04}/{side}/{plant}\t{name}")
+}
+
+/// For each array, the names of its running and its learned part.
+fn array_names(plant: &Plant) -> impl Iterator<Item = [String; 2]> {
+    plant.arrays.iter().map(|array| ["running", "learned"].map(|part| format!("{part}\t{}", array.id)))
+}
+
+fn digest_of(pieces: &[Vec<u8>]) -> u64 {
+    let mut hasher = Xxh3Default::new();
+    pieces.iter().for_each(|piece| hasher.update(piece));
+    hasher.digest()
+}
+
+fn bytes_of(pieces: &[Vec<u8>]) -> usize {
+    pieces.iter().map(Vec::len).sum()
+}
+
+/// What the topic holds of one plant.
+#[derive(Debug, Default)]
+pub(crate) struct Snapshot {
+    head_pieces: usize,
+    head_bytes: usize,
+    parts: BTreeMap<String, StoredPart>,
+}
+
+impl Snapshot {
+    pub fn is_empty(&self) -> bool {
+        self.head_pieces == 0
+    }
+
+    /// The most that saving the plant again is likely to write.
+    pub fn bytes(&self) -> usize {
+        self.head_bytes + self.parts.values().map(|part| part.bytes).sum::<usize>()
+    }
+
+    /// Adds the records that bring the topic up to date. They must be written in this order.
+    pub fn save(&mut self, live: &LivePlant, records: &mut Vec<StateRecord>) -> Result<(), StateError> {
+        let LivePlant { core, watermark, uploads, shown, of_removed_arrays, is_removed, recent, next_offset, .. } =
+            live;
+        let Parts { description, plant_wide, arrays } = Parts::of(core);
+        let id = description.id;
+        let earlier = std::mem::take(&mut self.parts);
+        let mut save_part = |name: String, pieces: Vec<Vec<u8>>| {
+            let digest = digest_of(&pieces);
+            let known = earlier.get(&name);
+            let part = known.copied().filter(|known| known.digest == digest).unwrap_or_else(|| {
+                let side = known.map_or(0, |known| 1 - known.side);
+                let part = StoredPart { side, pieces: pieces.len(), bytes: bytes_of(&pieces), digest };
+                let record = |(piece, value)| StateRecord { key: part_key(id, &name, side, piece), value: Some(value) };
+                records.extend(pieces.into_iter().enumerate().map(record));
+                part
+            });
+            self.parts.insert(name, part);
+        };
+        save_part(DESCRIPTION.to_owned(), encode(id.as_str(), &description)?);
+        for ([running_name, learned_name], (running, learned)) in array_names(&description).zip(&arrays) {
+            save_part(running_name, encode(id.as_str(), running)?);
+            save_part(learned_name, encode(id.as_str(), learned)?);
+        }
+        let head = Head {
+            parts: Cow::Borrowed(&self.parts),
+            plant_wide,
+            watermark: Cow::Borrowed(watermark),
+            uploads: Cow::Borrowed(uploads),
+            shown: Cow::Borrowed(shown),
+            of_removed_arrays: (of_removed_arrays.rows() > 0).then_some(Cow::Borrowed(of_removed_arrays)),
+            is_removed: *is_removed,
+            recent: Cow::Borrowed(recent),
+            next_offset: *next_offset,
+        };
+        let pieces = encode(id.as_str(), &head)?;
+        self.head_bytes = bytes_of(&pieces);
+        let before = std::mem::replace(&mut self.head_pieces, pieces.len());
+        let values = pieces.into_iter().map(Some).chain(std::iter::repeat(None)).take(before.max(self.head_pieces));
+        records.extend(values.enumerate().map(|(piece, value)| StateRecord { key: head_key(id, piece), value }));
+        for (name, old) in
+            earlier.iter().filter(|(name, old)| self.parts.get(*name).is_none_or(|new| new.side != old.side))
+        {
+            records.extend(
+                (0..old.pieces).map(|piece| StateRecord { key: part_key(id, name, old.side, piece), value: None }),
+            );
+        }
+        Ok(())
+    }
+}
+
+fn take_part<T: DeserializeOwned>(
+    id: PlantId,
+    head: &Head<'_>,
+    name: &str,
+    records: &mut Records,
+) -> Result<T, StateError> {
+    let take = |part: &StoredPart| {
+        let pieces = (0..part.pieces).map(|piece| records.remove(&part_key(id, name, part.side, piece)));
+        pieces.collect::<Option<Vec<_>>>().filter(|pieces| digest_of(pieces) == part.digest)
+    };
+    let cause = || format!("its part {name:?} is missing or altered");
+    let pieces = head
+        .parts
+        .get(name)
+        .and_then(take)
+        .ok_or_else(|| StateError::Damaged { key: id.to_string(), cause: cause() })?;
+    decode(id.as_str(), &pieces)
+}
+
+fn assemble(id: PlantId, head: Head<'_>, records: &mut Records) -> Result<LivePlant, StateError> {
+    let description: std::sync::Arc<Plant> = take_part(id, &head, DESCRIPTION, records)?;
+    let mut arrays = Vec::new();
+    for [running, learned] in array_names(&description) {
+        arrays.push((take_part(id, &head, &running, records)?, take_part(id, &head, &learned, records)?));
+    }
+    Ok(LivePlant {
+        core: Parts { description, plant_wide: head.plant_wide, arrays }.into_processor(),
+        watermark: head.watermark.into_owned(),
+        uploads: head.uploads.into_owned(),
+        shown: head.shown.into_owned(),
+        of_removed_arrays: head.of_removed_arrays.map(Cow::into_owned).unwrap_or_default(),
+        is_removed: head.is_removed,
+        recent: head.recent.into_owned(),
+        stops: Default::default(),
+        next_offset: head.next_offset,
+        replay: None,
+    })
+}
+
+/// Takes every plant out of `records`, whichever release has written it.
+pub(crate) fn take_plants(records: &mut Records) -> Result<Vec<(LivePlant, Snapshot)>, StateError> {
+    let mut heads: BTreeMap<PlantId, Vec<Vec<u8>>> = BTreeMap::new();
+    for (key, value) in records.extract_if(.., |key, _| key.starts_with("plant/")) {
+        heads.entry(key.splitn(3, '/').nth(2).unwrap_or_default().into()).or_default().push(value);
+    }
+    let mut plants = Vec::new();
+    for (id, pieces) in heads {
+        let mut snapshot =
+            Snapshot { head_pieces: pieces.len(), head_bytes: bytes_of(&pieces), parts: BTreeMap::new() };
+        let live = match version_of(&pieces) {
+            1 => version_1::convert(decode(id.as_str(), &pieces)?),
+            2 => version_2::convert(decode(id.as_str(), &pieces)?),
+            _ => {
+                let head: Head<'_> = decode(id.as_str(), &pieces)?;
+                snapshot.parts = head.parts.clone().into_owned();
+                assemble(id, head, records)?
+            }
+        };
+        plants.push((live, snapshot));
+    }
+    Ok(plants)
+}
