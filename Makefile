@@ -4,6 +4,7 @@ TARGET := $(or $(CARGO_TARGET_DIR),target)
 SETUP := tests/tools/setup.sh
 PVTHERM := $(TARGET)/release/pvtherm
 FIRST_RELEASE := 8f10bb3
+RELEASES := $(FIRST_RELEASE) 914b60f
 SEEDS ?= 1 2 3 4
 FAULTS ?= 250
 ON_DEBUG := PVTHERM_BINARY=$(TARGET)/debug/pvtherm
@@ -38,10 +39,12 @@ test-deploy: ## Test the Helm chart
 	cargo build --workspace --locked
 	$(ON_DEBUG) pytest -m deploy
 
-test-upgrade: build ## Upgrade a running stack of the first release, service by service
+test-upgrade: build ## Upgrade a running stack of each earlier format, service by service
 	@$(SETUP) test
-	tests/tools/released.sh $(FIRST_RELEASE)
-	$(ON_RELEASE) PVTHERM_RELEASED=.tools/bin/pvtherm-$(FIRST_RELEASE) pytest -m upgrade
+	set -e; for release in $(RELEASES); do \
+		tests/tools/released.sh $$release; \
+		$(ON_RELEASE) PVTHERM_RELEASED=.tools/bin/pvtherm-$$release pytest -m upgrade; \
+	done
 
 soak: build ## Inject 1,000 faults into a fleet on three brokers; needs root, for a full disk
 	@$(SETUP) test

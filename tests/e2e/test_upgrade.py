@@ -1,4 +1,4 @@
-"""A running stack of the first release, upgraded in the documented order. `make test-upgrade` builds that release."""
+"""A running stack of an earlier release, upgraded in the documented order. `make test-upgrade` builds those releases."""
 
 import os
 import signal
@@ -10,12 +10,23 @@ pytestmark = pytest.mark.upgrade
 DAYS, STEPS_A_DAY, PLANTS = 12, 144, 6
 
 
+def with_stuck_sensor(header, rows):
+    """The first plant's module sensor is stuck from before the processor's upgrade until after it."""
+    column = header.rstrip().split(",").index("temp_module")
+    table = [row.rstrip("\n").split(",") for row in rows]
+    for cells in table[4 * PLANTS * STEPS_A_DAY : 9 * PLANTS * STEPS_A_DAY : PLANTS]:
+        cells[column] = "31.5"
+    return [",".join(cells) + "\n" for cells in table]
+
+
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL], ids=["drained", "killed"])
 def test_upgrading_service_by_service_ends_with_the_rows_of_run(stack, how):
     released = os.environ["PVTHERM_RELEASED"]
     pvtherm("simulate", "--out", stack.folder, "--flat", 4, "--hcpv", 2, "--days", DAYS, "--step", "10m")
     fleet = stack.config.read_text()
     header, *rows = (stack.folder / "simulated.csv").read_text().splitlines(keepends=True)
+    rows = with_stuck_sensor(header, rows)
+    (stack.folder / "simulated.csv").write_text(header + "".join(rows))
     stack.configure(fleet, source_timeout="1h")
     services = {kind: stack.start(kind, binary=released).ready() for kind in ["ingest", "process", "sink"]}
 
@@ -33,4 +44,6 @@ def test_upgrading_service_by_service_ends_with_the_rows_of_run(stack, how):
     expected = stack.batch(stack.folder / "simulated.csv")
     wait_for(lambda: all(count(stack.out, table) >= count(expected, table) for table in TABLES), "every row")
     assert differences(expected, stack.out, view=with_columns_of("v1")) == {}
-    assert sql(f"SELECT count(*) FROM {stored(stack.out, 'coefficients')} WHERE origin LIKE 'learned%'")[0][0] >= PLANTS * (DAYS - 1)
+    assert sql(f"SELECT count(*) FROM {stored(stack.out, 'coefficients')} WHERE origin LIKE 'learned%'")[0][0] >= (PLANTS - 1) * (DAYS - 1)
+    findings = sql(f"SELECT kind, phase, day(detected) FROM {stored(stack.out, 'events')} ORDER BY time")
+    assert findings == [("stuck", "opened", 6), ("stuck", "recovered", 6)]
