@@ -10,6 +10,7 @@ pub mod findings;
 pub mod fit;
 pub mod flags;
 pub mod fleet;
+pub mod grouping;
 pub mod ids;
 pub mod physics;
 pub mod readings;

@@ -44,6 +44,8 @@ pub(crate) struct StampReader {
     format: Option<String>,
     /// Nanoseconds in the unit of an epoch time; by default its size tells.
     pub epoch_unit: Option<i64>,
+    /// Whether an epoch time counts the local clock's seconds, and not those of UTC.
+    is_epoch_local: bool,
     pub first: Option<First>,
 }
 
@@ -56,14 +58,15 @@ impl StampReader {
             ("epoch_us", 1000),
             ("epoch_ns", 1),
         ];
-        if let Some((_, unit)) = units.iter().find(|unit| Some(unit.0) == format) {
-            return Self { epoch_unit: Some(*unit), ..Self::default() };
+        let local_format = format.and_then(|format| format.strip_prefix("local_"));
+        if let Some((_, unit)) = units.iter().find(|unit| Some(unit.0) == local_format.or(format)) {
+            return Self { epoch_unit: Some(*unit), is_epoch_local: local_format.is_some(), ..Self::default() };
         }
         let leaders =
             [("%d", First::Day), ("%e", First::Day), ("%m", First::Month), ("%D", First::Month), ("%y", First::Year)];
         let first =
             format.and_then(|format| leaders.iter().find(|leader| format.replace("%-", "%").starts_with(leader.0)));
-        Self { format: format.map(str::to_owned), epoch_unit: None, first: first.map(|leader| leader.1) }
+        Self { format: format.map(str::to_owned), first: first.map(|leader| leader.1), ..Self::default() }
     }
 
     /// The configured format goes first, and a file that was saved with other spellings is still read.
@@ -123,7 +126,8 @@ impl StampReader {
         // A spreadsheet's 1.7E+09 has lost the digits that matter.
         let exact =
             text.parse::<i128>().ok().and_then(|whole| i64::try_from(whole.checked_mul(unit.into())? / 1000).ok());
-        exact.or((!text.contains("E+")).then(|| (number * unit as f64 / 1000.0).round() as i64)).map(Stamp::Utc)
+        let time = exact.or((!text.contains("E+")).then(|| (number * unit as f64 / 1000.0).round() as i64))?;
+        Some(if self.is_epoch_local { Stamp::Local(time, String::new()) } else { Stamp::Utc(time) })
     }
 }
 

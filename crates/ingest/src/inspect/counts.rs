@@ -180,6 +180,8 @@ pub(super) struct Rows {
     pub(super) at_night: Rises,
     /// Scaled to 1000 W/m².
     pub(super) in_sun: Rises,
+    /// The same over 1.8 times the air plus 32.
+    pub(super) over_converted_air: Rises,
     /// The sum of the lit rows' directions on a 24-hour dial of UTC.
     pub(super) sine: f64,
     pub(super) cosine: f64,
@@ -192,6 +194,7 @@ impl Default for Rows {
             last: MIN_TIME,
             at_night: Rises::default(),
             in_sun: Rises::default(),
+            over_converted_air: Rises::default(),
             sine: 0.0,
             cosine: 0.0,
         }
@@ -204,6 +207,7 @@ impl Rows {
         self.last = self.last.max(other.last);
         self.at_night.merge(&other.at_night);
         self.in_sun.merge(&other.in_sun);
+        self.over_converted_air.merge(&other.over_converted_air);
         self.sine += other.sine;
         self.cosine += other.cosine;
     }
@@ -223,6 +227,8 @@ impl Rows {
                 rows.at_night.add(rise, MOST_RISE_AT_NIGHT);
             } else if !rise.is_nan() && light > BRIGHT {
                 rows.in_sun.add(rise * 1000.0 / light, MOST_RISE_IN_SUN);
+                let over_converted = rise - 0.8 * columns.value(TempAir, row) - 32.0;
+                rows.over_converted_air.add(over_converted * 1000.0 / light, MOST_RISE_IN_SUN);
             }
             if light > TWILIGHT || columns.value(Dni, row) > TWILIGHT || columns.value(Ghi, row) > TWILIGHT {
                 if std::mem::replace(&mut dial_time, time) != time {

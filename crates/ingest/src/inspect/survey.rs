@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 use std::f64::consts::TAU;
 
 use pvtherm_model::Channel::{Dni, Ghi, PoaGlobal, Power, TempAir, TempHeatsink, TempModule};
+use pvtherm_model::config::ColumnRef;
 use pvtherm_model::fleet::Source;
+use pvtherm_model::grouping::once_for_many;
 use pvtherm_model::time::{DAY, MIN_TIME, timestamp};
 use pvtherm_model::{Array, Channel, Fleet, Plant, PlantId, Readings};
 
@@ -17,6 +19,10 @@ const MILD: f64 = 10.0;
 /// How far (h) daylight may centre from noon: the sun's, or without coordinates the clock's.
 const MOST_FROM_SOLAR_NOON: f64 = 0.7;
 const MOST_FROM_CLOCK_NOON: f64 = 2.0;
+/// Each with the W/m² that it stands for in daylight, which has about 120 lm/W.
+const ILLUMINANCE_UNITS: [(&str, f64); 4] = [("lx", 0.0083), ("lux", 0.0083), ("klx", 8.3), ("klux", 8.3)];
+/// A module in °F rises 1.8 times as far as one in °C. Under this rise (K at 1000 W/m²) over what it has at night, it is not in °F.
+const LEAST_RISE_IN_FAHRENHEIT: f64 = 40.0;
 
 #[derive(Clone, Debug, Default)]
 pub struct Survey {
@@ -79,11 +85,35 @@ impl Survey {
                 .temperature_warnings(source)
                 .into_iter()
                 .chain(survey.size_warnings(plant))
-                .chain(survey.clock_warning(plant));
-            warnings.extend(own.map(|warning| format!("plant {id}: {warning}")));
+                .chain(survey.clock_warning(plant, source));
+            warnings.extend(own.map(|warning| (format!("plant {id}"), warning)));
         }
-        warnings
+        let by_plant = once_for_many(warnings.iter().map(|(plant, text)| (plant.clone(), text.as_str())));
+        source_warnings(source).chain(by_plant).collect()
     }
+}
+
+/// What is wrong with a source's settings, whatever its values are.
+fn source_warnings(source: &Source) -> impl Iterator<Item = String> {
+    let epoch_format = source.time_format.as_ref().filter(|format| format.starts_with("epoch_"));
+    let zone = source.zone.as_ref().filter(|zone| zone.name() != "UTC");
+    let unused_zone = epoch_format.zip(zone).map(|(format, _)| {
+        format!(
+            "`time.timezone` does not apply to epoch times, which are UTC; if they count the local clock, set format = \"local_{format}\""
+        )
+    });
+    let irradiances = source.channels.iter().filter(|mapping| matches!(mapping.channel, PoaGlobal | Ghi | Dni));
+    let illuminances = irradiances.filter(|mapping| mapping.scale == 1.0).filter_map(|mapping| {
+        let ColumnRef::Name(name) = mapping.columns.first()? else { return None };
+        let name = name.to_lowercase();
+        let mut words = name.split(|letter: char| !letter.is_alphabetic());
+        let (unit, scale) = words.find_map(|word| ILLUMINANCE_UNITS.iter().find(|(unit, _)| *unit == word))?;
+        Some(format!(
+            "the column of {} is illuminance in {unit} by its name, and not irradiance; scale = {scale} converts daylight roughly",
+            mapping.channel.name()
+        ))
+    });
+    unused_zone.into_iter().chain(illuminances)
 }
 
 impl PlantSurvey {
@@ -91,6 +121,14 @@ impl PlantSurvey {
     fn highest(&self, channel: Channel) -> f64 {
         let extent = self.extents.iter().find(|extent| extent.channel == channel && extent.values > 0);
         extent.map_or(f64::NAN, |extent| extent.highest)
+    }
+
+    /// Air in °C that was taken for °F is freezing all year, and the module's own rise is still one in kelvin.
+    fn has_air_converted_twice(&self) -> bool {
+        let air = self.extents.iter().find(|extent| extent.channel == TempAir);
+        let over_converted = self.rows.over_converted_air;
+        air.is_some_and(|air| air.sum < 0.0)
+            && over_converted.sum / (over_converted.count as f64) < LEAST_RISE_IN_FAHRENHEIT
     }
 
     fn temperature_warnings(&self, source: &Source) -> Vec<String> {
@@ -102,7 +140,11 @@ impl PlantSurvey {
                 extent.channel == TempModule && (at_night.are_mostly_too_far() || in_sun.are_mostly_too_far());
             let is_cut_off = extent.share(extent.out_of_range) > 0.2 && extent.sum >= 30.0 * extent.values as f64;
             let is_often_extreme = extent.channel == TempAir && extent.share(extent.extreme) > 0.05;
-            if 2 * extent.too_warm > extent.values || is_far_over_air || is_cut_off || is_often_extreme {
+            if is_far_over_air && self.has_air_converted_twice() {
+                warnings.push(
+                    "temp_air is far under temp_module, as if it had been converted from °F once too often; if so, set scale = 1.8 and offset = 32".to_owned(),
+                );
+            } else if 2 * extent.too_warm > extent.values || is_far_over_air || is_cut_off || is_often_extreme {
                 warnings
                     .push(format!("{} looks like °F or K; if so, set unit = \"F\" or \"K\"", extent.channel.name()));
             }
@@ -151,7 +193,7 @@ impl PlantSurvey {
     }
 
     /// Compares the middle of the daylight with noon: the sun's where the plant has coordinates, or else the clock's.
-    fn clock_warning(&self, plant: &Plant) -> Option<String> {
+    fn clock_warning(&self, plant: &Plant, source: &Source) -> Option<String> {
         let Rows { first, last, sine, cosine, .. } = self.rows;
         // Clocks run half an hour ahead of the sun on average, for summer time and wide zones.
         let clock_hours =
@@ -164,9 +206,13 @@ impl PlantSurvey {
         let days = (last - first) as f64 / DAY as f64;
         let has_whole_days = days > 0.75 && (days > 7.0 || (days - days.round()).abs() < 0.25);
         let way = if hours > 0.0 { "after" } else { "before" };
+        let cure =
+            source.time_format.as_ref().filter(|format| format.starts_with("epoch_")).map_or(String::new(), |format| {
+                format!("; if its epoch times count the local clock, set format = \"local_{format}\"")
+            });
         (has_whole_days && sine != 0.0 && hours.abs() > most).then(|| {
             format!(
-                "daylight centres {:.1} h {way} noon, so the time zone ({}) or the logger's clock looks wrong",
+                "daylight centres {:.1} h {way} noon, so the time zone ({}) or the logger's clock looks wrong{cure}",
                 hours.abs(),
                 plant.zone.name()
             )

@@ -34,7 +34,7 @@ pub enum TimeLabel {
 pub struct TimeConfig {
     /// The time column, or several that are joined with spaces; "time" by default.
     pub column: Option<Several<ColumnRef>>,
-    /// A strftime format, or "epoch_s", "epoch_ms", "epoch_us" or "epoch_ns"; settled by the rows by default.
+    /// A strftime format, or "epoch_s", "epoch_ms", "epoch_us" or "epoch_ns"; settled by the rows by default. Epoch times are UTC. For a logger that counts its local clock, write "local_epoch_s" and so on.
     pub format: Option<String>,
     /// Which moment of its interval a stamp names: "instant", "start", "middle" or "end"; "instant" by default.
     pub label: Option<TimeLabel>,
@@ -63,6 +63,8 @@ pub struct ChannelConfig {
     pub unit: Option<String>,
     /// Multiplies the value before the unit is converted; 1 by default.
     pub scale: Option<f64>,
+    /// Added after `scale`, and before the unit is converted; 0 by default.
+    pub offset: Option<f64>,
     /// Numbers that mean missing in this channel, before scaling; the source's by default.
     pub missing: Option<Vec<f64>>,
     /// "median", "mean" or "sum" of several columns. A sum with a missing part is missing; "median" by default.

@@ -89,6 +89,13 @@ pub struct Probe {
     pub is_outvoted: bool,
 }
 
+impl Probe {
+    /// How the evidence of a finding about it begins.
+    pub fn subject(&self) -> String {
+        format!("Column {:?} of {}", self.column, self.channel.name())
+    }
+}
+
 /// How far a probe must lie from the others, which read `level`, to be noted. `None` if the channel is not compared.
 pub fn least_probe_gap(channel: Channel, level: f64) -> Option<f64> {
     match channel {
@@ -169,6 +176,10 @@ impl ChannelMapping {
         }
         if let Some(unit) = &config.unit {
             mapping.conversion = conversion(channel, unit, interval)?;
+        }
+        mapping.conversion.shift += config.offset.unwrap_or(0.0);
+        if !mapping.conversion.shift.is_finite() {
+            return Err(format!("the `offset` of {} must be a number", channel.name()));
         }
         Ok(mapping)
     }

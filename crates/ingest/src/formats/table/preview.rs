@@ -123,9 +123,11 @@ pub(crate) struct Previews<'a> {
     /// The delimiter that the file declares, or else all that occur in it.
     candidates: OnceLock<Vec<u8>>,
     previews: Mutex<HashMap<u8, Arc<Preview>>>,
-    /// By the delimiter and the row of the names.
-    headers: Mutex<HashMap<(u8, Option<usize>), Arc<Header>>>,
+    headers: Mutex<HashMap<HeaderKey, Arc<Header>>>,
 }
+
+/// The delimiter, and the row of the names.
+type HeaderKey = (u8, Option<usize>);
 
 impl<'a> Previews<'a> {
     pub fn new(head: &'a Chunk, is_transcoded: bool) -> Self {
