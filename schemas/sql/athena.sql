@@ -240,12 +240,13 @@ CREATE EXTERNAL TABLE events_all (
   `start` timestamp,
   `detected` timestamp,
   `end` timestamp,
-  `evidence` string
+  `evidence` string,
+  `channel_values` string
 ) PARTITIONED BY (`date` string) STORED AS PARQUET LOCATION 'PVTHERM_DATA/events/'
 TBLPROPERTIES ('projection.enabled' = 'true', 'projection.date.type' = 'date', 'projection.date.format' = 'yyyy-MM-dd',
   'projection.date.range' = 'PVTHERM_FIRST_DATE,NOW+2DAYS');
 CREATE OR REPLACE VIEW events AS
-SELECT "plant", "array", "revision", "retracted", "time", "kind", "channel", "phase", "start", "detected", "end", "evidence", "date"
+SELECT "plant", "array", "revision", "retracted", "time", "kind", "channel", "phase", "start", "detected", "end", "evidence", "channel_values", "date"
 FROM (SELECT *, row_number() OVER (PARTITION BY "date", "plant", "array", "time", "kind", "channel", "phase" ORDER BY "revision" DESC) AS place FROM events_all) AS ranked
 WHERE place = 1 AND NOT "retracted";
 

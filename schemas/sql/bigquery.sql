@@ -226,11 +226,12 @@ CREATE OR REPLACE EXTERNAL TABLE pvtherm.events_all (
   `start` TIMESTAMP,
   `detected` TIMESTAMP,
   `end` TIMESTAMP,
-  `evidence` STRING
+  `evidence` STRING,
+  `channel_values` STRING
 ) WITH PARTITION COLUMNS (`date` DATE)
 OPTIONS (format = 'PARQUET', uris = ['PVTHERM_DATA/events/*.parquet'], hive_partition_uri_prefix = 'PVTHERM_DATA/events');
 CREATE OR REPLACE VIEW pvtherm.events AS
-SELECT `plant`, `array`, `revision`, `retracted`, `time`, `kind`, `channel`, `phase`, `start`, `detected`, `end`, `evidence`, `date`
+SELECT `plant`, `array`, `revision`, `retracted`, `time`, `kind`, `channel`, `phase`, `start`, `detected`, `end`, `evidence`, `channel_values`, `date`
 FROM (SELECT *, row_number() OVER (PARTITION BY `date`, `plant`, `array`, `time`, `kind`, `channel`, `phase` ORDER BY `revision` DESC) AS place FROM pvtherm.events_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 

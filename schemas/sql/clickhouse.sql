@@ -391,6 +391,7 @@ CREATE TABLE IF NOT EXISTS events_all (
   `detected` DateTime64(6, 'UTC'),
   `end` Nullable(DateTime64(6, 'UTC')),
   `evidence` String,
+  `channel_values` Nullable(String),
   `file` String
 ) ENGINE = MergeTree ORDER BY (`plant`, `array`, `time`);
 ALTER TABLE events_all
@@ -398,14 +399,15 @@ ALTER TABLE events_all
   ADD COLUMN IF NOT EXISTS `channel` Nullable(String),
   ADD COLUMN IF NOT EXISTS `phase` Nullable(String),
   ADD COLUMN IF NOT EXISTS `end` Nullable(DateTime64(6, 'UTC')),
+  ADD COLUMN IF NOT EXISTS `channel_values` Nullable(String),
   ADD COLUMN IF NOT EXISTS `file_columns` UInt16;
-INSERT INTO events_all (`plant`, `array`, `revision`, `retracted`, `time`, `kind`, `channel`, `phase`, `start`, `detected`, `end`, `evidence`, `file`, `file_columns`)
-SELECT *, _path, 12
-FROM file('PVTHERM_DATA/events/*/*.parquet', Parquet, '`plant` String, `array` String, `revision` Int64, `retracted` Bool, `time` DateTime64(6, ''UTC''), `kind` Nullable(String), `channel` Nullable(String), `phase` Nullable(String), `start` DateTime64(6, ''UTC''), `detected` DateTime64(6, ''UTC''), `end` Nullable(DateTime64(6, ''UTC'')), `evidence` String')
-WHERE _path NOT IN (SELECT `file` FROM events_all WHERE `file_columns` >= 12);
-DELETE FROM events_all WHERE `file_columns` < 12 AND `file` IN (SELECT `file` FROM events_all WHERE `file_columns` >= 12);
+INSERT INTO events_all (`plant`, `array`, `revision`, `retracted`, `time`, `kind`, `channel`, `phase`, `start`, `detected`, `end`, `evidence`, `channel_values`, `file`, `file_columns`)
+SELECT *, _path, 13
+FROM file('PVTHERM_DATA/events/*/*.parquet', Parquet, '`plant` String, `array` String, `revision` Int64, `retracted` Bool, `time` DateTime64(6, ''UTC''), `kind` Nullable(String), `channel` Nullable(String), `phase` Nullable(String), `start` DateTime64(6, ''UTC''), `detected` DateTime64(6, ''UTC''), `end` Nullable(DateTime64(6, ''UTC'')), `evidence` String, `channel_values` Nullable(String)')
+WHERE _path NOT IN (SELECT `file` FROM events_all WHERE `file_columns` >= 13);
+DELETE FROM events_all WHERE `file_columns` < 13 AND `file` IN (SELECT `file` FROM events_all WHERE `file_columns` >= 13);
 CREATE OR REPLACE VIEW events AS
-SELECT `plant`, `array`, `revision`, `retracted`, `time`, `kind`, `channel`, `phase`, `start`, `detected`, `end`, `evidence`
+SELECT `plant`, `array`, `revision`, `retracted`, `time`, `kind`, `channel`, `phase`, `start`, `detected`, `end`, `evidence`, `channel_values`
 FROM (SELECT *, row_number() OVER (PARTITION BY `plant`, `array`, `time`, `kind`, `channel`, `phase` ORDER BY `revision` DESC) AS place FROM events_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 

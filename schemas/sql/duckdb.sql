@@ -244,14 +244,15 @@ CREATE OR REPLACE TABLE events_all (
   "start" TIMESTAMPTZ,
   "detected" TIMESTAMPTZ,
   "end" TIMESTAMPTZ,
-  "evidence" VARCHAR
+  "evidence" VARCHAR,
+  "channel_values" VARCHAR
 );
 SET VARIABLE files = (SELECT coalesce(list(file), (SELECT [min(file)] FROM glob('PVTHERM_DATA/*/*/*.parquet'))) FROM glob('PVTHERM_DATA/events/*/*.parquet'));
-INSERT INTO events_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|time|kind|channel|phase|start|detected|end|evidence)$')
+INSERT INTO events_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|time|kind|channel|phase|start|detected|end|evidence|channel_values)$')
 FROM read_parquet(getvariable('files'), union_by_name = true, hive_partitioning = false, filename = true)
 WHERE contains(filename, '/events/date=');
 CREATE OR REPLACE VIEW events AS
-SELECT "plant", "array", "revision", "retracted", "time", "kind", "channel", "phase", "start", "detected", "end", "evidence"
+SELECT "plant", "array", "revision", "retracted", "time", "kind", "channel", "phase", "start", "detected", "end", "evidence", "channel_values"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "time", "kind", "channel", "phase" ORDER BY "revision" DESC) AS place FROM events_all) AS ranked
 WHERE place = 1 AND NOT "retracted";
 

@@ -354,16 +354,18 @@ CREATE TABLE IF NOT EXISTS events_all (
   "start" TIMESTAMP_TZ,
   "detected" TIMESTAMP_TZ,
   "end" TIMESTAMP_TZ,
-  "evidence" VARCHAR
+  "evidence" VARCHAR,
+  "channel_values" VARCHAR
 );
 ALTER TABLE events_all ADD COLUMN IF NOT EXISTS "kind" VARCHAR;
 ALTER TABLE events_all ADD COLUMN IF NOT EXISTS "channel" VARCHAR;
 ALTER TABLE events_all ADD COLUMN IF NOT EXISTS "phase" VARCHAR;
 ALTER TABLE events_all ADD COLUMN IF NOT EXISTS "end" TIMESTAMP_TZ;
+ALTER TABLE events_all ADD COLUMN IF NOT EXISTS "channel_values" VARCHAR;
 COPY INTO events_all FROM @pvtherm_data/events/ PATTERN = '.*[.]parquet'
 FILE_FORMAT = (TYPE = PARQUET USE_LOGICAL_TYPE = TRUE) MATCH_BY_COLUMN_NAME = CASE_INSENSITIVE;
 CREATE OR REPLACE VIEW events AS
-SELECT "plant", "array", "revision", "retracted", "time", "kind", "channel", "phase", "start", "detected", "end", "evidence"
+SELECT "plant", "array", "revision", "retracted", "time", "kind", "channel", "phase", "start", "detected", "end", "evidence", "channel_values"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "time", "kind", "channel", "phase" ORDER BY "revision" DESC) AS place FROM events_all) AS ranked
 WHERE place = 1 AND NOT "retracted";
 

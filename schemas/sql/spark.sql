@@ -236,10 +236,11 @@ CREATE TABLE events_all (
   `detected` TIMESTAMP,
   `end` TIMESTAMP,
   `evidence` STRING,
+  `channel_values` STRING,
   `date` DATE
 ) USING PARQUET PARTITIONED BY (`date`) LOCATION 'PVTHERM_DATA/events';
 CREATE OR REPLACE VIEW events AS
-SELECT `plant`, `array`, `revision`, `retracted`, `time`, `kind`, `channel`, `phase`, `start`, `detected`, `end`, `evidence`, `date`
+SELECT `plant`, `array`, `revision`, `retracted`, `time`, `kind`, `channel`, `phase`, `start`, `detected`, `end`, `evidence`, `channel_values`, `date`
 FROM (SELECT *, row_number() OVER (PARTITION BY `date`, `plant`, `array`, `time`, `kind`, `channel`, `phase` ORDER BY `revision` DESC) AS place FROM events_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 

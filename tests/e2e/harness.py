@@ -19,6 +19,8 @@ ROOT = Path(__file__).resolve().parents[2]
 BINARY = Path(os.environ.get("PVTHERM_BINARY", ROOT / "target/debug/pvtherm")).resolve()
 TABLES = ["readings", "hourly", "flat_samples", "hcpv_samples", "junction", "daily", "events", "coefficients", "rejects"]
 MEASURED_TEMPERATURES = ["temp_air", "temp_module", "temp_heatsink", "temp_cell"]
+BY_CALIBRATION = {"temp_estimate", "temp_estimate_low", "temp_estimate_high", "temp_cell_estimate", "temp_noct_2p_calibrated"}
+BY_CALIBRATION |= {"temp_bias", "temp_mae", "temp_rmse", "calibration_set"}
 ROOF = """
 [[plant]]
 id = "roof"
@@ -86,8 +88,8 @@ def stored(folder, table):
 def with_columns_of(version):
     """A view like `stored`, of only the columns that a folder of tests/fixtures has. Later ones are null in its rows.
 
-    It leaves out the intervals of the first two simulated days. Until a sensor is learned from, today's allow for an unknown mounting.
-    It rounds the estimates of samples, which those folders hold in full.
+    It rounds the estimates of samples, which those folders hold in full. It leaves out what rests on a flat plate's calibration, as
+    those releases started it from other coefficients; `largest_gap_of_estimates` compares that.
     """
 
     def shown(table, name):
@@ -96,6 +98,11 @@ def with_columns_of(version):
         value = (
             f"round_even({name} / {STEP}::DOUBLE, 0)::BIGINT" if table.endswith("_samples") and is_estimate and is_number else f'"{name}"'
         )
+        if table == "coefficients" and name in ("set_id", "origin", "coefficients_json"):
+            return f"if(plant LIKE '%flat%' AND kind = 'calibrated', NULL, {value})"
+        if name in BY_CALIBRATION:
+            return f"if(plant LIKE '%flat%', NULL, {value})"
+        # Until a sensor is learned from, today's interval allows for more.
         return f"if(date > '2024-06-02', {value}, NULL)" if name.endswith(("_low", "_high")) else value
 
     def view(folder, table):
@@ -104,6 +111,13 @@ def with_columns_of(version):
         return (rows := stored(folder, table)) and f"(SELECT {names} FROM {rows})"
 
     return view
+
+
+def largest_gap_of_estimates(expected, found):
+    """In K, over the flat plates' hours after the simulated fleet's first two days. It is several K if a calibration was lost."""
+    gaps = ", ".join(f"abs(a.{name} - b.{name})" for name in ["temp_estimate", "temp_estimate_high", "temp_noct_2p_calibrated"])
+    hours = f"{stored(expected, 'hourly')} a JOIN {stored(found, 'hourly')} b USING (plant, hour)"
+    return sql(f"SELECT max(greatest({gaps})) FROM {hours} WHERE hour >= '2024-06-03 12:00'")[0][0]
 
 
 def count(folder, table, where="true"):

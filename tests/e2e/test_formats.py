@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 from confluent_kafka import Consumer, Producer, TopicPartition
-from harness import ROOT, TABLES, count, differences, latest, pvtherm, sql, stored, wait_for, with_columns_of
+from harness import ROOT, TABLES, count, differences, largest_gap_of_estimates, latest, pvtherm, sql, stored, wait_for, with_columns_of
 
 VERSIONS = sorted((ROOT / "tests/fixtures").glob("v*"))
 EXTRA = """
@@ -103,3 +103,4 @@ def test_stored_kafka_state_and_batches_go_on(version, stack):
     expected = stack.batch(drop)
     wait_for(lambda: all(count(stack.out, table) >= count(expected, table) for table in TABLES), "every row")
     assert differences(expected, stack.out, TABLES[:-1], with_columns_of(version.name)) == {}
+    assert largest_gap_of_estimates(expected, stack.out) < 0.25

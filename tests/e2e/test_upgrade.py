@@ -4,18 +4,18 @@ import os
 import signal
 
 import pytest
-from harness import BINARY, TABLES, count, differences, pvtherm, sql, stored, wait_for, with_columns_of
+from harness import BINARY, TABLES, count, differences, largest_gap_of_estimates, pvtherm, sql, stored, wait_for, with_columns_of
 
 pytestmark = pytest.mark.upgrade
 DAYS, STEPS_A_DAY, PLANTS = 12, 144, 6
 
 
-def with_stuck_sensor(header, rows):
-    """The first plant's module sensor is stuck from before the processor's upgrade until after it."""
-    column = header.rstrip().split(",").index("temp_module")
+def with_silent_meter(header, rows):
+    """The first plant's meter is silent from before the processor's upgrade until after it."""
+    column = header.rstrip().split(",").index("power")
     table = [row.rstrip("\n").split(",") for row in rows]
     for cells in table[4 * PLANTS * STEPS_A_DAY : 9 * PLANTS * STEPS_A_DAY : PLANTS]:
-        cells[column] = "31.5"
+        cells[column] = ""
     return [",".join(cells) + "\n" for cells in table]
 
 
@@ -25,7 +25,7 @@ def test_upgrading_service_by_service_ends_with_the_rows_of_run(stack, how):
     pvtherm("simulate", "--out", stack.folder, "--flat", 4, "--hcpv", 2, "--days", DAYS, "--step", "10m")
     fleet = stack.config.read_text()
     header, *rows = (stack.folder / "simulated.csv").read_text().splitlines(keepends=True)
-    rows = with_stuck_sensor(header, rows)
+    rows = with_silent_meter(header, rows)
     (stack.folder / "simulated.csv").write_text(header + "".join(rows))
     stack.configure(fleet, source_timeout="1h")
     services = {kind: stack.start(kind, binary=released).ready() for kind in ["ingest", "process", "sink"]}
@@ -44,6 +44,7 @@ def test_upgrading_service_by_service_ends_with_the_rows_of_run(stack, how):
     expected = stack.batch(stack.folder / "simulated.csv")
     wait_for(lambda: all(count(stack.out, table) >= count(expected, table) for table in TABLES), "every row")
     assert differences(expected, stack.out, view=with_columns_of("v1")) == {}
-    assert sql(f"SELECT count(*) FROM {stored(stack.out, 'coefficients')} WHERE origin LIKE 'learned%'")[0][0] >= (PLANTS - 1) * (DAYS - 1)
+    assert largest_gap_of_estimates(expected, stack.out) < 0.25
+    assert sql(f"SELECT count(*) FROM {stored(stack.out, 'coefficients')} WHERE origin LIKE '%learned from%'")[0][0] >= PLANTS * (DAYS - 1)
     findings = sql(f"SELECT kind, phase, day(detected) FROM {stored(stack.out, 'events')} ORDER BY time")
-    assert findings == [("stuck", "opened", 6), ("stuck", "recovered", 6)]
+    assert findings == [("silent", "opened", 6), ("silent", "recovered", 6)]

@@ -94,23 +94,45 @@ impl CoefficientsFile {
         self.fit.iter().for_each(|fit| {
             by_plant.entry(fit.plant.as_deref().filter(|_| fit.module.is_none())).or_default().push(fit.clone())
         });
-        for plant in fleet.plants.iter_mut().map(std::sync::Arc::make_mut) {
+        let fits_of = |plant: PlantId, array: &Array| -> Vec<Fit> {
             let fit =
-                [None, Some(plant.id.as_str())].iter().filter_map(|key| by_plant.get(key)).flatten().cloned().collect();
-            let own = Self { version: self.version, fit };
+                [None, Some(plant.as_str())].iter().filter_map(|key| by_plant.get(key)).flatten().cloned().collect();
+            Self { version: self.version, fit }.fits_for(plant, array).cloned().collect()
+        };
+        let mut warnings = Vec::new();
+        let mut plants = fleet.plants.clone();
+        for plant in plants.iter_mut().map(std::sync::Arc::make_mut) {
             for array in &mut plant.arrays {
-                let configured = array.clone();
-                for fit in own.fits_for(plant.id, &configured) {
+                let mut fits = Vec::new();
+                if let Some((other_plant, other)) = fleet.identical_array(array).map_err(ConfigError)? {
+                    fits = fits_of(other_plant.id, other);
+                    // Its rating is its own, however alike the modules are.
+                    fits.iter_mut().for_each(|fit| fit.coefficients.retain(|name, _| name != "rated_power"));
+                    if fits.is_empty() {
+                        let (id, other) = (array.id, other.id);
+                        warnings.push(format!(
+                            "{}/{id} has `coefficients_from`, but this file has no fit of {}/{other}",
+                            plant.id, other_plant.id
+                        ));
+                    }
+                }
+                // Its own fits replace those, and one that is pooled over its module type does not.
+                let (pooled, own): (Vec<Fit>, Vec<Fit>) =
+                    fits_of(plant.id, array).into_iter().partition(|fit| fit.module.is_some());
+                let configured_origin = array.origin.clone();
+                for fit in pooled.iter().chain(&fits).chain(&own) {
                     fit.apply(array)
                         .map_err(|cause| ConfigError(format!("the {} fit of {}: {cause}", fit.model, fit.subject())))?;
-                    array.origin = configured.origin.clone() + &origin;
+                    array.origin = configured_origin.clone() + &origin;
                     unused.remove(&fit.subject());
                 }
             }
         }
+        fleet.plants = plants;
         Ok(unused
             .into_iter()
             .map(|subject| format!("the coefficients of {subject} are not used: the fleet has no such array"))
+            .chain(warnings)
             .collect())
     }
 }

@@ -4,6 +4,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::Channel;
 
+/// In the column `channel_values`.
+pub const SET_ASIDE: &str = "set_aside";
+
 /// The processor's state knows a kind by the name of its variant.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum FindingKind {
@@ -17,10 +20,12 @@ pub enum FindingKind {
     Scale,
     Snow,
     Outage,
+    Drift,
+    Underperformance,
 }
 
 /// In the order of the variants.
-const NAMES: [(FindingKind, &str); 10] = [
+const NAMES: [(FindingKind, &str); 12] = [
     (FindingKind::Detached, "detached"),
     (FindingKind::Stuck, "stuck"),
     (FindingKind::Offset, "offset"),
@@ -31,6 +36,8 @@ const NAMES: [(FindingKind, &str); 10] = [
     (FindingKind::Scale, "scale"),
     (FindingKind::Snow, "snow"),
     (FindingKind::Outage, "outage"),
+    (FindingKind::Drift, "drift"),
+    (FindingKind::Underperformance, "underperformance"),
 ];
 
 impl FindingKind {
@@ -50,7 +57,7 @@ impl FindingKind {
 
     /// Whether it says that something is wrong with what a sensor sends.
     pub fn is_wrong_value(self) -> bool {
-        self != Self::Silent && !self.changes_array()
+        !matches!(self, Self::Silent | Self::Underperformance) && !self.changes_array()
     }
 
     /// Whether it is the clock of a whole logger that has shifted. Its channels then still fit each other.

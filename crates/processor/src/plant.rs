@@ -309,11 +309,17 @@ impl PlantProcessor {
         }
     }
 
-    /// An array that has learned nothing takes the calibration of the most like one that has.
+    /// An array that has neither learned nor been fitted takes the calibration of the most like one that has learned.
     fn lend_calibrations(&mut self) {
         let arrays = &self.plant.arrays;
         let (lenders, borrowers): (Vec<usize>, Vec<usize>) =
             (0..arrays.len()).partition(|place| self.arrays[*place].learned.review.training.has_learned());
+        let has_own_model = |place: usize| {
+            let settings = &self.arrays[place].learned.settings;
+            !arrays[place].parameters.dynamic_u0.is_nan()
+                || settings.is_calibrated() && !settings.calibration.is_borrowed()
+        };
+        let borrowers: Vec<usize> = borrowers.into_iter().filter(|place| !has_own_model(*place)).collect();
         for borrower in borrowers {
             let array = &arrays[borrower];
             let is_alike = |other: &Array| {
@@ -323,7 +329,8 @@ impl PlantProcessor {
                 |other: &Array| (other.module != array.module, other.parameters.noct != array.parameters.noct);
             let alike = lenders.iter().filter(|lender| is_alike(&arrays[**lender]));
             if let Some(&lender) = alike.min_by_key(|lender| unlikeness(&arrays[**lender])) {
-                let borrowed = self.arrays[lender].learned.settings.calibration.lent_by(arrays[lender].id);
+                let settings = &self.arrays[lender].learned.settings;
+                let borrowed = settings.calibration.lent_by(arrays[lender].id, settings.sources);
                 self.arrays[borrower].learned.settings.calibration = borrowed;
                 self.arrays[borrower].learned.sets_are_stale = true;
             }

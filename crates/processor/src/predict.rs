@@ -44,7 +44,15 @@ impl PlantProcessor {
             let weather = Weather { irradiance, temp_air, wind_speed: wind_speed * wind_factor };
             let sources =
                 WeatherSources { irradiance: origin, has_modelled_air: is_modelled, has_modelled_wind: is_modelled };
-            Inputs { time, is_mean, sent: weather, sent_sources: sources, used: weather, used_sources: sources }
+            Inputs {
+                time,
+                is_mean,
+                sent: weather,
+                sent_sources: sources,
+                used: weather,
+                used_sources: sources,
+                hidden_irradiance: 0.0,
+            }
         };
         // The faults of the plant's own sensors are not in this weather.
         let settings = Settings { faults: ActiveFaults::default(), ..state.learned.settings.clone() };

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use pvtherm_model::findings::FindingKind;
+use pvtherm_model::findings::{FindingKind, SET_ASIDE};
 use pvtherm_model::ids::Label;
 use pvtherm_model::tables::{Daily, Derived, Event, FlatSample, HcpvSample, Hourly, Table};
 use pvtherm_model::time::{HOUR, LocalDay, MAX_TIME, Zone};
@@ -67,12 +67,17 @@ impl ArrayData<'_> {
             else {
                 continue;
             };
+            // Rows of earlier releases do not say.
+            let is_set_aside = match fault.channel_values.as_str() {
+                "" => kind.spoils_values(channel),
+                values => values == SET_ASIDE,
+            };
             // A point without irradiance is in no fit.
             let blank: fn(&mut Point) = match channel {
                 _ if kind.changes_array() => |point| point.irradiance = f64::NAN,
-                _ if !kind.spoils_values(channel) => continue,
+                _ if !is_set_aside => continue,
                 Channel::WindSpeed => |point| point.wind_speed = f64::NAN,
-                Channel::Power => |point| point.power = f64::NAN,
+                Channel::Power | Channel::EnergyTotal => |point| point.power = f64::NAN,
                 _ => |point| point.irradiance = f64::NAN,
             };
             let span = fault.start.0..fault.end.map_or(MAX_TIME, |end| end.0);

@@ -27,6 +27,8 @@ pub struct PlantConfig {
     pub aod550: Option<f64>,
     /// Height of the anemometer (m).
     pub wind_height: Option<f64>,
+    /// The site's mean wind speed (m/s) at 10 m. It is used where no wind is measured or modelled.
+    pub mean_wind_speed: Option<f64>,
     /// Its arrays: the groups of modules that each have one temperature.
     pub array: Vec<ArrayConfig>,
 }
@@ -68,7 +70,11 @@ inheriting!(ArrayConfig {
     wind_height: f64,
     /// Dates on which the operator accepts the array's open findings as a real change, such as ["2024-06-30"].
     accept: Vec<String>,
-    /// Flat plate: how it is mounted, which sets the estimate until a sensor has been learned from. Without it, the estimate is that of an open rack, and its interval reaches up to a roof.
+    /// An identical array, as "plant/array", whose fitted coefficients this one starts from. They come from `--coefficients`.
+    coefficients_from: String,
+    /// Set it to false behind a battery or an export limit. Power then gives energy, but never irradiance, and is not compared with it.
+    irradiance_from_power: bool,
+    /// Flat plate: how it is mounted, which sets the estimate until a sensor has been learned from. "close_roof" is only for modules flush with the roof. Without it, the estimate is that of an open rack, and its interval reaches up to a roof.
     mounting: Mounting,
     /// Flat plate: degrees from the horizontal. With `azimuth`, it turns horizontal irradiance into the array's.
     tilt: f64,

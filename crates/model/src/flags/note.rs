@@ -23,7 +23,7 @@ notes! {
     OpenFinding: "open_finding",
     /// Part of the day's sunlight has no irradiance, no temperature or no energy.
     Incomplete: "incomplete",
-    /// No plant can have the day's performance ratio.
+    /// A result was beyond what any plant can have, and is left out.
     Implausible: "implausible",
     /// The power or energy is the array's share of its plant's meter.
     SharedMeter: "shared_meter",
@@ -33,6 +33,12 @@ notes! {
     Snow: "snow",
     /// The array makes no power in sunlight.
     Outage: "outage",
+    /// A figure of the day rests on an input that is in doubt.
+    Suspect: "suspect",
+    /// A change in a sensor's values was accepted by time, and no operator has confirmed it.
+    Unconfirmed: "unconfirmed",
+    /// Power was held well under its potential for part of the day.
+    Curtailed: "curtailed",
 }
 
 /// The notes of format version 1.

@@ -122,6 +122,15 @@ pub struct Array {
     /// The same from the standard height of modelled wind.
     #[serde(default = "unchanged")]
     pub modelled_wind_factor: f64,
+    /// The plant's mean wind speed (m/s), at the height of the coefficients.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub mean_wind_speed: Option<f64>,
+    /// Whether its power is that of the modules, with no battery or export limit in between.
+    #[serde(default = "yes")]
+    pub irradiance_from_power: bool,
+    /// The array whose fitted coefficients it starts from, as "plant/array".
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub coefficients_from: Option<String>,
     pub accept: Vec<Day>,
     pub parameters: Parameters,
     /// Irradiance, air temperature and wind to temperature.
@@ -134,6 +143,10 @@ pub struct Array {
 
 fn usual_albedo() -> f64 {
     0.2
+}
+
+fn yes() -> bool {
+    true
 }
 
 fn unchanged() -> f64 {
@@ -162,6 +175,7 @@ impl Array {
         let mut object: serde_json::Map<_, _> = set.map(|(name, value)| (name.to_owned(), (*value).into())).collect();
         object.insert("modules".to_owned(), self.modules.into());
         object.extend(self.mounting.map(|mounting| ("mounting".to_owned(), serde_json::json!(mounting))));
+        object.extend(self.mean_wind_speed.map(|speed| ("mean_wind_speed".to_owned(), speed.into())));
         if let Some(orientation) = self.orientation {
             object.insert("orientation".to_owned(), serde_json::json!(orientation));
             object.insert("albedo".to_owned(), self.albedo.into());
@@ -202,6 +216,9 @@ impl Array {
                 .or(anemometer)
                 .map_or(1.0, |to| wind_height_factor(STANDARD_WIND_HEIGHT, to)),
             wind_factor: anemometer.zip(config.wind_height).map_or(1.0, |(from, to)| wind_height_factor(from, to)),
+            mean_wind_speed: None,
+            irradiance_from_power: config.irradiance_from_power.unwrap_or(true),
+            coefficients_from: config.coefficients_from.clone(),
             accept: config.accept.iter().flatten().map(|date| date.parse()).collect::<Result<_, _>>()?,
             parameters,
             network: None,

@@ -67,6 +67,11 @@ impl Fleet {
             let added = resolve_plant(config, &file.module, rules).and_then(|plant| fleet.add_plant(plant));
             added.map_err(|cause| ConfigError(format!("plant {id:?}: {cause}")))?;
         }
+        for (plant, array) in fleet.plants.iter().flat_map(|plant| plant.arrays.iter().map(move |array| (plant, array)))
+        {
+            let place = |cause| format!("plant {:?}: array {:?}: {cause}", plant.id.as_str(), array.id.as_str());
+            fleet.identical_array(array).map_err(|cause| ConfigError(place(cause)))?;
+        }
         let plants: Vec<_> = fleet.plants.iter().map(|plant| plant.id).collect();
         for config in std::mem::take(&mut file.source) {
             let id = config.id.clone();
@@ -132,6 +137,22 @@ impl Fleet {
     pub fn require_plant(&self, id: &str) -> Result<&Arc<Plant>, String> {
         let known = self.plants.iter().map(|plant| plant.id.as_str());
         self.plant(id).ok_or_else(|| format!("unknown plant {id:?}{}", suggest(id, known)))
+    }
+
+    /// The array that `coefficients_from` names, with its plant.
+    pub(crate) fn identical_array(&self, array: &Array) -> Result<Option<(&Plant, &Array)>, String> {
+        let Some(name) = &array.coefficients_from else { return Ok(None) };
+        // An id may hold a slash itself.
+        let mut parts = name.match_indices('/').map(|(at, _)| (&name[..at], &name[at + 1..]));
+        let found = parts.clone().find(|(plant, _)| self.plant(plant).is_some()).or(parts.next());
+        let (plant, id) = found.ok_or_else(|| format!("`coefficients_from` is {name:?}; write \"plant/array\""))?;
+        let in_key = |cause: String| format!("`coefficients_from`: {cause}");
+        let plant = self.require_plant(plant).map_err(in_key)?;
+        let other = &plant.arrays[plant.require_array(id).map_err(in_key)?];
+        if other.kind != array.kind {
+            return Err(in_key(format!("{name:?} is of another kind")));
+        }
+        Ok(Some((plant, other)))
     }
 
     pub(crate) fn plant_mut(&mut self, id: &str) -> Result<&mut Plant, String> {

@@ -87,6 +87,7 @@ pub(super) fn resolve_plant(config: PlantConfig, modules: &[ArrayConfig], rules:
     check_range("altitude", config.altitude, [-500.0, 9000.0], "")?;
     check_range("aod550", config.aod550, [0.0, 10.0], "")?;
     check_range("wind_height", config.wind_height, [0.1, 300.0], "")?;
+    check_range("mean_wind_speed", config.mean_wind_speed, [0.0, 20.0], "; it is in m/s")?;
     let site = match (config.latitude, config.longitude) {
         (Some(latitude), Some(longitude)) => {
             Some(Site { latitude, longitude, altitude: config.altitude.unwrap_or(0.0) })
@@ -100,9 +101,10 @@ pub(super) fn resolve_plant(config: PlantConfig, modules: &[ArrayConfig], rules:
         if arrays.iter().any(|other| other.id.as_str() == id) {
             return Err(format!("array {id:?} is listed twice"));
         }
-        arrays.push(
-            Array::resolve(array, modules, config.wind_height).map_err(|cause| format!("array {id:?}: {cause}"))?,
-        );
+        let array =
+            Array::resolve(array, modules, config.wind_height).map_err(|cause| format!("array {id:?}: {cause}"))?;
+        let mean_wind_speed = config.mean_wind_speed.map(|speed| speed * array.modelled_wind_factor);
+        arrays.push(Array { mean_wind_speed, ..array });
     }
     let aod550 = config.aod550.unwrap_or(f64::NAN);
     Ok(Plant {

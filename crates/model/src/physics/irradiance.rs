@@ -152,3 +152,10 @@ pub fn clear_sky(apparent_zenith: f64) -> f64 {
     let cosine = apparent_zenith.to_radians().cos();
     if cosine > 0.0 { 1098.0 * cosine * (-0.059 / cosine).exp() } else { 0.0 }
 }
+
+/// Whether the sun can give this horizontal irradiance (W/m²). `zenith` is in degrees.
+///
+/// The limit is the "physically possible" one of the Baseline Surface Radiation Network, by Long and Shi (2008).
+pub fn is_possible_ghi(ghi: f64, zenith: f64, dni_extra: f64) -> bool {
+    ghi <= 1.5 * dni_extra * zenith.to_radians().cos().max(0.0).powf(1.2) + 100.0
+}

@@ -211,7 +211,7 @@ derived_row!(Daily in Daily, key |row| (row.day.start(), [""; 3]), {
     energy_expected: f64, "Wh", "Energy that the power model expects at that temperature";
     energy_measured: f64, "Wh", "Energy from the counter or the power channel, on its own clock";
     energy_heat_loss: f64, "Wh", "Expected energy at 25 °C less that at the real temperature";
-    performance_ratio: f64, "", "Measured energy over rated power times irradiation, over the time that both cover";
+    performance_ratio: f64, "", "Measured energy over rated power times irradiation, over the time that both cover; null if it is implausible";
     performance_ratio_corrected: f64, "", "The same with temperature corrected to the reference temperature";
     coverage: f64, "", "Share of the day that samples cover";
     samples: i64, "", "Samples with irradiance";
@@ -222,7 +222,7 @@ derived_row!(Daily in Daily, key |row| (row.day.start(), [""; 3]), {
     coefficient_set: SetId, "", "The configured coefficients, in the coefficients table";
     calibration_set: SetId, "", "The calibrated coefficients, in the coefficients table";
     power_coverage: f64, "", "Share of the day's irradiation for which energy is known";
-    flags + more_flags: Flags, "", "Remarks, such as incomplete, implausible, shared_meter, snow and outage";
+    flags + more_flags: Flags, "", "Remarks, such as incomplete, implausible, suspect, unconfirmed, curtailed, shared_meter, snow and outage";
     irradiance_source: Label, "", "Where the irradiation came from: measured, transposed, modelled, power or mixed";
     irradiation_reference: f64, "Wh/m²", "What expected energy and the ratios rest on: the irradiation before power refined it";
     energy_reference: f64, "Wh", "What the performance ratio divides by, and so its weight in a longer period";
@@ -236,13 +236,14 @@ impl Daily {
 
 derived_row!(Event in Events, key |row| (row.time.0, [row.kind, row.channel, row.phase].map(Label::as_str)), since start, {
     time: Time, "", "When this row's change was found";
-    kind: Label, "", "detached, stuck, offset, unit, clock_shift, silent, implausible, scale, snow or outage";
+    kind: Label, "", "detached, stuck, offset, unit, clock_shift, silent, implausible, scale, drift, snow, outage or underperformance";
     channel: Label, "", "The channel at fault, or the one that shows snow or an outage";
-    phase: Label, "", "opened, recovered, accepted_by_time, accepted_by_operator, or removed if the array has left the fleet file";
+    phase: Label, "", "opened, recovered, accepted_by_time, accepted_by_operator, superseded by a finding of another kind, or removed if the array has left the fleet file";
     start: Time, "", "When the fault began, as far as the data tells";
     detected: Time, "", "When the finding opened";
     end: Option<Time>, "", "When it ended; null in the row that opens it";
     evidence: String, "", "What was seen, in plain words";
+    channel_values: Label, "", "set_aside if nothing is learned from the channel meanwhile, and otherwise used";
 });
 
 derived_row!(CoefficientSet in Coefficients, key |row| (row.time.0, [row.kind.as_str(), "", ""]), {

@@ -31,6 +31,15 @@ pub(crate) const TINY_RATIO: f64 = 0.005;
 /// The share of the light with impossible power beyond which the rest is not believed either.
 const MOST_IMPOSSIBLE: f64 = 0.2;
 
+/// What the review means for the day's own row.
+pub(crate) struct DayResult {
+    pub sensor_is_healthy: bool,
+    /// Whether the day's estimates rest on an input that has turned out wrong.
+    pub estimate_is_spoiled: bool,
+    pub is_counter_wrong: bool,
+    pub notes: AllFlags,
+}
+
 /// A day whose sums are complete, but for what a counter may yet tell of it.
 #[derive(Clone, Debug)]
 pub(crate) struct ClosedDay {
@@ -101,6 +110,7 @@ pub(crate) fn row(closed: &ClosedDay, plant: &Plant, array: &Array) -> Option<Da
     let mut flags = AllFlags::parse(notes);
     flags.note(Note::Incomplete, totals.lacks_irradiance || lacks_temperature || lacks_energy);
     flags.note(Note::Implausible, is_implausible(totals, performance_ratio));
+    let is_plausible = !flags.has(Note::Implausible);
     flags.note(Note::SharedMeter, totals.has_shared_meter);
     flags.note(Note::CounterGap, totals.has_counter_gap);
     Some(Daily {
@@ -115,8 +125,11 @@ pub(crate) fn row(closed: &ClosedDay, plant: &Plant, array: &Array) -> Option<Da
         energy_expected: only_if(has_temperature, per_irradiation * heat.usable - heat_loss),
         energy_measured: totals.energy.unwrap_or(f64::NAN),
         energy_heat_loss: only_if(has_temperature, heat_loss),
-        performance_ratio,
-        performance_ratio_corrected: only_if(is_lit, heat.metered_energy / (per_irradiation * corrected_irradiation)),
+        performance_ratio: only_if(is_plausible, performance_ratio),
+        performance_ratio_corrected: only_if(
+            is_lit && is_plausible,
+            heat.metered_energy / (per_irradiation * corrected_irradiation),
+        ),
         coverage: (totals.covered as f64 / (day.end - day.start) as f64).min(1.0),
         samples: totals.samples,
         scored_points: totals.score.n as i64,

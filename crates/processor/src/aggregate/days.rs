@@ -6,11 +6,11 @@ use std::ops::Range;
 use pvtherm_model::physics::FITTED_IRRADIANCE;
 use pvtherm_model::time::{DAY, HOUR, LocalDay, MIN_TIME, MINUTE};
 
-use super::daily::ClosedDay;
+use super::daily::{ClosedDay, DayResult};
 use super::day_totals::{DaySample, Totals, UncountedTime, hours};
+use super::two_meters::TwoMeters;
 use crate::align::{Integral, Meter, UniformRun};
 use crate::estimate::RowContext;
-use crate::judge::DayResult;
 
 /// A gap in irradiance spoils a day from this length on, if it has light on either side or takes half the daylight.
 const SPOILING_GAP: i64 = 20 * MINUTE;
@@ -33,6 +33,7 @@ pub(super) fn usual_irradiation(day: &LocalDay, range: &Range<i64>) -> f64 {
 #[derive(Clone, Debug)]
 pub(crate) struct Days {
     pub totals: Totals,
+    pub two_meters: Option<TwoMeters>,
     /// A sample that reaches into the next day.
     pub carried: Option<DaySample>,
     /// All energy before this is in the sums.
@@ -61,6 +62,7 @@ impl Days {
     pub fn resumed(totals: Totals, time: i64) -> Self {
         Self {
             totals,
+            two_meters: None,
             carried: None,
             integrated_until: time,
             seen_until: time,
@@ -164,11 +166,24 @@ impl Days {
         let energy = meter.energy.integrate(range.clone());
         if !meter.marks.is_empty() {
             self.note_uncounted(range, sample, energy, meter);
+            self.compare_meters(range, sample, meter);
         }
         if !self.has_own_meter && energy.covered > energy.shared {
             self.has_own_meter = meter.own.integrate(range.clone()).covered > 0;
         }
         energy
+    }
+
+    fn compare_meters(&mut self, range: &Range<i64>, sample: Option<&DaySample>, meter: &mut Meter<'_>) {
+        if meter.beside_counter.is_empty() {
+            return;
+        }
+        let duration = range.end - range.start;
+        let counted = meter.counted.integrate(range.clone());
+        let power = meter.beside_counter.integrate(range.clone());
+        if counted.covered == duration && power.covered == duration {
+            self.two_meters.get_or_insert_default().add(counted.sum, power.sum, duration, sample);
+        }
     }
 
     /// Keeps what a later [`GapEnergy`](crate::align::GapEnergy) needs to know of the part of `range` that a counter leaves open.
@@ -209,6 +224,9 @@ impl Days {
     pub fn close(&mut self, day: LocalDay, result: &DayResult, context: &RowContext<'_>, meter: &mut Meter<'_>) {
         self.note_gap(&day, day.end, false);
         self.add_unseen(day.end, meter);
+        if let Some(both) = self.two_meters.take().filter(|_| result.is_counter_wrong) {
+            both.go_by_power(&mut self.totals);
+        }
         self.has_meter |=
             self.totals.energy.is_some() || self.totals.impossible_irradiation > 0.0 || self.counted_until > MIN_TIME;
         self.closed.push(ClosedDay {

@@ -4,13 +4,13 @@ use pvtherm_model::Time;
 use pvtherm_model::config::Filters;
 use pvtherm_model::flags::Note;
 use pvtherm_model::ids::Label;
-use pvtherm_model::physics::{FITTED_IRRADIANCE, flat_plate};
+use pvtherm_model::physics::{FITTED_IRRADIANCE, flat_plate, only_if};
 use pvtherm_model::tables::{FlatSample, Hourly};
 use pvtherm_model::time::SECOND;
 
 use super::hour_means::{OpenHour, Values};
 use crate::align::{Origin, Origins};
-use crate::estimate::{RowContext, Widening};
+use crate::estimate::{Limits, RowContext, Widening};
 
 /// The NOCT-2p paper keeps samples whose module is at least this much warmer than the air (K).
 const PUBLISHED_RISE: f64 = 2.5;
@@ -86,15 +86,22 @@ pub(crate) fn row(open: OpenHour, context: &RowContext<'_>) -> Hourly {
         |b: f64, c: f64| flat_plate::noct_2p(irradiation, temp_air, wind_speed, parameters.noct_for_2p(), b, c);
     // An hour that format version 1 began has no widening, which is then missing and counts as none.
     let margin = calibration.hour_margin(irradiation);
+    let mut bounded = |temperature: f64| {
+        let is_possible = Limits::of(context.array.kind).allows(temperature, temp_air, irradiation);
+        flags.note(Note::Implausible, !is_possible);
+        only_if(is_possible, temperature)
+    };
     Hourly {
-        temp_noct: flat_plate::noct(irradiation, temp_air, parameters.noct),
-        temp_noct_2p: noct_2p(parameters.noct_2p_b, parameters.noct_2p_c),
+        temp_noct: bounded(flat_plate::noct(irradiation, temp_air, parameters.noct)),
+        temp_noct_2p: bounded(noct_2p(parameters.noct_2p_b, parameters.noct_2p_c)),
         temp_estimate,
         temp_estimate_low: temp_estimate - margin - widening_below.max(0.0),
         temp_estimate_high: temp_estimate + margin + widening_above.max(0.0),
-        temp_noct_2p_calibrated: noct_2p(calibration.noct_2p_b(context.array), calibration.linear.per_wind),
-        temp_faiman: flat_plate::faiman(irradiation, temp_air, wind_speed, parameters.faiman()),
+        temp_noct_2p_calibrated: bounded(noct_2p(calibration.noct_2p_b(context.array), calibration.linear.per_wind)),
+        temp_faiman: bounded(flat_plate::faiman(irradiation, temp_air, wind_speed, parameters.faiman())),
         temp_cell_estimate,
+        flags: flags.first,
+        more_flags: flags.more,
         ..inputs
     }
 }

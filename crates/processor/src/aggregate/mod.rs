@@ -7,3 +7,4 @@ pub(crate) mod gap_energy;
 pub(crate) mod hour_means;
 pub(crate) mod hourly;
 pub(crate) mod hours;
+pub(crate) mod two_meters;

@@ -118,7 +118,17 @@ impl Counter {
             count.value = accepted.value;
         }
         let has_slept = self.last_zero.take().is_some();
-        if let Some(doubted) = self.doubted.take().filter(|_| !self.follows(accepted, count, arrival)) {
+        // A placeholder that a logger keeps sending confirms nothing. A real count moves on.
+        if self.doubted.is_some_and(|doubted| doubted.value == count.value) {
+            self.doubted = Some(count);
+            return;
+        }
+        let doubted = self.doubted.take();
+        let was_glitch = |doubted: Count| {
+            self.follows(accepted, count, arrival)
+                || !self.follows(doubted, count, arrival) && self.is_new_days_count(accepted, count, has_slept, arrival)
+        };
+        if let Some(doubted) = doubted.filter(|doubted| !was_glitch(*doubted)) {
             self.accept_change(accepted, doubted, count.value >= doubted.value, arrival);
             accepted = doubted;
         }

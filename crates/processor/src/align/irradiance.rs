@@ -4,16 +4,21 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use pvtherm_model::config::Kind;
-use pvtherm_model::physics::irradiance::{Sky, extraterrestrial};
+use pvtherm_model::physics::irradiance::{Sky, extraterrestrial, is_possible_ghi};
 use pvtherm_model::physics::sun::Sun;
 use pvtherm_model::time::Day;
-use pvtherm_model::{Array, Channel};
+use pvtherm_model::{Array, Channel, Status};
 
 use super::origin::Origin;
 use super::point::{LONGEST_STEP, Point};
 use super::reader::{Chain, Reader};
 use super::scope::Scope;
 use super::signal::Signal;
+
+/// At a cloud's edge, the beam that follows from `ghi` can exceed the one above the atmosphere, but not by this factor.
+const MOST_BEAM: f64 = 1.2;
+/// Below this `ghi` (W/m²), a clock that is some minutes off is enough to give any beam.
+const LOW_SUN_GHI: f64 = 100.0;
 
 /// Best first.
 pub(crate) struct IrradianceSignals<'a>(Vec<(Origin, Cow<'a, [Point]>)>);
@@ -51,6 +56,10 @@ fn transposed(signal: &Signal, scopes: [&Scope; 2], array: &Array, sun: &mut Sun
         let dni = beside(point, signal, scopes, Channel::Dni);
         let dhi = beside(point, signal, scopes, Channel::Dhi);
         let sky = Sky { ghi: point.value, dni, dhi }.completed(position.zenith, dni_extra);
+        let has_impossible_beam = sky.dni > MOST_BEAM * dni_extra && sky.ghi > LOW_SUN_GHI;
+        if has_impossible_beam || !is_possible_ghi(sky.ghi, position.zenith, dni_extra) {
+            return Point { value: f64::NAN, status: Status::Impossible, ..*point };
+        }
         let value = match array.orientation {
             Some(orientation) => sky.on_plane(orientation.plane(position), array.albedo, position, dni_extra),
             None => sky.dni,

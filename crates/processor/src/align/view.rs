@@ -33,6 +33,8 @@ pub(crate) struct Meter<'a> {
     pub own: Chain<'a>,
     /// Only the counters.
     pub counted: Chain<'a>,
+    /// The power that is measured at the same place as the counter in use.
+    pub beside_counter: Chain<'a>,
     /// The times of the counts of the array's counter, or else of the plant's.
     pub marks: &'a [i64],
 }
@@ -93,7 +95,13 @@ impl<'a> View<'a> {
         let own: Vec<_> =
             self.own.counted().into_iter().chain(self.own.readers(Channel::Power)).chain(self.own.asleep()).collect();
         let counter = self.own.counter.as_ref().or(self.plant.counter.as_ref());
+        let beside_counter = match counter {
+            Some(_) if self.own.counter.is_some() => self.own.readers(Channel::Power).collect(),
+            Some(_) if own.is_empty() => self.plant_power(),
+            _ => Vec::new(),
+        };
         Meter {
+            beside_counter: Chain(beside_counter),
             energy: Chain([own.clone(), self.plant_counted(), self.plant_power(), self.plant_asleep()].concat()),
             own: Chain(own),
             counted: Chain(self.own.counted().into_iter().chain(self.plant_counted()).collect()),

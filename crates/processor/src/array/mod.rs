@@ -58,7 +58,7 @@ impl ArrayState {
         tables
             .junction
             .extend(measurements.into_iter().map(|row| Junction { coefficient_set: learned.configured_set, ..row }));
-        running.recorder.observe(&samples, array.irradiance(), view.odd_probes(&span.range));
+        running.recorder.observe(&samples, array, view, &span.range);
         running.today.add_span(view, &span.range, &samples, array);
 
         let context = learned.context(plant, array);
@@ -89,8 +89,7 @@ impl ArrayState {
     /// The record of the day that has ended.
     pub fn take_record(&mut self, array: &Array) -> DayRecord {
         let Self { running, learned } = self;
-        let has_own_meter = running.days.has_own_meter;
-        running.recorder.take_day(array, running.sensor, has_own_meter, &learned.settings, &learned.review.recent)
+        running.recorder.take_day(array, running.sensor, &running.days, &learned.settings, &learned.review.recent)
     }
 
     /// Reviews the day, takes the next day's settings, and closes the day's sums.

@@ -169,13 +169,14 @@ impl Running {
         tables.hcpv_samples.reserve(samples.len());
         for at in 0..samples.len() {
             let chosen = self.choose(&builder.context, samples, at);
-            let hcpv::Estimated { row, sensor, calibrated, spectrum, uncorrected, measured } =
+            let hcpv::Estimated { row, sensor, calibrated, spectrum, uncorrected, measured, does_voc_fit } =
                 builder.row(&mut self.estimator, &chosen, samples, at);
             self.record(&builder.context, row.time.0, uncorrected, measured);
             self.sensor = sensor.unwrap_or(self.sensor);
             let sample = day_sample(samples, at, &chosen, row.reference_temperature(), calibrated, spectrum);
             self.days.add(&sample, day, meter);
             self.today.add_estimate(row.temp_cell_estimate);
+            self.today.add_voc(does_voc_fit);
             tables.hcpv_samples.push(rounding::hcpv(row));
         }
     }

@@ -8,14 +8,18 @@ use pvtherm_model::physics::mounting::Mounting;
 use pvtherm_model::physics::tracking::Orientation;
 use pvtherm_model::{Array, ArrayId};
 
-use super::weather::Weather;
+use super::weather::{Weather, WeatherSources};
 
 /// One for every second hour of the UTC day.
 pub(crate) const KNOTS: usize = 12;
 pub(crate) const TERMS: usize = 5;
 
-/// A usual open rack, and a usual concentrator: where an array without fitted coefficients starts.
-const USUAL_FLAT_PLATE: HeatLoss = HeatLoss { u0: 22.0, u1: 4.5, sky_loss: 60.0 };
+/// Where an array without fitted coefficients starts. The open rack's were fitted to 19 real sets; see docs/models.md.
+const USUAL_FLAT_PLATE: HeatLoss = HeatLoss { u0: 27.8, u1: 3.5, sky_loss: 75.0 };
+/// What an open rack's refit is pulled towards. On the real sets, this finds a few more sensor faults than the start does.
+const PRIOR_OF_FLAT_PLATE: HeatLoss = HeatLoss { u0: 22.0, u1: 4.5, sky_loss: 60.0 };
+/// W/m².
+const SKY_LOSS_ON_ROOF: f64 = 60.0;
 const USUAL_HCPV: HeatLoss = HeatLoss { u0: 16.0, u1: 1.5, sky_loss: 0.0 };
 /// Minutes.
 const USUAL_TAU: f64 = 7.0;
@@ -45,7 +49,7 @@ pub(crate) fn error_scale(irradiance: f64) -> f64 {
 }
 
 /// The coefficients of the dynamic model's steady temperature.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct HeatLoss {
     /// W/m²K.
     pub u0: f64,
@@ -62,7 +66,7 @@ impl HeatLoss {
         if mounting == Mounting::OpenRack {
             return USUAL_FLAT_PLATE;
         }
-        let sky_loss = USUAL_FLAT_PLATE.sky_loss;
+        let sky_loss = SKY_LOSS_ON_ROOF;
         let loss_in = |wind_speed: f64| (FULL_SUN - sky_loss) / (FULL_SUN * mounting.rise_per_irradiance(wind_speed));
         Self { u0: loss_in(0.0), u1: (loss_in(BREEZE) - loss_in(0.0)) / BREEZE, sky_loss }
     }
@@ -89,6 +93,13 @@ pub(crate) struct Margins {
     pub hour: f64,
 }
 
+impl Margins {
+    /// With a further, independent error, given as half its 90 % interval (K).
+    pub fn widened(self, by: f64) -> Self {
+        Self { sample: self.sample.hypot(by), hour: self.hour.hypot(by) }
+    }
+}
+
 /// The dynamic model, and a small correction for what it leaves out: shading and sensor placement, which follow the
 /// time of day, and curvature in irradiance and wind.
 #[derive(Clone, Debug)]
@@ -107,6 +118,10 @@ pub(crate) struct Calibration {
     /// The hours that this was learned from.
     pub hours: usize,
     pub lender: Option<ArrayId>,
+    /// The weather that the lender learned from, whose errors are in the margins.
+    pub lender_sources: WeatherSources,
+    /// Whether it keeps the starting model, as the fit has lately done worse, or has seen no sunlight.
+    pub keeps_starting_model: bool,
 }
 
 /// The rise over air per W/m² that NOCT-2p's b multiplies.
@@ -136,12 +151,20 @@ impl Calibration {
             time_of_day: [0.0; KNOTS],
             correction: [0.0; TERMS],
             typical_air: USUAL_AIR,
-            typical_wind: USUAL_WIND,
+            typical_wind: array.mean_wind_speed.unwrap_or(USUAL_WIND),
             linear,
             margins: if mounting == Mounting::OpenRack { STARTING_MARGINS } else { STARTING_MARGINS_ON_ROOF },
             hours: 0,
             lender: None,
+            lender_sources: WeatherSources::default(),
+            keeps_starting_model: false,
         }
+    }
+
+    /// What holds the coefficients that an array's own hours do not determine.
+    pub(crate) fn prior(array: &Array) -> Self {
+        let initial = Self::initial(array);
+        if initial.physical == USUAL_FLAT_PLATE { Self { physical: PRIOR_OF_FLAT_PLATE, ..initial } } else { initial }
     }
 
     /// How much hotter (K) a close roof would run than the estimate, for an array that could be one.
@@ -212,9 +235,11 @@ impl Calibration {
         self.linear.per_irradiance / noct_slope(array)
     }
 
-    /// Whether no refit lies between the two. Every refit moves the typical weather or the number of hours.
+    /// Whether no change lies between the two. Every refit moves the typical weather or the number of hours.
     pub fn is_same_as(&self, other: &Self) -> bool {
-        let marks = |each: &Self| (each.hours, each.typical_air, each.typical_wind, each.physical.u0, each.correction);
+        let marks = |each: &Self| {
+            (each.hours, each.typical_air, each.typical_wind, each.physical.u0, each.correction, each.margins.hour)
+        };
         marks(self) == marks(other)
     }
 
@@ -224,23 +249,23 @@ impl Calibration {
     }
 
     /// A copy for an array without a sensor. Its interval is wider, as two arrays are never quite alike.
-    pub fn lent_by(&self, lender: ArrayId) -> Self {
-        let margins = Margins {
-            sample: self.margins.sample.hypot(BETWEEN_ARRAYS),
-            hour: self.margins.hour.hypot(BETWEEN_ARRAYS),
-        };
-        Self { lender: Some(lender), margins, ..self.clone() }
+    pub fn lent_by(&self, lender: ArrayId, lender_sources: WeatherSources) -> Self {
+        Self { lender: Some(lender), lender_sources, margins: self.margins.widened(BETWEEN_ARRAYS), ..self.clone() }
     }
 
     pub(crate) fn set_learned(&mut self, hours: usize) {
         self.hours = hours;
         self.lender = None;
+        self.keeps_starting_model = false;
     }
 
     pub fn origin(&self, array: &Array) -> String {
         match (self.lender, self.hours) {
             (Some(lender), _) => format!("borrowed from array {lender}"),
             (None, 0) => "starting values".to_owned(),
+            (None, hours) if self.keeps_starting_model => {
+                format!("starting values, as those learned from {hours} hours of array {} are no better", array.id)
+            }
             (None, hours) => format!("learned from {hours} hours of array {}", array.id),
         }
     }

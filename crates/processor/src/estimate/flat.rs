@@ -1,17 +1,18 @@
 //! Rows of `flat_samples`.
 
 use pvtherm_model::Channel::{Ghi, Power, TempAir, TempModule, WindSpeed};
+use pvtherm_model::config::Kind;
 use pvtherm_model::fit::network::Network;
 use pvtherm_model::flags::Note;
 use pvtherm_model::ids::Label;
-use pvtherm_model::physics::FITTED_IRRADIANCE;
 use pvtherm_model::physics::flat_plate::{self, Lag};
+use pvtherm_model::physics::{FITTED_IRRADIANCE, only_if};
 use pvtherm_model::tables::FlatSample;
 use pvtherm_model::{AllFlags, Channel, Time};
 
 use super::inputs::Chosen;
 use super::row_context::{RowContext, sample_flags};
-use super::{Estimate, Weather};
+use super::{Estimate, Limits, Weather};
 use crate::align::{Samples, UniformRun};
 
 pub(crate) const CHANNELS: [Channel; 5] = [TempAir, WindSpeed, TempModule, Power, Ghi];
@@ -72,6 +73,22 @@ pub(crate) fn row(context: &RowContext<'_>, shown: Shown, estimate: &Estimate, f
     let temp_network = by_network(&array.network);
     let temp_surface_network = by_network(&array.surface_network);
     let steady = flat_plate::steady(poa_global, temp_air, wind_speed, parameters.dynamic());
+    let (b, c) = (parameters.noct_2p_sample_b, parameters.noct_2p_sample_c);
+    let limits = Limits::of(Kind::FlatPlate);
+    let mut is_any_impossible = false;
+    let mut bounded = |temperature: f64, irradiance: f64| {
+        let is_possible = limits.allows(temperature, temp_air, irradiance);
+        is_any_impossible |= !is_possible;
+        only_if(is_possible, temperature)
+    };
+    let temp_noct = bounded(flat_plate::noct(poa_global, temp_air, parameters.noct_for_samples()), poa_global);
+    let temp_noct_2p =
+        bounded(flat_plate::noct_2p(poa_global, temp_air, wind_speed, parameters.noct_for_2p(), b, c), poa_global);
+    // It still holds the heat of earlier sunshine.
+    let temp_dynamic = bounded(fitted_lag.step(time, steady, parameters.dynamic_tau), f64::NAN);
+    let temp_network = bounded(temp_network, poa_global);
+    let temp_surface_network = bounded(temp_surface_network, poa_global);
+    flags.note(Note::Implausible, is_any_impossible);
     FlatSample {
         plant: context.plant.id,
         array: array.id,
@@ -86,16 +103,9 @@ pub(crate) fn row(context: &RowContext<'_>, shown: Shown, estimate: &Estimate, f
         temp_estimate: estimate.temperature,
         temp_estimate_low: estimate.temperature - estimate.below(),
         temp_estimate_high: estimate.temperature + estimate.above(),
-        temp_noct: flat_plate::noct(poa_global, temp_air, parameters.noct_for_samples()),
-        temp_noct_2p: flat_plate::noct_2p(
-            poa_global,
-            temp_air,
-            wind_speed,
-            parameters.noct_for_2p(),
-            parameters.noct_2p_sample_b,
-            parameters.noct_2p_sample_c,
-        ),
-        temp_dynamic: fitted_lag.step(time, steady, parameters.dynamic_tau),
+        temp_noct,
+        temp_noct_2p,
+        temp_dynamic,
         temp_network,
         temp_surface_network,
         flags: flags.first,

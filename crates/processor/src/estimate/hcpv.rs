@@ -12,7 +12,7 @@ use pvtherm_model::{Channel, Time};
 use super::inputs::Chosen;
 use super::rounding::rounded;
 use super::row_context::{RowContext, sample_flags};
-use super::{Estimate, Estimator, Limits, Uncorrected, Weather};
+use super::{Estimate, Estimator, Limits, Trust, Uncorrected, Weather};
 use crate::align::Samples;
 
 pub(crate) const CHANNELS: [Channel; 9] =
@@ -21,6 +21,9 @@ const OPTIONAL_CHANNELS: [Channel; 6] = [TempHeatsink, TempCell, Voc, Power, Air
 
 /// From this length on, an interval in which the sun rises or sets takes the air mass of its lit part.
 const LONG_INTERVAL: i64 = 10 * MINUTE;
+
+/// The paper's heat-sink and Voc methods agree within a few kelvin. From this gap (K) on, one has wrong coefficients.
+const VOC_MISFIT: f64 = 20.0;
 
 /// A row, and what the day needs beside it.
 pub(crate) struct Estimated {
@@ -34,6 +37,8 @@ pub(crate) struct Estimated {
     pub uncorrected: Option<Uncorrected>,
     /// The reference temperature that `uncorrected` is compared with.
     pub measured: f64,
+    /// Whether the Voc method gives a possible temperature that agrees with the heat sink's. `None` if it gives none.
+    pub does_voc_fit: Option<bool>,
 }
 
 /// The words of the rows. Looking one up costs more than a row.
@@ -145,10 +150,27 @@ impl<'a> RowBuilder<'a> {
         flags.add_notes(faults.notes);
 
         let labels = &self.labels;
-        let by_heatsink = hcpv::cell_from_heatsink(dni, value(TempHeatsink), parameters.rho);
-        let by_voc = parameters.voc_model().cell_temperature(dni, value(Voc));
+        let limits = Limits::of(array.kind);
+        // A cell still holds the heat of earlier sunshine, so what a sensor gives is not bounded by the irradiance.
+        let trusted_air = only_if(faults.trusts.air == Trust::Full, temp_air);
+        let mut bounded = |temperature: f64, temp_air: f64, irradiance: f64| {
+            let is_possible = limits.allows(temperature, temp_air, irradiance);
+            flags.note(Note::Implausible, !is_possible);
+            only_if(is_possible, temperature)
+        };
+        let by_heatsink =
+            bounded(hcpv::cell_from_heatsink(dni, value(TempHeatsink), parameters.rho), f64::NAN, f64::NAN);
+        let unbounded_by_voc = parameters.voc_model().cell_temperature(dni, value(Voc));
+        let by_voc = bounded(unbounded_by_voc, trusted_air, f64::NAN);
         let by_network = array.network.as_ref().map_or(f64::NAN, |network| network.estimate(weather.as_inputs()));
-        let by_linear = hcpv::cell_linear(dni, temp_air, wind_speed, parameters.a, parameters.b);
+        let by_network = bounded(by_network, temp_air, dni);
+        let mut linear = |a: f64, b: f64| bounded(hcpv::cell_linear(dni, temp_air, wind_speed, a, b), temp_air, dni);
+        let by_linear = linear(parameters.a, parameters.b);
+        let by_calibrated_linear =
+            linear(settings.calibration.linear.per_irradiance, settings.calibration.linear.per_wind);
+        let has_voc = !unbounded_by_voc.is_nan() && dni >= FITTED_IRRADIANCE;
+        let does_voc_fit =
+            has_voc.then(|| !by_voc.is_nan() && (by_heatsink.is_nan() || (by_voc - by_heatsink).abs() < VOC_MISFIT));
         let references = [
             ((labels.measured, Some(TempCell)), value(TempCell)),
             ((labels.heatsink, Some(TempHeatsink)), by_heatsink),
@@ -157,7 +179,6 @@ impl<'a> RowBuilder<'a> {
         let ((reference, sensor), temp_reference) =
             first_present(references).unwrap_or(((labels.none, None), f64::NAN));
 
-        let limits = Limits::of(array.kind);
         let estimate = estimator.estimate(array, settings, &chosen.inputs);
         let by_calibration = with_prompt_cell(&estimate, dni, parameters.rho, limits);
         // The published weather methods take their inputs as they come, so they stand in only while those are sound.
@@ -172,7 +193,6 @@ impl<'a> RowBuilder<'a> {
         let (method, temp_cell_estimate) = first_present(methods).unwrap_or((labels.none, f64::NAN));
         flags.note(Note::AssumedWind, estimate.assumed_wind && method == labels.calibrated);
         let powers = self.powers(dni, temp_cell_estimate, airmass, aod550);
-        let linear = settings.calibration.linear;
         let remarks = flags.remarks();
         let row = HcpvSample {
             plant: plant.id,
@@ -198,13 +218,7 @@ impl<'a> RowBuilder<'a> {
             power_dni_temp: powers.dni_temp,
             power_airmass: powers.airmass,
             power_aod: powers.aod,
-            temp_cell_linear_calibrated: hcpv::cell_linear(
-                dni,
-                temp_air,
-                wind_speed,
-                linear.per_irradiance,
-                linear.per_wind,
-            ),
+            temp_cell_linear_calibrated: by_calibrated_linear,
             reference,
             flags: remarks.first,
             more_flags: remarks.more,
@@ -222,6 +236,7 @@ impl<'a> RowBuilder<'a> {
             spectrum: powers.spectrum,
             uncorrected: estimate.uncorrected,
             measured: temp_reference,
+            does_voc_fit,
         }
     }
 }

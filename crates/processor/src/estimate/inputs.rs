@@ -9,6 +9,9 @@ use super::row_context::RowContext;
 use super::{Inputs, Weather, WeatherSources};
 use crate::align::{Origin, Samples, StandIn};
 
+/// Irradiance from power that is under this share of the model's may be a cloud, or curtailment.
+const MAYBE_HELD_DOWN: f64 = 0.5;
+
 pub(crate) struct Chosen {
     pub inputs: Inputs,
     /// The irradiance for sums, in which a lone spike has a stand-in.
@@ -42,14 +45,22 @@ impl Chosen {
         let time = samples.columns.time[row];
         let is_mean = samples.columns.interval[row] > 0;
         let mut chosen = Self {
-            inputs: Inputs { time, is_mean, sent, sent_sources: sources, used: sent, used_sources: sources },
+            inputs: Inputs {
+                time,
+                is_mean,
+                sent,
+                sent_sources: sources,
+                used: sent,
+                used_sources: sources,
+                hidden_irradiance: 0.0,
+            },
             summed_irradiance: support.irradiance,
             reference_irradiance: support.irradiance,
         };
         if let Some(stand_in) = samples.stand_ins.get(row) {
             chosen.replace_sensors_at_fault(context, stand_in);
             // A concentrator's power is what its power models are scored against, so it cannot be their input too.
-            if array.kind == Kind::FlatPlate && !stand_in.modelled_irradiance.is_nan() {
+            if array.kind == Kind::FlatPlate && array.irradiance_from_power && !stand_in.modelled_irradiance.is_nan() {
                 let production = Production {
                     time,
                     duration: support.until - support.start,
@@ -95,11 +106,14 @@ impl Chosen {
     }
 
     fn refine(&mut self, by_power: Option<f64>) {
-        let Inputs { sent, sent_sources, used, used_sources, .. } = &mut self.inputs;
+        let Inputs { sent, sent_sources, used, used_sources, hidden_irradiance, .. } = &mut self.inputs;
         let Some(irradiance) = by_power.filter(|_| used_sources.irradiance == Origin::Modelled) else { return };
         if sent_sources.irradiance == Origin::Modelled {
             sent_sources.irradiance = Origin::Power;
             sent.irradiance = irradiance;
+        }
+        if irradiance < MAYBE_HELD_DOWN * used.irradiance {
+            *hidden_irradiance = used.irradiance - irradiance;
         }
         used_sources.irradiance = Origin::Power;
         used.irradiance = irradiance;

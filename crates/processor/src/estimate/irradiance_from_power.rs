@@ -3,8 +3,7 @@
 //! Its scale comes from the array's rating, and from what it made of the model's light in recent weeks.
 
 use pvtherm_model::Array;
-use pvtherm_model::flags::Note;
-use pvtherm_model::time::{HOUR, MINUTE};
+use pvtherm_model::time::{DAY, HOUR, MINUTE};
 
 use super::row_context::RowContext;
 use crate::align::POWER_LEVEL;
@@ -37,6 +36,15 @@ const NEAR_PEAK: f64 = 0.97;
 const PEAK_DECAY: f64 = 0.998;
 /// Power that keeps one level for this long may be curtailed.
 const LEVEL_TIME: i64 = 25 * MINUTE;
+/// Power of this share of the rating, for this long in the dark, comes from a battery. It is then not used for a day.
+const DARK_POWER: f64 = 0.03;
+const DARK_POWER_TIME: i64 = 90 * MINUTE;
+/// Power that falls from the first share of the model's to the second within this time, and stays there as long again as
+/// the last figure, has been turned down. A cloud comes more slowly, or passes sooner.
+const FITTING_MODEL: f64 = 0.7;
+const HELD_DOWN: f64 = 0.35;
+const DROP_TIME: i64 = 16 * MINUTE;
+const HELD_DOWN_TIME: i64 = 45 * MINUTE;
 /// W/m². More than this is a fault of the meter or its scale.
 const BRIGHTEST: f64 = 1500.0;
 
@@ -59,6 +67,12 @@ pub(crate) struct IrradianceFromPower {
     pub today: YieldSums,
     pub recent: YieldSums,
     pub level: Level,
+    /// Since when there has been power in the dark, and when that had last gone on for long.
+    pub dark_power_since: Option<i64>,
+    pub stored_energy_at: Option<i64>,
+    /// When the power last fitted the model, and when it fell from there in one step and has stayed down since.
+    pub fitted_at: Option<i64>,
+    pub dropped_at: Option<i64>,
 }
 
 /// A sample that has modelled irradiance.
@@ -90,14 +104,37 @@ impl IrradianceFromPower {
         Some(by_model * (disagreement * SHARE_OF_RATING * (-(disagreement / WRONG_RATING).powi(2)).exp()).exp())
     }
 
+    fn watch_darkness(&mut self, array: &Array, &Production { time, power, irradiance, .. }: &Production) {
+        let full_power = array.rated_power().max(self.recent.peak);
+        let has_dark_power = irradiance == 0.0 && full_power > 0.0 && power > DARK_POWER * full_power;
+        self.dark_power_since = has_dark_power.then(|| self.dark_power_since.unwrap_or(time));
+        if self.dark_power_since.is_some_and(|since| time - since >= DARK_POWER_TIME) {
+            self.stored_energy_at = Some(time);
+        }
+    }
+
+    fn has_stored_energy(&self, time: i64) -> bool {
+        self.stored_energy_at.is_some_and(|seen| time - seen < DAY)
+    }
+
+    /// `share` is the irradiance by the power, over the model's.
+    fn is_held_down(&mut self, time: i64, share: f64) -> bool {
+        if share >= FITTING_MODEL {
+            self.fitted_at = Some(time);
+        }
+        let has_just_dropped = self.fitted_at.is_some_and(|fitted| time - fitted <= DROP_TIME);
+        self.dropped_at = self.dropped_at.or(has_just_dropped.then_some(time)).filter(|_| share < HELD_DOWN);
+        self.dropped_at.is_some_and(|dropped| time - dropped >= HELD_DOWN_TIME)
+    }
+
     /// Takes note of a sample, and gives the irradiance as its power has it, unless something else holds the power down.
     pub(super) fn read(&mut self, context: &RowContext<'_>, production: &Production) -> Option<f64> {
         let Production { time, duration, power, is_power_level, temp_air, irradiance } = *production;
         let array = context.array;
         let faults = &context.settings.faults;
-        let is_idle = faults.notes.has(Note::Snow) || faults.notes.has(Note::Outage);
+        self.watch_darkness(array, production);
         let is_producing = power > 0.0 && irradiance > 0.0;
-        if !is_producing || temp_air.is_nan() || is_idle || faults.is_at_fault(pvtherm_model::Channel::Power) {
+        if !is_producing || temp_air.is_nan() || faults.is_power_unlike_irradiance || self.has_stored_energy(time) {
             self.level = Level::default();
             return None;
         }
@@ -109,6 +146,9 @@ impl IrradianceFromPower {
             let unheated = power / power_per_irradiance;
             unheated / heat_factor(array, temp_air, unheated)
         });
+        if by_power.is_some_and(|by_power| self.is_held_down(time, by_power / irradiance)) {
+            return None;
+        }
         let least_share = if temp_air < THAWING { UNDER_SNOW } else { DARKEST_CLOUD };
         if by_power.is_some_and(|by_power| by_power < least_share * irradiance) {
             return None;
@@ -128,6 +168,7 @@ impl IrradianceFromPower {
 
     pub fn close_day(&mut self) {
         let today = std::mem::take(&mut self.today);
+        self.dropped_at = None;
         if today.irradiation > 0.0 {
             self.recent = YieldSums {
                 energy: DAILY_DECAY * self.recent.energy + today.energy,

@@ -7,6 +7,12 @@ pub(crate) const HOTTEST_AIR: f64 = 57.0;
 /// From this irradiance (W/m²) on, the sun gives more than any sky takes.
 const SKY_LOSS_OUTWEIGHED: f64 = 200.0;
 
+/// °C. The coldest air on record is −89.
+const COLDEST: f64 = -90.0;
+/// How far (K) a published model may lie under the air, and over the other limits. The linear ones cool without end in wind.
+const MOST_UNDER_AIR: f64 = 30.0;
+const MODEL_ERROR: f64 = 15.0;
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Limits {
     /// How far (K) a clear night takes it under the air.
@@ -30,6 +36,18 @@ impl Limits {
     #[inline]
     pub fn highest_rise(self, irradiance: f64) -> f64 {
         self.most_offset + self.most_rise * irradiance
+    }
+
+    /// Whether a model's result is one that a module could have, with room for the model's error. A missing one is.
+    ///
+    /// `temp_air` may be missing too, and then only the fixed limits apply.
+    #[inline(always)]
+    pub fn allows(self, temperature: f64, temp_air: f64, irradiance: f64) -> bool {
+        let rise = temperature - temp_air;
+        let is_too_cold = (temperature < COLDEST) | (rise < -MOST_UNDER_AIR);
+        let is_too_hot =
+            (temperature > self.hottest + MODEL_ERROR) | (rise > self.highest_rise(irradiance) + MODEL_ERROR);
+        !(is_too_cold | is_too_hot)
     }
 
     /// `irradiance` is the irradiance now, and `heat` the one that it has lately followed. A missing estimate stays missing.

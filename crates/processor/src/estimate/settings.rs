@@ -17,6 +17,8 @@ pub(crate) struct ActiveFaults {
     /// How far the air and the irradiance may be used where nothing stands in.
     pub trusts: Trusts,
     pub is_wind_stuck: bool,
+    /// Whether the power says nothing of the irradiance, as something else holds it down or adds to it.
+    pub is_power_unlike_irradiance: bool,
 }
 
 impl ActiveFaults {
@@ -44,9 +46,10 @@ impl Settings {
     }
 
     /// New configured coefficients replace the starting point of an array that has learned nothing. A new mounting
-    /// also replaces what it has borrowed.
+    /// or a fit of its own also replaces what it has borrowed.
     pub fn reconfigure(&mut self, array: &Array, is_remounted: bool) {
-        if !self.is_calibrated() || is_remounted && self.calibration.is_borrowed() {
+        let is_fitted = !array.parameters.dynamic_u0.is_nan();
+        if !self.is_calibrated() || (is_remounted || is_fitted) && self.calibration.is_borrowed() {
             self.calibration = Calibration::initial(array);
         }
     }
@@ -55,6 +58,17 @@ impl Settings {
     #[inline]
     pub fn is_calibrated(&self) -> bool {
         self.calibration.hours > 0
+    }
+
+    /// The weather whose errors its margins allow for, if they were learned.
+    #[inline]
+    pub fn learned_sources(&self) -> Option<WeatherSources> {
+        let calibration = &self.calibration;
+        self.is_calibrated().then_some(if calibration.is_borrowed() {
+            calibration.lender_sources
+        } else {
+            self.sources
+        })
     }
 
     /// The channel that findings name for the irradiance.

@@ -23,6 +23,8 @@ const COUNTER_FALLS: f64 = 0.12;
 /// A morning's power also only rises, so a counter needs this many changes over this long.
 const FEWEST_CHANGES: u64 = 10;
 const LONGER_THAN_A_MORNING: i64 = 14 * HOUR;
+/// Fewer implausible days than this can each have a cause of their own.
+const FEWEST_ODD_DAYS: u64 = 3;
 /// The performance ratios of working plants.
 const USUAL_RATIOS: std::ops::Range<f64> = 0.6..1.1;
 
@@ -171,34 +173,38 @@ impl<'a> Explainer<'a> {
         })
     }
 
-    fn likely_cause_of(&self, ratio: f64, days: u64) -> String {
+    /// `None` where the days are too few to tell.
+    fn likely_cause_of(&self, ratio: f64, days: u64) -> Option<String> {
+        let is_usual = share(days, days + self.tally.results.performance_ratios) >= MANY;
         let per_hour =
             |channel| self.sent(channel).and_then(step_of).map_or(f64::NAN, |step| HOUR as f64 / step as f64);
         let irradiance = self.array.irradiance();
         let cause = match ratio {
             _ if self.is_power_a_counter() => "power is a counter",
+            _ if !is_usual && (days < FEWEST_ODD_DAYS || ratio < 0.0) => return None,
             ..0.0 => "the meter counts production as negative, so give power scale = -1",
             0.0..TINY_RATIO => {
                 "power is in kW or MW on those days, so check its `unit`, and give a changed format a source of its own"
             }
-            HIGHEST_RATIO.. if share(days, self.tally.results.performance_ratios) < MANY => {
-                "the irradiance sensor was covered, shaded or failing on those days"
-            }
+            HIGHEST_RATIO.. if !is_usual => "the irradiance sensor was covered, shaded or failing on those days",
             HIGHEST_RATIO.. if USUAL_RATIOS.contains(&(ratio / 1000.0)) => {
                 "irradiance is in kW/m², or `rated_power` in kW; check its `unit`"
             }
             HIGHEST_RATIO.. if USUAL_RATIOS.contains(&(ratio / per_hour(irradiance))) => {
-                return format!(
+                return Some(format!(
                     "{} is an amount for each interval, so set its unit = \"Wh/m2\"; or else it is measured in another plane",
                     irradiance.name()
-                );
+                ));
+            }
+            HIGHEST_RATIO.. if !self.has(irradiance) => {
+                "`rated_power` or `modules` is too low, or ghi has the wrong `unit`"
             }
             HIGHEST_RATIO.. => {
                 "the irradiance is horizontal (GHI, to be mapped as `ghi`) or shaded, and not the array's; or `rated_power` or `modules` is too low"
             }
             _ => "power has the wrong `unit` or sign, or `rated_power` or `modules` is too low",
         };
-        cause.to_owned()
+        Some(cause.to_owned())
     }
 
     fn results(&mut self) {
@@ -214,8 +220,9 @@ impl<'a> Explainer<'a> {
                 "no possible power".to_owned()
             };
             let text = format!(
-                "`implausible` is flagged on {days} of its days, first on {first} with {example}; most likely {}",
+                "`implausible` is flagged on {days} of its days, first on {first} with {example}; {}",
                 self.likely_cause_of(ratio, days)
+                    .map_or("see the findings of those days".to_owned(), |cause| format!("most likely {cause}"))
             );
             self.warn("implausible_days", None, text);
         }
@@ -265,6 +272,14 @@ impl<'a> Explainer<'a> {
                 Some(TempHeatsink),
                 "temp_heatsink is not used; give the array `rho`, `layers` or a `preset`".to_owned(),
             );
+        }
+        if share(self.tally.voc_misfits, self.tally.voc_samples) >= MANY {
+            let text = format!(
+                "the Voc coefficients do not fit this module: in {:.0} % of the samples they give a temperature that is impossible or far from the heat sink's; \
+                 set its own `voc_ref`, `beta`, `n` and `cells`, or use `pvtherm fit`",
+                100.0 * share(self.tally.voc_misfits, self.tally.voc_samples)
+            );
+            self.warn("voc_misfit", Some(Voc), text);
         }
         if !self.has(WindSpeed) {
             self.note(

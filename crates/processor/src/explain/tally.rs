@@ -188,6 +188,9 @@ pub(crate) struct Tally {
     pub lit_samples: u64,
     pub implausible: Option<Implausible>,
     pub course: PeakPowers,
+    /// Samples in sunlight with a temperature by the Voc method, and those of them in which that cannot be right.
+    pub voc_samples: u64,
+    pub voc_misfits: u64,
 }
 
 impl Tally {
@@ -249,6 +252,12 @@ impl Tally {
         self.results.estimates += u64::from(!estimate.is_nan());
     }
 
+    #[inline]
+    pub fn add_voc(&mut self, does_fit: Option<bool>) {
+        self.voc_samples += u64::from(does_fit.is_some());
+        self.voc_misfits += u64::from(does_fit == Some(false));
+    }
+
     pub fn add_hour(&mut self, hour: &Hourly) {
         self.results.hours += 1;
         self.results.valid_hours += u64::from(hour.valid);
@@ -261,7 +270,11 @@ impl Tally {
         self.results.scored_samples += day.scored_points.unsigned_abs();
         if day.all_flags().has(Note::Implausible) {
             self.implausible
-                .get_or_insert(Implausible { days: 0, first: day.day, ratio: day.performance_ratio })
+                .get_or_insert(Implausible {
+                    days: 0,
+                    first: day.day,
+                    ratio: day.energy_measured / day.energy_reference,
+                })
                 .days += 1;
         }
     }
@@ -284,6 +297,8 @@ impl Tally {
         results.performance_ratios += later.results.performance_ratios;
         results.scored_samples += later.results.scored_samples;
         self.lit_samples += later.lit_samples;
+        self.voc_samples += later.voc_samples;
+        self.voc_misfits += later.voc_misfits;
         self.course.merge(&later.course);
         if let Some(other) = later.implausible {
             self.implausible.get_or_insert(Implausible { days: 0, ..other }).days += other.days;

@@ -6,7 +6,7 @@ use pvtherm_model::tables::Event;
 use pvtherm_model::time::Day;
 
 use super::context::Context;
-use super::finding::{Fault, Finding};
+use super::finding::{Fault, Finding, Unconfirmed};
 use super::record::DayRecord;
 use super::record::residuals::RecentResiduals;
 use super::review::{Acceptance, AcceptanceDay};
@@ -17,8 +17,9 @@ fn phase_of(finding: &Finding, acceptance: Acceptance, now: i64, confirmed_until
     let is_confirmed = confirmed_until.is_some_and(|until| finding.fault.start < until);
     match acceptance {
         Acceptance::Never => None,
+        _ if is_confirmed => Some("accepted_by_operator"),
         Acceptance::After(duration) if now - finding.detected >= duration => Some("accepted_by_time"),
-        _ => is_confirmed.then_some("accepted_by_operator"),
+        _ => None,
     }
 }
 
@@ -32,11 +33,11 @@ fn follow_change(state: &mut ReviewState, fault: &Fault) {
     if fault.channel == Channel::TempAir {
         recent.air_against_model = Default::default();
     }
-    if fault.kind == Kind::Scale {
+    if fault.kind == Kind::Scale || fault.kind == Kind::Drift && fault.channel.unit() != "°C" {
         recent.irradiance_against_model = Default::default();
         recent.yields.forget();
     }
-    if fault.channel != Channel::Power {
+    if !matches!(fault.channel, Channel::Power | Channel::EnergyTotal) {
         state.training.forget();
         recent.residuals = RecentResiduals::after_acceptance();
     }
@@ -59,9 +60,18 @@ pub(super) fn accept(state: &mut ReviewState, context: &Context<'_>, record: &Da
             Some(phase) => {
                 events.push(finding.event(phase, Some(day.end)));
                 follow_change(state, &finding.fault);
+                let Fault { kind, channel, start, .. } = finding.fault;
+                if !kind.is_logger_clock(channel) && state.unconfirmed.iter().all(|earlier| earlier.channel != channel)
+                {
+                    state.unconfirmed.push(Unconfirmed { channel, start });
+                }
             }
             None => state.open.0.push(finding),
         }
+    }
+    let is_confirmed = |change: &mut Unconfirmed| confirmed_until.is_some_and(|until| change.start < until);
+    for change in state.unconfirmed.extract_if(.., is_confirmed) {
+        state.checks.each().for_each(|(_, check)| check.after_confirmation(change.channel, record));
     }
     events
 }

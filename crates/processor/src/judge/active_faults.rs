@@ -38,6 +38,7 @@ pub(crate) fn active_faults(open: &OpenFindings, trusts: Trusts) -> ActiveFaults
         faults.notes.note(Note::Snow, fault.kind == Kind::Snow);
         faults.notes.note(Note::Outage, fault.kind == Kind::Outage);
         faults.wrong_channels |= u64::from(fault.is_wrong(fault.channel)) << fault.channel as usize;
+        faults.is_power_unlike_irradiance |= fault.kind.changes_array() || fault.is_wrong(Channel::Power);
         faults.is_wind_stuck |= fault.is(Kind::Stuck, Channel::WindSpeed);
     }
     faults

@@ -176,7 +176,7 @@ pub(super) fn name_offset(on_sensor: Fault, offset: f64, evidence: f64) -> Fault
     let found = |channel, text| Fault::new(Kind::Offset, channel, on_sensor.start, text);
     if evidence >= DECISIVE {
         let text =
-            format!("{by_air}: it has changed while {} and the other witnesses have not.", on_sensor.channel.name());
+            format!("{by_air}: it has changed while {} and the other evidence have not.", on_sensor.channel.name());
         return found(Channel::TempAir, text).with(Attribution::Off(-offset));
     }
     if evidence > -DECISIVE {

@@ -1,8 +1,9 @@
 //! What a check can find, and its rows in `events`.
 
-use pvtherm_model::findings::FindingKind as Kind;
+use pvtherm_model::findings::{FindingKind as Kind, SET_ASIDE};
 use pvtherm_model::ids::Label;
 use pvtherm_model::tables::Event;
+use pvtherm_model::time::DAY;
 use pvtherm_model::{Channel, Time};
 
 /// How sure it is that the named channel is the wrong one, and by how much.
@@ -16,6 +17,9 @@ pub(crate) enum Attribution {
     Shared,
     /// One probe is wrong, and the channel's value does without it.
     Outvoted,
+    /// It is wrong by an amount that changes slowly or not at all. The values still fit each other from day to day, so they
+    /// are used and learned from.
+    Steady,
 }
 
 /// Whether an estimate may still rest on a channel at fault, where nothing stands in for it and its error is not known.
@@ -66,7 +70,8 @@ impl Fault {
 
     /// Whether the channel's values may be wrong.
     pub fn spoils_values(&self) -> bool {
-        self.kind.spoils_values(self.channel) && self.attribution != Attribution::Outvoted
+        self.kind.spoils_values(self.channel)
+            && !matches!(self.attribution, Attribution::Outvoted | Attribution::Steady)
     }
 
     /// Whether they are known to be.
@@ -81,11 +86,25 @@ pub(crate) struct Finding {
     pub detected: i64,
     /// The name of the check that opened it, which is also the one that ends it.
     pub check: Label,
+    /// What the latest day that showed the fault said of it, if that is not what the first did.
+    pub latest_evidence: Option<String>,
 }
 
 impl Finding {
+    /// For a finding that ends at `end`.
+    fn whole_evidence(&self, end: i64) -> String {
+        let first = &self.fault.evidence;
+        let days = (end - self.fault.start + DAY / 2) / DAY;
+        match &self.latest_evidence {
+            Some(latest) if self.fault.is_stopped_channel() => latest.clone(),
+            Some(latest) => format!("{first} It lasted {days} days. On its last: {latest}"),
+            None if end - self.detected > DAY => format!("{first} It lasted {days} days."),
+            None => first.clone(),
+        }
+    }
+
     pub fn event(&self, phase: &str, end: Option<i64>) -> Event {
-        let Fault { kind, channel, start, evidence, .. } = &self.fault;
+        let Fault { kind, channel, start, .. } = &self.fault;
         Event {
             time: Time(end.unwrap_or(self.detected)),
             kind: kind.name().into(),
@@ -94,8 +113,17 @@ impl Finding {
             start: Time(*start),
             detected: Time(self.detected),
             end: end.map(Time),
-            evidence: evidence.clone(),
+            evidence: end.map_or_else(|| self.fault.evidence.clone(), |end| self.whole_evidence(end)),
+            channel_values: if self.fault.spoils_values() { SET_ASIDE } else { "used" }.into(),
             ..Event::default()
         }
     }
+}
+
+/// A change in a channel's values that was accepted by time. It stands until the operator confirms it, or the values are
+/// back at their long-term baseline.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Unconfirmed {
+    pub channel: Channel,
+    pub start: i64,
 }

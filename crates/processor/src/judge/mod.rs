@@ -19,7 +19,7 @@ pub(crate) mod state;
 pub(crate) mod streak;
 
 pub(crate) use self::context::Context;
-pub(crate) use self::end_of_day::{DayResult, Outcome, review_day};
+pub(crate) use self::end_of_day::{Outcome, review_day};
 pub(crate) use self::finding::Finding;
 pub(crate) use self::gap::review_gap;
 pub(crate) use self::record::{DayRecord, DayRecorder, Summary};

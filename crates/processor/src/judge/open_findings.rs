@@ -27,12 +27,19 @@ impl OpenFindings {
         self.has(|open| open.channel == channel && open.spoils_values())
     }
 
-    /// Does nothing if one of that kind is open on the channel already.
+    /// Keeps what today says of a finding that is open already. Returns that finding.
+    pub fn update(&mut self, today: &Fault) -> Option<&mut Finding> {
+        let open = self.0.iter_mut().find(|open| open.fault.is(today.kind, today.channel))?;
+        open.latest_evidence = (today.evidence != open.fault.evidence).then(|| today.evidence.clone());
+        Some(open)
+    }
+
+    /// Only [updates](Self::update) it if one of that kind is open on the channel already.
     pub fn begin(&mut self, fault: Fault, check: &str, detected: i64) -> Option<Event> {
-        if self.has(|open| open.is(fault.kind, fault.channel)) {
+        if self.update(&fault).is_some() {
             return None;
         }
-        self.0.push(Finding { fault, detected, check: check.into() });
+        self.0.push(Finding { fault, detected, check: check.into(), latest_evidence: None });
         self.0.last().map(|finding| finding.event("opened", None))
     }
 

@@ -3,6 +3,8 @@
 use pvtherm_model::Channel;
 use pvtherm_model::findings::FindingKind as Kind;
 
+use pvtherm_model::flags::Note;
+
 use super::context::Context;
 use super::record::DayRecord;
 use super::review::Doubts;
@@ -21,9 +23,15 @@ fn drop_held(state: &mut ReviewState) -> Vec<Hour> {
     Vec::new()
 }
 
-fn remember_yield(state: &mut ReviewState, record: &DayRecord, Doubts { stuck, suspect, .. }: Doubts) {
+fn remember_yield(state: &mut ReviewState, record: &DayRecord, Doubts { stuck, suspect, notes, .. }: Doubts) {
+    let is_curtailed = notes.has(Note::Curtailed);
     let has_unusual_irradiance = record.is_irradiance_rough && !record.sources.irradiance.rests_on_model();
-    if !(has_unusual_irradiance || suspect.weather || suspect.power || stuck.power || state.open.spoil(Channel::Power))
+    if !(has_unusual_irradiance
+        || suspect.weather
+        || suspect.power
+        || stuck.power
+        || is_curtailed
+        || state.open.spoil(Channel::Power))
     {
         let share_of_rise = if suspect.sensor { f64::NAN } else { record.trained_share_of_rise() };
         state.recent.yields.remember(&record.production, share_of_rise);
@@ -43,7 +51,7 @@ pub(super) fn take(state: &mut ReviewState, context: &Context<'_>, record: &DayR
     remember_yield(state, record, doubts);
     // A clock that has always disagreed with the plant's coordinates spoils nothing that is learned.
     let has_moved = state.recent.daylight.has_moved();
-    if stuck.wind || has_moved && state.open.has_kind(Kind::ClockShift) {
+    if stuck.wind || record.by_source.is_mostly_other() || has_moved && state.open.has_kind(Kind::ClockShift) {
         return drop_held(state);
     }
     let limits = Limits::of(context.array.kind);

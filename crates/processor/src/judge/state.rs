@@ -3,8 +3,10 @@
 use pvtherm_model::time::Day;
 
 use super::checks::Checks;
+use super::finding::Unconfirmed;
 use super::open_findings::OpenFindings;
 use super::record::RecentDays;
+use crate::estimate::calibration::Calibration;
 use crate::learn::{Hour, Training, TrainingSources};
 
 #[derive(Clone, Debug, Default)]
@@ -20,4 +22,7 @@ pub(crate) struct ReviewState {
     pub is_unphysical: bool,
     /// The latest date in the array's `accept` that has been applied.
     pub accepted: Option<Day>,
+    pub unconfirmed: Vec<Unconfirmed>,
+    /// The calibration as it was before a channel began to drift, while one does.
+    pub sound_calibration: Option<Calibration>,
 }

@@ -46,7 +46,7 @@ const RIDGE: f64 = 0.4;
 const HUBER: f64 = 1.2;
 
 pub(super) fn refit(calibration: &mut Calibration, array: &Array, history: &[Hour]) {
-    let initial = Calibration::initial(array);
+    let prior = Calibration::prior(array);
     let mut weights = recency(history);
     let mut all_weight = 0.0;
     let mut air = 0.0;
@@ -67,7 +67,7 @@ pub(super) fn refit(calibration: &mut Calibration, array: &Array, history: &[Hou
         for ((weight, recency), residual) in weights.iter_mut().zip(&recency).zip(&residuals) {
             *weight = recency * (limit / residual.abs()).min(1.0);
         }
-        improve_physical(calibration, &initial, history, &residuals, &weights);
+        improve_physical(calibration, &prior, history, &residuals, &weights);
     }
     fit_correction(calibration, history, &weights);
     fit_linear(calibration, array.kind, history, &weights);

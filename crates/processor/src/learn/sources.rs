@@ -40,6 +40,11 @@ impl IrradiationBySource {
         self.usual = lit.fold(self.usual, |sum, irradiance| sum + irradiance * duration as f64);
     }
 
+    /// Whether most of the day came from other sources. What is left of its hours is then their dim part only.
+    pub fn is_mostly_other(&self) -> bool {
+        self.others.iter().map(|(_, sum)| sum).sum::<f64>() > self.usual
+    }
+
     /// Whether the day's irradiance is too rough to judge the power by: modelled, or not from the usual sensor.
     pub fn is_rough(&self, usual: WeatherSources) -> bool {
         let unusual = self.others.iter().filter(|(sources, _)| sources.irradiance != usual.irradiance);

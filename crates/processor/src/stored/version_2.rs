@@ -101,6 +101,7 @@ impl From<OpenFinding> for Finding {
         };
         Self {
             fault: Fault::new(kind, channel, start, evidence).with(blame).usable(usable),
+            latest_evidence: None,
             detected,
             check: name.into(),
         }
@@ -240,8 +241,13 @@ impl From<Array> for ArrayState {
             activities: findings.activities,
             air_steps: findings.air_steps,
             power: findings.output.today,
-            model: ModelPairs { air: findings.referee.air, irradiance: findings.referee.light },
+            model: ModelPairs {
+                air: findings.referee.air,
+                irradiance: findings.referee.light,
+                ..ModelPairs::default()
+            },
             odd_probes: findings.probes,
+            ..DayRecorder::default()
         };
         let review = ReviewState {
             open: OpenFindings(findings.open.into_iter().map(Finding::from).collect()),
@@ -258,11 +264,13 @@ impl From<Array> for ArrayState {
                 held_errors: Spread::default(),
                 sample_errors: calibrator.sample_spread,
                 hour_errors: calibrator.hour_spread,
+                ..Training::default()
             },
             training_sources: TrainingSources { days_away: footing.days_away },
             held: findings.held,
             is_unphysical: findings.is_unphysical,
             accepted: findings.accepted,
+            ..ReviewState::default()
         };
         let faults = active_faults(&review.open, calibrator.trusts);
         let running = Running {

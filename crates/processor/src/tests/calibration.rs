@@ -113,7 +113,7 @@ fn a_detached_sensor_and_shifted_clocks_are_named() {
 #[test]
 fn a_slow_drift_is_found_although_calibration_follows_it() {
     let tables = with_fault("", 80, 20.0..80.0, TempModule, |day, value| value + 0.12 * (day - 20.0));
-    assert_eq!(events(&tables)[0], "offset temp_module opened");
+    assert_eq!(events(&tables)[0], "drift temp_module opened");
     assert!(tables.events[0].evidence.contains("drifted"));
 }
 

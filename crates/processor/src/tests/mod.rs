@@ -3,6 +3,7 @@ pub(crate) mod clocks;
 mod meters;
 mod rules;
 pub(crate) mod scenario;
+mod silent_errors;
 mod uniform;
 
 use pvtherm_model::readings::{Reading, rows_by_plant};

@@ -24,6 +24,8 @@ pub(crate) struct Values {
     pub wind: f64,
     pub module: f64,
     pub power: f64,
+    /// Wh.
+    pub counter: f64,
     /// How far the second of the module's three probes lies from the others.
     pub probe_gap: f64,
     /// Hours that the logger's clock adds.
@@ -33,6 +35,15 @@ pub(crate) struct Values {
 impl Values {
     pub fn hour(&self) -> f64 {
         24.0 * self.day.fract()
+    }
+
+    /// From 0 to 1, over these days.
+    pub fn ramp(&self, days: Range<i64>) -> f64 {
+        ((self.day - days.start as f64) / (days.end - days.start) as f64).clamp(0.0, 1.0)
+    }
+
+    pub fn is_between(&self, hours: Range<f64>) -> bool {
+        hours.contains(&(self.hour() + 0.01))
     }
 
     /// Leaves the module `share` of its rise over the air.
@@ -47,6 +58,8 @@ pub(crate) struct Scenario {
     days: i64,
     keys: String,
     has_model: bool,
+    has_counter: bool,
+    site: &'static str,
     changes: Vec<Change>,
 }
 
@@ -63,12 +76,19 @@ fn sound(sun: &mut Sun, time: i64) -> (Values, f64) {
     let wind = 2.2 + (4.6 * day).sin();
     let module = air + (poa - 40.0) / (24.0 + 4.0 * wind) + 0.3 * (53.0 * day).sin();
     let power = 9.0 * poa * (1.0 - 0.004 * (module - 25.0));
-    (Values { day, poa, air, wind, module, power, probe_gap: f64::NAN, clock: 0.0 }, ghi)
+    (Values { day, poa, air, wind, module, power, counter: f64::NAN, probe_gap: f64::NAN, clock: 0.0 }, ghi)
 }
 
 impl Scenario {
     pub fn of_days(days: i64) -> Self {
-        Self { days, keys: String::new(), has_model: false, changes: Vec::new() }
+        Self {
+            days,
+            keys: String::new(),
+            has_model: false,
+            has_counter: false,
+            site: "latitude = 45\nlongitude = 0",
+            changes: Vec::new(),
+        }
     }
 
     /// Further keys of the array, each after a comma.
@@ -79,6 +99,14 @@ impl Scenario {
     /// Adds hourly modelled weather, which no change touches.
     pub fn with_model(self) -> Self {
         Self { has_model: true, ..self }
+    }
+
+    pub fn without_coordinates(self) -> Self {
+        Self { site: "", ..self }
+    }
+
+    pub fn with_counter(self) -> Self {
+        Self { has_counter: true, ..self }
     }
 
     pub fn on(mut self, days: Range<i64>, change: impl Fn(&mut Values) + 'static) -> Self {
@@ -92,7 +120,7 @@ impl Scenario {
 
     pub fn fleet(&self) -> Fleet {
         let keys = "id = 'a', kind = 'flat_plate', rated_power = 10000, gamma = -0.004, tilt = 30, azimuth = 180";
-        fleet(&format!("latitude = 45\nlongitude = 0\n{SOURCE}"), &format!("{{ {keys}{} }}", self.keys))
+        fleet(&format!("{}\n{SOURCE}", self.site), &format!("{{ {keys}{} }}", self.keys))
     }
 
     pub fn readings(&self) -> Readings {
@@ -106,8 +134,13 @@ impl Scenario {
             readings.columns.push(&reading);
         };
         let mut sun = Sun::new(SITE);
+        let mut counter = 1e6;
         for time in (START..START + self.days * DAY).step_by((STEP_MINUTES * MINUTE) as usize) {
             let (mut values, ghi) = sound(&mut sun, time);
+            if self.has_counter {
+                values.counter = counter;
+                counter += values.power * STEP_MINUTES as f64 / 60.0;
+            }
             if self.has_model && time % HOUR == 0 {
                 let modelled = [(Channel::Ghi, ghi), (Channel::TempAir, values.air - 0.5), (Channel::Modelled, 1.0)];
                 push(Reading::new(1, time, 0), &modelled);
@@ -121,6 +154,7 @@ impl Scenario {
                 (Channel::WindSpeed, values.wind),
                 (Channel::TempModule, values.module),
                 (Channel::Power, values.power),
+                (Channel::EnergyTotal, values.counter),
                 (Channel::OddProbe, if values.probe_gap.is_nan() { f64::NAN } else { 2.0 }),
                 (Channel::OddProbeGap, values.probe_gap),
             ];
@@ -152,6 +186,10 @@ impl Results {
     /// The day at whose end each row of `events` was written.
     pub fn event_days(&self) -> Vec<i64> {
         self.0.events.iter().map(|event| (event.time.0 - START) / DAY - 1).collect()
+    }
+
+    pub fn evidence(&self, row: usize) -> &str {
+        &self.0.events[row].evidence
     }
 
     pub fn day(&self, day: usize) -> &Daily {

@@ -139,7 +139,7 @@ function bands(findings, times) {
     .filter(({ x0, x1 }) => x0 < x1);
   return spans.map(({ kind, channel, x0, x1 }) => ({
     type: "rect", x0, x1, yref: "paper", y0: 0, y1: 1, layer: "below", line: { width: 0 },
-    fillcolor: kind === "snow" || kind === "outage" ? NO_FAULT : FINDING,
+    fillcolor: ["snow", "outage", "underperformance"].includes(String(kind)) ? NO_FAULT : FINDING,
     label: { text: spans.length > MOST_LABELS ? "" : `${kind}: ${channel}`, textposition: "top left", font: { size: 11 } },
   }));
 }
@@ -154,7 +154,7 @@ function drawCharts(parent, { series, scatter, bins, residuals, effects }, findi
     { name: "measured", x: series.time, y: series.measured, mode: "lines", line: { color: MEASURED, width: 1.2 } },
     { name: "estimated", x: series.time, y: series.estimated, mode: "lines", line: { color: ESTIMATED, width: 1.2 } },
   ];
-  const title = "Hourly temperature, up to the last year (UTC), with sensor findings in red and snow or outages in blue";
+  const title = "Hourly temperature, up to the last year (UTC), with sensor findings in red and snow, outages or losses in blue";
   const drawings = [chart(grid, title, lines, { type: "date" }, "°C", { shapes: bands(findings, series.time) })];
   grid.children[0].className = "wide";
   if (scatter.x.length > 0) {

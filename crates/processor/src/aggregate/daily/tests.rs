@@ -2,7 +2,7 @@ use crate::tests::scenario::Scenario;
 
 /// 500 W/m² from 08:00 to 16:00, with the module at 45 °C and 4 kW. The other values move, so that none looks stuck.
 fn square_days() -> Scenario {
-    Scenario::of_days(3).always(|values| {
+    Scenario::of_days(3).without_coordinates().always(|values| {
         let is_lit = (7.99..15.99).contains(&values.hour());
         let wobble = if ((72.0 * values.day).round() as i64) % 2 == 0 { 1.0 } else { -1.0 };
         values.poa = if is_lit { 500.0 + wobble } else { 0.0 };

@@ -27,6 +27,8 @@ pub(crate) struct Inputs {
     /// With a stand-in for each sensor at fault that has one.
     pub used: Weather,
     pub used_sources: WeatherSources,
+    /// How much more irradiance (W/m²) there is if the power that gave it was held down, and the model is right.
+    pub hidden_irradiance: f64,
 }
 
 /// Hours since 1970.
@@ -121,7 +123,7 @@ impl Default for Estimator {
 fn trusts_beside_stand_ins(settings: &Settings, Inputs { sent_sources, used_sources, .. }: &Inputs) -> Trusts {
     let trusts = settings.faults.trusts;
     let is_usual_irradiance =
-        used_sources.irradiance == sent_sources.irradiance && used_sources.irradiance <= settings.sources.irradiance;
+        used_sources.irradiance == sent_sources.irradiance && used_sources.irradiance == settings.sources.irradiance;
     Trusts {
         air: if used_sources.has_modelled_air { Trust::Full } else { trusts.air },
         irradiance: if is_usual_irradiance { trusts.irradiance } else { Trust::Full },
@@ -183,6 +185,7 @@ impl Estimator {
         let lacks_wind = !knows_wind && !has_wind_stand_in;
         let Widening { below, above } = self.widening(array, settings, inputs.used_sources, lacks_wind, used, margin);
         let by_findings = trusts.widening(correction);
+        let above = above.max(inputs.hidden_irradiance * calibration.rise_per_watt(used.wind_speed));
         Estimate {
             temperature: Limits::of(array.kind).keep_within(
                 temperature,
@@ -230,7 +233,7 @@ impl Estimator {
         let is_calibrated = settings.is_calibrated();
         // An array that never had an anemometer has learned what that costs.
         let misses_wind = lacks_wind && (!is_calibrated || self.last_wind.time > MIN_TIME);
-        let unknowns = Unknowns::beyond(sources, is_calibrated.then_some(settings.sources), misses_wind);
+        let unknowns = Unknowns::beyond(sources, settings.learned_sources(), misses_wind);
         (!is_calibrated || unknowns != Unknowns::default()).then_some(unknowns)
     }
 

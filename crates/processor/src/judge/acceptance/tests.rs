@@ -23,3 +23,17 @@ fn nobody_can_accept_a_stuck_sensor() {
     let stuck = Scenario::of_days(60).with_keys(", accept = ['2024-06-15']").on(10..60, |values| values.module = 30.0);
     assert_eq!(stuck.run().findings(), ["stuck on temp_module: opened"]);
 }
+
+#[test]
+fn days_stay_unconfirmed_until_the_operator_confirms_the_change() {
+    let results = moved_sensor(60).with_keys(", accept = ['2024-07-21']").run();
+    assert_eq!(results.days_with("unconfirmed"), (41..50).collect::<Vec<_>>());
+    assert_eq!(results.findings(), ["offset on temp_module: accepted_by_time"]);
+}
+
+#[test]
+fn days_are_no_longer_unconfirmed_once_the_sensor_is_back_at_its_baseline() {
+    let results = Scenario::of_days(130).on(20..70, |values| values.module += 6.0).run();
+    let unconfirmed = results.days_with("unconfirmed");
+    assert!(unconfirmed.contains(&60) && !unconfirmed.contains(&125), "{unconfirmed:?}");
+}

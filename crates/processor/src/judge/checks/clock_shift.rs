@@ -3,13 +3,13 @@
 use std::f32::consts::TAU;
 use std::sync::LazyLock;
 
-use pvtherm_model::Channel;
 use pvtherm_model::findings::FindingKind as Kind;
 use pvtherm_model::physics::sun::{Site, Sun};
 use pvtherm_model::time::{DAY, HOUR};
 use serde::{Deserialize, Serialize};
 
 use crate::judge::finding::Fault;
+use crate::judge::record::DayRecord;
 use crate::judge::record::daylight::{Daylight, FEWEST_DAYS, Profile, profile};
 use crate::judge::record::levels::is_sunny;
 use crate::judge::review::{Acceptance, AcceptanceDay, Check, Review};
@@ -53,7 +53,7 @@ impl Check for ClockShift {
             return;
         }
         let hours = &record.hours;
-        let today = examine(&mut review.recent.daylight, hours, record.irradiance, review.context.plant.site);
+        let today = examine(&mut review.recent.daylight, hours, record, review.context.plant.site);
         let is_shifted = today.is_some();
         if is_sunny(hours) && self.streak.confirms(is_shifted != review.is_open()) {
             review.begin_or_recover(today);
@@ -74,7 +74,8 @@ impl Check for ClockShift {
     }
 }
 
-fn examine(recent: &mut Daylight, hours: &[Hour], channel: Channel, site: Option<Site>) -> Option<Fault> {
+fn examine(recent: &mut Daylight, hours: &[Hour], record: &DayRecord, site: Option<Site>) -> Option<Fault> {
+    let channel = record.irradiance;
     let today = hours.first()?.time();
     if today - recent.remembered_at > SEASON {
         recent.sunny_days.clear();
@@ -84,7 +85,7 @@ fn examine(recent: &mut Daylight, hours: &[Hour], channel: Channel, site: Option
         let way = if shift > 0 { "later" } else { "earlier" };
         format!("Daylight comes about {} h {way} by this clock than on recent sunny days.", shift.abs())
     } else {
-        let lit = irradiance_at_night(hours, site.filter(|_| recent.trusts_site)?)?;
+        let lit = irradiance_at_night(&record.sensor_irradiance(), site.filter(|_| recent.trusts_site)?)?;
         format!(
             "{} reads {lit:.0} W/m² while the sun is below the horizon; check the clock and time zone.",
             channel.name()
@@ -157,12 +158,12 @@ fn move_of_twilight(hours: &[Hour], days: &[Profile], skylight: f32) -> f32 {
 }
 
 /// The irradiance of the first or last lit hour, if the sun is well down for all of it.
-fn irradiance_at_night(hours: &[Hour], site: Site) -> Option<f64> {
+fn irradiance_at_night(hours: &[(i64, f64)], site: Site) -> Option<f64> {
     let mut sun = Sun::new(site);
-    let mut lit = hours.iter().filter(|hour| hour.irradiance > LIT);
+    let mut lit = hours.iter().filter(|(_, irradiance)| *irradiance > LIT);
     let mut ends = [lit.next(), lit.next_back()].into_iter().flatten();
-    ends.find(|hour| [0, HOUR].iter().all(|part| sun.apparent_zenith(hour.time() + part) > WELL_DOWN))
-        .map(|hour| hour.irradiance)
+    let is_night = |time: i64, sun: &mut Sun| [0, HOUR].iter().all(|part| sun.apparent_zenith(time + part) > WELL_DOWN);
+    ends.find(|(time, _)| is_night(*time, &mut sun)).map(|(_, irradiance)| *irradiance)
 }
 
 #[cfg(test)]

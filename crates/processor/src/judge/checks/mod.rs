@@ -1,15 +1,29 @@
 //! The checks. Each module is named for what it detects, and has its own state and tests.
 
+pub(crate) mod beyond_sun;
 pub(crate) mod clock_shift;
+pub(crate) mod curtailment;
+pub(crate) mod dark_power;
+pub(crate) mod drift;
+pub(crate) mod excess_power;
 pub(crate) mod flat_air;
+pub(crate) mod frozen_hours;
+pub(crate) mod heated_air;
 pub(crate) mod impossible_values;
+pub(crate) mod large_residual;
+pub(crate) mod low_rise;
+pub(crate) mod meter_mismatch;
 pub(crate) mod model_deviation;
+pub(crate) mod night_offset;
 pub(crate) mod odd_probe;
 pub(crate) mod outage;
+pub(crate) mod overlapping_means;
 pub(crate) mod power_scale;
 pub(crate) mod sensor_deviation;
+pub(crate) mod shared_pyranometer;
 pub(crate) mod snow;
 pub(crate) mod stuck_or_silent;
+pub(crate) mod unusual_ratio;
 
 use serde::{Deserialize, Serialize};
 
@@ -35,13 +49,27 @@ macro_rules! checks {
 // one doubts. Stored state knows a check and its findings by the name on the left.
 checks! {
     stuck_or_silent: stuck_or_silent::StuckOrSilent,
+    frozen_hours: frozen_hours::FrozenHours,
     clock_shift: clock_shift::ClockShift,
+    overlapping_means: overlapping_means::OverlappingMeans,
+    meter_mismatch: meter_mismatch::MeterMismatch,
+    dark_power: dark_power::DarkPower,
+    beyond_sun: beyond_sun::BeyondSun,
+    shared_pyranometer: shared_pyranometer::SharedPyranometer,
     snow: snow::Snow,
     outage: outage::Outage,
     odd_probe: odd_probe::OddProbe,
     flat_air: flat_air::FlatAir,
+    heated_air: heated_air::HeatedAir,
+    night_offset: night_offset::NightOffset,
     impossible_values: impossible_values::ImpossibleValues,
+    curtailment: curtailment::Curtailment,
+    excess_power: excess_power::ExcessPower,
     power_scale: power_scale::PowerScale,
+    unusual_ratio: unusual_ratio::UnusualRatio,
     sensor_deviation: sensor_deviation::SensorDeviation,
     model_deviation: model_deviation::ModelDeviation,
+    low_rise: low_rise::LowRise,
+    large_residual: large_residual::LargeResidual,
+    drift: drift::Drift,
 }

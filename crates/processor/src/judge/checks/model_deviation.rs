@@ -2,6 +2,7 @@
 
 use pvtherm_model::Channel;
 use pvtherm_model::findings::FindingKind as Kind;
+use pvtherm_model::flags::Note;
 use serde::{Deserialize, Serialize};
 
 use crate::judge::finding::{Attribution, Fault};
@@ -13,6 +14,8 @@ use crate::judge::streak::{DAYS_AGAINST_MODEL, DeviationStreak};
 const LEAST_AIR_CHANGE: f64 = 6.0;
 const LEAST_IRRADIANCE_CHANGE: f64 = 0.28;
 const SCATTERS: f64 = 3.0;
+/// K. This only flags the day.
+const LEAST_AIR_CHANGE_IN_SUNSHINE: f64 = 4.0;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct ModelDeviation {
@@ -37,6 +40,12 @@ impl Check for ModelDeviation {
         // A module or a meter that can judge a sensor does it better.
         let has_sensor = record.is_trained && !record.sensed.is_empty();
         let has_meter = record.production.has_ratio();
+        // Some hours of wrong air move the day's temperature, though its mean air hardly changes.
+        let air = record.model.air;
+        let usual_air = if air.change.is_nan() { 0.0 } else { air.today - air.change };
+        let is_off_in_sunshine =
+            (record.model.air_in_sunshine - usual_air).abs() > LEAST_AIR_CHANGE_IN_SUNSHINE.max(SCATTERS * air.scatter);
+        review.note(Note::Suspect, is_off_in_sunshine && !has_sensor);
         let sensors = [
             (Channel::TempAir, record.model.air, LEAST_AIR_CHANGE, has_sensor),
             (record.irradiance, record.model.irradiance, LEAST_IRRADIANCE_CHANGE, has_meter || has_sensor),
@@ -51,6 +60,7 @@ impl Check for ModelDeviation {
                 Channel::TempAir => (&mut review.recent.air_against_model, &mut self.air),
                 _ => (&mut review.recent.irradiance_against_model, &mut self.irradiance),
             };
+            review.doubts.notes.note(Note::Suspect, channel == Channel::TempAir && is_off);
             if !is_off && !is_at_fault {
                 usual.remember(distance);
             }

@@ -80,11 +80,11 @@ fn leaning(channel: Channel, gap: f64, irradiance: f64, record: &DayRecord) -> f
 }
 
 fn fault(odd: &Odd, probes: &[Probe], record: &DayRecord) -> Option<Fault> {
-    let Probe { channel, column, is_outvoted } = probes.get(odd.place)?;
-    let name = channel.name();
+    let mut probe = probes.get(odd.place)?;
+    let Probe { channel, is_outvoted, .. } = probe;
     let found = |kind, evidence| Fault::new(kind, *channel, odd.first, evidence);
     if odd.is_missing {
-        return Some(found(Kind::Silent, format!("Column {column:?} of {name} has no value, while the others have.")));
+        return Some(found(Kind::Silent, format!("{} has no value, while the others have.", probe.subject())));
     }
     let is_odd_in =
         |time: i64| (0..32).contains(&((time - odd.first) / HOUR)) && odd.hours >> ((time - odd.first) / HOUR) & 1 == 1;
@@ -94,14 +94,13 @@ fn fault(odd: &Odd, probes: &[Probe], record: &DayRecord) -> Option<Fault> {
     if gap.abs() < CLEAR_GAP * least_probe_gap(*channel, irradiance)? {
         return None;
     }
-    let mut column = column;
     let mut attribution = if *is_outvoted { Attribution::Outvoted } else { Attribution::Certain };
     let mut doubt = String::new();
     if let [_, second] = probes.iter().filter(|probe| probe.channel == *channel).collect::<Vec<_>>()[..] {
         match leaning(*channel, gap, irradiance, record) {
             0.3.. => {}
             ..-0.3 => {
-                column = &second.column;
+                probe = second;
                 gap = -gap;
             }
             _ => {
@@ -121,7 +120,7 @@ fn fault(odd: &Odd, probes: &[Probe], record: &DayRecord) -> Option<Fault> {
     let unit = if kind == Kind::Scale { channel.unit() } else { "K" };
     let way = if gap > 0.0 { "above" } else { "below" };
     Some(
-        found(kind, format!("Column {column:?} of {name} reads {:.1} {unit} {way} the rest.{doubt}", gap.abs()))
+        found(kind, format!("{} reads {:.1} {unit} {way} the rest.{doubt}", probe.subject(), gap.abs()))
             .with(attribution),
     )
 }

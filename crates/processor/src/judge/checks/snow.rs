@@ -46,9 +46,15 @@ impl Check for Snow {
             .map(|hour| if hour.sensor.is_nan() { hour.temp_air } else { hour.temp_air.max(hour.sensor - THAW) });
         let coldest = warmer.fold(self.coldest.map_or(f64::NAN, |coldest| coldest.max(-2.0 * THAW) + THAW), f64::min);
         self.coldest = (!coldest.is_nan()).then_some(coldest);
-        let today = examine(record, review.context.day.start, coldest);
+        // The usual power for the irradiance is not known well while either is in doubt.
+        let is_in_doubt = |open: &Fault| {
+            open.channel == record.irradiance && open.kind.spoils_values(open.channel)
+                || open.kind == Kind::Underperformance
+        };
+        let is_rough = record.is_irradiance_rough || review.open.has(is_in_doubt);
+        let today = examine(record, review.context.day.start, coldest, is_rough);
         review.doubts.looks_like_snow = today.is_some();
-        let lies_on = today.is_none() && !record.is_irradiance_rough && is_partly_covered(record, coldest);
+        let lies_on = today.is_none() && !is_rough && is_partly_covered(record, coldest);
         let can_show_snow = record.production.shows_power() || sunlit(record).len() >= FEWEST_HOURS;
         // An array that was off before the frost is still off.
         let today = today.filter(|_| !review.open.has_kind(Kind::Outage) || !record.sensed.is_empty());
@@ -71,7 +77,7 @@ fn is_partly_covered(record: &DayRecord, coldest: f64) -> bool {
 }
 
 /// `coldest` is the lowest air of today and the days before.
-fn examine(record: &DayRecord, day_start: i64, coldest: f64) -> Option<Fault> {
+fn examine(record: &DayRecord, day_start: i64, coldest: f64, is_rough: bool) -> Option<Fault> {
     if coldest > FROST || coldest.is_nan() {
         return None;
     }
@@ -81,7 +87,7 @@ fn examine(record: &DayRecord, day_start: i64, coldest: f64) -> Option<Fault> {
         .map(|hour| hour.power / (hour.irradiance * production.normal_yield))
         .filter(|share| !share.is_nan())
         .collect();
-    let covered = if record.is_irradiance_rough { COVERED_IN_ROUGH_IRRADIANCE } else { COVERED };
+    let covered = if is_rough { COVERED_IN_ROUGH_IRRADIANCE } else { COVERED };
     let covered_hours = powers.iter().filter(|share| **share < covered).count();
     let power = median_of(powers.iter().copied());
     let hours = sunlit(record);

@@ -5,13 +5,19 @@ use pvtherm_model::statistics::{mean_of, median_of};
 
 use super::activity::Activities;
 use super::air_steps::AirSteps;
+use super::intervals::Intervals;
 use super::levels::DAYLIGHT;
 use super::model::ModelComparison;
 use super::odd_probes::OddProbes;
 use super::power::Production;
 use super::residuals::share_of_rise;
+use super::sky::SkyHours;
+use crate::aggregate::two_meters::TwoMeters;
 use crate::estimate::WeatherSources;
 use crate::learn::{Hour, IrradiationBySource, Spread};
+
+/// The share of a clear sky's irradiation from which a day will have had some clear hours.
+const NEARLY_CLEAR: f64 = 0.75;
 
 pub(crate) struct DayRecord {
     /// The channel of the temperature that it learns from.
@@ -29,6 +35,10 @@ pub(crate) struct DayRecord {
     pub activities: Activities,
     pub air_steps: AirSteps,
     pub odd_probes: OddProbes,
+    /// The start and the mean of each hour that has the site's own `ghi`.
+    pub horizontal: Vec<(i64, f64)>,
+    pub power_intervals: Intervals,
+    pub two_meters: Option<TwoMeters>,
     /// Every hour with an estimate, and those of them that have the sensor.
     pub hours: Vec<Hour>,
     pub sensed: Vec<Hour>,
@@ -90,6 +100,34 @@ impl DayRecord {
     /// The same, if the estimate is good enough to judge by.
     pub fn trained_share_of_rise(&self) -> f64 {
         if self.is_trained { self.share_of_rise() } else { f64::NAN }
+    }
+
+    /// The start and the mean of each hour of its usual irradiance sensor, as that sent it. Modelled irradiance has none.
+    pub fn sensor_irradiance(&self) -> Vec<(i64, f64)> {
+        match self.irradiance {
+            Channel::Modelled => Vec::new(),
+            _ if self.irradiance == Channel::Ghi || self.by_source.is_mostly_other() => self.horizontal.clone(),
+            _ if self.hours.is_empty() && !self.is_irradiance_rough => {
+                self.production.hours.iter().map(|hour| (hour.time, hour.irradiance)).collect()
+            }
+            _ => self.hours.iter().map(|hour| (hour.time(), hour.irradiance)).collect(),
+        }
+    }
+
+    /// Whether both are measured at the site. An assumed wind is the same in every hour.
+    pub fn has_own_air_and_wind(&self) -> bool {
+        let has_wind = self.hours.windows(2).any(|pair| pair[0].wind_speed != pair[1].wind_speed);
+        has_wind && !self.sources.has_modelled_air && !self.sources.has_modelled_wind
+    }
+
+    /// Whether modelled weather calls it a clear day, or nearly so.
+    pub fn is_modelled_as_clear(&self, sky: &SkyHours) -> bool {
+        self.model.irradiation > NEARLY_CLEAR * sky.clear_irradiation() && !sky.0.is_empty()
+    }
+
+    /// Whether its power can be compared with the irradiance hour by hour.
+    pub fn has_hourly_power(&self) -> bool {
+        !self.production.hours.is_empty() && !self.power_intervals.has_long_means
     }
 
     pub fn brightest_hour(&self) -> f64 {

@@ -21,7 +21,7 @@ pub(crate) struct Shift {
     pub first_seen: Option<i64>,
 }
 
-/// Irradiance by hour of the UTC day.
+/// Irradiance by hour of the UTC day, in whole W/m².
 pub(crate) type Profile = [f32; 24];
 
 #[derive(Clone, Debug)]
@@ -50,7 +50,9 @@ impl Default for Daylight {
 
 pub(crate) fn profile(hours: &[Hour]) -> Profile {
     let mut profile = [0.0; 24];
-    hours.iter().for_each(|hour| profile[(hour.time() / HOUR).rem_euclid(24) as usize] = hour.irradiance as f32);
+    hours
+        .iter()
+        .for_each(|hour| profile[(hour.time() / HOUR).rem_euclid(24) as usize] = hour.irradiance.round() as f32);
     profile
 }
 

@@ -12,7 +12,7 @@ use crate::learn::Hour;
 const REMEMBERED_DAYS: usize = 15;
 const FEWEST_DAYS: usize = 3;
 /// Below this irradiance (W/m²), inverters and reflection bend the ratio. A concentrator's also needs a high sun.
-const STEADY_IRRADIANCE: f64 = 200.0;
+pub(crate) const STEADY_IRRADIANCE: f64 = 200.0;
 const STEADY_DIRECT_IRRADIANCE: f64 = 500.0;
 const FEWEST_HOURS: usize = 3;
 /// Hours this near the usual peak may be clipped.
@@ -52,7 +52,10 @@ pub(crate) struct UsualYield {
 pub(crate) struct Production {
     pub hours: Vec<PowerHour>,
     /// Today's power for its light, in W per W/m² at 25 °C.
-    power_per_irradiance: f64,
+    pub power_per_irradiance: f64,
+    /// For each of `hours`, the share of its power at 25 °C that the module's temperature leaves.
+    pub heat_factors: Vec<f64>,
+    usual_peak: f64,
     /// What a working array makes: that of recent days, or else by its rating.
     pub normal_yield: f64,
     /// Today's over that of recent days, and how far its logarithm usually scatters.
@@ -116,23 +119,18 @@ impl PowerHours {
         let usual = if usual.0.len() >= FEWEST_DAYS { &usual.0[..] } else { &[] };
         let usual_yield = median_of(usual.iter().map(|day| day.power_per_irradiance.into()));
         let usual_peak = usual.iter().map(|day| f64::from(day.peak)).fold(f64::NAN, f64::max);
-        let ratio_of = |hour: &PowerHour| {
+        let heat_factor = |hour: &PowerHour| {
             let known = temperatures.iter().find(|other| other.time() == hour.time);
             let temperature = known
                 .map_or(25.0, |known| if known.residual().abs() < CREDIBLE { known.sensor } else { known.estimate });
-            hour.power
-                / flat_plate::power(
-                    hour.irradiance,
-                    temperature.clamp(TEMPERATURES[0], TEMPERATURES[1]),
-                    1000.0,
-                    gamma,
-                    25.0,
-                )
+            flat_plate::power(1000.0, temperature.clamp(TEMPERATURES[0], TEMPERATURES[1]), 1.0, gamma, 25.0)
         };
+        let heat_factors: Vec<f64> = hours.iter().map(heat_factor).collect();
         let yields: Vec<f64> = hours
             .iter()
-            .filter(|hour| hour.irradiance >= steady_irradiance && !CLIPPED.contains(&(hour.power / usual_peak)))
-            .map(ratio_of)
+            .zip(&heat_factors)
+            .filter(|(hour, _)| hour.irradiance >= steady_irradiance && !CLIPPED.contains(&(hour.power / usual_peak)))
+            .map(|(hour, factor)| hour.power / (hour.irradiance * factor))
             .collect();
         let power_per_irradiance = if yields.len() >= FEWEST_HOURS { median_of(yields) } else { f64::NAN };
         Production {
@@ -145,6 +143,8 @@ impl PowerHours {
             peak_ratio: hours.iter().map(|hour| hour.power).fold(f64::NAN, f64::max) / usual_peak,
             rise_scatter: robust_deviation(usual.iter().map(|day| f64::from(day.share_of_rise).ln())),
             gamma,
+            heat_factors,
+            usual_peak,
             hours,
         }
     }
@@ -183,6 +183,20 @@ impl Production {
     /// The hours in which any inverter would run.
     pub fn working_hours(&self) -> impl Iterator<Item = &PowerHour> + Clone {
         self.hours.iter().filter(|hour| hour.irradiance >= WORKING_IRRADIANCE)
+    }
+
+    /// Each hour, with its power over its irradiance at 25 °C.
+    pub fn yields(&self) -> impl Iterator<Item = (&PowerHour, f64)> + Clone {
+        self.hours.iter().zip(&self.heat_factors).map(|(hour, factor)| (hour, hour.power / (hour.irradiance * factor)))
+    }
+
+    pub fn may_be_clipped(&self, hour: &PowerHour) -> bool {
+        CLIPPED.contains(&(hour.power / self.usual_peak))
+    }
+
+    /// Wh.
+    pub fn energy(&self) -> f64 {
+        self.hours.iter().map(|hour| hour.power).sum()
     }
 
     /// Whether the day has the sunlight to show that the array works.

@@ -1,16 +1,21 @@
 //! Follows an array's samples through the day, and makes the day's record at its end.
 
+use std::ops::Range;
+
 use pvtherm_model::time::{HOUR, MAX_TIME};
 use pvtherm_model::{Array, Channel};
 
 use super::activity::Activities;
 use super::air_steps::AirSteps;
 use super::day::{DayRecord, Summary};
+use super::horizontal::HorizontalHours;
+use super::intervals::Intervals;
 use super::model::ModelPairs;
 use super::odd_probes::OddProbes;
 use super::power::PowerHours;
 use super::recent::RecentDays;
-use crate::align::{OddProbe, Samples};
+use crate::aggregate::days::Days;
+use crate::align::{Samples, View};
 use crate::estimate::Settings;
 use crate::learn::{HourRecorder, IrradiationBySource};
 
@@ -23,28 +28,31 @@ pub(crate) struct DayRecorder {
     pub power: PowerHours,
     pub model: ModelPairs,
     pub odd_probes: OddProbes,
+    pub horizontal: HorizontalHours,
+    pub power_intervals: Intervals,
 }
 
 impl DayRecorder {
-    pub fn observe<'a>(
-        &mut self,
-        samples: &Samples,
-        irradiance: Channel,
-        odd_probes: impl Iterator<Item = &'a OddProbe>,
-    ) {
+    /// `samples` are those of `span`.
+    pub fn observe(&mut self, samples: &Samples, array: &Array, view: View<'_>, span: &Range<i64>) {
+        let irradiance = array.irradiance();
         let of_sensors = samples.of_sensors(irradiance);
         self.activities.observe(&of_sensors);
         self.air_steps.observe(&of_sensors);
-        self.power.observe(&samples.columns, irradiance);
+        self.horizontal.observe(&of_sensors);
+        if array.irradiance_from_power {
+            self.power.observe(&samples.columns, irradiance);
+        }
+        view.sent(Channel::Power).points_in(span).for_each(|points| self.power_intervals.observe(points));
         self.model.observe(samples);
-        self.odd_probes.observe(samples.len(), odd_probes);
+        self.odd_probes.observe(samples.len(), view.odd_probes(span));
     }
 
     pub fn take_day(
         &mut self,
         array: &Array,
         sensor: Channel,
-        has_own_meter: bool,
+        days: &Days,
         settings: &Settings,
         recent: &RecentDays,
     ) -> DayRecord {
@@ -60,7 +68,7 @@ impl DayRecorder {
         DayRecord {
             sensed: hours.iter().filter(|hour| !hour.sensor.is_nan()).copied().collect(),
             moving: hours.iter().filter(|hour| hour.time() + HOUR <= moving_until).copied().collect(),
-            summary: Summary::new(&hours, &production, is_trained, has_own_meter),
+            summary: Summary::new(&hours, &production, is_trained, days.has_own_meter),
             hours,
             production,
             is_trained,
@@ -72,6 +80,9 @@ impl DayRecorder {
             by_source,
             had_stuck_wind: settings.faults.is_wind_stuck,
             errors,
+            horizontal: self.horizontal.take_day(),
+            power_intervals: std::mem::take(&mut self.power_intervals),
+            two_meters: days.two_meters,
             activities: self.activities.clone(),
             air_steps: self.air_steps.clone(),
             odd_probes: std::mem::take(&mut self.odd_probes),

@@ -1,15 +1,19 @@
 //! Measures of how a temperature sensor differs from the estimate, today and on recent days.
 
-use pvtherm_model::statistics::median_of;
+use pvtherm_model::statistics::{mean_of, median_of};
 
-use super::levels::{DAYLIGHT, NIGHT_LEVEL, is_sunny};
+use super::levels::{DAYLIGHT, SUNSHINE, is_sunny};
+use super::sky::SkyHours;
+use crate::estimate::calibration::Calibration;
 use crate::learn::Hour;
 
 const REMEMBERED_DAYS: usize = 30;
-const REMEMBERED_NIGHTS: usize = 90;
 /// Days of learning after which the estimate is trusted to show moderate faults.
 pub(crate) const TRAINED_DAYS: usize = 2;
-const FEWEST_DARK_HOURS: usize = 4;
+/// A logger that sends only in daylight has about this many.
+const FEWEST_DIM_HOURS: usize = 2;
+/// What a module is over the air without the sun (K), on a day that does not show it.
+const USUAL_OFFSET: f64 = -2.0;
 /// What an hour without daylight weighs in a misfit.
 const DIM_WEIGHT: f64 = 0.5;
 /// Values are °F if they are this far off (K), and converting them leaves no more than this share of it.
@@ -31,11 +35,35 @@ pub(crate) fn share_of_rise(hours: &[Hour]) -> f64 {
         / hours.iter().map(|hour| rise(hour).powi(2)).sum::<f64>()
 }
 
+/// How far (K) the sensor is over the air without the sun. It needs nothing learned.
+///
+/// It goes by the hours without daylight, or for a logger that has none by its dimmest. What the sun adds in those hours
+/// follows from the day's sunshine, or else from `start`, the array's starting model.
+pub(crate) fn offset_from_air(hours: &[Hour], start: &Calibration) -> f64 {
+    let (mut dim, sunny): (Vec<&Hour>, Vec<&Hour>) = hours.iter().partition(|hour| hour.irradiance < SUNSHINE);
+    dim.sort_by(|a, b| a.irradiance.total_cmp(&b.irradiance));
+    let count = dim.partition_point(|hour| hour.irradiance < DAYLIGHT).max(FEWEST_DIM_HOURS);
+    let Some(dim) = dim.get(..count) else { return f64::NAN };
+    let expected = |hour: &&Hour| hour.irradiance * start.rise_per_watt(hour.wind_speed);
+    let seen = |hour: &&Hour| hour.sensor - hour.temp_air;
+    let gain = |rise: &dyn Fn(&&Hour) -> f64| mean_of(sunny.iter().map(rise)) - mean_of(dim.iter().map(rise));
+    let share = if is_sunny(hours) { gain(&seen) / gain(&expected) } else { 1.0 };
+    median_of(dim.iter().map(|hour| seen(hour) - share * expected(hour)))
+}
+
+/// How far the sun warms the sensor, as a share of how far it does by `start`. NaN without hours of high sun.
+pub(crate) fn rise_over_start(hours: &[Hour], start: &Calibration, sky: &SkyHours) -> f64 {
+    let offset = Some(offset_from_air(hours, start)).filter(|offset| !offset.is_nan()).unwrap_or(USUAL_OFFSET);
+    let sunlit: Vec<Hour> =
+        hours.iter().filter(|hour| hour.irradiance >= SUNSHINE && !sky.is_sun_low(hour.time())).copied().collect();
+    let share =
+        |hour: &Hour| (hour.sensor - hour.temp_air - offset) / (hour.irradiance * start.rise_per_watt(hour.wind_speed));
+    if is_sunny(&sunlit) { median_of(sunlit.iter().map(share)) } else { f64::NAN }
+}
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct RecentResiduals {
     pub days: Vec<UsualResidual>,
-    /// For recent nights: sensor minus air. Calibration follows a slow drift, but this does not.
-    pub nights: Vec<f32>,
     /// Set from an acceptance until calibration has caught up with it.
     pub is_relearning: bool,
 }
@@ -78,15 +106,6 @@ impl RecentResiduals {
                 misfit: misfit(hours, Hour::residual) as f32,
             });
             self.days.drain(..self.days.len().saturating_sub(REMEMBERED_DAYS));
-        }
-    }
-
-    pub fn note_night(&mut self, hours: &[Hour]) {
-        let dark: Vec<f64> =
-            hours.iter().filter(|hour| hour.irradiance < NIGHT_LEVEL).map(|hour| hour.sensor - hour.temp_air).collect();
-        if dark.len() >= FEWEST_DARK_HOURS {
-            self.nights.push(median_of(dark) as f32);
-            self.nights.drain(..self.nights.len().saturating_sub(REMEMBERED_NIGHTS));
         }
     }
 }

@@ -31,3 +31,22 @@ fn what_was_learned_outlasts_the_sensor() {
     let without = hot_roof(20).on(10..20, |values| values.module = f64::NAN).run();
     assert!((without.day(19).temp_weighted - with_sensor.day(19).temp_weighted).abs() < 1.0);
 }
+
+#[test]
+fn the_starting_model_is_used_while_it_does_better_on_unseen_days() {
+    // A first day under something that keeps the heat in, and then sound ones.
+    let results =
+        Scenario::of_days(4).always(|values| values.scale_rise(0.9)).on(0..1, |values| values.scale_rise(2.2)).run();
+    assert!(results.day(1).temp_mae > 8.0 && results.day(2).temp_mae < 2.0);
+    assert!(results.0.coefficients.iter().any(|set| set.origin.starts_with("starting values, as those learned")));
+}
+
+#[test]
+fn the_interval_widens_as_the_calibration_ages() {
+    let results = hot_roof(120).on(14..120, |values| values.module = f64::NAN).run();
+    let width_at_noon = |day: usize| {
+        let hour = &results.0.hourly[24 * day + 12];
+        hour.temp_estimate_high - hour.temp_estimate_low
+    };
+    assert!(width_at_noon(20) < 3.0 && width_at_noon(50) > 2.5 && width_at_noon(119) > 4.5);
+}

@@ -10,6 +10,7 @@ use crate::aggregate::day_totals::{DaySample, Heat, Likeness, Totals, UncountedT
 use crate::aggregate::days::Days;
 use crate::aggregate::hour_means::{OpenHour, Sample, Values};
 use crate::aggregate::hours::{Hours, Slow};
+use crate::aggregate::two_meters::TwoMeters;
 use crate::align::origin::{Origin, Origins};
 
 #[derive(Serialize, Deserialize)]
@@ -114,6 +115,8 @@ struct StoredTotals {
 #[derive(Serialize, Deserialize)]
 #[serde(remote = "Days")]
 struct StoredDays {
+    #[serde(default)]
+    two_meters: Option<TwoMeters>,
     totals: Totals,
     carried: Option<DaySample>,
     integrated_until: i64,
@@ -178,7 +181,19 @@ struct StoredHours {
     closed: Vec<OpenHour>,
 }
 
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "TwoMeters")]
+struct StoredTwoMeters {
+    by_counter: f64,
+    by_power: f64,
+    irradiation: f64,
+    gap_with_irradiance: f64,
+    gap_with_temperature: f64,
+    gap_with_estimate: f64,
+}
+
 stored_as! {
+    TwoMeters => StoredTwoMeters,
     ClosedDay => StoredClosedDay,
     DaySample => StoredDaySample,
     Heat => StoredHeat,

@@ -47,6 +47,10 @@ struct StoredCalibration {
     margins: Margins,
     hours: usize,
     lender: Option<ArrayId>,
+    #[serde(default)]
+    lender_sources: WeatherSources,
+    #[serde(default)]
+    keeps_starting_model: bool,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -90,6 +94,10 @@ struct StoredIrradianceFromPower {
     today: YieldSums,
     recent: YieldSums,
     level: Level,
+    dark_power_since: Option<i64>,
+    stored_energy_at: Option<i64>,
+    fitted_at: Option<i64>,
+    dropped_at: Option<i64>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -107,6 +115,7 @@ struct StoredActiveFaults {
     wrong_channels: u64,
     trusts: Trusts,
     is_wind_stuck: bool,
+    is_power_unlike_irradiance: bool,
 }
 
 #[derive(Serialize, Deserialize)]

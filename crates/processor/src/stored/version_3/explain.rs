@@ -57,6 +57,10 @@ struct StoredTally {
     lit_samples: u64,
     implausible: Option<Implausible>,
     course: PeakPowers,
+    #[serde(skip_serializing_if = "is_zero")]
+    voc_samples: u64,
+    #[serde(skip_serializing_if = "is_zero")]
+    voc_misfits: u64,
 }
 
 fn is_zero(count: &u64) -> bool {

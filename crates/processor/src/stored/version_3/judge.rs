@@ -4,14 +4,17 @@ use pvtherm_model::findings::FindingKind as Kind;
 use pvtherm_model::ids::Label;
 use pvtherm_model::time::Day;
 use pvtherm_model::{Channel, SourceId};
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
 
+use crate::estimate::calibration::Calibration;
 use crate::judge::checks::Checks;
-use crate::judge::finding::{Attribution, Fault, Finding, Usable};
+use crate::judge::finding::{Attribution, Fault, Finding, Unconfirmed, Usable};
 use crate::judge::open_findings::OpenFindings;
 use crate::judge::record::activity::{Activities, Activity};
 use crate::judge::record::air_steps::AirSteps;
 use crate::judge::record::daylight::{Daylight, Profile, Shift};
+use crate::judge::record::horizontal::{HorizontalHour, HorizontalHours};
+use crate::judge::record::intervals::Intervals;
 use crate::judge::record::model::{ModelPairs, Pairs, UsualDistances};
 use crate::judge::record::odd_probes::{Odd, OddProbes};
 use crate::judge::record::power::{PowerHour, PowerHours, UsualYield, UsualYields};
@@ -32,6 +35,7 @@ enum StoredAttribution {
     Off(f64),
     Shared,
     Outvoted,
+    Steady,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -59,6 +63,7 @@ struct StoredFinding {
     fault: Fault,
     detected: i64,
     check: Label,
+    latest_evidence: Option<String>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -96,6 +101,7 @@ struct StoredShift {
 #[derive(Serialize, Deserialize)]
 #[serde(remote = "Daylight")]
 struct StoredDaylight {
+    #[serde(serialize_with = "as_whole_numbers")]
     sunny_days: Vec<Profile>,
     remembered_at: i64,
     shift: Shift,
@@ -122,6 +128,9 @@ struct StoredUsualDistances(Vec<f32>);
 struct StoredModelPairs {
     air: Pairs,
     irradiance: Pairs,
+    air_in_sunshine: Pairs,
+    air_in_darkness: Pairs,
+    irradiation: f64,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -181,6 +190,8 @@ struct StoredDayRecorder {
     power: PowerHours,
     model: ModelPairs,
     odd_probes: OddProbes,
+    horizontal: HorizontalHours,
+    power_intervals: Intervals,
 }
 
 #[derive(Deserialize)]
@@ -195,7 +206,6 @@ struct StoredUsualResidual {
 #[serde(remote = "RecentResiduals")]
 struct StoredRecentResiduals {
     days: Vec<UsualResidual>,
-    nights: Vec<f32>,
     is_relearning: bool,
 }
 
@@ -210,6 +220,8 @@ struct StoredReviewState {
     held: Vec<Hour>,
     is_unphysical: bool,
     accepted: Option<Day>,
+    unconfirmed: Vec<Unconfirmed>,
+    sound_calibration: Option<Calibration>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -223,12 +235,50 @@ struct StoredDeviationStreak {
     changes: Vec<f64>,
 }
 
+#[derive(Deserialize)]
+#[serde(remote = "HorizontalHour")]
+struct StoredHorizontalHour {
+    time: i64,
+    count: f64,
+    sum: f64,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "HorizontalHours")]
+struct StoredHorizontalHours(Vec<HorizontalHour>);
+
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "Intervals")]
+struct StoredIntervals {
+    means: u32,
+    overlapped: u32,
+    interval: i64,
+    step: i64,
+    has_long_means: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "Unconfirmed")]
+struct StoredUnconfirmed {
+    channel: Channel,
+    start: i64,
+}
+
+/// They take half the room, and read back as the same floats.
+fn as_whole_numbers<S: Serializer>(days: &[Profile], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_seq(days.iter().map(|day| day.map(|irradiance| irradiance.round() as u32)))
+}
+
 stored_as_list! {
+    HorizontalHour => StoredHorizontalHour(time, count, sum),
     PowerHour => StoredPowerHour(time, count, irradiance, power),
     UsualResidual => StoredUsualResidual(residual, misfit),
 }
 
 stored_as! {
+    HorizontalHours => StoredHorizontalHours,
+    Intervals => StoredIntervals,
+    Unconfirmed => StoredUnconfirmed,
     Attribution => StoredAttribution,
     Usable => StoredUsable,
     Fault => StoredFault,

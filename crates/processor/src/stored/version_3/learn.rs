@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::estimate::calibration::Calibration;
 use crate::estimate::weather::WeatherSources;
 use crate::learn::Hour;
 use crate::learn::history::History;
@@ -70,6 +71,10 @@ struct StoredTraining {
     held_errors: Spread,
     sample_errors: Spread,
     hour_errors: Spread,
+    error_of_fit: f64,
+    error_of_start: f64,
+    unused_fit: Option<Calibration>,
+    idle_days: u16,
 }
 
 stored_as! {

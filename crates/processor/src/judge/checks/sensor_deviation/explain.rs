@@ -6,7 +6,7 @@ use pvtherm_model::physics::only_if;
 use pvtherm_model::statistics::{median_of, robust_deviation};
 
 use crate::judge::finding::{Attribution, Fault};
-use crate::judge::record::levels::{DAYLIGHT, NIGHT_LEVEL, SUNSHINE};
+use crate::judge::record::levels::{DAYLIGHT, SUNSHINE};
 use crate::judge::record::residuals::{
     RecentResiduals, TRAINED_DAYS, fits_fahrenheit, in_daylight, misfit, share_of_rise,
 };
@@ -14,12 +14,6 @@ use crate::learn::Hour;
 
 /// Fewer hours show no fault but °F.
 pub(super) const FEWEST_HOURS: usize = 4;
-/// The change (K) in the night's difference from air that counts as drift.
-const DRIFT: f64 = 3.5;
-/// Drift is the latest nights against the earliest, once there are enough for some to lie between.
-const LATEST_NIGHTS: usize = 7;
-const EARLIEST_NIGHTS: usize = 14;
-const FEWEST_NIGHTS: usize = 28;
 /// Before any learning, a sensor is detached only below this share of the expected rise, and this far short (K).
 const PLAINLY_DETACHED_SHARE: f64 = 0.2;
 const PLAINLY_DETACHED_SHORTFALL: f64 = 8.0;
@@ -95,10 +89,7 @@ pub(super) fn examine(
     if recent.is_relearning && recent.days.len() < TRAINED_DAYS {
         return None;
     }
-    let subtle = || {
-        (hours.len() >= FEWEST_HOURS)
-            .then(|| explain(recent, hours, irradiance, strictness).or_else(|| drift(recent, hours)))
-    };
+    let subtle = || (hours.len() >= FEWEST_HOURS).then(|| explain(recent, hours, irradiance, strictness));
     let (kind, evidence) = fahrenheit(hours).or_else(|| subtle().flatten())?;
     let start = hours[0].time();
     if kind == Kind::Scale {
@@ -138,8 +129,8 @@ fn explain(
     // The first day's residual is that of the starting values.
     let days = &recent.days[1..];
     let deviation = robust_deviation(days.iter().map(|day| f64::from(day.residual)));
-    let threshold = strictness * (DEVIATIONS * deviation).clamp(LEAST_THRESHOLD, MOST_THRESHOLD);
     let usual = median_of(days.iter().map(|day| f64::from(day.misfit)));
+    let threshold = strictness * (DEVIATIONS * deviation).clamp(LEAST_THRESHOLD, MOST_THRESHOLD);
 
     let mut candidates = Vec::new();
     let offset = median_of(hours.iter().map(Hour::residual));
@@ -172,19 +163,4 @@ fn explain(
     }
     let best = candidates.into_iter().min_by(|a, b| a.left.total_cmp(&b.left))?;
     (best.left < BEST_LEFT / strictness * unexplained).then_some((best.kind, best.evidence))
-}
-
-fn drift(recent: &RecentResiduals, hours: &[Hour]) -> Option<(Kind, String)> {
-    if recent.nights.len() < FEWEST_NIGHTS {
-        return None;
-    }
-    let level = |nights: &[f32]| median_of(nights.iter().map(|night| f64::from(*night)));
-    let before = level(&recent.nights[..EARLIEST_NIGHTS]);
-    let moved = level(&recent.nights[recent.nights.len() - LATEST_NIGHTS..]) - before;
-    let tonight =
-        median_of(hours.iter().filter(|hour| hour.irradiance < NIGHT_LEVEL).map(|hour| hour.sensor - hour.temp_air))
-            - before;
-    let evidence =
-        || format!("has drifted by {moved:+.1} K against the air at night over {} days.", recent.nights.len());
-    (moved.abs() >= DRIFT && tonight * moved.signum() >= DRIFT / 2.0).then(|| (Kind::Offset, evidence()))
 }

@@ -11,7 +11,7 @@ use self::explain::{FEWEST_HOURS, IrradianceEvidence, examine};
 use crate::align::Origin;
 use crate::judge::attribution;
 use crate::judge::finding::Fault;
-use crate::judge::record::levels::is_sunny;
+use crate::judge::record::levels::{SUNSHINE, is_sunny};
 use crate::judge::review::{Acceptance, AcceptanceDay, Check, Review};
 use crate::judge::streak::{CONFIRMING_DAYS, Streak};
 use crate::learn::Hour;
@@ -24,6 +24,9 @@ const OUTAGE_STRICTNESS: f64 = 1.6;
 const MODEL_STRICTNESS: f64 = 1.8;
 /// Without power to refine it, a model can take overcast days for clear ones.
 const MODELLED_IRRADIANCE_STRICTNESS: f64 = 2.6;
+
+/// Data that holds only sunshine cannot tell a sensor's offset from the estimate's own error.
+const SUNSHINE_ONLY_STRICTNESS: f64 = 2.6;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct SensorDeviation {
@@ -44,6 +47,7 @@ fn strictness(review: &Review<'_>) -> f64 {
     match () {
         () if sources.irradiance == Origin::Modelled => MODELLED_IRRADIANCE_STRICTNESS,
         () if sources.irradiance.rests_on_model() || sources.has_modelled_air => MODEL_STRICTNESS,
+        () if review.record.sensed.iter().all(|hour| hour.irradiance >= SUNSHINE) => SUNSHINE_ONLY_STRICTNESS,
         () if review.open.has_kind(Kind::Outage) => OUTAGE_STRICTNESS,
         () => 1.0,
     }
@@ -63,11 +67,13 @@ impl SensorDeviation {
     fn judge(&mut self, review: &mut Review<'_>) {
         let record = review.record;
         let hours = &record.sensed;
-        review.recent.residuals.note_night(hours);
         let today = examine_hours(review, hours, ONE_DAY_STRICTNESS);
         let is_weather_at_fault = review.has_own(|open| open.channel != record.sensor);
         if let Some(today) = today.as_ref().filter(|today| today.channel != record.sensor || !is_weather_at_fault) {
             review.suspect(today.channel);
+        }
+        if let Some(today) = &today {
+            review.open.update(today);
         }
         // Nothing else looks like °F, so it needs no second day.
         if let Some(fault) = today.clone().filter(|today| today.kind == Kind::Unit) {

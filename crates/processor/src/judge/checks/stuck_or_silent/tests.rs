@@ -20,3 +20,9 @@ fn a_calm_day_and_a_short_gap_are_no_fault() {
     let calm = Scenario::of_days(14).on(8..9, |values| values.wind = 0.0);
     assert_eq!(calm.on(11..12, |values| values.module = f64::NAN).run().findings(), NOTHING);
 }
+
+#[test]
+fn the_last_row_of_a_finding_tells_its_whole_length() {
+    let results = Scenario::of_days(14).on(4..11, |values| values.module = 31.5).run();
+    assert!(results.evidence(0).ends_with("for 23 hours.") && results.evidence(1).ends_with("for 167 hours."));
+}
