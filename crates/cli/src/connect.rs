@@ -89,9 +89,10 @@ pub fn check(fleet: &Fleet, paths: &[PathBuf], rows: usize) -> Result<()> {
             );
             print(first_rows(&title, &input.first_readings, rows).to_terminal() + &ranges(survey).to_terminal())?;
         }
-        show_troubles(input);
     }
+    show_troubles(&account.inputs);
     print("\n")?;
     explain::show(fleet, &summary.explanations, usize::MAX)?;
+    crate::findings::show(fleet, &summary)?;
     Ok(account.verdict()?)
 }

@@ -5,7 +5,7 @@ use std::fmt::Write;
 
 use anyhow::Result;
 use pvtherm_model::Fleet;
-use pvtherm_processor::explain::Explanation;
+use pvtherm_processor::explain::{Explanation, warnings};
 
 use crate::terminal::{print, warn};
 
@@ -38,10 +38,6 @@ pub fn show(fleet: &Fleet, explanations: &[Explanation], most_arrays: usize) -> 
         )?;
     }
     print(text + "\n")?;
-    for Explanation { plant, array, causes, .. } in explanations {
-        for cause in causes.iter().filter(|cause| cause.is_warning) {
-            warn(format!("{plant}/{array}: {}", cause.text));
-        }
-    }
+    warnings(explanations).into_iter().for_each(warn);
     Ok(())
 }

@@ -6,6 +6,7 @@ mod connect;
 mod explain;
 mod fetcher;
 mod files;
+mod findings;
 mod fleet;
 mod follow;
 mod history;

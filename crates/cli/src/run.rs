@@ -11,7 +11,7 @@ use pvtherm_report::sheet::Sheet;
 use serde_json::Value;
 
 use crate::terminal::{Bars, print, show_troubles};
-use crate::{arguments, explain, files};
+use crate::{arguments, explain, files, findings};
 
 /// A large fleet's table shows only its worst plants.
 const MOST_PLANTS_SHOWN: usize = 50;
@@ -21,13 +21,14 @@ pub fn run(fleet: &Fleet, arguments: &arguments::Run) -> Result<()> {
     let options = RunOptions { out: &arguments.out, replace: arguments.replace, now: pvtherm_bus::now() };
     let Ran { account, summary, earlier_readings, files } =
         pvtherm_engine::run(fleet, &inputs, &options, &Bars::default())?;
-    account.inputs.iter().for_each(show_troubles);
+    show_troubles(&account.inputs);
     let Some(summary) = summary else {
         eprintln!("note: {} is left as it was", arguments.out.display());
         return Ok(account.verdict()?);
     };
 
     explain::show(fleet, &summary.explanations, MOST_PLANTS_SHOWN)?;
+    findings::show(fleet, &summary)?;
     let mut text = score_tables(&summary.scores);
     writeln!(
         text,

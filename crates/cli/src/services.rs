@@ -138,7 +138,7 @@ fn send_files(service: &Service, outlet: &Outlet, paths: &[std::path::PathBuf]) 
         0,
         &Bars::default(),
     )?;
-    account.inputs.iter().for_each(show_troubles);
+    show_troubles(&account.inputs);
     outlet.deliver_spool(service, &spool)?;
     tracing::info!(rows = account.rows(), rejected = account.rejected(), "Kafka has the files");
     Ok(account.verdict()?)

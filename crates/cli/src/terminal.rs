@@ -7,6 +7,7 @@ use anyhow::Result;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use pvtherm_engine::{InputAccount, Progress, Stage};
 use pvtherm_model::config::ConfigError;
+use pvtherm_model::grouping::once_for_many;
 
 /// An error in how pvtherm was called or configured, which exits with 2.
 pub fn usage(message: impl Into<String>) -> anyhow::Error {
@@ -44,11 +45,15 @@ pub fn warn(text: impl std::fmt::Display) {
     if tracing::dispatcher::has_been_set() { tracing::warn!("{text}") } else { tell(format!("warning: {text}")) }
 }
 
-/// Tells one input's troubles on standard error.
-pub fn show_troubles(InputAccount { name, outcome, error, .. }: &InputAccount) {
-    for warning in &outcome.warnings {
-        warn(format!("{name}: {warning}"));
-    }
+/// Tells the inputs' troubles on standard error.
+pub fn show_troubles(inputs: &[InputAccount]) {
+    let warnings =
+        inputs.iter().flat_map(|input| input.outcome.warnings.iter().map(|text| (input.name.clone(), text.as_str())));
+    once_for_many(warnings).into_iter().for_each(warn);
+    inputs.iter().for_each(show_rejects);
+}
+
+fn show_rejects(InputAccount { name, outcome, error, .. }: &InputAccount) {
     if outcome.rejected > 0 {
         tell(format!("{name}: {} of {} rows rejected", outcome.rejected, outcome.rows));
         for reject in &outcome.first_rejects {

@@ -40,3 +40,4 @@ pub use self::run::{Ran, RunOptions, run};
 pub use self::spooling::spool_inputs;
 pub use self::summary::Summary;
 pub use self::weather::{Fetched, WeatherOptions, WeatherTarget, fetch_weather};
+pub use pvtherm_processor::explain::warnings;

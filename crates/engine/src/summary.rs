@@ -3,10 +3,14 @@
 use std::collections::BTreeMap;
 
 use pvtherm_model::PlantId;
+use pvtherm_model::flags::Note;
 use pvtherm_model::scores::{Scores, add_by_plant};
-use pvtherm_model::tables::Tables;
+use pvtherm_model::tables::{Event, Tables};
 use pvtherm_processor::Counts;
 use pvtherm_processor::explain::Explanation;
+
+const SERIOUS_NOTES: [Note; 6] =
+    [Note::Implausible, Note::Suspect, Note::Unconfirmed, Note::Curtailed, Note::Outage, Note::Snow];
 
 #[derive(Debug, Default)]
 pub struct Summary {
@@ -14,11 +18,21 @@ pub struct Summary {
     pub scores: BTreeMap<PlantId, Scores>,
     /// For every array of each plant that had readings.
     pub explanations: Vec<Explanation>,
+    /// Every row of `events`.
+    pub events: Vec<Event>,
+    /// For each flag that puts a day's figures in doubt, the number of days of arrays that have it.
+    pub flagged_days: BTreeMap<&'static str, u64>,
 }
 
 impl Summary {
     pub(crate) fn add_rows(&mut self, tables: &Tables) {
         add_by_plant(&mut self.scores, tables);
+        self.events.extend(tables.events.iter().cloned());
+        for day in &tables.daily {
+            for note in SERIOUS_NOTES.into_iter().filter(|note| day.all_flags().has(*note)) {
+                *self.flagged_days.entry(note.name()).or_default() += 1;
+            }
+        }
     }
 
     /// `other` is of other plants.
@@ -26,5 +40,9 @@ impl Summary {
         self.counts += other.counts;
         self.scores.extend(other.scores);
         self.explanations.extend(other.explanations);
+        self.events.extend(other.events);
+        for (flag, days) in other.flagged_days {
+            *self.flagged_days.entry(flag).or_default() += days;
+        }
     }
 }

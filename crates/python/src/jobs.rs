@@ -140,13 +140,10 @@ fn tell(python: Python<'_>, account: &Account, summary: Option<&Summary>) -> PyR
     }
     account.verdict().map_err(raised)?;
     warn(python, account.inputs.iter().flat_map(troubles))?;
+    warn(python, summary.iter().flat_map(|summary| pvtherm_engine::warnings(&summary.explanations)))?;
     let mut text = String::new();
     for each in summary.iter().flat_map(|summary| &summary.explanations) {
         let name = format!("{}/{}", each.plant, each.array);
-        warn(
-            python,
-            each.causes.iter().filter(|cause| cause.is_warning).map(|cause| format!("{name}: {}", cause.text)),
-        )?;
         text += &format!("{name}: {}\n  gives {}\n", each.inputs_in_words(), each.results);
         text.extend(each.causes.iter().map(|cause| format!("  {}\n", cause.text)));
     }

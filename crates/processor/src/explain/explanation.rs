@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use pvtherm_model::grouping::once_for_many;
 use pvtherm_model::time::{HOUR, MINUTE, SECOND};
 use pvtherm_model::{ArrayId, Channel, PlantId};
 use serde::{Deserialize, Serialize};
@@ -100,4 +101,12 @@ impl Explanation {
         }
         self.inputs.iter().map(Found::to_string).collect::<Vec<_>>().join(", ")
     }
+}
+
+/// A line for each warning. One that holds for several arrays is given once.
+pub fn warnings(explanations: &[Explanation]) -> Vec<String> {
+    once_for_many(explanations.iter().flat_map(|Explanation { plant, array, causes, .. }| {
+        let warnings = causes.iter().filter(|cause| cause.is_warning);
+        warnings.map(move |cause| (format!("{plant}/{array}"), cause.text.as_str()))
+    }))
 }

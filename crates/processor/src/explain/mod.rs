@@ -7,5 +7,5 @@ pub(crate) mod tally;
 mod weather;
 
 pub(crate) use self::causes::explain;
-pub use self::explanation::{Cause, Explanation, Found, Results};
+pub use self::explanation::{Cause, Explanation, Found, Results, warnings};
 pub(crate) use self::tally::Tally;
