@@ -24,6 +24,7 @@ tests:
       - { series: 'pvtherm_sensor_findings{plant="a",kind="stuck",channel="wind_speed"}', values: _x30 1x100 }
       - { series: 'pvtherm_sensor_findings{plant="b",kind="outage",channel="power"}', values: _x30 1x100 }
       - { series: 'pvtherm_sensor_findings{plant="c",kind="snow",channel="power"}', values: _x30 1x100 }
+      - { series: 'pvtherm_sensor_findings{plant="d",kind="underperformance",channel="power"}', values: _x30 1x100 }
     alert_rule_test:
       - { alertname: PvthermOutage, eval_time: 25m, exp_alerts: [] }
       - { alertname: PvthermSnow, eval_time: 25m, exp_alerts: [] }
@@ -34,6 +35,14 @@ tests:
             exp_annotations:
               summary: "An array of b makes no power in sunlight"
               runbook: docs/runbook.md#pvthermoutage
+      - { alertname: PvthermUnderperformance, eval_time: 25m, exp_alerts: [] }
+      - alertname: PvthermUnderperformance
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: warning, plant: d }
+            exp_annotations:
+              summary: "An array of d makes less than it should"
+              runbook: docs/runbook.md#pvthermunderperformance
       - alertname: PvthermSnow
         eval_time: 1h
         exp_alerts:

@@ -11,7 +11,7 @@ groups:
           summary: "The temperature estimate of {{ $labels.plant }} is off by more than 5 K"
           runbook: docs/runbook.md#pvthermmodelerrorhigh
       - alert: PvthermSensorFinding
-        expr: max by (plant, kind, channel) (pvtherm_sensor_findings{kind!~"snow|outage"}) > 0
+        expr: max by (plant, kind, channel) (pvtherm_sensor_findings{kind!~"snow|outage|underperformance"}) > 0
         for: 10m
         labels: { severity: warning }
         annotations:
@@ -24,6 +24,13 @@ groups:
         annotations:
           summary: "An array of {{ $labels.plant }} makes no power in sunlight"
           runbook: docs/runbook.md#pvthermoutage
+      - alert: PvthermUnderperformance
+        expr: max by (plant) (pvtherm_sensor_findings{kind="underperformance"}) > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "An array of {{ $labels.plant }} makes less than it should"
+          runbook: docs/runbook.md#pvthermunderperformance
       - alert: PvthermSnow
         expr: max by (plant) (pvtherm_sensor_findings{kind="snow"}) > 0
         for: 10m
