@@ -10,6 +10,7 @@ from typing import Any
 
 import equipment
 import findings
+import silent
 from harness import ROOT, pvtherm, sql, stored
 
 DATA = ROOT.parent / "shared/data"
@@ -18,7 +19,7 @@ FIELD_FOLDERS = ["devon", "golden", "st-petersburg"]
 FOLDERS = ["bolzano", "captest", "gurgaon", "madrid-cpv", "minute-week", "nrel-rsf2", "sandia", "tucson-dni"]
 FLAT = ["bolzano", "gurgaon", "minute-week", "captest", "nrel-rsf2"]
 ZONES = {"gurgaon": 19800, "bolzano": 3600, "golden": -25200, "devon": 0}
-DATES, OTHER_DATES, SEED = 40, 20, 1
+DATES, OTHER_DATES, WINDOWS, SEED = 40, 20, 5, 1
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
@@ -139,6 +140,72 @@ def lost_heat_sink(work: Path) -> str:
     return table(["Plant", "Linear, the paper's", "`temp_cell_estimate`", "Furthest under the air", "Inside the 90 % interval (%)"], rows)
 
 
+def silent_errors(out: Path, work: Path) -> str:
+    cases, marked = silent.silent_errors(out, work, WINDOWS, SEED)
+
+    def counts(days: list[tuple[int, int]]) -> tuple[int, int, int, int]:
+        wrong = [(wrong, untold) for wrong, untold in days if wrong]
+        silent_cases = sum(untold > 2 or untold == wrong for wrong, untold in wrong)
+        return len(wrong), silent_cases, sum(wrong for wrong, _ in days), sum(untold for _, untold in days)
+
+    every = counts([case for days in cases.values() for case in days])
+    rows = [*[(name, *counts(days)) for name, days in cases.items()], ("All", *every)]
+    rates = (
+        f"{100 * every[1] / every[0]:.1f} % of the cases are silent, and {100 * every[3] / every[2]:.1f} % of the wrong days are untold."
+    )
+    marks = f"Without any corruption, {100 * marked:.1f} % of the days have a flag other than `incomplete`, `snow` or `outage`."
+    return (
+        f"{table(['Corruption', 'Cases with a wrong day', 'Silent cases', 'Wrong days', 'Untold days'], rows)}\n\nIn all, {rates}\n{marks}"
+    )
+
+
+def smallest_drifts(out: Path, work: Path) -> str:
+    found = silent.found_drifts(out, work, WINDOWS, SEED)
+    rows = [(kind, *[f"{size} {unit}: {found[kind, size]}" for size in sizes]) for kind, (_, sizes, unit) in silent.DRIFTS.items()]
+    return table(["Drift", f"Found, of {WINDOWS * len(silent.PLANTS)}", "", "", "", ""], rows)
+
+
+def borrowed_sensor(out: Path, work: Path) -> str:
+    """A sensor for two weeks, at each of four dates, and then a year without."""
+    rows = []
+    for name, year in [("bolzano", 2013), ("golden", 2012), ("devon", 2018)]:
+        fleet, trials = "", []
+        for month in [3, 6, 9, 12]:
+            start = f"'{year}-{month:02}-01'::TIMESTAMPTZ"
+            fleet += f'[[plant]]\nid = "{month}"\ntimezone = "{silent.PLANTS[name][0]}"\narray = [{{ id = "a", kind = "flat_plate" }}]\n'
+            weather = "3600 AS interval, irradiation AS poa_global, temp_air, wind_speed, temp_module AS truth"
+            trials.append(
+                f"SELECT hour, '{month}' AS plant, 'a' AS array, {weather}, if(hour < {start} + INTERVAL 14 DAY, temp_module, NULL) AS temp_module"
+                f" FROM {stored(out, 'hourly')} WHERE plant = '{name}' AND valid AND hour BETWEEN {start} AND {start} + INTERVAL 379 DAY"
+            )
+        (work / "borrowed.toml").write_text(fleet)
+        sql(f"COPY (SELECT hour + INTERVAL 30 MINUTE AS time, * FROM ({' UNION ALL '.join(trials)})) TO '{work}/borrowed.parquet'")
+        pvtherm("run", "--config", work / "borrowed.toml", "--out", work / "borrowed", "--replace", work / "borrowed.parquet")
+        hours = f"{stored(work / 'borrowed', 'hourly')} a JOIN '{work}/borrowed.parquet' b USING (plant, hour)"
+        figures = "avg(abs(temp_estimate - truth)), 100 * avg((truth BETWEEN temp_estimate_low AND temp_estimate_high)::INT)"
+        rows.append((name, *sql(f"SELECT {figures} FROM {hours} WHERE a.irradiation >= 100 AND b.temp_module IS NULL")[0]))
+    return table(["Set", "MAE over the next year", "Inside the 90 % interval (%)"], rows)
+
+
+def real_concentrator(work: Path) -> str:
+    folder = FIELD / "chambery-hcpv"
+    pvtherm("run", "--config", folder / "fleet.toml", "--out", work / "chambery", folder / "m300.csv")
+    weather = f"SELECT time, dni, temp_air, wind_speed FROM {stored(work / 'chambery', 'readings')}"
+    sql(f"COPY ({weather}) TO '{work}/m300.csv'")
+    pvtherm("run", "--config", folder / "fleet.toml", "--out", work / "chambery-blind", work / "m300.csv")
+    both = f"{stored(work / 'chambery', 'hcpv_samples')} a JOIN {stored(work / 'chambery-blind', 'hcpv_samples')} blind USING (time)"
+    methods = {
+        "`temp_cell_calibrated`, learned from the heat sink": "a.temp_cell_calibrated",
+        "`temp_cell_calibrated`, with no sensor": "blind.temp_cell_calibrated",
+        "Linear, with the `jaen-500x` preset": "a.temp_cell_linear",
+        "Voc, with the `jaen-500x` preset": "a.temp_cell_voc",
+    }
+    errors = "count({0} - a.temp_cell_heatsink), avg({0} - a.temp_cell_heatsink), avg(abs({0} - a.temp_cell_heatsink))"
+    rows = [(name, *sql(f"SELECT {errors.format(column)} FROM {both}")[0]) for name, column in methods.items()]
+    kept = sql(f"SELECT 100 * avg((a.temp_cell_method = 'heatsink')::INT) FROM {both}")[0][0]
+    return f"{table(['Method', 'Samples', 'Bias', 'MAE'], rows)}\n\n`temp_cell_estimate` comes from the heat sink in {kept:.0f} % of the samples."
+
+
 def is_borne_out(out: Path, plant: str, kind: str, start: datetime.datetime, detected: datetime.datetime) -> bool:
     """By tests that share nothing with the detector; the page states them."""
 
@@ -179,11 +246,17 @@ def main() -> None:
             "flat": held_out(scores, FLAT),
             "hcpv": held_out(scores, ["madrid"]),
             "papers": beside_papers(scores),
+            "silent_errors": silent_errors(out, Path(folder)),
+            "smallest_drifts": smallest_drifts(out, Path(folder)),
+            "borrowed_sensor": borrowed_sensor(out, Path(folder)),
+            "real_concentrator": real_concentrator(Path(folder)),
             "lost_heat_sink": lost_heat_sink(Path(folder, "hcpv")),
             "injected": injected(out, Path(folder), ["gurgaon", "bolzano"], findings.MODULE_FAULTS, DATES, has_power=False),
             "injected_elsewhere": injected(out, Path(folder), list(ZONES), findings.OTHER_FAULTS, OTHER_DATES, has_power=True),
         }
-        (ROOT / "docs/accuracy.md").write_text(page.format(**parts, untouched=untouched(out), dates=DATES, other_dates=OTHER_DATES))
+        (ROOT / "docs/accuracy.md").write_text(
+            page.format(**parts, untouched=untouched(out), dates=DATES, other_dates=OTHER_DATES, windows=WINDOWS)
+        )
 
 
 if __name__ == "__main__":
