@@ -18,9 +18,11 @@ use rayon::prelude::*;
 use crate::{Selection, SinkError, Store, StoredFile, latest};
 
 /// Compressed rows beyond this go to a temporary file.
-const MEMORY_BYTES: usize = 64 << 20;
-/// Files of about this size in all are decoded together.
-const BYTES_AT_A_TIME: u64 = 4 << 20;
+const MEMORY_BYTES: usize = 32 << 20;
+/// Files of about this size in all are decoded together. Samples take up to a hundred times that while they are dealt out.
+const BYTES_AT_A_TIME: u64 = 1 << 20;
+/// A table of up to this size is sorted in one go.
+const BYTES_OF_SMALL_TABLE: u64 = 4 << 20;
 const ZSTD_LEVEL: i32 = 1;
 
 /// A compressed message of rows.
@@ -131,7 +133,10 @@ impl<K: Ord + Copy + Send> SpillBuckets<K> {
             Ok(())
         };
         in_lots(files).into_par_iter().try_for_each(|lot| match lot {
-            [large] if large.bytes > BYTES_AT_A_TIME => store.for_each_group(large, selection, |rows| add(large, rows)),
+            // Batch by batch, as a copy of a whole row group would double the memory that it takes.
+            [large] if large.bytes > BYTES_AT_A_TIME => store.for_each_group(large, selection, |rows| {
+                rows.into_iter().try_for_each(|batch| add(large, vec![batch]))
+            }),
             _ => add(&lot[0], store.batches(lot, selection)?),
         })
     }
@@ -202,7 +207,7 @@ pub fn for_each_part(
     mut take: impl FnMut(RecordBatch, bool) -> Result<(), SinkError>,
 ) -> Result<(), SinkError> {
     let Some(table) = files.first().map(|file| file.table) else { return Ok(()) };
-    if files.iter().map(|file| file.bytes).sum::<u64>() <= BYTES_AT_A_TIME || table == Table::Rejects {
+    if files.iter().map(|file| file.bytes).sum::<u64>() <= BYTES_OF_SMALL_TABLE || table == Table::Rejects {
         return take(latest(table, &store.batches(files, &Selection::default())?, false)?, true);
     }
     let buckets = SpillBuckets::new()?;
