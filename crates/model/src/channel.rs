@@ -50,6 +50,7 @@ channels! {
     Dhi: "dhi", "W/m²", [-50.0, 1500.0], "Diffuse horizontal irradiance";
     Modelled: "modelled", "", [0.0, 1.0], "1 if the row is from a satellite or a weather model. The source's own `modelled` goes first";
     WindHeight: "wind_height", "m", [0.1, 300.0], "The height of the row's wind, where it is not that of the plant's anemometer";
+    PoaRear: "poa_rear", "W/m²", [-50.0, 1500.0], "Irradiance on the rear of a bifacial array";
 }
 
 /// The channels of format version 1, whose statuses fit in one word.
@@ -95,7 +96,7 @@ impl Channel {
 
     /// Sensors of these channels read slightly below zero at rest, and the models take that as zero.
     pub const fn stops_at_zero(self) -> bool {
-        matches!(self, Self::PoaGlobal | Self::Dni | Self::Ghi | Self::Dhi | Self::WindSpeed)
+        matches!(self, Self::PoaGlobal | Self::PoaRear | Self::Dni | Self::Ghi | Self::Dhi | Self::WindSpeed)
     }
 
     /// Whether it says how a row's other values came about, and is no quantity of its own.

@@ -87,7 +87,6 @@ impl CoefficientsFile {
 
     /// Puts the fits in place of the fleet file's coefficients. Returns a warning for each subject that it lacks.
     pub fn apply(&self, fleet: &mut Fleet) -> Result<Vec<String>, ConfigError> {
-        let origin = format!(", coefficients file {:016x}", SetId::of(&self.to_toml()?).0);
         let mut unused: BTreeSet<String> = self.fit.iter().map(Fit::subject).collect();
         // Each plant looks only through its own and the pooled fits, as a fleet may have thousands.
         let mut by_plant: BTreeMap<Option<&str>, Vec<Fit>> = BTreeMap::new();
@@ -119,13 +118,9 @@ impl CoefficientsFile {
                 // Its own fits replace those, and one that is pooled over its module type does not.
                 let (pooled, own): (Vec<Fit>, Vec<Fit>) =
                     fits_of(plant.id, array).into_iter().partition(|fit| fit.module.is_some());
-                let configured_origin = array.origin.clone();
-                for fit in pooled.iter().chain(&fits).chain(&own) {
-                    fit.apply(array)
-                        .map_err(|cause| ConfigError(format!("the {} fit of {}: {cause}", fit.model, fit.subject())))?;
-                    array.origin = configured_origin.clone() + &origin;
-                    unused.remove(&fit.subject());
-                }
+                let fits: Vec<&Fit> = pooled.iter().chain(&fits).chain(&own).collect();
+                apply_by_date(&fits, array)?;
+                fits.iter().for_each(|fit| _ = unused.remove(&fit.subject()));
             }
         }
         fleet.plants = plants;
@@ -135,6 +130,35 @@ impl CoefficientsFile {
             .chain(warnings)
             .collect())
     }
+}
+
+/// A fit holds for the array as it was on the fit's last date, and for as long before and after as its temperature
+/// behaved the same.
+fn apply_by_date(fits: &[&Fit], array: &mut Array) -> Result<(), ConfigError> {
+    if fits.is_empty() {
+        return Ok(());
+    }
+    let configured = array.clone();
+    let holds = |fit: &Fit, version: &Array| {
+        let last_day = fit.span.last().and_then(|date| date.parse().ok());
+        let fitted = last_day.map_or(&configured, |day| configured.on(day));
+        fit.module.as_ref().map_or(version.heats_like(fitted), |module| *module == version.module)
+    };
+    let apply = |version: &mut Array| {
+        let own: Vec<&Fit> = fits.iter().copied().filter(|fit| holds(fit, version)).collect();
+        for fit in &own {
+            let place = |cause| ConfigError(format!("the {} fit of {}: {cause}", fit.model, fit.subject()));
+            fit.apply(version).map_err(place)?;
+        }
+        if !own.is_empty() {
+            // Of its own fits alone, so that a new fit of another array leaves this one as it is.
+            let digest = SetId::of(&serde_json::to_string(&own).unwrap_or_default());
+            version.origin += &format!(", coefficients file {:016x}", digest.0);
+        }
+        Ok(())
+    };
+    apply(array)?;
+    array.changes.iter_mut().try_for_each(apply)
 }
 
 impl Fit {

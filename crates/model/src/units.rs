@@ -10,10 +10,15 @@ pub struct Conversion {
     pub factor: f64,
 }
 
+/// Lumen per watt of daylight. Clouds and a low sun move it by a tenth.
+const LUMINOUS_EFFICACY: f64 = 120.0;
+
 /// The model's unit, the spellings of another unit, and its shift and factor.
 const UNITS: &[(&str, &[&str], f64, f64)] = &[
     ("W/m²", &["W/m2", "Wm-2", "Wm2", "W/sqm"], 0.0, 1.0),
     ("W/m²", &["kW/m2", "kWm-2"], 0.0, 1000.0),
+    ("W/m²", &["lx", "lux"], 0.0, 1.0 / LUMINOUS_EFFICACY),
+    ("W/m²", &["klx", "klux"], 0.0, 1000.0 / LUMINOUS_EFFICACY),
     ("°C", &["C", "Celsius"], 0.0, 1.0),
     ("°C", &["F", "Fahrenheit"], -32.0, 5.0 / 9.0),
     ("°C", &["K", "Kelvin"], -273.15, 1.0),

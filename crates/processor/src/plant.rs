@@ -81,7 +81,9 @@ impl PlantProcessor {
             self.day_before_move = Some(self.day.unwrap_or_else(|| self.day_of(self.cursor - 1)));
         }
         let earlier_place = |array: &Array| {
-            self.plant.array_index(array.id.as_str()).filter(|&at| self.plant.arrays[at].kind == array.kind)
+            let mut ids = [array.id].into_iter().chain(array.former_ids.iter().copied());
+            let place = ids.find_map(|id| self.plant.arrays.iter().position(|earlier| earlier.id == id));
+            place.filter(|&at| self.plant.arrays[at].kind == array.kind)
         };
         let earlier_places: Vec<Option<usize>> = plant.arrays.iter().map(earlier_place).collect();
         let state_of = |(array, place): (&Array, &Option<usize>)| {
@@ -92,12 +94,18 @@ impl PlantProcessor {
             state.running.sun = None;
             state.learned.sets_are_stale = true;
             state.learned.is_configuration_known = false;
-            let is_remounted = place.is_some_and(|at| self.plant.arrays[at].mounting != array.mounting);
-            state.learned.settings.reconfigure(array, is_remounted);
+            let earlier = place.map(|at| &self.plant.arrays[at]);
+            let today = state.learned.version(array);
+            let is_remounted = earlier.is_some_and(|earlier| state.learned.version(earlier).mounting != today.mounting);
+            state.learned.settings.reconfigure(today, is_remounted);
+            if earlier.is_some_and(|earlier| earlier.id != array.id) {
+                (state.learned.configured_set, state.learned.calibrated_set) = Default::default();
+            }
             state
         };
         self.arrays = plant.arrays.iter().zip(&earlier_places).map(state_of).collect();
         self.aligner.rearrange(&earlier_places);
+        self.feeds.iter_mut().for_each(|feed| feed.array = plant.present_id(feed.array));
         self.plant = plant;
     }
 
@@ -136,7 +144,7 @@ impl PlantProcessor {
         let mut numbers = &mut self.pending.stream[first..];
         while let Some(&number) = numbers.first() {
             let Stream { array, source, .. } = streams[number as usize];
-            let feed = Feed { array, source };
+            let feed = Feed { array: self.plant.present_id(array), source };
             let place = self.feeds.iter().position(|known| *known == feed).unwrap_or_else(|| {
                 self.feeds.push(feed);
                 self.feeds.len() - 1
@@ -179,14 +187,22 @@ impl PlantProcessor {
             let next_day =
                 || self.aligner.next_activity(self.cursor).filter(|time| *time < horizon).map(|time| self.day_of(time));
             let Some(day) = self.day.or_else(next_day) else { break };
-            if self.day.replace(day).is_none() {
-                for (array, state) in plant.arrays.iter().zip(&mut self.arrays) {
+            let is_new_day = self.day.replace(day).is_none();
+            let span = Span { day, range: self.cursor..horizon.min(day.end), goes_by_midpoint };
+            for (array, state) in plant.arrays.iter().zip(&mut self.arrays) {
+                if array.is_retired_on(day.day) {
+                    state.pass_over(&plant, array, &span, tables);
+                    continue;
+                }
+                state.follow_changes(&plant, array, day, tables);
+                if is_new_day {
                     state.review_gap(&plant, array, day.start, tables);
                 }
             }
-            let span = Span { day, range: self.cursor..horizon.min(day.end), goes_by_midpoint };
             for (place, (array, state)) in plant.arrays.iter().zip(&mut self.arrays).enumerate() {
-                state.process(&plant, array, self.aligner.view(&plant, place), &span, tables);
+                if !array.is_retired_on(day.day) {
+                    state.process(&plant, array.on(day.day), self.aligner.view(&plant, place), &span, tables);
+                }
             }
             self.cursor = span.range.end;
             self.latest = self.aligner.last_reading_before(self.cursor).unwrap_or(self.latest);
@@ -222,7 +238,8 @@ impl PlantProcessor {
     pub(crate) fn write_rest(&mut self, tables: &mut Tables) -> Counts {
         let counts = self.advance(MAX_TIME, tables);
         for (array, state) in self.plant.arrays.iter().zip(&mut self.arrays) {
-            state.running.close_hour_before(MAX_TIME, &state.learned.context(&self.plant, array), tables);
+            let context = state.learned.context(&self.plant, state.learned.version(array));
+            state.running.close_hour_before(MAX_TIME, &context, tables);
             state.write_days(MAX_TIME, &self.plant, array, tables);
         }
         counts
@@ -239,9 +256,12 @@ impl PlantProcessor {
         let explain_array = |(array, state): (&Array, &ArrayState)| {
             let mut tally = closed_days(state).clone();
             tally.merge(&state.running.today);
-            explain(&self.plant, array, &tally, self.aligner.clock_jump)
+            explain(&self.plant, state.learned.version(array), &tally, self.aligner.clock_jump)
         };
-        self.plant.arrays.iter().zip(&self.arrays).map(explain_array).collect()
+        let today = self.plant.zone.day_of(self.latest).day;
+        let has_news =
+            |(array, state): &(&Array, &ArrayState)| !array.is_retired_on(today) || !closed_days(state).is_empty();
+        self.plant.arrays.iter().zip(&self.arrays).filter(has_news).map(explain_array).collect()
     }
 
     /// Stores the readings before `watermark` and makes points of them.
@@ -272,34 +292,48 @@ impl PlantProcessor {
     fn close_day(&mut self, day: LocalDay, tables: &mut Tables) {
         self.day = None;
         let plant = self.plant.clone();
-        let records: Vec<_> =
-            plant.arrays.iter().zip(&mut self.arrays).map(|(array, state)| state.take_record(array)).collect();
+        let records: Vec<_> = plant
+            .arrays
+            .iter()
+            .zip(&mut self.arrays)
+            .map(|(array, state)| state.take_record(array.on(day.day)))
+            .collect();
         let summaries: Vec<Summary> = records.iter().map(|record| record.summary).collect();
         for (place, (array, state)) in plant.arrays.iter().zip(&mut self.arrays).enumerate() {
-            let context = Context { plant: &plant, array, day, now: self.latest, summaries: &summaries, place };
+            if array.is_retired_on(day.day) {
+                continue;
+            }
+            let context = Context {
+                plant: &plant,
+                array: array.on(day.day),
+                day,
+                now: self.latest,
+                summaries: &summaries,
+                place,
+            };
             state.close_day(&context, &records[place], self.aligner.view(&plant, place), tables);
         }
-        self.spread_gap_energies(day.end);
+        self.spread_gap_energies(day);
         for (array, state) in plant.arrays.iter().zip(&mut self.arrays) {
             state.write_days(day.end, &plant, array, tables);
         }
-        self.lend_calibrations();
+        self.lend_calibrations(day.day);
     }
 
     /// What a plant's counter gained over a gap is shared only among rated arrays of which none has a meter, as their parts of it are unknown.
-    fn spread_gap_energies(&mut self, before: i64) {
+    fn spread_gap_energies(&mut self, day: LocalDay) {
         let arrays = &self.plant.arrays;
-        let all_rated_power: f64 = arrays.iter().map(Array::rated_power).sum();
+        let all_rated_power: f64 = self.plant.rated_power_on(day.day);
         let can_share = !all_rated_power.is_nan() && !self.arrays.iter().any(|state| state.running.days.has_own_meter);
-        for (owner, gap_energy) in self.aligner.take_gap_energies(before) {
+        for (owner, gap_energy) in self.aligner.take_gap_energies(day.end) {
             let mut metered_arrays: Vec<MeteredArray<'_>> = match owner.or((arrays.len() == 1).then_some(0)) {
                 Some(place) => vec![MeteredArray { days: &mut self.arrays[place].running.days, share: 1.0 }],
                 None if can_share => {
-                    let states = arrays.iter().zip(&mut self.arrays);
+                    let states = arrays.iter().zip(&mut self.arrays).filter(|(array, _)| !array.is_retired_on(day.day));
                     states
                         .map(|(array, state)| MeteredArray {
                             days: &mut state.running.days,
-                            share: array.rated_power() / all_rated_power,
+                            share: array.on(day.day).rated_power() / all_rated_power,
                         })
                         .collect()
                 }
@@ -310,8 +344,8 @@ impl PlantProcessor {
     }
 
     /// An array that has neither learned nor been fitted takes the calibration of the most like one that has learned.
-    fn lend_calibrations(&mut self) {
-        let arrays = &self.plant.arrays;
+    fn lend_calibrations(&mut self, day: Day) {
+        let arrays: Vec<&Array> = self.plant.arrays.iter().map(|array| array.on(day)).collect();
         let (lenders, borrowers): (Vec<usize>, Vec<usize>) =
             (0..arrays.len()).partition(|place| self.arrays[*place].learned.review.training.has_learned());
         let has_own_model = |place: usize| {
@@ -321,14 +355,14 @@ impl PlantProcessor {
         };
         let borrowers: Vec<usize> = borrowers.into_iter().filter(|place| !has_own_model(*place)).collect();
         for borrower in borrowers {
-            let array = &arrays[borrower];
+            let array = arrays[borrower];
             let is_alike = |other: &Array| {
                 other.kind == array.kind && other.mounting.unwrap_or_default() == array.mounting.unwrap_or_default()
             };
             let unlikeness =
                 |other: &Array| (other.module != array.module, other.parameters.noct != array.parameters.noct);
-            let alike = lenders.iter().filter(|lender| is_alike(&arrays[**lender]));
-            if let Some(&lender) = alike.min_by_key(|lender| unlikeness(&arrays[**lender])) {
+            let alike = lenders.iter().filter(|lender| is_alike(arrays[**lender]));
+            if let Some(&lender) = alike.min_by_key(|lender| unlikeness(arrays[**lender])) {
                 let settings = &self.arrays[lender].learned.settings;
                 let borrowed = settings.calibration.lent_by(arrays[lender].id, settings.sources);
                 self.arrays[borrower].learned.settings.calibration = borrowed;

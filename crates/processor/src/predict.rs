@@ -34,6 +34,7 @@ impl PlantProcessor {
     pub fn predict(&self, array: &str, weather: &[GivenWeather]) -> Option<Vec<Prediction>> {
         let place = self.plant.array_index(array)?;
         let (array, state) = (&self.plant.arrays[place], &self.arrays[place]);
+        let array = state.learned.version(array);
         let inputs = |given: &GivenWeather| {
             let GivenWeather { time, is_mean, irradiance, temp_air, wind_speed, is_modelled } = *given;
             let (origin, wind_factor) = if is_modelled {

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use pvtherm_model::findings::{FindingKind, SET_ASIDE};
 use pvtherm_model::ids::Label;
 use pvtherm_model::tables::{Daily, Derived, Event, FlatSample, HcpvSample, Hourly, Table};
-use pvtherm_model::time::{HOUR, LocalDay, MAX_TIME, Zone};
+use pvtherm_model::time::{Day, HOUR, LocalDay, MAX_TIME, Zone};
 use pvtherm_model::{AllFlags, Array, ArrayId, Channel, Fleet, Plant, PlantId};
 use pvtherm_sink::partitioning::Partitioning;
 use pvtherm_sink::spill::SpillBuckets;
@@ -28,6 +28,8 @@ pub(crate) struct ArrayData<'a> {
     pub counts: SampleCounts,
     pub hours: Vec<Point>,
     pub invalid_hours: usize,
+    /// The last date on which a declared change had not yet given the array its present thermal behaviour.
+    pub unlike_until: Option<Day>,
     pub days: Vec<Daily>,
     pub events: Vec<Event>,
 }
@@ -54,6 +56,10 @@ impl ArrayData<'_> {
             .cloned()
             .collect();
         let held_out = HeldOutDays::of(&self.samples);
+        if let Some(last) = self.unlike_until {
+            let all = self.samples.iter_mut().chain(&mut self.hours);
+            all.filter(|point| point.day <= last).for_each(|point| point.irradiance = f64::NAN);
+        }
         // What stood in for a sensor has other errors than the sensor, which its coefficients must not take in.
         if self.samples.iter().any(|point| !point.is_modelled && !point.irradiance.is_nan()) {
             let all = self.samples.iter_mut().chain(&mut self.hours);
@@ -175,7 +181,8 @@ impl<'a> Data<'a> {
     ) -> Result<Option<ArrayData<'a>>, SinkError> {
         let key = (plant.id, array.id);
         let (samples, counts, hours, days, events) = Default::default();
-        let mut data = ArrayData { plant, array, samples, counts, hours, invalid_hours: 0, days, events };
+        let mut data =
+            ArrayData { plant, array, samples, counts, hours, invalid_hours: 0, unlike_until: None, days, events };
         let mut point_at = dated(&plant.zone);
         gather(buckets, key, |row: FlatSample| {
             let sample = Point {
@@ -190,6 +197,7 @@ impl<'a> Data<'a> {
             data.counts.add(&mut data.samples, sample);
         })?;
         gather(buckets, key, |row: HcpvSample| {
+            let point = point_at(row.time.0, row.all_flags());
             let sample = Point {
                 irradiance: row.dni,
                 temp_air: row.temp_air,
@@ -208,8 +216,8 @@ impl<'a> Data<'a> {
                 voc: row.voc,
                 airmass: row.airmass,
                 aod550: row.aod550,
-                power: row.power / array.modules,
-                ..point_at(row.time.0, row.all_flags())
+                power: row.power / array.on(point.day).modules,
+                ..point
             };
             data.counts.add(&mut data.samples, sample);
         })?;
@@ -228,6 +236,13 @@ impl<'a> Data<'a> {
         })?;
         gather(buckets, key, |row: Daily| data.days.push(row))?;
         gather(buckets, key, |row: Event| data.events.push(row))?;
+        // Models are fitted to the array as it last was, and scored against that.
+        data.array = data.samples.last().map_or(array, |last| array.on(last.day));
+        if !array.changes.is_empty() {
+            let present = data.array;
+            data.unlike_until =
+                data.samples.iter().rfind(|point| !array.on(point.day).heats_like(present)).map(|point| point.day);
+        }
         Ok((!data.samples.is_empty()).then_some(data))
     }
 

@@ -8,7 +8,7 @@ use std::ops::RangeInclusive;
 use pvtherm_model::ids::SetId;
 use pvtherm_model::tables::{CoefficientSet, Daily, Row, Table, require_column};
 use pvtherm_model::time::{Day, HOUR};
-use pvtherm_model::{Fleet, Plant, PlantId, Time};
+use pvtherm_model::{Array, Fleet, Plant, PlantId, Time};
 use pvtherm_sink::{Selection, SinkError, Store, StoredFile, latest};
 use rayon::prelude::*;
 
@@ -81,10 +81,12 @@ impl Inspection<'_> {
         edges
     }
 
-    /// For each plant, its arrays' sets in their order.
-    fn configured_sets(&self) -> BTreeMap<PlantId, Vec<SetId>> {
+    /// For each plant and each of its arrays, the set before the first change and after each.
+    fn configured_sets(&self) -> BTreeMap<PlantId, Vec<Vec<SetId>>> {
         let plants = self.coverage.keys().filter_map(|id| self.fleet.plant(id.as_str()));
-        let sets = |plant: &Plant| plant.arrays.iter().map(|array| SetId::of(&array.coefficients_json())).collect();
+        let of_array =
+            |array: &Array| array.versions().map(|version| SetId::of(&version.coefficients_json())).collect();
+        let sets = |plant: &Plant| plant.arrays.iter().map(of_array).collect();
         plants.map(|plant| (plant.id, sets(plant))).collect()
     }
 
@@ -121,7 +123,7 @@ impl Inspection<'_> {
     fn inspect_days(
         &self,
         files: &[StoredFile],
-        configured: &BTreeMap<PlantId, Vec<SetId>>,
+        configured: &BTreeMap<PlantId, Vec<Vec<SetId>>>,
     ) -> Result<(Found, Found), SinkError> {
         let selection = Selection::default().of_plants(self.coverage.keys().copied());
         let rows = Daily::from_batch(&latest(Table::Daily, &self.store.batches(files, &selection)?, false)?)?;
@@ -142,8 +144,15 @@ impl Inspection<'_> {
                 let is_lacking = |date: &Day| self.dates_read.contains(date) && !coverage.has_on_time(*date);
                 expired.extend(dates.clone().filter(is_lacking).map(|date| (row.plant, date)));
             }
-            let set = plant.array_index(row.array.as_str()).map(|place| configured[&row.plant][place]);
-            if set.is_some_and(|set| set != row.coefficient_set) {
+            let is_outdated = |place: usize| {
+                let array = &plant.arrays[place];
+                let version = array.changes.partition_point(|changed| changed.since <= Some(row.day));
+                let is_renamed = array.id != row.array;
+                configured[&row.plant][place][version] != row.coefficient_set
+                    || is_renamed
+                    || array.is_retired_on(row.day)
+            };
+            if plant.array_index(row.array.as_str()).is_some_and(is_outdated) {
                 with_other_coefficients.extend(dates.map(|date| (row.plant, date)));
             }
         }

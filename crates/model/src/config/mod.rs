@@ -1,5 +1,6 @@
 //! The fleet file as it is written. [`crate::fleet`] checks it and resolves presets and references.
 
+mod assets;
 mod macros;
 mod plant;
 mod services;
@@ -12,10 +13,11 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
+pub use self::assets::{AssetColumnConfig, AssetsConfig};
 pub use self::plant::*;
 pub use self::services::*;
 pub use self::source::*;
-pub use self::values::{Either, Period, Several};
+pub use self::values::{Date, Either, Period, Several};
 use crate::Channel;
 use crate::ids::near;
 
@@ -32,6 +34,8 @@ pub struct ConfigError(pub String);
 pub struct FleetFile {
     /// Further files with plants, modules, sources and mappings, relative to this one. A file name may hold `*`.
     pub include: Vec<String>,
+    /// An asset list: a CSV or xlsx file with a row for each array, relative to this file. A table says more.
+    pub assets: Option<Either<String, AssetsConfig>>,
     /// The plants, each with its arrays.
     pub plant: Vec<PlantConfig>,
     /// Module types: array keys that arrays take over with `module = "id"`.
@@ -83,6 +87,20 @@ impl FleetFile {
         parse_toml(name, text)
     }
 
+    /// The path of its asset list. Once the list is loaded, that is no longer relative to the fleet file.
+    pub fn asset_file(&self) -> Option<&str> {
+        match self.assets.as_ref()? {
+            Either::Short(file) => Some(file),
+            Either::Full(config) => config.file.as_deref(),
+        }
+    }
+
+    /// The same keys as a JSON object.
+    pub fn from_json(keys: &serde_json::Value) -> Result<Self, ConfigError> {
+        let table = toml::Table::try_from(keys).map_err(|error| ConfigError(format!("the fleet: {error}")))?;
+        from_table(table).map_err(|cause| ConfigError(format!("the fleet: {cause}")))
+    }
+
     pub fn include(&mut self, name: &str, text: &str) -> Result<(), ConfigError> {
         let included: Included = parse_toml(name, text)?;
         self.plant.extend(included.plant);
@@ -119,20 +137,29 @@ pub(crate) fn parse_toml<T: DeserializeOwned>(name: &str, text: &str) -> Result<
     toml::from_str(text).map_err(|error| {
         let before = error.span().map_or(0, |span| span.start.min(text.len()));
         let line = 1 + text.as_bytes()[..before].iter().filter(|&&byte| byte == b'\n').count();
-        let message = error.message();
-        let mut quoted = message.split('`').skip(1).step_by(2);
-        if message.starts_with("unknown ")
-            && let Some(unknown) = quoted.next()
-        {
-            let what = if message.starts_with("unknown field") { "key" } else { "name" };
-            let valid: Vec<&str> = quoted.collect();
-            let help = match near(unknown, valid.iter().copied()) {
-                Some(meant) => format!("did you mean `{meant}`?"),
-                None if valid.len() <= MOST_KEYS_LISTED => format!("use one of {}", valid.join(", ")),
-                None => "schemas/fleet.md lists the valid ones".to_owned(),
-            };
-            return ConfigError(format!("{name}, line {line}: unknown {what} `{unknown}`; {help}"));
-        }
-        ConfigError(format!("{name}, line {line}: {message}"))
+        ConfigError(format!("{name}, line {line}: {}", explained(error.message())))
     })
+}
+
+/// Keys that did not come from a file's text. An error names the key at fault.
+pub fn from_table<T: DeserializeOwned>(table: toml::Table) -> Result<T, String> {
+    table.try_into().map_err(|error: toml::de::Error| {
+        let place =
+            error.to_string().lines().find_map(|line| line.strip_prefix("in ").map(|key| format!(" (in {key})")));
+        explained(error.message()) + &place.unwrap_or_default()
+    })
+}
+
+fn explained(message: &str) -> String {
+    let mut quoted = message.split('`').skip(1).step_by(2);
+    let is_unknown = message.starts_with("unknown field") || message.starts_with("unknown variant");
+    let Some(unknown) = quoted.next().filter(|_| is_unknown) else { return message.to_owned() };
+    let what = if message.starts_with("unknown field") { "key" } else { "name" };
+    let valid: Vec<&str> = quoted.collect();
+    let help = match near(unknown, valid.iter().copied()) {
+        Some(meant) => format!("did you mean `{meant}`?"),
+        None if valid.len() <= MOST_KEYS_LISTED => format!("use one of {}", valid.join(", ")),
+        None => "schemas/fleet.md lists the valid ones".to_owned(),
+    };
+    format!("unknown {what} `{unknown}`; {help}")
 }

@@ -4,7 +4,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::macros::{inheriting, section};
-use super::{Either, Period};
+use super::{Date, Either, Period};
+use crate::Channel;
 use crate::physics::mounting::Mounting;
 use crate::physics::tracking::Tracker;
 use crate::time::{DAY, MINUTE, Zone};
@@ -30,6 +31,7 @@ pub struct PlantConfig {
     /// The site's mean wind speed (m/s) at 10 m. It is used where no wind is measured or modelled.
     pub mean_wind_speed: Option<f64>,
     /// Its arrays: the groups of modules that each have one temperature.
+    #[serde(default)]
     pub array: Vec<ArrayConfig>,
 }
 
@@ -57,6 +59,44 @@ pub struct LayerConfig {
     pub conductivity: f64,
 }
 
+/// One of an array's dated changes. Beside these keys it takes any array key, but for `retired` and `former_ids`.
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[serde(try_from = "WrittenChange")]
+pub struct ChangeConfig {
+    pub from: Date,
+    pub replaced: Vec<Channel>,
+    pub keys: ArrayConfig,
+    /// Whether it names nothing but its date.
+    pub is_bare: bool,
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct WrittenChange {
+    /// The first local date with the new keys. Any array key may stand beside it. Alone, it restarts all learning.
+    from: Date,
+    /// The channels whose sensors or meters were replaced or moved on that date, such as ["poa_global"].
+    #[serde(default)]
+    replaced: Vec<Channel>,
+    #[serde(flatten)]
+    #[schemars(with = "std::collections::BTreeMap<String, serde_json::Value>")]
+    keys: toml::Table,
+}
+
+impl TryFrom<WrittenChange> for ChangeConfig {
+    type Error = String;
+
+    fn try_from(WrittenChange { from, replaced, mut keys }: WrittenChange) -> Result<Self, String> {
+        if let Some(key) =
+            ["id", "change", "retired", "former_ids", "accept"].iter().find(|key| keys.contains_key(**key))
+        {
+            return Err(format!("`{key}` belongs to the array, and not to a change"));
+        }
+        let is_bare = keys.is_empty() && replaced.is_empty();
+        keys.insert("id".to_owned(), "".into());
+        Ok(Self { from, replaced, keys: super::from_table(keys)?, is_bare })
+    }
+}
+
 inheriting!(ArrayConfig {
     /// "flat_plate" or "hcpv". The array or its module must have it.
     kind: Kind,
@@ -66,6 +106,18 @@ inheriting!(ArrayConfig {
     modules: u32,
     /// Power of one module (W) at 1000 W/m² and 25 °C.
     rated_power: f64,
+    /// The most (W) that its inverter or connection delivers.
+    ac_limit: f64,
+    /// The share of its rated power that a sound array loses on the way to its meter, such as 0.14; learned by default.
+    system_losses: f64,
+    /// The cell temperature (°C) that the weather-corrected ratio refers to; the array's own mean by default.
+    reference_temperature: f64,
+    /// Keys that hold from a local date on, such as [{ from = "2024-06-08", rated_power = 10000 }].
+    change: Vec<ChangeConfig>,
+    /// Its last local date. Later days get no results.
+    retired: Date,
+    /// The ids under which its earlier readings were sent or stored.
+    former_ids: Vec<String>,
     /// Wind height (m) that the coefficients are for. Wind is converted if the plant has a `wind_height` too.
     wind_height: f64,
     /// Dates on which the operator accepts the array's open findings as a real change, such as ["2024-06-30"].
@@ -80,10 +132,12 @@ inheriting!(ArrayConfig {
     tilt: f64,
     /// Flat plate: where it faces, in degrees clockwise from north. South is 180.
     azimuth: f64,
-    /// Flat plate: a single horizontal axis, in place of `tilt` and `azimuth`.
+    /// Flat plate: one or two axes that follow the sun, in place of `tilt` and `azimuth`.
     tracker: Tracker,
     /// Flat plate: the share of the light that the ground reflects; 0.2 by default.
     albedo: f64,
+    /// Flat plate: the rear's efficiency over the front's, from 0 to 1. It counts where `poa_rear` is measured.
+    bifaciality: f64,
     /// Flat plate: nominal operating cell temperature (°C).
     noct: f64,
     /// Flat plate: hourly b and c, or the preset "a-si".

@@ -52,12 +52,15 @@ pub enum Combine {
     Median,
     Mean,
     Sum,
+    SumPresent,
+    Product,
+    Magnitude,
 }
 
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct ChannelConfig {
-    /// The column, or several to `combine`.
+    /// The column, or several to `combine`. `{plant}` and `{array}` in a name stand for the ids of its owner.
     pub column: Several<ColumnRef>,
     /// The unit of the values, such as "F", "K", "km/h", "mph", "kW/m2", "kW" or "mV". An amount for each interval, such as "Wh/m2" or "kWh", becomes its mean rate; the channel's own by default.
     pub unit: Option<String>,
@@ -67,8 +70,14 @@ pub struct ChannelConfig {
     pub offset: Option<f64>,
     /// Numbers that mean missing in this channel, before scaling; the source's by default.
     pub missing: Option<Vec<f64>>,
-    /// "median", "mean" or "sum" of several columns. A sum with a missing part is missing; "median" by default.
+    /// How several columns give one value: "median", "mean", "sum" (missing if a part is), "sum_present" (of the cells with values), "product" (volts times amps) or "magnitude" (the length of a vector); "median" by default.
     pub combine: Option<Combine>,
+    /// A column with each row's unit.
+    pub unit_column: Option<ColumnRef>,
+    /// A column with each row's power of ten, such as a SunSpec scale factor.
+    pub exponent_column: Option<ColumnRef>,
+    /// Whether the amount accumulates from row to row until it is reset; false by default.
+    pub cumulative: Option<bool>,
 }
 
 /// One value a row, with a tag that says what it is. `channels` then names tags.
@@ -88,7 +97,7 @@ pub struct LongConfig {
 inheriting!(SourceConfig {
     /// The `[[mapping]]` whose keys apply where this source has none.
     mapping: String,
-    /// File names that this source reads, with `*` and `?`. A pattern with `/` matches the end of the path.
+    /// File names that this source reads, with `*` and `?`. A pattern with `/` matches the end of the path. `{plant}` and `{array}` stand for the ids of the rows' owner.
     files: Several<String>,
     /// MQTT topic pattern. `{plant}`, `{array}` and `{channel}` each stand for one level.
     topic: String,
@@ -120,7 +129,9 @@ inheriting!(SourceConfig {
     decimal: char,
     /// A code page such as "windows-1251". UTF-8, UTF-16 and Windows-1252 need no setting.
     encoding: String,
-    /// The xlsx sheet to read; every sheet that has the columns by default.
+    /// Where the rows lie in a JSON reply, such as "energy.values"; its one list of records by default.
+    rows: String,
+    /// The workbook's sheet to read; every sheet that has the columns by default.
     sheet: String,
     /// The part of a file with `#` headed blocks to read, as a pattern for the block's title.
     device: String,

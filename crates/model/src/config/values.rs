@@ -41,6 +41,23 @@ impl TryFrom<String> for Period {
     }
 }
 
+/// A date such as "2024-06-30", with or without its quotes.
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]
+#[serde(try_from = "Either<String, toml::value::Datetime>")]
+#[schemars(with = "String")]
+pub struct Date(pub crate::time::Day);
+
+impl TryFrom<Either<String, toml::value::Datetime>> for Date {
+    type Error = String;
+
+    fn try_from(written: Either<String, toml::value::Datetime>) -> Result<Self, String> {
+        match written {
+            Either::Short(text) => text.parse().map(Self),
+            Either::Full(date) => date.to_string().parse().map(Self),
+        }
+    }
+}
+
 /// A short form, or a table that says more.
 #[derive(Clone, Debug, PartialEq, JsonSchema)]
 #[serde(untagged)]

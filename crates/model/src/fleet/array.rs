@@ -1,108 +1,20 @@
-//! An array and its coefficients.
+//! An array, as it is on each date.
 
 use serde::{Deserialize, Serialize};
 
 use super::checks::{check_id, check_range};
-use crate::config::{ArrayConfig, Either, Kind};
+use super::parameters::{Parameters, check_coefficients, resolve_parameters};
+use crate::config::{ArrayConfig, ChangeConfig, Kind};
 use crate::fit::network::Network;
 use crate::ids::suggest;
-use crate::physics::hcpv::{VocModel, rho_from_layers};
 use crate::physics::irradiance::Plane;
 use crate::physics::mounting::Mounting;
 use crate::physics::tracking::Orientation;
-use crate::physics::{STANDARD_WIND_HEIGHT, flat_plate, wind_height_factor};
+use crate::physics::{STANDARD_WIND_HEIGHT, wind_height_factor};
 use crate::time::Day;
 use crate::{ArrayId, Channel};
 
-macro_rules! parameters {
-    ($($name:ident)*) => {
-        /// Every scalar coefficient, by its name in a coefficients file; NaN where it is not set.
-        #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-        #[serde(default)]
-        pub struct Parameters { $(pub $name: f64,)* }
-
-        impl Default for Parameters {
-            fn default() -> Self {
-                Self { $($name: f64::NAN,)* }
-            }
-        }
-
-        impl Parameters {
-            pub fn entries(&mut self) -> Vec<(&'static str, &mut f64)> {
-                vec![$((stringify!($name), &mut self.$name),)*]
-            }
-        }
-    };
-}
-
-parameters!(
-    rated_power gamma noct noct_sample noct_2p_b noct_2p_c noct_2p_sample_b noct_2p_sample_c noct_2p_noct faiman_u0 faiman_u1
-    dynamic_u0 dynamic_u1 dynamic_sky_loss dynamic_tau
-    rho beta voc_ref n cells a b delta epsilon airmass_threshold phi aod_threshold alpha
-);
-
-impl Parameters {
-    pub fn set(&mut self, name: &str, value: f64) -> Result<(), String> {
-        let mut entries = self.entries();
-        if let Some(entry) = entries.iter_mut().find(|entry| entry.0 == name) {
-            *entry.1 = value;
-            return Ok(());
-        }
-        Err(format!("unknown coefficient {name:?}{}", suggest(name, entries.iter().map(|entry| entry.0))))
-    }
-
-    pub fn voc_model(&self) -> VocModel {
-        VocModel { beta: self.beta, voc_ref: self.voc_ref, ideality: self.n, cells: self.cells }
-    }
-
-    /// The NOCT that b and c go with. It stays the data sheet's when `noct` itself is replaced by a fit.
-    pub fn noct_for_2p(&self) -> f64 {
-        if self.noct_2p_noct.is_nan() { self.noct } else { self.noct_2p_noct }
-    }
-
-    pub fn noct_for_samples(&self) -> f64 {
-        if self.noct_sample.is_nan() { self.noct } else { self.noct_sample }
-    }
-
-    pub fn faiman(&self) -> [f64; 2] {
-        if self.faiman_u0.is_nan() { flat_plate::FAIMAN } else { [self.faiman_u0, self.faiman_u1] }
-    }
-
-    pub fn dynamic(&self) -> [f64; 3] {
-        [self.dynamic_u0, self.dynamic_u1, self.dynamic_sky_loss]
-    }
-}
-
-/// Each preset describes the one module that its paper studied.
-const HCPV_PRESETS: [(&str, &[(&str, f64)]); 2] = [
-    (
-        "jaen-500x",
-        &[
-            ("rho", 0.0104),
-            ("beta", -0.02516),
-            ("voc_ref", 17.82),
-            ("n", 3.714),
-            ("cells", 6.0),
-            ("a", 0.0611),
-            ("b", -2.33),
-        ],
-    ),
-    (
-        "jaen-700x",
-        &[
-            ("rated_power", 280.0),
-            ("a", 0.044),
-            ("b", -3.41),
-            ("delta", 0.0016),
-            ("epsilon", 0.041),
-            ("airmass_threshold", 2.10),
-            ("phi", 0.32),
-            ("aod_threshold", 0.25),
-        ],
-    ),
-];
-const A_SI: (f64, f64) = (0.81, -1.71);
-
+/// Its fields are those before its first change. [`Self::on`] gives those of a date.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Array {
     pub id: ArrayId,
@@ -139,7 +51,33 @@ pub struct Array {
     pub surface_network: Option<Network>,
     /// Where the coefficients came from, in words.
     pub origin: String,
+    /// W.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ac_limit: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub bifaciality: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub system_losses: Option<f64>,
+    /// °C.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reference_temperature: Option<f64>,
+    /// Its last local date.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub retired: Option<Day>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub former_ids: Vec<ArrayId>,
+    /// The whole array after each dated change, oldest first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub changes: Vec<Self>,
+    /// In one of `changes`: its first local date, and the channels whose sensors are new from then on.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub since: Option<Day>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub replaced: Vec<Channel>,
 }
+
+/// A limit under this share of the rating is in a larger unit.
+const LEAST_AC_LIMIT: f64 = 0.01;
 
 fn usual_albedo() -> f64 {
     0.2
@@ -154,6 +92,40 @@ fn unchanged() -> f64 {
 }
 
 impl Array {
+    /// The array with the settings of a local date.
+    #[inline]
+    pub fn on(&self, day: Day) -> &Self {
+        self.changes.iter().rfind(|changed| changed.since <= Some(day)).unwrap_or(self)
+    }
+
+    /// Before its first change, and after each.
+    pub fn versions(&self) -> impl DoubleEndedIterator<Item = &Self> {
+        std::iter::once(self).chain(&self.changes)
+    }
+
+    #[inline]
+    pub fn is_retired_on(&self, day: Day) -> bool {
+        self.retired.is_some_and(|last| day > last)
+    }
+
+    /// Whether the same weather gives both the same temperature.
+    pub fn heats_like(&self, other: &Self) -> bool {
+        let coefficients = |array: &Self| {
+            let Parameters { noct, rho, a, b, dynamic_u0, .. } = array.parameters;
+            [noct, rho, a, b, dynamic_u0, array.wind_factor].map(f64::to_bits)
+        };
+        (self.mounting.unwrap_or_default(), self.orientation, &self.module, coefficients(self))
+            == (other.mounting.unwrap_or_default(), other.orientation, &other.module, coefficients(other))
+    }
+
+    /// Whether the same weather gives both the same power.
+    pub fn yields_like(&self, other: &Self) -> bool {
+        let numbers = |array: &Self| [array.rated_power(), array.power_per_kelvin(), array.albedo].map(f64::to_bits);
+        let options =
+            |array: &Self| (array.orientation, array.ac_limit, array.bifaciality, array.irradiance_from_power);
+        (numbers(self), options(self), &self.module) == (numbers(other), options(other), &other.module)
+    }
+
     /// The change of its power per kelvin, which is negative; NaN if it is not set.
     pub fn power_per_kelvin(&self) -> f64 {
         if self.kind == Kind::Hcpv { -self.parameters.delta } else { self.parameters.gamma }
@@ -176,6 +148,17 @@ impl Array {
         object.insert("modules".to_owned(), self.modules.into());
         object.extend(self.mounting.map(|mounting| ("mounting".to_owned(), serde_json::json!(mounting))));
         object.extend(self.mean_wind_speed.map(|speed| ("mean_wind_speed".to_owned(), speed.into())));
+        let options = [
+            ("ac_limit", self.ac_limit),
+            ("bifaciality", self.bifaciality),
+            ("system_losses", self.system_losses),
+            ("reference_temperature", self.reference_temperature),
+        ];
+        object.extend(options.into_iter().filter_map(|(key, value)| Some((key.to_owned(), value?.into()))));
+        object.extend(self.since.map(|day| ("from".to_owned(), day.to_string().into())));
+        if !self.replaced.is_empty() {
+            object.insert("replaced".to_owned(), serde_json::json!(self.replaced));
+        }
         if let Some(orientation) = self.orientation {
             object.insert("orientation".to_owned(), serde_json::json!(orientation));
             object.insert("albedo".to_owned(), self.albedo.into());
@@ -191,18 +174,70 @@ impl Array {
         modules: &[ArrayConfig],
         anemometer: Option<f64>,
     ) -> Result<Self, String> {
+        let mut changes = config.change.take().unwrap_or_default();
+        if changes.is_empty() {
+            return Self::resolve_version(config, modules, anemometer);
+        }
+        changes.sort_by_key(|change| change.from.0);
+        if let Some(pair) = changes.windows(2).find(|pair| pair[0].from == pair[1].from) {
+            return Err(format!("two changes are `from` {}; write their keys in one", pair[0].from.0));
+        }
+        let mut array = Self::resolve_version(config.clone(), modules, anemometer)?;
+        for ChangeConfig { from, replaced, keys, is_bare } in changes {
+            let since = from.0;
+            // A tracker takes the place of a fixed plane, and the reverse.
+            if keys.tracker.is_some() {
+                (config.tilt, config.azimuth) = (None, None);
+            } else if keys.tilt.is_some() {
+                config.tracker = None;
+            }
+            config = ArrayConfig { id: config.id.clone(), ..keys }.over(&config);
+            let changed = Self::resolve_version(config.clone(), modules, anemometer)
+                .map_err(|cause| format!("the change from {since}: {cause}"))?;
+            if changed.kind != array.kind {
+                return Err(format!("the change from {since}: `kind` cannot change; retire the array and add another"));
+            }
+            let origin = format!("{}, changed from {since}", changed.origin);
+            let replaced = if is_bare { Channel::measured().collect() } else { replaced };
+            array.changes.push(Self { since: Some(since), replaced, origin, ..changed });
+        }
+        Ok(array)
+    }
+
+    fn resolve_version(
+        mut config: ArrayConfig,
+        modules: &[ArrayConfig],
+        anemometer: Option<f64>,
+    ) -> Result<Self, String> {
         check_id(&config.id)?;
         if let Some(id) = &config.module {
             let unknown = || format!("unknown module {id:?}{}", suggest(id, modules.iter().map(|m| m.id.as_str())));
             let template = modules.iter().find(|module| module.id == *id).ok_or_else(unknown)?;
+            if template.change.is_some() || template.former_ids.is_some() {
+                return Err(format!("`change` and `former_ids` belong to an array, and not to module {id:?}"));
+            }
             config = config.over(template);
         }
         let kind = config.kind.ok_or(r#"`kind` is missing; write "flat_plate" or "hcpv""#)?;
         if kind == Kind::Hcpv && config.mounting.is_some() {
             return Err("`mounting` is for flat plates".to_owned());
         }
+        if kind == Kind::Hcpv && config.bifaciality.is_some() {
+            return Err("`bifaciality` is for flat plates".to_owned());
+        }
+        config.former_ids.iter().flatten().try_for_each(|id| check_id(id))?;
+        check_range("ac_limit", config.ac_limit, [1.0, 1e11], "; it is in W")?;
+        check_range("bifaciality", config.bifaciality, [0.0, 1.0], "; it is a share, so 70 % is 0.7")?;
+        check_range("system_losses", config.system_losses, [0.0, 0.9], "; it is a share, so 14 % is 0.14")?;
+        check_range("reference_temperature", config.reference_temperature, [-40.0, 100.0], "; it is in °C")?;
         check_coefficients(&config)?;
         let (parameters, preset) = resolve_parameters(&config, kind)?;
+        let rated_power = parameters.rated_power * f64::from(config.modules.unwrap_or(1));
+        if let Some(limit) = config.ac_limit.filter(|limit| *limit < LEAST_AC_LIMIT * rated_power) {
+            return Err(format!(
+                "`ac_limit` is {limit} W for {rated_power} W of modules; it is in W, and for the whole array"
+            ));
+        }
         Ok(Self {
             id: config.id.as_str().into(),
             kind,
@@ -224,6 +259,15 @@ impl Array {
             network: None,
             surface_network: None,
             origin: preset.map_or("fleet file".to_owned(), |name| format!("fleet file, preset {name}")),
+            ac_limit: config.ac_limit,
+            bifaciality: config.bifaciality,
+            system_losses: config.system_losses,
+            reference_temperature: config.reference_temperature,
+            retired: config.retired.map(|date| date.0),
+            former_ids: config.former_ids.iter().flatten().map(|id| id.as_str().into()).collect(),
+            changes: Vec::new(),
+            since: None,
+            replaced: Vec::new(),
         })
     }
 }
@@ -237,6 +281,11 @@ fn resolve_orientation(config: &ArrayConfig, kind: Kind) -> Result<Option<Orient
         check_range("axis_azimuth", Some(tracker.axis_azimuth), [0.0, 360.0], COMPASS)?;
         check_range("max_angle", Some(tracker.max_angle), [0.0, 90.0], "")?;
         check_range("gcr", tracker.gcr, [0.01, 1.0], "; it is a share, so 35 % is 0.35")?;
+        check_range("axis_tilt", Some(tracker.axis_tilt), [0.0, 90.0], "; it slopes down towards `axis_azimuth`")?;
+        check_range("axes", Some(tracker.axes.into()), [1.0, 2.0], "")?;
+        if tracker.axes == 2 && (tracker.gcr.is_some() || tracker.axis_tilt > 0.0) {
+            return Err("`gcr` and `axis_tilt` are for a tracker with one axis".to_owned());
+        }
     }
     let cause = match (config.tilt, config.azimuth, config.tracker) {
         (None, None, None) => return Ok(None),
@@ -249,64 +298,4 @@ fn resolve_orientation(config: &ArrayConfig, kind: Kind) -> Result<Option<Orient
         (None, Some(_), None) => "`azimuth` needs `tilt`",
     };
     Err(cause.to_owned())
-}
-
-fn check_coefficients(config: &ArrayConfig) -> Result<(), String> {
-    check_range("gamma", config.gamma, [-0.02, 0.0], "; it is per kelvin and negative, so -0.4 %/K is -0.004")?;
-    check_range("delta", config.delta, [0.0, 0.02], "; it is per kelvin and positive, so 0.16 %/K is 0.0016")?;
-    check_range("noct", config.noct, [20.5, 100.0], "; it is in °C")?;
-    check_range("beta", config.beta, [-100.0, -1e-6], "; it is in V/K and negative")?;
-    check_range("alpha", config.alpha, [-100.0, -1e-6], "; it is in V/K and negative")?;
-    check_range("rho", config.rho, [0.0, 1.0], "")?;
-    check_range("rated_power", config.rated_power, [1e-6, 1e11], "")?;
-    check_range("optical_efficiency", config.optical_efficiency, [0.0, 1.0], "")?;
-    for layer in config.layers.iter().flatten() {
-        check_range("thickness", Some(layer.thickness), [0.0, 0.5], "; it is in metres")?;
-        check_range("conductivity", Some(layer.conductivity), [1e-3, 1e4], "")?;
-    }
-    check_range("wind_height", config.wind_height, [0.1, 300.0], "")
-}
-
-fn resolve_parameters(config: &ArrayConfig, kind: Kind) -> Result<(Parameters, Option<&str>), String> {
-    let mut parameters = Parameters::default();
-    let mut preset = config.preset.as_deref();
-    if let Some(name) = preset {
-        if kind != Kind::Hcpv {
-            return Err(r#"`preset` is for HCPV arrays; a flat plate takes `noct_2p = "a-si"`"#.to_owned());
-        }
-        let unknown = || format!("unknown preset {name:?}{}", suggest(name, HCPV_PRESETS.map(|preset| preset.0)));
-        let (_, values) = HCPV_PRESETS.iter().find(|preset| preset.0 == name).ok_or_else(unknown)?;
-        values.iter().try_for_each(|(name, value)| parameters.set(name, *value))?;
-    }
-    match &config.noct_2p {
-        Some(Either::Full(pair)) => (parameters.noct_2p_b, parameters.noct_2p_c) = (pair.b, pair.c),
-        Some(Either::Short(name)) if name == "a-si" => {
-            (parameters.noct_2p_b, parameters.noct_2p_c) = A_SI;
-            preset = Some(name);
-        }
-        Some(Either::Short(name)) => {
-            return Err(format!(
-                r#"unknown noct_2p preset {name:?}; only "a-si" is published, so give b and c or fit them"#
-            ));
-        }
-        None => {}
-    }
-    if let Some(pair) = config.noct_2p_sample {
-        parameters.noct_2p_sample_b = pair.b;
-        parameters.noct_2p_sample_c = pair.c;
-    }
-    if config.noct.is_none() && (config.noct_2p.is_some() || config.noct_2p_sample.is_some()) {
-        return Err("NOCT-2p needs `noct`, from the module's data sheet".to_owned());
-    }
-    if let Some(layers) = &config.layers {
-        let optics = config.concentration.zip(config.optical_efficiency);
-        let (concentration, efficiency) = optics.ok_or("`layers` needs `concentration` and `optical_efficiency`")?;
-        parameters.rho =
-            rho_from_layers(concentration * efficiency, layers.iter().map(|l| (l.thickness, l.conductivity)));
-    }
-    macro_rules! take {
-        ($($name:ident)*) => { $(parameters.$name = config.$name.unwrap_or(parameters.$name);)* };
-    }
-    take!(rated_power gamma noct rho beta voc_ref n cells a b delta epsilon airmass_threshold phi aod_threshold alpha);
-    Ok((parameters, preset))
 }

@@ -1,8 +1,11 @@
 //! The fleet as the pipeline uses it: checked, with presets, module types and mappings resolved.
 
 mod array;
+mod channel_mapping;
 mod checks;
 mod file_patterns;
+mod owner_pattern;
+mod parameters;
 mod plant;
 mod source;
 #[cfg(test)]
@@ -12,12 +15,15 @@ use std::sync::{Arc, OnceLock};
 
 use foldhash::HashMap;
 
-pub use self::array::{Array, Parameters};
+pub use self::array::Array;
+pub use self::channel_mapping::{ChannelMapping, least_probe_gap};
 use self::checks::check_settings;
 use self::file_patterns::FilePatterns;
+pub use self::owner_pattern::{ARRAY_MARK, Owner, OwnerPattern, PLANT_MARK};
+pub use self::parameters::Parameters;
 use self::plant::resolve_plant;
-pub use self::plant::{Plant, Rules};
-pub use self::source::{CANONICAL, ChannelMapping, Probe, Source, SourceRules, least_probe_gap, matches_pattern};
+pub use self::plant::{Plant, Rules, check_array, check_plant};
+pub use self::source::{CANONICAL, Probe, Source, SourceRules, matches_pattern};
 use crate::Channel;
 use crate::channel::CHANNELS;
 use crate::config::{ConfigError, FleetFile};
@@ -34,6 +40,8 @@ pub struct Fleet {
     plant_index: HashMap<&'static str, usize>,
     source_index: HashMap<&'static str, usize>,
     file_patterns: OnceLock<FilePatterns>,
+    /// Each plant as it was when its digest was taken, with that digest.
+    digests: Vec<(Arc<Plant>, u64)>,
 }
 
 impl Fleet {
@@ -43,10 +51,14 @@ impl Fleet {
 
     pub fn new(mut file: FleetFile) -> Result<Self, ConfigError> {
         check_settings(&file).map_err(ConfigError)?;
+        if file.assets.is_some() && file.plant.is_empty() {
+            return Err(ConfigError("its asset list has no rows, or has not been loaded".to_owned()));
+        }
         let mut fleet = Self {
             plants: Vec::new(),
             sources: Vec::new(),
-            canonical: Source::canonical(),
+            canonical: Source::canonical(&[]),
+            digests: Vec::new(),
             ranges: Channel::ALL.map(|channel| file.ranges.get(&channel).copied().unwrap_or(channel.default_range())),
             settings: FleetFile::default(),
             plant_index: HashMap::default(),
@@ -73,6 +85,7 @@ impl Fleet {
             fleet.identical_array(array).map_err(|cause| ConfigError(place(cause)))?;
         }
         let plants: Vec<_> = fleet.plants.iter().map(|plant| plant.id).collect();
+        fleet.canonical = Source::canonical(&plants);
         for config in std::mem::take(&mut file.source) {
             let id = config.id.clone();
             let added = Source::resolve(config, &file.mapping, &plants).and_then(|source| fleet.add_source(source));
@@ -123,6 +136,24 @@ impl Fleet {
         }
         self.sources.push(source);
         Ok(())
+    }
+
+    /// Takes every plant's digest now, so that a service's main loop only has to compare them.
+    pub fn prepare_digests(&mut self) {
+        self.digests = self.plants.iter().map(|plant| (plant.clone(), plant.digest())).collect();
+    }
+
+    /// [`Plant::digest`] of the plant with this id.
+    pub fn digest_of(&self, id: &str) -> Option<u64> {
+        let place = self.plant_index(id)?;
+        let prepared = self.digests.get(place).filter(|(plant, _)| Arc::ptr_eq(plant, &self.plants[place]));
+        Some(prepared.map_or_else(|| self.plants[place].digest(), |(_, digest)| *digest))
+    }
+
+    /// Whether it has this plant with this array. Either may be left open.
+    pub fn has_owner(&self, plant: Option<&str>, array: Option<&str>) -> bool {
+        let has_array = |plant: &Arc<Plant>| array.is_none_or(|array| plant.array_index(array).is_some());
+        plant.map_or_else(|| self.plants.iter().any(has_array), |plant| self.plant(plant).is_some_and(has_array))
     }
 
     pub fn plant_index(&self, id: &str) -> Option<usize> {

@@ -8,8 +8,8 @@ use super::source::{Probe, Source, SourceRules};
 use crate::config::{ArrayConfig, Filters, PlantConfig};
 use crate::ids::suggest;
 use crate::physics::sun::Site;
-use crate::time::Zone;
-use crate::{PlantId, SourceId};
+use crate::time::{Day, Zone};
+use crate::{ArrayId, PlantId, SourceId};
 
 /// Everything that decides a plant's results. A stream snapshot holds it, so that a replay repeats them exactly.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -64,8 +64,34 @@ impl Plant {
         known.copied().unwrap_or(SourceRules { id: source, ..SourceRules::default() })
     }
 
+    /// By its id, or one of its `former_ids`.
     pub fn array_index(&self, id: &str) -> Option<usize> {
-        self.arrays.iter().position(|array| array.id.as_str() == id)
+        let had_id = |array: &Array| array.former_ids.iter().any(|former| former.as_str() == id);
+        self.arrays.iter().position(|array| array.id.as_str() == id).or_else(|| self.arrays.iter().position(had_id))
+    }
+
+    /// The id that an array has now. Any id but a former one stays as it is.
+    pub fn present_id(&self, id: ArrayId) -> ArrayId {
+        self.arrays.iter().find(|array| array.former_ids.contains(&id)).map_or(id, |array| array.id)
+    }
+
+    /// The instants at which any array changes or ends, in order.
+    pub fn change_times(&self) -> Vec<i64> {
+        let changed = self.arrays.iter().flat_map(|array| &array.changes).filter_map(|changed| changed.since);
+        let ended = self.arrays.iter().filter_map(|array| array.retired).map(|last| Day(last.0 + 1));
+        let days: std::collections::BTreeSet<Day> = changed.chain(ended).collect();
+        days.into_iter().map(|day| self.zone.start_of(day)).collect()
+    }
+
+    /// A date that gives the settings of `time`: its local date, which is not looked up for a plant that never changes.
+    pub fn settings_day(&self, time: i64) -> Day {
+        let ever_changes = self.arrays.iter().any(|array| !array.changes.is_empty() || array.retired.is_some());
+        if ever_changes { self.zone.day_of(time).day } else { Day::of(time) }
+    }
+
+    /// Watts of all arrays that are in service on a local date.
+    pub fn rated_power_on(&self, day: Day) -> f64 {
+        self.arrays.iter().filter(|array| !array.is_retired_on(day)).map(|array| array.on(day).rated_power()).sum()
     }
 
     pub fn require_array(&self, id: &str) -> Result<usize, String> {
@@ -80,7 +106,13 @@ impl Plant {
     }
 }
 
-pub(super) fn resolve_plant(config: PlantConfig, modules: &[ArrayConfig], rules: Rules) -> Result<Plant, String> {
+/// What is wrong with an array's own keys, if anything.
+pub fn check_array(config: &ArrayConfig, modules: &[ArrayConfig]) -> Result<(), String> {
+    Array::resolve(config.clone(), modules, None).map(drop)
+}
+
+/// The same for a plant, without its arrays.
+pub fn check_plant(config: &PlantConfig) -> Result<(), String> {
     check_id(&config.id)?;
     check_range("latitude", config.latitude, [-90.0, 90.0], "")?;
     check_range("longitude", config.longitude, [-180.0, 180.0], "")?;
@@ -88,23 +120,32 @@ pub(super) fn resolve_plant(config: PlantConfig, modules: &[ArrayConfig], rules:
     check_range("aod550", config.aod550, [0.0, 10.0], "")?;
     check_range("wind_height", config.wind_height, [0.1, 300.0], "")?;
     check_range("mean_wind_speed", config.mean_wind_speed, [0.0, 20.0], "; it is in m/s")?;
-    let site = match (config.latitude, config.longitude) {
-        (Some(latitude), Some(longitude)) => {
-            Some(Site { latitude, longitude, altitude: config.altitude.unwrap_or(0.0) })
-        }
-        (None, None) => None,
-        _ => return Err("give both `latitude` and `longitude`, or neither".to_owned()),
-    };
-    let mut arrays: Vec<Array> = Vec::new();
+    if config.latitude.is_some() != config.longitude.is_some() {
+        return Err("give both `latitude` and `longitude`, or neither".to_owned());
+    }
+    Ok(())
+}
+
+pub(super) fn resolve_plant(config: PlantConfig, modules: &[ArrayConfig], rules: Rules) -> Result<Plant, String> {
+    check_plant(&config)?;
+    let altitude = config.altitude.unwrap_or(0.0);
+    let site =
+        config.latitude.zip(config.longitude).map(|(latitude, longitude)| Site { latitude, longitude, altitude });
+    let mut arrays: Vec<Array> = Vec::with_capacity(config.array.len());
+    let mut ids = foldhash::HashSet::default();
     for array in config.array {
         let id = array.id.clone();
-        if arrays.iter().any(|other| other.id.as_str() == id) {
-            return Err(format!("array {id:?} is listed twice"));
-        }
-        let array =
+        let mut array =
             Array::resolve(array, modules, config.wind_height).map_err(|cause| format!("array {id:?}: {cause}"))?;
-        let mean_wind_speed = config.mean_wind_speed.map(|speed| speed * array.modelled_wind_factor);
-        arrays.push(Array { mean_wind_speed, ..array });
+        if let Some(twice) = [array.id].iter().chain(&array.former_ids).find(|id| !ids.insert(**id)) {
+            return Err(format!("array {:?} is listed twice", twice.as_str()));
+        }
+        let set_mean_wind = |array: &mut Array| {
+            array.mean_wind_speed = config.mean_wind_speed.map(|speed| speed * array.modelled_wind_factor);
+        };
+        set_mean_wind(&mut array);
+        array.changes.iter_mut().for_each(set_mean_wind);
+        arrays.push(array);
     }
     let aod550 = config.aod550.unwrap_or(f64::NAN);
     Ok(Plant {

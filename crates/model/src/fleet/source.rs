@@ -3,36 +3,30 @@
 use serde::{Deserialize, Serialize};
 use wildmatch::WildMatch;
 
+use super::channel_mapping::ChannelMapping;
 use super::checks::check_id;
+use super::owner_pattern::{ARRAY_MARK, OwnerPattern, PLANT_MARK};
 use crate::config::{ChannelConfig, ColumnRef, Combine, Either, LongConfig, Several, SourceConfig, TimeLabel};
 use crate::ids::suggest;
-use crate::statistics::{mean_of, median};
 use crate::time::{DAY, Zone};
-use crate::units::{Conversion, conversion};
 use crate::{Channel, PlantId, SourceId};
 
 /// The id of the built-in source that reads the canonical names.
 pub const CANONICAL: &str = "canonical";
 const LONGEST_HOLD: i64 = 7 * DAY;
-const SENTINELS: [f64; 6] = [-7999.0, -9999.0, -999.0, -6999.0, -32_768.0, 65_535.0];
-
-#[derive(Clone, Debug)]
-pub struct ChannelMapping {
-    pub channel: Channel,
-    pub columns: Vec<ColumnRef>,
-    pub scale: f64,
-    pub conversion: Conversion,
-    /// `None` if the fleet file does not say, which gives the median.
-    pub combine: Option<Combine>,
-    sentinels: Vec<f64>,
-    /// The smallest of their magnitudes, which most values stay below.
-    least_sentinel: f64,
-}
 
 #[derive(Clone, Debug, Default)]
 pub struct Source {
     pub id: SourceId,
     files: Vec<(usize, WildMatch)>,
+    /// Those of its file patterns that name the rows' owner.
+    pub owner_patterns: Vec<OwnerPattern>,
+    /// The fleet's only plant, for rows that name none.
+    pub default_plant: Option<String>,
+    /// Whether it is the part of a source that reads one owner's columns.
+    pub is_for_one_owner: bool,
+    /// Where the rows lie in a JSON reply.
+    pub rows: Option<String>,
     pub topic: Option<String>,
     /// The plant of every row, or the first of `plants`.
     pub plant: Option<String>,
@@ -96,16 +90,6 @@ impl Probe {
     }
 }
 
-/// How far a probe must lie from the others, which read `level`, to be noted. `None` if the channel is not compared.
-pub fn least_probe_gap(channel: Channel, level: f64) -> Option<f64> {
-    match channel {
-        Channel::TempAir => Some(2.0),
-        Channel::TempModule | Channel::TempHeatsink | Channel::TempCell => Some(4.0),
-        Channel::PoaGlobal | Channel::Dni | Channel::Ghi => Some((0.1 * level).max(30.0)),
-        _ => None,
-    }
-}
-
 /// Matches with `*` and `?`, and exact letter case.
 pub fn matches_pattern(pattern: &str, text: &str) -> bool {
     WildMatch::new(pattern).matches(text)
@@ -115,78 +99,32 @@ fn named(name: &str) -> ColumnRef {
     ColumnRef::Name(name.to_owned())
 }
 
-impl ChannelMapping {
-    pub fn plain(channel: Channel, columns: Vec<ColumnRef>, missing: Option<&[f64]>) -> Self {
-        // A plant does produce 65535 W and draw 999 W, so unscaled power and energy have only the loggers' own marks.
-        let usual = if matches!(channel, Channel::Power | Channel::EnergyTotal) { &SENTINELS[..2] } else { &SENTINELS };
-        let sentinels = missing.unwrap_or(usual).to_vec();
-        let least_sentinel = sentinels.iter().map(|sentinel| sentinel.abs()).fold(f64::INFINITY, f64::min);
-        Self {
-            channel,
-            columns,
-            scale: 1.0,
-            conversion: Conversion { shift: 0.0, factor: 1.0 },
-            combine: None,
-            sentinels,
-            least_sentinel,
-        }
-    }
-
-    #[inline]
-    pub fn is_sentinel(&self, number: f64) -> bool {
-        self.may_be_sentinel(number) && self.sentinels.contains(&number)
-    }
-
-    /// A quick test by size alone.
-    #[inline]
-    pub fn may_be_sentinel(&self, number: f64) -> bool {
-        number.abs() >= self.least_sentinel
-    }
-
-    /// Whether its columns are probes of one quantity, which should agree.
-    pub fn has_probes(&self) -> bool {
-        self.columns.len() > 1 && self.combine != Some(Combine::Sum) && least_probe_gap(self.channel, 0.0).is_some()
-    }
-
-    /// One value from those of its columns, which are NaN where they are missing. It may reorder or drop them.
-    pub fn combined(&self, values: &mut Vec<f64>) -> f64 {
-        match self.combine.unwrap_or(Combine::Median) {
-            Combine::Sum if values.len() < self.columns.len() => f64::NAN,
-            Combine::Sum => values.iter().sum(),
-            Combine::Mean => mean_of(values.iter().copied()),
-            Combine::Median => {
-                values.retain(|value| !value.is_nan());
-                median(values)
-            }
-        }
-    }
-
-    fn detailed(
-        channel: Channel,
-        config: ChannelConfig,
-        missing: Option<&[f64]>,
-        interval: i64,
-    ) -> Result<Self, String> {
-        let missing = config.missing.as_deref().or(missing).or(config.scale.map(|_| &SENTINELS[..]));
-        let mut mapping = Self::plain(channel, config.column.as_slice().to_vec(), missing);
-        mapping.combine = config.combine;
-        mapping.scale = config.scale.unwrap_or(1.0);
-        if !mapping.scale.is_normal() {
-            return Err(format!("the `scale` of {} must be a number other than 0", channel.name()));
-        }
-        if let Some(unit) = &config.unit {
-            mapping.conversion = conversion(channel, unit, interval)?;
-        }
-        mapping.conversion.shift += config.offset.unwrap_or(0.0);
-        if !mapping.conversion.shift.is_finite() {
-            return Err(format!("the `offset` of {} must be a number", channel.name()));
-        }
-        Ok(mapping)
-    }
-}
-
 fn canonical_channels(missing: Option<&[f64]>) -> Vec<ChannelMapping> {
     Channel::measured().map(|channel| ChannelMapping::plain(channel, vec![named(channel.name())], missing)).collect()
+}
+
+fn only_plant(fleet: &[PlantId]) -> Option<String> {
+    if let [only] = fleet { Some(only.to_string()) } else { None }
+}
+
+/// Whether a file pattern or the name of a column holds `mark`.
+fn names_owner(config: &SourceConfig, mark: &str) -> bool {
+    let has_mark = |column: &ColumnRef| matches!(column, ColumnRef::Name(name) if name.contains(mark));
+    let in_columns = config.channels.iter().flatten().any(|(_, written)| match written {
+        Either::Short(column) | Either::Full(ChannelConfig { column, .. }) => column.as_slice().iter().any(has_mark),
+    });
+    in_columns || config.files.iter().flat_map(Several::as_slice).any(|pattern| pattern.contains(mark))
+}
+
+fn check_owners(config: &SourceConfig) -> Result<(), String> {
+    let has_plant = config.plant.is_some() || config.plant_column.is_some();
+    let has_array = config.array.is_some() || config.array_column.is_some();
+    for (mark, key, is_given) in [(PLANT_MARK, "plant", has_plant), (ARRAY_MARK, "array", has_array)] {
+        if is_given && names_owner(config, mark) {
+            return Err(format!("{mark} names the {key} already, so leave out `{key}` and `{key}_column`"));
+        }
+    }
+    Ok(())
 }
 
 fn matching_plants(config: &SourceConfig, fleet: &[PlantId]) -> Result<Vec<PlantId>, String> {
@@ -215,9 +153,10 @@ impl Source {
         if self.plant.is_some() { self.plants.get(1..).unwrap_or_default() } else { &[] }
     }
 
-    pub(super) fn canonical() -> Self {
+    pub(super) fn canonical(fleet: &[PlantId]) -> Self {
         Self {
             id: CANONICAL.into(),
+            default_plant: only_plant(fleet),
             plant_column: Some(named("plant")),
             array_column: Some(named("array")),
             time_columns: vec![named("time")],
@@ -243,8 +182,10 @@ impl Source {
         {
             return Err("give `plant` or `plant_column`, and `array` or `array_column`, but not both".to_owned());
         }
+        check_owners(&config)?;
         let plants = matching_plants(&config, fleet)?;
-        if let (Some(first), None) = (plants.first(), &config.plant_column) {
+        let names_plant = config.plant_column.is_some() || names_owner(&config, PLANT_MARK);
+        if let Some(first) = plants.first().filter(|_| !names_plant) {
             config.plant = Some(first.to_string());
         }
         let time = config.time.unwrap_or_default();
@@ -273,7 +214,7 @@ impl Source {
             Either::Short(columns) => Ok(ChannelMapping::plain(channel, columns.as_slice().to_vec(), missing)),
             Either::Full(details) => ChannelMapping::detailed(channel, details, missing, interval),
         };
-        let channels = match config.channels {
+        let mut channels: Vec<ChannelMapping> = match config.channels {
             Some(channels) if channels.is_empty() => return Err("`channels` is empty".to_owned()),
             Some(channels) if channels.keys().any(|channel| !channel.is_measured()) => {
                 return Err("`odd_probe` and `odd_probe_gap` are found by pvtherm, and cannot be mapped".to_owned());
@@ -281,16 +222,35 @@ impl Source {
             Some(channels) => channels.into_iter().map(mapping).collect::<Result<_, _>>()?,
             None => canonical_channels(missing),
         };
+        let mut probes = 0;
+        for mapping in channels.iter_mut().filter(|mapping| mapping.has_probes()) {
+            mapping.earlier_probes = probes;
+            probes += mapping.columns.len();
+        }
+        if config.topic.is_some() && channels.iter().any(|mapping| mapping.is_cumulative) {
+            return Err(
+                "`cumulative` needs the row before, which an MQTT message lacks; a counter of energy is `energy_total`"
+                    .to_owned(),
+            );
+        }
         if config.decimal.is_some_and(|mark| mark != '.' && mark != ',') {
             return Err(r#"`decimal` is "." or ",""#.to_owned());
         }
         if config.delimiter.is_some_and(|mark| !mark.is_ascii() || "\"\r\n".contains(mark)) {
             return Err("`delimiter` is one ASCII character, and not a quote or a line end".to_owned());
         }
-        let pattern = |text: &String| (text.split('/').count(), WildMatch::new_case_insensitive(text));
+        let files = || config.files.iter().flat_map(Several::as_slice);
+        let pattern = |text: &String| {
+            let with_wildcards = text.replace(PLANT_MARK, "?*").replace(ARRAY_MARK, "?*");
+            (text.split('/').count(), WildMatch::new_case_insensitive(&with_wildcards))
+        };
         Ok(Self {
             id: config.id.as_str().into(),
-            files: config.files.iter().flat_map(Several::as_slice).map(pattern).collect(),
+            files: files().map(pattern).collect(),
+            owner_patterns: files().filter_map(|text| OwnerPattern::of_files(text)).collect(),
+            default_plant: only_plant(fleet).filter(|_| !names_plant),
+            is_for_one_owner: false,
+            rows: config.rows,
             topic: config.topic,
             plant_column: config.plant_column.or_else(|| config.plant.is_none().then(|| named("plant"))),
             array_column: config
@@ -326,6 +286,29 @@ impl Source {
             let tail = path.rmatch_indices('/').nth(levels - 1).map_or(path, |(slash, _)| &path[slash + 1..]);
             pattern.matches(tail) || tail.strip_suffix(".gz").is_some_and(|plain| pattern.matches(plain))
         })
+    }
+
+    /// The source with the plant and array that `path` names, if a pattern has a place for them. Rows of an unknown one
+    /// are then rejected, as in any source.
+    pub fn for_path(&self, path: &str, is_known: impl Fn(Option<&str>, Option<&str>) -> bool) -> Option<Self> {
+        let paths = [path.strip_suffix(".gz"), Some(path)];
+        let owner = self.owner_patterns.iter().find_map(|pattern| {
+            let is_known = |plant: Option<&str>, array: Option<&str>| is_known(plant.or(self.plant.as_deref()), array);
+            paths.into_iter().flatten().find_map(|path| pattern.owner_in(path, &is_known))
+        })?;
+        Some(self.owned_by(owner.plant, owner.array))
+    }
+
+    /// With a fixed plant or array, where one is given.
+    pub fn owned_by(&self, plant: Option<String>, array: Option<String>) -> Self {
+        let mut source = self.clone();
+        if plant.is_some() {
+            (source.plant, source.plant_column, source.plants) = (plant, None, Vec::new());
+        }
+        if array.is_some() {
+            (source.array, source.array_column) = (array, None);
+        }
+        source
     }
 
     pub(super) fn file_patterns(&self) -> impl Iterator<Item = String> {

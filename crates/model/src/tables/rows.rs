@@ -238,7 +238,7 @@ derived_row!(Event in Events, key |row| (row.time.0, [row.kind, row.channel, row
     time: Time, "", "When this row's change was found";
     kind: Label, "", "detached, stuck, offset, unit, clock_shift, silent, implausible, scale, drift, snow, outage or underperformance";
     channel: Label, "", "The channel at fault, or the one that shows snow or an outage";
-    phase: Label, "", "opened, recovered, accepted_by_time, accepted_by_operator, superseded by a finding of another kind, or removed if the array has left the fleet file";
+    phase: Label, "", "opened, recovered, accepted_by_time, accepted_by_operator, superseded by a finding of another kind, changed if a dated change has ended it, or removed if the array is retired or has left the fleet file";
     start: Time, "", "When the fault began, as far as the data tells";
     detected: Time, "", "When the finding opened";
     end: Option<Time>, "", "When it ended; null in the row that opens it";

@@ -19,6 +19,8 @@ const ALL_BY_SENSOR: f64 = 0.99;
 const MOSTLY: f64 = 0.9;
 /// A day is incomplete if less of its light than this has energy, or has a temperature.
 const COMPLETE: f64 = 0.98;
+/// The rear adds about a tenth, so a day is incomplete only if more of its light than this lacks it.
+const MOST_WITHOUT_REAR: f64 = 0.1;
 /// A ratio is judged from this much light (Wh/m²) on.
 const JUDGED_IRRADIATION: f64 = 200.0;
 /// Cold bifacial modules over snow reach about 1.25.
@@ -109,6 +111,7 @@ pub(crate) fn row(closed: &ClosedDay, plant: &Plant, array: &Array) -> Option<Da
     let lacks_energy = totals.irradiation >= LEAST_IRRADIATION && power_coverage < COMPLETE;
     let mut flags = AllFlags::parse(notes);
     flags.note(Note::Incomplete, totals.lacks_irradiance || lacks_temperature || lacks_energy);
+    flags.note(Note::Incomplete, totals.rearless_irradiation > MOST_WITHOUT_REAR * totals.irradiation);
     flags.note(Note::Implausible, is_implausible(totals, performance_ratio));
     let is_plausible = !flags.has(Note::Implausible);
     flags.note(Note::SharedMeter, totals.has_shared_meter);

@@ -120,6 +120,8 @@ pub(crate) struct Totals {
     /// Light whose energy is known only as part of a longer gap.
     pub gap_irradiation: f64,
     pub impossible_irradiation: f64,
+    /// The front irradiation of the time in which a rear sensor gave nothing.
+    pub rearless_irradiation: f64,
     /// All energy, and the time that it is of.
     pub energy: Option<f64>,
     pub energy_covered: i64,

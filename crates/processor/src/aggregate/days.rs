@@ -47,6 +47,8 @@ pub(crate) struct Days {
     pub dark_until: i64,
     pub has_meter: bool,
     pub has_own_meter: bool,
+    /// Whether the rear irradiance has ever come.
+    pub has_rear: bool,
     /// Days that have ended and are not written yet.
     pub closed: Vec<ClosedDay>,
 }
@@ -71,8 +73,22 @@ impl Days {
             dark_until: MIN_TIME,
             has_meter: false,
             has_own_meter: false,
+            has_rear: false,
             closed: Vec::new(),
         }
+    }
+
+    /// Energy is expected from front and rear together, while the day's `irradiation` stays that of the front.
+    pub fn add_rear(&mut self, sample: &mut DaySample, gain: f64) {
+        if gain.is_nan() {
+            if self.has_rear && !sample.irradiance.is_nan() {
+                self.totals.rearless_irradiation += hours(sample.until - sample.start) * sample.irradiance;
+            }
+            return;
+        }
+        self.has_rear = true;
+        sample.irradiance += gain;
+        sample.refinement -= gain;
     }
 
     /// Call it before any other use for that day. It may be repeated.

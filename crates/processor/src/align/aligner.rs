@@ -162,7 +162,19 @@ impl Aligner {
         }
     }
 
-    fn add_to_signals(&mut self, plant: &Plant, feeds: &[Feed], all_rows: &Columns, range: Range<usize>) {
+    fn add_to_signals(&mut self, plant: &Plant, feeds: &[Feed], rows: &Columns, mut range: Range<usize>) {
+        for change in plant.change_times().into_iter().chain([MAX_TIME]) {
+            let end = range.start + rows.time[range.clone()].partition_point(|time| *time < change);
+            if end > range.start {
+                self.add_between_changes(plant, feeds, rows, range.start..end);
+            }
+            range.start = end;
+        }
+    }
+
+    /// For rows of a time in which the ratings stay the same.
+    fn add_between_changes(&mut self, plant: &Plant, feeds: &[Feed], all_rows: &Columns, range: Range<usize>) {
+        let day = plant.settings_day(all_rows.time[range.start]);
         let part;
         let rows = if range.len() == all_rows.len() {
             all_rows
@@ -173,8 +185,8 @@ impl Aligner {
         for Run { feed, clock, places } in runs(plant, feeds, rows) {
             let first_heard = self.first_heard(feed.source, feeds, rows);
             let rated_power = match plant.array_index(feed.array.as_str()) {
-                Some(place) => plant.arrays[place].rated_power(),
-                None => plant.arrays.iter().map(|array| array.rated_power()).sum(),
+                Some(place) => plant.arrays[place].on(day).rated_power(),
+                None => plant.rated_power_on(day),
             };
             let intake = Intake {
                 plant,

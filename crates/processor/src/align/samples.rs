@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use pvtherm_model::flags::Note;
-use pvtherm_model::{AllFlags, Channel, Columns, Flags, Status};
+use pvtherm_model::{AllFlags, Array, Channel, Columns, Flags, Status};
 
 use super::origin::Origin;
 use super::point::{Link, Point};
@@ -179,6 +179,12 @@ impl Samples {
     #[inline]
     pub fn value(&self, channel: Channel, row: usize) -> f64 {
         self.columns.value(channel, row)
+    }
+
+    /// What the rear adds to the irradiance (W/m²). 0 for a monofacial array, and NaN where the rear is not known.
+    #[inline]
+    pub fn rear_gain(&self, array: &Array, row: usize) -> f64 {
+        array.bifaciality.map_or(0.0, |bifaciality| bifaciality * self.value(Channel::PoaRear, row))
     }
 
     #[inline]

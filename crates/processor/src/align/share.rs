@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use pvtherm_model::physics::sun::Sun;
-use pvtherm_model::time::MIN_TIME;
+use pvtherm_model::time::{MAX_TIME, MIN_TIME, PLAUSIBLE};
 use pvtherm_model::{Channel, Plant};
 
 use super::irradiance::IrradianceSignals;
@@ -38,6 +38,7 @@ struct MeteredArray<'a> {
     rated_power: f64,
     irradiance: Chain<'a>,
     own_meter: Chain<'a>,
+    is_retired: bool,
 }
 
 /// Each array's part of `power` (W) over `range`. One with a meter of its own has none.
@@ -45,7 +46,7 @@ fn divide(power: f64, range: &Range<i64>, metered_arrays: &mut [MeteredArray<'_>
     let is_most = |covered: i64| 2 * covered >= range.end - range.start;
     let mut rest = power;
     let mut unmetered = Vec::new();
-    for (place, metered) in metered_arrays.iter_mut().enumerate() {
+    for (place, metered) in metered_arrays.iter_mut().enumerate().filter(|(_, metered)| !metered.is_retired) {
         let own = metered.own_meter.integrate(range.clone());
         if is_most(own.covered) {
             rest -= own.mean();
@@ -83,15 +84,42 @@ impl Shares {
         if arrays.len() < 2 || all_series.is_empty() {
             return final_until;
         }
+        let mut shared_until = final_until;
+        let mut start = MIN_TIME;
+        for end in plant.change_times().into_iter().chain([MAX_TIME]) {
+            let has_points =
+                all_series.iter().any(|(_, points)| points.iter().any(|point| (start..end).contains(&point.time)));
+            if has_points {
+                let until = self.update_between_changes(plant, meter, arrays, &all_series, start..end, final_until);
+                shared_until = shared_until.min(until);
+            }
+            start = end;
+        }
+        // A sample can take a point that lies this far after it.
+        shared_until - plant.rules.join_tolerance
+    }
+
+    /// For the points of a `period` in which the arrays stay the same.
+    fn update_between_changes(
+        &mut self,
+        plant: &Plant,
+        meter: &Scope,
+        arrays: &[Scope],
+        all_series: &[(Series, &[Point])],
+        period: Range<i64>,
+        final_until: i64,
+    ) -> i64 {
+        let day = plant.settings_day(period.start.max(PLAUSIBLE.start));
         let mut sun = plant.site.map(Sun::new);
-        let lights = plant.arrays.iter().zip(arrays);
+        let lights = plant.arrays.iter().map(|array| array.on(day)).zip(arrays);
         let lights: Vec<_> = lights
             .map(|(array, own)| IrradianceSignals::of([own, meter], array, sun.as_mut(), &(MIN_TIME..final_until)))
             .collect();
         let mut metered_arrays = Vec::new();
         for ((array, own), irradiance) in plant.arrays.iter().zip(arrays).zip(&lights) {
             metered_arrays.push(MeteredArray {
-                rated_power: array.rated_power(),
+                rated_power: array.on(day).rated_power(),
+                is_retired: array.is_retired_on(day),
                 irradiance: irradiance.chain(Origin::Measured),
                 own_meter: Chain(
                     own.counted().into_iter().chain(own.readers(Channel::Power)).chain(own.asleep()).collect(),
@@ -99,9 +127,10 @@ impl Shares {
             });
         }
         let mut shared_until = final_until;
-        for (series, points) in all_series {
+        for &(series, points) in all_series {
             let shared = self.of(series, arrays.len());
-            for point in &points[points.partition_point(|point| point.time <= shared.done)..] {
+            let first = points.partition_point(|point| point.time <= shared.done || point.time < period.start);
+            for point in points[first..].iter().take_while(|point| point.time < period.end) {
                 if point.until > final_until || point.time >= final_until {
                     shared_until = shared_until.min(point.start);
                     break;
@@ -118,8 +147,7 @@ impl Shares {
                 }
             }
         }
-        // A sample can take a point that lies this far after it.
-        shared_until - plant.rules.join_tolerance
+        shared_until
     }
 
     fn of(&mut self, series: Series, arrays: usize) -> &mut Shared {

@@ -73,7 +73,7 @@ impl Samples {
 
     /// `rows` are from [`Self::alike_after`].
     pub fn run(&self, rows: Range<usize>, array: &Array) -> Option<UniformRun<'_>> {
-        if rows.len() < FEWEST_SAMPLES {
+        if rows.len() < FEWEST_SAMPLES || array.bifaciality.is_some() {
             return None;
         }
         let column = |channel: Channel| &self.columns.values[channel as usize];

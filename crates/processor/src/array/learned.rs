@@ -2,6 +2,7 @@
 
 use pvtherm_model::ids::SetId;
 use pvtherm_model::tables::{CoefficientSet, Tables};
+use pvtherm_model::time::Day;
 use pvtherm_model::{Array, Plant, Time};
 
 use crate::estimate::{RowContext, Settings};
@@ -22,6 +23,8 @@ pub(crate) struct Learned {
     pub all_days: Tally,
     /// Whether `configured_set` is known to be that of the array, which spares spelling it out every day.
     pub is_configuration_known: bool,
+    /// The date of the latest declared change that has taken effect.
+    pub changed_on: Option<Day>,
 }
 
 impl Learned {
@@ -35,7 +38,13 @@ impl Learned {
             yesterday: Tally::default(),
             all_days: Tally::default(),
             is_configuration_known: false,
+            changed_on: None,
         }
+    }
+
+    /// The array with the settings that are in effect.
+    pub fn version<'a>(&self, array: &'a Array) -> &'a Array {
+        self.changed_on.map_or(array, |day| array.on(day))
     }
 
     pub fn context<'a>(&'a self, plant: &'a Plant, array: &'a Array) -> RowContext<'a> {

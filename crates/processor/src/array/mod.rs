@@ -9,7 +9,7 @@ use std::ops::Range;
 use pvtherm_model::config::Kind;
 use pvtherm_model::physics::sun::Sun;
 use pvtherm_model::tables::{Event, Junction, Tables};
-use pvtherm_model::time::{HOUR, LocalDay};
+use pvtherm_model::time::{Day, HOUR, LocalDay, MAX_TIME};
 use pvtherm_model::{Array, Channel, Plant, Time};
 
 use self::learned::Learned;
@@ -17,7 +17,7 @@ use self::running::Running;
 use crate::aggregate::daily;
 use crate::align::View;
 use crate::estimate::{flat, hcpv, junction};
-use crate::judge::{Context, DayRecord, Outcome, review_day, review_gap};
+use crate::judge::{Context, DayRecord, DeclaredChange, Outcome, review_day, review_gap};
 
 #[derive(Clone, Debug)]
 pub(crate) struct ArrayState {
@@ -38,10 +38,48 @@ impl ArrayState {
         Self { running: Running::new(array), learned: Learned::new(array) }
     }
 
+    /// Lets the changes that the fleet file declares up to `day` take effect.
+    pub fn follow_changes(&mut self, plant: &Plant, array: &Array, day: LocalDay, tables: &mut Tables) {
+        let Self { running, learned } = self;
+        let today = array.on(day.day);
+        if today.since == learned.changed_on {
+            return;
+        }
+        let change = DeclaredChange::between(array, learned.changed_on, day.day);
+        let ended = change.restart(&mut learned.review, &mut learned.settings, today);
+        let events = ended.iter().map(|finding| finding.event("changed", Some(day.start)));
+        tables.events.extend(events.map(|event| Event { plant: plant.id, array: array.id, ..event }));
+        if change.affects_power {
+            running.irradiance_from_power = Default::default();
+        }
+        learned.changed_on = today.since;
+        learned.sets_are_stale = true;
+        learned.is_configuration_known = false;
+    }
+
+    /// For a span after the array's last day: it ends what is still open, and writes no more samples.
+    pub fn pass_over(&mut self, plant: &Plant, array: &Array, span: &Span, tables: &mut Tables) {
+        let Self { running, learned } = self;
+        running.hours.slow = None;
+        running.close_hour_before(MAX_TIME, &learned.context(plant, learned.version(array)), tables);
+        running.last_sample = span.range.end - 1;
+        running.days.integrated_until = span.range.end;
+        learned.yesterday = Default::default();
+        let end = array.retired.map_or(span.day.start, |last| plant.zone.start_of(Day(last.0 + 1)));
+        for finding in std::mem::take(&mut learned.review.open.0) {
+            let event = finding.event("removed", Some(end.max(finding.detected)));
+            tables.events.push(Event { plant: plant.id, array: array.id, ..event });
+        }
+    }
+
     /// Writes the rows of every sample that starts in `span`.
     pub fn process(&mut self, plant: &Plant, array: &Array, view: View<'_>, span: &Span, tables: &mut Tables) {
         let Self { running, learned } = self;
-        let channels: &[Channel] = if array.kind == Kind::Hcpv { &hcpv::CHANNELS } else { &flat::CHANNELS };
+        let channels: &[Channel] = match array.kind {
+            Kind::Hcpv => &hcpv::CHANNELS,
+            Kind::FlatPlate if array.bifaciality.is_some() => &flat::BIFACIAL_CHANNELS,
+            Kind::FlatPlate => &flat::CHANNELS,
+        };
         let mut sun = running.sun.take().or_else(|| plant.site.map(Sun::new));
         let mut samples = view.samples(array, sun.as_mut(), channels, running.last_sample, &span.range);
         if span.goes_by_midpoint {
@@ -110,7 +148,8 @@ impl ArrayState {
 
     /// Writes the closed days that wait for nothing more at `now`.
     pub fn write_days(&mut self, now: i64, plant: &Plant, array: &Array, tables: &mut Tables) {
-        for row in self.running.days.take_settled(now).iter().filter_map(|closed| daily::row(closed, plant, array)) {
+        let settled = self.running.days.take_settled(now);
+        for row in settled.iter().filter_map(|closed| daily::row(closed, plant, array.on(closed.day.day))) {
             self.learned.yesterday.add_day(&row);
             self.learned.all_days.add_day(&row);
             tables.daily.push(row);

@@ -98,7 +98,11 @@ impl Running {
         let estimate = self.estimator.estimate(context.array, context.settings, &chosen.inputs);
         self.record(context, shown.time, estimate.uncorrected, shown.temp_module);
         let mut row = flat::row(context, shown, &estimate, &mut self.fitted_lag);
-        self.days.add(&day_sample(samples, at, &chosen, row.temp_module, row.temp_estimate, 1.0), day, output.meter);
+        let mut sample = day_sample(samples, at, &chosen, row.temp_module, row.temp_estimate, 1.0);
+        if context.array.bifaciality.is_some() {
+            self.days.add_rear(&mut sample, samples.rear_gain(context.array, at));
+        }
+        self.days.add(&sample, day, output.meter);
         self.today.add_estimate(row.temp_estimate);
         self.has_anemometer |=
             !matches!(samples.columns.status(Channel::WindSpeed, at), Status::NotSent | Status::Empty);

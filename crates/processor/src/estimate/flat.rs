@@ -16,6 +16,7 @@ use super::{Estimate, Limits, Weather};
 use crate::align::{Samples, UniformRun};
 
 pub(crate) const CHANNELS: [Channel; 5] = [TempAir, WindSpeed, TempModule, Power, Ghi];
+pub(crate) const BIFACIAL_CHANNELS: [Channel; 6] = [TempAir, WindSpeed, TempModule, Power, Ghi, Channel::PoaRear];
 
 /// What a row shows of a sample.
 #[derive(Clone, Copy)]

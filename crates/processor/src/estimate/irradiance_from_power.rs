@@ -155,7 +155,8 @@ impl IrradianceFromPower {
         }
         // Under a limit, the power tells only the least that the irradiance can be.
         let is_near_peak = self.recent.peak > 0.0 && (NEAR_PEAK..1.0 / NEAR_PEAK).contains(&(power / self.recent.peak));
-        let may_be_limited = is_near_peak || is_power_level || time - self.level.since >= LEVEL_TIME;
+        let is_at_limit = array.ac_limit.is_some_and(|limit| power >= NEAR_PEAK * limit);
+        let may_be_limited = is_at_limit || is_near_peak || is_power_level || time - self.level.since >= LEVEL_TIME;
         if may_be_limited && by_power.is_none_or(|by_power| by_power < irradiance) {
             return None;
         }

@@ -8,6 +8,7 @@ pub(crate) mod active_faults;
 mod attribution;
 pub(crate) mod checks;
 mod context;
+mod declared_change;
 mod end_of_day;
 pub(crate) mod finding;
 mod gap;
@@ -19,6 +20,7 @@ pub(crate) mod state;
 pub(crate) mod streak;
 
 pub(crate) use self::context::Context;
+pub(crate) use self::declared_change::DeclaredChange;
 pub(crate) use self::end_of_day::{Outcome, review_day};
 pub(crate) use self::finding::Finding;
 pub(crate) use self::gap::review_gap;

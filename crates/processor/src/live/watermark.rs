@@ -60,6 +60,11 @@ impl Watermark {
                 self.forget_removed_arrays(plant);
             }
             let Stream { array, source, .. } = streams[columns.stream[row as usize] as usize];
+            let array = if array.as_str().is_empty() || self.loggers.iter().any(|logger| logger.array == array) {
+                array
+            } else {
+                plant.present_id(array)
+            };
             let interval = columns.interval[row as usize];
             let is_it = |logger: &Logger| {
                 (logger.array, logger.source) == (array, source)
@@ -108,6 +113,7 @@ impl Watermark {
 
     /// Stops waiting for the loggers of arrays that `plant` no longer has.
     pub fn forget_removed_arrays(&mut self, plant: &Plant) {
+        self.loggers.iter_mut().for_each(|logger| logger.array = plant.present_id(logger.array));
         let is_removed = |array: ArrayId| !array.as_str().is_empty() && plant.array_index(array.as_str()).is_none();
         self.loggers.iter_mut().filter(|logger| is_removed(logger.array)).for_each(|logger| logger.is_silent = true);
     }

@@ -302,6 +302,7 @@ impl From<Array> for ArrayState {
             yesterday: old.yesterday,
             all_days: Tally::default(),
             is_configuration_known: false,
+            changed_on: None,
         };
         Self { running, learned }
     }

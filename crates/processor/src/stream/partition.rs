@@ -123,9 +123,8 @@ impl Partition {
         self.outdated.clear();
         for (id, slot) in &mut self.slots {
             slot.has_news = true;
-            let plant = fleet.plant(id.as_str());
-            let is_changed = plant.is_some_and(|plant| plant.digest() != slot.live.plant().digest());
-            if is_changed || plant.is_none() != slot.live.is_removed {
+            let digest = fleet.digest_of(id.as_str());
+            if digest.is_some_and(|digest| digest != slot.digest) || digest.is_none() != slot.live.is_removed {
                 self.outdated.insert(*id);
             }
         }
@@ -147,6 +146,7 @@ impl Partition {
         if let Some(slot) = self.slots.get_mut(&id) {
             self.counts += slot.live.settle(now, &mut self.tables);
             slot.live.adopt(plant, now, &mut self.tables);
+            slot.digest = slot.live.plant().digest();
             self.room.claim(slot);
         }
     }

@@ -12,6 +12,8 @@ pub(super) struct Unsaved {
 
 pub(super) struct Slot {
     pub live: LivePlant,
+    /// Of the plant's description.
+    pub digest: u64,
     pub unsaved: Option<Unsaved>,
     /// What the state topic holds of [`LivePlant::stops`].
     pub saved_stops: Vec<i64>,
@@ -25,6 +27,7 @@ pub(super) struct Slot {
 impl Slot {
     pub fn new(live: LivePlant, snapshot: Snapshot) -> Self {
         Self {
+            digest: live.plant().digest(),
             live,
             unsaved: None,
             saved_stops: Vec::new(),

@@ -38,7 +38,9 @@ impl Check for Curtailment {
         let hours: Vec<(&PowerHour, f64)> = record
             .production
             .yields()
-            .filter(|(hour, _)| hour.irradiance >= least_irradiance && !is_shaded(hour))
+            .filter(|(hour, _)| {
+                hour.irradiance >= least_irradiance && !is_shaded(hour) && !record.production.is_at_ac_limit(hour)
+            })
             .collect();
         let mut yields: Vec<f64> = hours.iter().map(|(_, hourly_yield)| *hourly_yield).collect();
         yields.sort_by(|a, b| b.total_cmp(a));

@@ -4,9 +4,10 @@ use pvtherm_model::config::Kind as ArrayKind;
 use pvtherm_model::physics::flat_plate;
 use pvtherm_model::statistics::{median_of, robust_deviation};
 use pvtherm_model::time::HOUR;
-use pvtherm_model::{Array, Channel, Columns};
+use pvtherm_model::{Array, Channel};
 
 use super::levels::WORKING_IRRADIANCE;
+use crate::align::Samples;
 use crate::learn::Hour;
 
 const REMEMBERED_DAYS: usize = 15;
@@ -56,6 +57,8 @@ pub(crate) struct Production {
     /// For each of `hours`, the share of its power at 25 °C that the module's temperature leaves.
     pub heat_factors: Vec<f64>,
     usual_peak: f64,
+    /// W; NaN if the fleet file gives none.
+    ac_limit: f64,
     /// What a working array makes: that of recent days, or else by its rating.
     pub normal_yield: f64,
     /// Today's over that of recent days, and how far its logarithm usually scatters.
@@ -76,12 +79,22 @@ pub(crate) struct PowerHours(pub Vec<PowerHour>);
 #[derive(Clone, Debug, Default)]
 pub(crate) struct UsualYields(pub Vec<UsualYield>);
 
+/// Within the hour, a part can be at the limit while the mean is this share of it.
+const NEAR_AC_LIMIT: f64 = 0.93;
+
+fn may_be_clipped(hour: &PowerHour, usual_peak: f64, ac_limit: f64) -> bool {
+    CLIPPED.contains(&(hour.power / usual_peak)) || hour.power >= NEAR_AC_LIMIT * ac_limit
+}
+
 impl PowerHours {
-    pub fn observe(&mut self, samples: &Columns, irradiance: Channel) {
-        let pairs = samples.values[irradiance as usize].iter().zip(&samples.values[Channel::Power as usize]);
-        for (&time, (&irradiance, &power)) in
-            samples.time.iter().zip(pairs).filter(|(_, (irradiance, power))| !irradiance.is_nan() && !power.is_nan())
-        {
+    pub fn observe(&mut self, samples: &Samples, array: &Array) {
+        let columns = &samples.columns;
+        let pairs = columns.values[array.irradiance() as usize].iter().zip(&columns.values[Channel::Power as usize]);
+        for (row, (&time, (&front, &power))) in columns.time.iter().zip(pairs).enumerate() {
+            if front.is_nan() || power.is_nan() {
+                continue;
+            }
+            let irradiance = front + samples.rear_gain(array, row).max(0.0);
             match self.0.last_mut().filter(|hour| time < hour.time + HOUR) {
                 Some(hour) => {
                     hour.count += 1.0;
@@ -119,6 +132,7 @@ impl PowerHours {
         let usual = if usual.0.len() >= FEWEST_DAYS { &usual.0[..] } else { &[] };
         let usual_yield = median_of(usual.iter().map(|day| day.power_per_irradiance.into()));
         let usual_peak = usual.iter().map(|day| f64::from(day.peak)).fold(f64::NAN, f64::max);
+        let ac_limit = array.ac_limit.unwrap_or(f64::NAN);
         let heat_factor = |hour: &PowerHour| {
             let known = temperatures.iter().find(|other| other.time() == hour.time);
             let temperature = known
@@ -129,7 +143,7 @@ impl PowerHours {
         let yields: Vec<f64> = hours
             .iter()
             .zip(&heat_factors)
-            .filter(|(hour, _)| hour.irradiance >= steady_irradiance && !CLIPPED.contains(&(hour.power / usual_peak)))
+            .filter(|(hour, _)| hour.irradiance >= steady_irradiance && !may_be_clipped(hour, usual_peak, ac_limit))
             .map(|(hour, factor)| hour.power / (hour.irradiance * factor))
             .collect();
         let power_per_irradiance = if yields.len() >= FEWEST_HOURS { median_of(yields) } else { f64::NAN };
@@ -145,6 +159,7 @@ impl PowerHours {
             gamma,
             heat_factors,
             usual_peak,
+            ac_limit,
             hours,
         }
     }
@@ -191,7 +206,11 @@ impl Production {
     }
 
     pub fn may_be_clipped(&self, hour: &PowerHour) -> bool {
-        CLIPPED.contains(&(hour.power / self.usual_peak))
+        may_be_clipped(hour, self.usual_peak, self.ac_limit)
+    }
+
+    pub fn is_at_ac_limit(&self, hour: &PowerHour) -> bool {
+        may_be_clipped(hour, f64::NAN, self.ac_limit)
     }
 
     /// Wh.

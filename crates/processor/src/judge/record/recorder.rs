@@ -41,7 +41,7 @@ impl DayRecorder {
         self.air_steps.observe(&of_sensors);
         self.horizontal.observe(&of_sensors);
         if array.irradiance_from_power {
-            self.power.observe(&samples.columns, irradiance);
+            self.power.observe(samples, array);
         }
         view.sent(Channel::Power).points_in(span).for_each(|points| self.power_intervals.observe(points));
         self.model.observe(samples);

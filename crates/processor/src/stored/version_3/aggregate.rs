@@ -97,6 +97,7 @@ struct StoredTotals {
     gap_irradiation: f64,
     #[serde(rename = "impossible_light")]
     impossible_irradiation: f64,
+    rearless_irradiation: f64,
     energy: Option<f64>,
     energy_covered: i64,
     has_shared_meter: bool,
@@ -126,6 +127,8 @@ struct StoredDays {
     dark_until: i64,
     has_meter: bool,
     has_own_meter: bool,
+    #[serde(default)]
+    has_rear: bool,
     closed: Vec<ClosedDay>,
 }
 

@@ -4,6 +4,7 @@ use pvtherm_model::Channel;
 use pvtherm_model::ids::SetId;
 use pvtherm_model::physics::flat_plate::Lag;
 use pvtherm_model::physics::sun::Sun;
+use pvtherm_model::time::Day;
 use serde::{Deserialize, Serialize};
 
 use crate::aggregate::days::Days;
@@ -30,6 +31,8 @@ struct StoredLearned {
     all_days: Tally,
     #[serde(skip)]
     is_configuration_known: bool,
+    #[serde(default)]
+    changed_on: Option<Day>,
 }
 
 #[derive(Serialize, Deserialize)]

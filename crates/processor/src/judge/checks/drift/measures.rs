@@ -91,11 +91,16 @@ impl Measure {
 
     /// The channels that it rests on.
     pub fn channels(self, record: &DayRecord) -> Vec<Channel> {
+        self.channels_with(record.sensor, record.irradiance)
+    }
+
+    /// The same for an array with this temperature sensor and this irradiance.
+    pub fn channels_with(self, sensor: Channel, irradiance: Channel) -> Vec<Channel> {
         match self {
-            Self::Yield => vec![Channel::Power, record.irradiance],
-            Self::Rise => vec![record.sensor, record.irradiance, Channel::TempAir],
-            Self::Offset => vec![record.sensor, Channel::TempAir],
-            Self::Clearness => vec![record.irradiance],
+            Self::Yield => vec![Channel::Power, irradiance],
+            Self::Rise => vec![sensor, irradiance, Channel::TempAir],
+            Self::Offset => vec![sensor, Channel::TempAir],
+            Self::Clearness => vec![irradiance],
             Self::ClearPower => vec![Channel::Power],
             Self::AirOverModel => vec![Channel::TempAir],
         }

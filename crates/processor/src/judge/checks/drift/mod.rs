@@ -168,6 +168,26 @@ impl Drift {
         ))
     }
 
+    /// Forgets the measures that rest on any of these channels.
+    pub fn restart(&mut self, channels: &[Channel]) {
+        for &channel in channels {
+            // It stands for the sensor or for the irradiance, whichever it can be. `Modelled` fills the other place.
+            let (sensor, irradiance) = match channel {
+                Channel::PoaGlobal | Channel::Dni | Channel::Ghi | Channel::PoaRear => (Channel::Modelled, channel),
+                Channel::TempModule | Channel::TempHeatsink | Channel::TempCell | Channel::Voc => {
+                    (channel, Channel::Modelled)
+                }
+                _ => (Channel::Modelled, Channel::Modelled),
+            };
+            for (measure, baseline) in MEASURES.into_iter().zip(&mut self.baselines) {
+                let is_cooled_by_it = channel == Channel::WindSpeed && measure == Measure::Rise;
+                if is_cooled_by_it || measure.channels_with(sensor, irradiance).contains(&channel) {
+                    *baseline = Baseline::default();
+                }
+            }
+        }
+    }
+
     /// Forgets the module's measures if a source that they rest on has been replaced.
     pub fn change_sources(&mut self, has_other_irradiance: bool, has_other_air: bool) {
         for (measure, baseline) in MEASURES.into_iter().zip(&mut self.baselines) {
