@@ -110,9 +110,10 @@ def estimate(
 
 
 def run(
-    config: Path,
+    config: Path | Mapping[str, Any],
     inputs: Any,
     *,
+    assets: Any = None,
     out: Path | None = None,
     replace: bool = False,
     coefficients: Path | None = None,
@@ -121,8 +122,9 @@ def run(
     """Runs a fleet, as `pvtherm run` does.
 
     Args:
-        config: The fleet file.
+        config: The fleet file, or its keys as a dict. With `assets`, an empty dict is enough.
         inputs: Files, folders or frames. A dict gives frames the file names by which the sources know them.
+        assets: A frame or a file with a row for each array, in place of the file of the fleet's asset list.
         out: A folder to write Parquet to. Readings of earlier runs in it are kept, unless `replace` is set.
         coefficients: A file from `fit`.
         frames: The kind to return. By default it is that of the first frame among the inputs, or else pandas.
@@ -132,7 +134,9 @@ def run(
     paths: list[Path] = [each for _, each in named if isinstance(each, str | os.PathLike)]
     tables = [(name, each) for name, each in named if not isinstance(each, str | os.PathLike)]
     kind = kind_of(tables[0][1]) if tables and not frames else usual_kind(frames)
-    return Tables(_native.run(config, coefficients, paths, [(name, to_arrow(each)) for name, each in tables], out, replace), kind)
+    fleet = {"path": None, "keys": json.dumps(_plain("", config))} if isinstance(config, Mapping) else {"path": config, "keys": None}
+    asset_list = assets if assets is None or isinstance(assets, str | os.PathLike) else to_arrow(assets)
+    return Tables(_native.run((fleet, asset_list), coefficients, paths, [(name, to_arrow(each)) for name, each in tables], out, replace), kind)
 
 
 def read(

@@ -75,10 +75,10 @@ pub enum Command {
 
 It sends the coordinates to Open-Meteo, whose free service is for non-commercial use. Run it again to go on where it stopped.")]
     Weather(Weather),
-    /// Propose a fleet file from sample files
+    /// Propose a fleet file from sample files, and from an asset list among them
     #[command(after_help = "Example:\n  pvtherm init logger.dat weather.csv --out fleet.toml")]
     Init {
-        #[arg(required = true, value_name = "FILE")]
+        #[arg(required = true, value_name = "FILE_OR_FOLDER")]
         samples: Vec<PathBuf>,
         /// A new file to write; by default it is printed
         #[arg(long, value_name = "FILE")]

@@ -10,7 +10,7 @@ use pvtherm_model::{Channel, Fleet, Readings, Time};
 use pvtherm_report::sheet::Sheet;
 use serde_json::Value;
 
-use crate::terminal::{Bars, print, show_troubles, usage, warn};
+use crate::terminal::{Bars, print, show_troubles, tell, usage, warn};
 use crate::{explain, files};
 
 pub fn init(samples: &[PathBuf], out: Option<&Path>) -> Result<()> {
@@ -18,7 +18,19 @@ pub fn init(samples: &[PathBuf], out: Option<&Path>) -> Result<()> {
         return Err(usage(format!("{} exists; choose another --out", existing.display())));
     }
     let inputs = files::inputs(&Fleet::parse("", "")?, samples)?;
-    let text = inspect::fleet_file(&inputs, pvtherm_bus::now()).map_err(|cause| anyhow!(cause))?;
+    let proposed = inspect::propose_fleet(&inputs, out, pvtherm_bus::now()).map_err(|cause| anyhow!(cause))?;
+    let text = proposed.fleet_file;
+    if let Some(((name, rows), out)) = proposed.asset_list.zip(out) {
+        let path = out.with_file_name(name);
+        if path.exists() {
+            return Err(usage(format!(
+                "{} exists; give it among the samples, or choose another --out",
+                path.display()
+            )));
+        }
+        files::write_whole(&path, rows.as_bytes())?;
+        tell(format!("The plants and arrays are listed in {}.", path.display()));
+    }
     out.map_or_else(|| print(&text), |path| files::write_whole(path, text.as_bytes()))?;
     let open_points = text.lines().skip(1).filter(|line| line.contains("TODO") || line.contains("UNSURE")).count();
     eprintln!("{open_points} lines are marked TODO or UNSURE. Settle them, and then run `pvtherm check`.");

@@ -35,25 +35,31 @@ impl Follower {
         )?;
         let is_current = is_current.with_label_values::<&str>(&[]);
         is_current.set(1);
+        // The files of a fleet that was refused, as mending any of them may be all that it needs.
+        let mut refused = Vec::new();
         let mut last_seen = self.loaded.clone();
         while !service.is_stopping() {
             service.pause(Duration::from_millis(500));
-            let paths = self.files.paths(&service.fleet.get());
+            let mut paths = self.files.paths(&service.fleet.get());
+            paths.extend(refused.iter().cloned());
             let seen: Stamps = paths.into_iter().map(|path| (path.clone(), stamp(&path))).collect();
             // A file that is still changing may be half written, and still be valid.
             if std::mem::replace(&mut last_seen, seen.clone()) != seen || seen == self.loaded {
                 continue;
             }
             self.loaded = seen;
-            is_current.set(self.reload(service, checks_tokens).into());
+            let mut read = Vec::new();
+            let is_taken = self.reload(service, checks_tokens, &mut read);
+            is_current.set(is_taken.into());
+            refused = if is_taken { Vec::new() } else { read };
         }
         Ok(())
     }
 
     /// Tells whether the service now has all that the files say.
-    fn reload(&self, service: &Service, checks_tokens: bool) -> bool {
+    fn reload(&self, service: &Service, checks_tokens: bool, read: &mut Vec<PathBuf>) -> bool {
         let old = service.fleet.get();
-        let fleet = match self.files.load() {
+        let mut fleet = match self.files.load_observed(&mut |path| read.push(path.to_owned())) {
             Ok(loaded) => {
                 loaded.warnings.iter().for_each(warn);
                 loaded.value
@@ -66,6 +72,7 @@ impl Follower {
                 return false;
             }
         };
+        fleet.prepare_digests();
         let before = &old.settings;
         let after = &fleet.settings;
         if (&before.kafka, &before.http, &before.mqtt, &before.sink.options)

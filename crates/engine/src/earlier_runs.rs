@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::io::Read;
 
-use pvtherm_ingest::Input;
+use pvtherm_ingest::{Input, source_for_input};
 use pvtherm_model::tables::{Table, require_column};
 use pvtherm_model::time::Day;
 use pvtherm_model::{ArrayId, Fleet, PlantId};
@@ -31,7 +31,8 @@ fn content_digest(input: &Input) -> u64 {
 /// sources give it to, and of its path.
 pub(crate) fn identity(fleet: &Fleet, input: &Input) -> String {
     let path = input.path_for_patterns();
-    let sources = fleet.sources_for(&path);
+    let sources: Vec<_> =
+        fleet.sources_for(&path).into_iter().map(|source| source_for_input(source, input, fleet)).collect();
     let owners: BTreeSet<_> = sources.iter().map(|source| (&source.plant, &source.plants, &source.array)).collect();
     let owners = serde_json::to_vec(&owners).unwrap_or_default();
     format!("{:016x}-{:016x}-{:016x}", content_digest(input), xxh3_64(&owners), xxh3_64(path.as_bytes()))

@@ -2,9 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
+use pvtherm_ingest::Input;
+use pvtherm_ingest::assets::add_assets;
 use pvtherm_model::Fleet;
 use pvtherm_model::coefficients::CoefficientsFile;
-use pvtherm_model::config::{ConfigError, Either, FleetFile, ListedTokens, SecretSource, TokenConfig};
+use pvtherm_model::config::{AssetsConfig, ConfigError, Either, FleetFile, ListedTokens, SecretSource, TokenConfig};
 use pvtherm_model::fleet::matches_pattern;
 
 #[derive(Clone, Debug)]
@@ -62,13 +64,48 @@ fn included(config: &Path, patterns: &[String]) -> Result<Vec<PathBuf>, ConfigEr
     Ok(paths)
 }
 
+/// Adds the plants of the asset list that `file` names relative to `folder`, or those of `table`. Returns warnings.
+pub fn load_assets(
+    file: &mut FleetFile,
+    folder: &Path,
+    table: Option<Input>,
+    before_reading: &mut dyn FnMut(&Path),
+) -> Result<Vec<String>, ConfigError> {
+    if file.assets.is_none() && table.is_none() {
+        return Ok(Vec::new());
+    }
+    let mut config = file.assets.take().map(AssetsConfig::from).unwrap_or_default();
+    let path = config.file.take().map(|name| folder.join(name));
+    let input = match (table, &path, config.text.take()) {
+        (Some(table), ..) => table,
+        (None, Some(path), None) => {
+            before_reading(path);
+            Input::file(path)
+        }
+        (None, None, Some(text)) => Input::bytes("the `text` of [assets]", text),
+        _ => return Err(ConfigError("[assets] needs either `file` or `text`".to_owned())),
+    };
+    let warnings = add_assets(file, &config, &input)?;
+    file.assets = path.map(|path| Either::Short(path.display().to_string()));
+    Ok(warnings)
+}
+
 impl FleetFiles {
     /// The fleet as its own files describe it.
     pub fn load_configured(&self) -> Result<Loaded<Fleet>, ConfigError> {
-        self.configured(&mut |_| ())
+        self.configured(None, &mut |_| ())
     }
 
-    fn configured(&self, before_reading: &mut dyn FnMut(&Path)) -> Result<Loaded<Fleet>, ConfigError> {
+    /// The same with a table in place of the file of its asset list.
+    pub fn load_with_assets(&self, table: Option<Input>) -> Result<Loaded<Fleet>, ConfigError> {
+        self.configured(table, &mut |_| ())
+    }
+
+    fn configured(
+        &self,
+        assets: Option<Input>,
+        before_reading: &mut dyn FnMut(&Path),
+    ) -> Result<Loaded<Fleet>, ConfigError> {
         let mut warnings = Vec::new();
         before_reading(&self.config);
         let mut file = read(&self.config, &mut warnings, FleetFile::parse)?;
@@ -76,6 +113,7 @@ impl FleetFiles {
             before_reading(&path);
             read(&path, &mut warnings, |name, text| file.include(name, text))?;
         }
+        warnings.extend(load_assets(&mut file, &self.config.with_file_name(""), assets, before_reading)?);
         let fleet = Fleet::new(file).map_err(|error| ConfigError(format!("{}: {error}", self.config.display())))?;
         Ok(Loaded { value: fleet, warnings })
     }
@@ -94,7 +132,7 @@ impl FleetFiles {
 
     /// The same, and tells each path just before it reads it, so that a caller can notice any later change.
     pub fn load_observed(&self, before_reading: &mut dyn FnMut(&Path)) -> Result<Loaded<Fleet>, ConfigError> {
-        let mut fleet = self.configured(before_reading)?;
+        let mut fleet = self.configured(None, before_reading)?;
         self.coefficients.iter().for_each(|path| before_reading(path));
         let coefficients = self.load_coefficients()?;
         fleet.warnings.extend(coefficients.warnings);
@@ -118,6 +156,7 @@ impl FleetFiles {
     pub fn paths(&self, fleet: &Fleet) -> Vec<PathBuf> {
         let mut paths = vec![self.config.clone()];
         paths.extend(self.coefficients.clone());
+        paths.extend(fleet.settings.asset_file().map(PathBuf::from));
         paths.extend(included(&self.config, &fleet.settings.include).unwrap_or_default());
         for token in &fleet.settings.token {
             if let Either::Full(SecretSource::File(path)) = &token.secret {

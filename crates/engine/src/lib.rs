@@ -29,7 +29,7 @@ pub use self::analyse::{Analysis, FitOptions};
 pub use self::check::{Checked, check};
 pub use self::compact::compact;
 pub use self::error::EngineError;
-pub use self::fleet_files::{FleetFiles, Loaded};
+pub use self::fleet_files::{FleetFiles, Loaded, load_assets};
 pub use self::in_memory::{Batches, run_in_memory, run_in_memory_packed, without_runs};
 pub use self::part::Part;
 pub use self::progress::{Progress, Stage, Unwatched};

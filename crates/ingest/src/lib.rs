@@ -3,12 +3,14 @@
 //! [`read`] takes an input through three stages: `bytes`, `formats` and `cells`. [`live`] feeds it from the network
 //! and writes the result to Kafka, and [`inspect`] helps to connect a plant.
 
+pub mod assets;
 mod bytes;
 mod cells;
 mod error;
 mod formats;
 pub mod inspect;
 pub mod live;
+mod owners;
 mod read;
 pub mod schema;
 mod spool;
@@ -22,5 +24,6 @@ pub use self::bytes::text::{decode_text, is_guessed_encoding};
 pub use self::cells::context::Context;
 pub use self::cells::parsed::{Outcome, Parsed};
 pub use self::error::ReadError;
+pub use self::owners::source_for_input;
 pub use self::read::{read, read_all, read_through};
 pub use self::spool::Spool;

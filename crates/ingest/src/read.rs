@@ -1,6 +1,6 @@
 //! Reads one input: finds its format, and hands it to that format's reader.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 use std::sync::{Mutex, PoisonError};
 
@@ -18,6 +18,7 @@ use crate::formats::keyed::KeyedReader;
 use crate::formats::table::typed::{TypedBatches, TypedTable};
 use crate::formats::weather::Recognised;
 use crate::formats::{Numbered, Outcomes, json, line_protocol, same_for_all, table};
+use crate::owners::parts_of;
 use crate::{Content, Context, Input, Parsed, ReadError};
 
 /// Reads `input` through `source`. After an error, what was emitted before it stands.
@@ -32,19 +33,45 @@ pub fn read_through(
     context: &Context<'_>,
     emit: EmitFor<'_>,
 ) -> Vec<Result<(), ReadError>> {
-    let emit = |number: usize, chunk: u64, bytes: usize, parsed: Parsed| {
-        if context.is_spent() { Err(too_large()) } else { emit(number, chunk, bytes, parsed) }
+    if let Err(error) = check_size(input, context) {
+        return same_for_all(0..sources.len(), Err(error.into())).into_iter().map(|(_, outcome)| outcome).collect();
+    }
+    let mut outcomes = Vec::new();
+    // Each plain source, with the place of the source that it is a part of, and whether it is the first.
+    let mut parts = Vec::new();
+    for (number, source) in sources.iter().enumerate() {
+        outcomes.push(parts_of(source, input, context).and_then(|own| {
+            parts.extend(own.sources.into_iter().enumerate().map(|(place, part)| (part, number, place == 0)));
+            if !own.warnings.is_empty() {
+                emit(number, 0, 0, Parsed { warnings: own.warnings, ..Parsed::default() })?;
+            }
+            Ok(())
+        }));
+    }
+    let rejected = Mutex::new(BTreeSet::new());
+    let emit_part = |place: usize, chunk: u64, bytes: usize, mut parsed: Parsed| {
+        let (part, number, is_first) = &parts[place];
+        if part.is_for_one_owner {
+            // A row with a bad stamp is rejected once, however many owners it has.
+            let mut rejected = rejected.lock().unwrap_or_else(PoisonError::into_inner);
+            let before = parsed.rejects.len();
+            parsed.rejects.retain(|reject| rejected.insert((*number, chunk >> 32, reject.line, reject.reason.clone())));
+            parsed.rows -= (before - parsed.rejects.len()) as u64;
+            parsed.ignored = 0;
+        }
+        let emit = |bytes: usize, parsed: Parsed| {
+            if context.is_spent() { Err(too_large()) } else { emit(*number, chunk, bytes, parsed) }
+        };
+        parsed.copies(part, context).try_for_each(|copy| emit(0, copy))?;
+        emit(if *is_first { bytes } else { 0 }, parsed)
     };
-    let with_copies = |number: usize, chunk: u64, bytes: usize, parsed: Parsed| {
-        parsed.copies(sources[number], context).try_for_each(|copy| emit(number, chunk, 0, copy))?;
-        emit(number, chunk, bytes, parsed)
-    };
-    let mut outcomes = match check_size(input, context) {
-        Ok(()) => read_input(input, sources, context, &with_copies),
-        Err(error) => same_for_all(0..sources.len(), Err(error.into())),
-    };
-    outcomes.sort_by_key(|(number, _)| *number);
-    outcomes.into_iter().map(|(_, outcome)| outcome).collect()
+    let plain: Vec<&Source> = parts.iter().map(|(part, ..)| &**part).collect();
+    for (place, outcome) in read_input(input, &plain, context, &emit_part) {
+        if outcomes[parts[place].1].is_ok() {
+            outcomes[parts[place].1] = outcome;
+        }
+    }
+    outcomes
 }
 
 /// Decompressing is far quicker than parsing, so an input that is too large is refused before any row is read.

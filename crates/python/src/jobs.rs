@@ -1,15 +1,15 @@
 //! `estimate`, `run` and `read`.
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use arrow_array::RecordBatch;
 use pvtherm_engine::{
-    Account, EngineError, FleetFiles, Input, InputAccount, RunOptions, Summary, read_table, run_in_memory_packed,
-    store_in_memory,
+    Account, EngineError, FleetFiles, Input, InputAccount, Loaded, RunOptions, Summary, load_assets, read_table,
+    run_in_memory_packed, store_in_memory,
 };
 use pvtherm_model::coefficients::CoefficientsFile;
-use pvtherm_model::config::ConfigError;
+use pvtherm_model::config::{ConfigError, FleetFile};
 use pvtherm_model::ids::suggest;
 use pvtherm_model::tables::Table;
 use pvtherm_model::time::Day;
@@ -70,12 +70,39 @@ impl Fleets {
         Ok(Self { configured, fitted, coefficients: coefficients.value })
     }
 
-    fn load(python: Python<'_>, config: PathBuf, coefficients: Option<PathBuf>) -> PyResult<Self> {
-        let files = FleetFiles { config, coefficients };
-        let loaded = files.load_configured().map_err(raised)?;
+    fn load(
+        python: Python<'_>,
+        fleet: GivenFleet,
+        assets: Option<Input>,
+        coefficients: Option<PathBuf>,
+    ) -> PyResult<Self> {
+        let files = FleetFiles { config: fleet.path.unwrap_or_default(), coefficients };
+        let loaded = match fleet.keys {
+            Some(keys) => from_keys(&keys, assets),
+            None => files.load_with_assets(assets),
+        };
+        let loaded = loaded.map_err(raised)?;
         warn(python, loaded.warnings)?;
         Self::new(python, loaded.value, files)
     }
+}
+
+/// A fleet file's path, or its keys as a JSON object.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub struct GivenFleet {
+    path: Option<PathBuf>,
+    keys: Option<String>,
+}
+
+fn from_keys(keys: &str, assets: Option<Input>) -> Result<Loaded<Fleet>, ConfigError> {
+    let keys = serde_json::from_str(keys).map_err(|error| ConfigError(format!("the fleet: {error}")))?;
+    let mut file = FleetFile::from_json(&keys)?;
+    if !file.include.is_empty() {
+        return Err(ConfigError("`include` is for a fleet file; put its plants in the dict".to_owned()));
+    }
+    let warnings = load_assets(&mut file, Path::new(""), assets, &mut |_| ())?;
+    Ok(Loaded { value: Fleet::new(file)?, warnings })
 }
 
 impl Results {
@@ -176,14 +203,22 @@ pub fn estimate(
 #[pyfunction]
 pub fn run(
     python: Python<'_>,
-    config: PathBuf,
+    fleet: (GivenFleet, Option<Bound<'_, PyAny>>),
     coefficients: Option<PathBuf>,
     paths: Vec<PathBuf>,
     frames: Vec<(String, Bound<'_, PyAny>)>,
     out: Option<PathBuf>,
     replace: bool,
 ) -> PyResult<Results> {
-    let fleets = Fleets::load(python, config, coefficients)?;
+    let (fleet, assets) = fleet;
+    let assets = match assets {
+        Some(given) => Some(given.extract::<PathBuf>().map_or_else(
+            |_| batches_of(&given).map(|batches| Input::batches("assets", batches)),
+            |path| Ok(Input::file(&path)),
+        )?),
+        None => None,
+    };
+    let fleets = Fleets::load(python, fleet, assets, coefficients)?;
     let (mut inputs, passed_over) = pvtherm_ingest::find_inputs(&fleets.fitted, &paths)?;
     let count = passed_over.len();
     warn(
@@ -217,6 +252,8 @@ pub fn open(
     config: Option<PathBuf>,
     coefficients: Option<PathBuf>,
 ) -> PyResult<Results> {
-    let fleet = config.map(|config| Fleets::load(python, config, coefficients)).transpose()?;
+    let fleet = config
+        .map(|config| Fleets::load(python, GivenFleet { path: Some(config), keys: None }, None, coefficients))
+        .transpose()?;
     Ok(Results { place: Place::Stored(place), fleet, explanation: String::new() })
 }

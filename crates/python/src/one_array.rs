@@ -10,7 +10,8 @@ use serde_json::{Map, Value, json};
 pub const INPUT: &str = "frame";
 /// What `_frames.py` calls a zone that has neither an IANA name nor one offset.
 const UNNAMED_ZONE: &str = "Etc/Unknown";
-const PLANT_KEYS: [&str; 6] = ["timezone", "latitude", "longitude", "altitude", "aod550", "wind_height"];
+const PLANT_KEYS: [&str; 7] =
+    ["timezone", "latitude", "longitude", "altitude", "aod550", "wind_height", "mean_wind_speed"];
 const SECTIONS: [&str; 5] = ["ranges", "samples", "hourly", "daily", "calibration"];
 
 /// The name in the frame's first row, if it has such a column.

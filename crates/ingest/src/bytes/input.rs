@@ -12,7 +12,8 @@ use super::limit::Limited;
 use super::text::{Stream, peek};
 use super::transcode;
 
-const DATA_ENDINGS: [&str; 11] = ["csv", "epw", "tsv", "dat", "json", "jsonl", "ndjson", "parquet", "xlsx", "lp", "gz"];
+const DATA_ENDINGS: [&str; 12] =
+    ["csv", "epw", "tsv", "dat", "json", "jsonl", "ndjson", "parquet", "xls", "xlsx", "lp", "gz"];
 
 #[derive(Clone, Debug)]
 pub enum Content {
@@ -95,6 +96,14 @@ pub(crate) fn is_data_file(fleet: &Fleet, path: &Path) -> bool {
     !name.starts_with(['.', '~'])
         && !["part", "tmp", "filepart"].contains(&ending)
         && (DATA_ENDINGS.contains(&ending) || !fleet.sources_matching(&path).is_empty())
+        && !is_asset_list(fleet, Path::new(&path))
+}
+
+/// It often lies in one folder with the telemetry.
+fn is_asset_list(fleet: &Fleet, path: &Path) -> bool {
+    let is_same =
+        |list: &Path| list.file_name() == path.file_name() && list.canonicalize().ok() == path.canonicalize().ok();
+    fleet.settings.asset_file().is_some_and(|list| is_same(Path::new(list)))
 }
 
 /// Every file below `folder` in name order, without hidden folders and pvtherm's own tables.
@@ -121,6 +130,9 @@ pub fn find_inputs(fleet: &Fleet, paths: &[PathBuf]) -> io::Result<(Vec<Input>, 
     for path in paths {
         let named = |error: io::Error| io::Error::new(error.kind(), format!("{}: {error}", path.display()));
         let metadata = path.metadata().map_err(named)?;
+        if is_asset_list(fleet, path) {
+            continue;
+        }
         if metadata.is_file() {
             inputs.push(Input::file(path));
         } else if !metadata.is_dir() {

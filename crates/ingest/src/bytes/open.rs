@@ -59,12 +59,16 @@ impl<'a> OpenText<'a> {
 
 /// The places of the texts that `source` reads: its sheet if it names one, and otherwise all.
 pub(crate) fn chosen_by(source: &Source, texts: &[Text<'_>]) -> Result<Vec<usize>, ReadError> {
-    let is_chosen = |text: &Text<'_>| match (&source.sheet, &text.sheet) {
+    chosen_sheets(source.sheet.as_ref(), texts)
+}
+
+pub(crate) fn chosen_sheets(sheet: Option<&String>, texts: &[Text<'_>]) -> Result<Vec<usize>, ReadError> {
+    let is_chosen = |text: &Text<'_>| match (sheet, &text.sheet) {
         (Some(wanted), Some(name)) => name.trim().eq_ignore_ascii_case(wanted),
         _ => true,
     };
     let chosen: Vec<usize> = (0..texts.len()).filter(|place| is_chosen(&texts[*place])).collect();
-    match &source.sheet {
+    match sheet {
         Some(wanted) if chosen.is_empty() => {
             let names: Vec<&String> = texts.iter().filter_map(|text| text.sheet.as_ref()).collect();
             Err(ReadError::Unreadable(format!("it has no sheet {wanted:?}, only {names:?}")))
@@ -79,6 +83,14 @@ pub(crate) fn whole(stream: Stream<'_>, most_bytes: u64) -> io::Result<Bytes> {
     Ok(bytes.into())
 }
 
+fn of_sheets<'a>(origin: &str, sheets: Vec<(String, Bytes)>) -> Vec<Text<'a>> {
+    let text = |(name, csv): (String, Bytes)| {
+        let open: Opener<'a> = Box::new(move || Ok(Box::new(io::Cursor::new(csv.clone()))));
+        Text { origin: format!("{origin}, sheet {name}"), open, is_transcoded: true, sheet: Some(name) }
+    };
+    sheets.into_iter().map(text).collect()
+}
+
 /// One text for each sheet of a workbook, and otherwise just one. `encoding` is the one that a source names.
 pub(crate) fn texts<'a>(input: &'a Input, encoding: Option<&str>, limits: Limits) -> Result<Vec<Text<'a>>, ReadError> {
     let most_bytes = limits.streamed;
@@ -87,9 +99,11 @@ pub(crate) fn texts<'a>(input: &'a Input, encoding: Option<&str>, limits: Limits
     let transcoded = |origin, open: Opener<'a>| Text { origin, open, is_transcoded: true, sheet: None };
     match (&mark[..], &input.content) {
         (_, Content::Batches(_)) => Ok(vec![transcoded(origin, Box::new(move || input.open_raw()))]),
-        (b"\xd0\xcf\x11\xe0", _) => {
-            Err(ReadError::Unreadable("it is an old .xls or an encrypted workbook; save it as .xlsx or CSV".to_owned()))
-        }
+        // The library holds such a workbook whole, at a size that its few bytes can claim, so only trusted files are read.
+        (b"\xd0\xcf\x11\xe0", _) if limits.held < u64::MAX => Err(ReadError::Unreadable(
+            "it is an old .xls or an encrypted workbook; save it as .xlsx or CSV, or give the .xls to `pvtherm ingest FILE`".to_owned(),
+        )),
+        (b"\xd0\xcf\x11\xe0", _) => Ok(of_sheets(&origin, transcode::old_sheets(whole(stream, limits.held)?)?)),
         (b"PAR1", Content::File(path)) if text::peek(input.open_raw()?, 4)?.0 == mark => {
             Ok(vec![transcoded(origin, Box::new(move || transcode::parquet(std::fs::File::open(path)?, most_bytes)))])
         }
@@ -97,14 +111,7 @@ pub(crate) fn texts<'a>(input: &'a Input, encoding: Option<&str>, limits: Limits
             let bytes = whole(stream, limits.held)?;
             Ok(vec![transcoded(origin, Box::new(move || transcode::parquet(bytes.clone(), most_bytes)))])
         }
-        (b"PK\x03\x04", _) => {
-            let sheets = transcode::sheets(whole(stream, limits.held)?, limits.held)?;
-            let text = |(name, csv): (String, Bytes)| {
-                let open: Opener<'a> = Box::new(move || Ok(Box::new(io::Cursor::new(csv.clone()))));
-                Text { origin: format!("{origin}, sheet {name}"), open, is_transcoded: true, sheet: Some(name) }
-            };
-            Ok(sheets.into_iter().map(text).collect())
-        }
+        (b"PK\x03\x04", _) => Ok(of_sheets(&origin, transcode::sheets(whole(stream, limits.held)?, limits.held)?)),
         _ => {
             let known = |label: &str| {
                 let unknown = || {

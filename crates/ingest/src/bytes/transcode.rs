@@ -6,7 +6,7 @@ use arrow_array::{Array, RecordBatch};
 use arrow_cast::display::{ArrayFormatter, FormatOptions};
 use arrow_schema::{ArrowError, DataType, Schema};
 use bytes::Bytes;
-use calamine::{DataRef, Reader, Xlsx};
+use calamine::{Data, DataRef, Reader, Xls, Xlsx};
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReaderBuilder};
 use parquet::basic::Type;
 use parquet::file::metadata::ParquetMetaData;
@@ -92,6 +92,43 @@ pub(crate) fn sheets(bytes: Bytes, most_bytes: u64) -> io::Result<Vec<(String, B
         }
         Ok(sheets)
     })
+}
+
+/// The same for a workbook of Excel 97 to 2003.
+pub(crate) fn old_sheets(bytes: Bytes) -> io::Result<Vec<(String, Bytes)>> {
+    guarded(|| {
+        let unreadable = |error| {
+            invalid(format!("it is an encrypted workbook, or a damaged .xls ({error}); save it as .xlsx or CSV"))
+        };
+        let mut sheets = Vec::new();
+        for (name, cells) in Xls::new(Cursor::new(bytes)).map_err(unreadable)?.worksheets() {
+            let (first_row, first_column) = cells.start().unwrap_or_default();
+            let mut csv = vec![b'\n'; first_row as usize];
+            for row in cells.rows() {
+                csv.extend(std::iter::repeat_n(b',', first_column as usize));
+                for cell in row {
+                    write_cell(&mut csv, &borrowed(cell))?;
+                    csv.push(b',');
+                }
+                csv.pop();
+                csv.push(b'\n');
+            }
+            sheets.push((name, csv.into()));
+        }
+        Ok(sheets)
+    })
+}
+
+fn borrowed(cell: &Data) -> DataRef<'_> {
+    match cell {
+        Data::Int(number) => DataRef::Int(*number),
+        Data::Float(number) => DataRef::Float(*number),
+        Data::String(text) | Data::DateTimeIso(text) | Data::DurationIso(text) => DataRef::SharedString(text),
+        Data::Bool(truth) => DataRef::Bool(*truth),
+        Data::DateTime(stamp) => DataRef::DateTime(*stamp),
+        Data::Error(error) => DataRef::Error(error.clone()),
+        Data::Empty => DataRef::Empty,
+    }
 }
 
 fn write_cell(csv: &mut Vec<u8>, cell: &DataRef<'_>) -> io::Result<()> {

@@ -31,6 +31,12 @@ impl Converter<'_> {
         if self.channel.is_sentinel(number) {
             return Err(Status::Sentinel);
         }
+        self.convert_checked(number)
+    }
+
+    /// For a number that is known to be no sentinel.
+    #[inline(always)]
+    pub fn convert_checked(self, number: f64) -> Result<f64, Status> {
         let value = self.scaled(number);
         if self.is_in_range(value) { Ok(value) } else { Err(Status::OutOfRange) }
     }

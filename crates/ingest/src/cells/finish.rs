@@ -5,24 +5,29 @@ use std::collections::BTreeMap;
 use foldhash::HashMap;
 use pvtherm_model::Status;
 
-use super::fold;
+use super::convert::Converter;
 use super::mapping::Mapping;
 use super::parsed::Parsed;
 use super::probes::OddProbe;
+use super::{cumulative, fold};
+use crate::Context;
 
 impl Parsed {
     /// Settles the rows of a repeated hour, and what else needs all rows.
-    pub(crate) fn finish(mut self, mapping: &Mapping<'_>) -> Self {
+    pub(crate) fn finish(mut self, mapping: &Mapping<'_>, context: &Context<'_>) -> Self {
         fold::settle(std::mem::take(&mut self.folded), self.trend < 0, &mut self);
         if mapping.combines_tags() {
-            combine_tags(&mut self, mapping);
+            combine_tags(&mut self, mapping, context);
+        }
+        if mapping.accumulates() {
+            cumulative::to_amounts(&mut self, mapping, context);
         }
         self
     }
 }
 
 /// Gives every row of a long table its channel's tags at that time, combined. The repeats then drop out.
-fn combine_tags(parsed: &mut Parsed, mapping: &Mapping<'_>) {
+fn combine_tags(parsed: &mut Parsed, mapping: &Mapping<'_>, context: &Context<'_>) {
     let readings = &mut parsed.readings;
     for (mapped, _) in mapping.channels.iter().filter(|(mapped, _)| mapped.columns.len() > 1) {
         let channel = mapped.channel;
@@ -35,17 +40,24 @@ fn combine_tags(parsed: &mut Parsed, mapping: &Mapping<'_>) {
             let by_tag: BTreeMap<u32, f64> =
                 rows.iter().map(|&row| (parsed.tags[row], readings.columns.value(channel, row))).collect();
             let mut values: Vec<f64> = by_tag.into_values().collect();
-            for (noted, value) in
-                OddProbe::among(mapping.source, mapped, &values).into_iter().flat_map(OddProbe::points)
-            {
+            for (noted, value) in OddProbe::among(mapped, &values).into_iter().flat_map(OddProbe::points) {
                 readings.columns.set(noted, rows[0], value, Status::Good);
             }
-            let combined = mapped.combined(&mut values);
+            let combined = match mapped.combined(&mut values) {
+                missing if missing.is_nan() => Err(Status::Empty),
+                number if mapped.converts_after_combining() => {
+                    let range = context.fleet.ranges[channel as usize];
+                    Converter { channel: mapped, conversion: mapped.conversion, range }.convert_checked(number)
+                }
+                value => Ok(value),
+            };
             for row in rows {
-                if !combined.is_nan() {
-                    readings.columns.set(channel, row, combined, Status::Good);
-                } else if readings.columns.status(channel, row).has_value() {
-                    readings.columns.set(channel, row, f64::NAN, Status::Empty);
+                match combined {
+                    Ok(value) => readings.columns.set(channel, row, value, Status::Good),
+                    Err(status) if readings.columns.status(channel, row).has_value() => {
+                        readings.columns.set(channel, row, f64::NAN, status);
+                    }
+                    Err(_) => {}
                 }
             }
         }

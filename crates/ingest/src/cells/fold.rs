@@ -15,6 +15,12 @@ pub(crate) enum Instant {
     Twice(i64, i64),
 }
 
+impl Instant {
+    pub fn is_certain(self) -> bool {
+        matches!(self, Self::Once(_))
+    }
+}
+
 /// `word` is what followed the stamp, such as `DST` or `CEST`.
 pub(crate) fn to_utc(clock: i64, word: &str, zone: &Zone) -> Result<Instant, String> {
     let at = |offset: Offset| clock - i64::from(offset.seconds()) * SECOND;

@@ -2,8 +2,10 @@
 
 use std::ops::Range;
 
+use pvtherm_model::Channel;
 use pvtherm_model::config::ColumnRef;
 use pvtherm_model::fleet::{ChannelMapping, Source};
+use pvtherm_model::time::DAY;
 
 use crate::cells::names::normalise;
 use crate::cells::stamp::StampReader;
@@ -25,6 +27,14 @@ pub(crate) struct Long {
     pub tags: Vec<(String, usize)>,
 }
 
+/// The slots that say what a channel's numbers mean in each row.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Qualifiers {
+    pub channel: Channel,
+    pub unit: Option<usize>,
+    pub exponent: Option<usize>,
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Mapping<'a> {
     pub source: &'a Source,
@@ -35,6 +45,7 @@ pub(crate) struct Mapping<'a> {
     pub interval: Option<usize>,
     pub only: Vec<(usize, &'a str)>,
     pub channels: Vec<(&'a ChannelMapping, Range<usize>)>,
+    pub qualifiers: Vec<Qualifiers>,
     pub long: Option<Long>,
     pub is_aeronet: bool,
     pub stamps: StampReader,
@@ -59,10 +70,16 @@ impl<'a> Mapping<'a> {
         let time = add(&source.time_columns, true);
         let mut add_one = |column: &ColumnRef, is_required: bool| add(std::slice::from_ref(column), is_required).start;
         let named = |name: &str| ColumnRef::Name(name.to_owned());
-        let plant = source.plant_column.as_ref().map(|column| add_one(column, true));
+        let plant = source.plant_column.as_ref().map(|column| add_one(column, source.default_plant.is_none()));
         let array = source.array_column.as_ref().map(|column| add_one(column, is_strict || *column != named("array")));
         let interval = (!is_strict && source.interval == 0).then(|| add_one(&named("interval"), false));
         let only = source.only.iter().map(|(name, pattern)| (add_one(&named(name), true), pattern.as_str())).collect();
+        let qualifiers_of = |mapping: &ChannelMapping| Qualifiers {
+            channel: mapping.channel,
+            unit: mapping.unit_column.as_ref().map(|column| add_one(column, true)),
+            exponent: mapping.exponent_column.as_ref().map(|column| add_one(column, true)),
+        };
+        let qualifiers = source.channels.iter().filter(|mapping| !mapping.is_plain()).map(qualifiers_of).collect();
         let long = source.long.as_ref().map(|long| {
             let tags = source.channels.iter().enumerate();
             let usual = ["good", "ok", "192", ""].map(str::to_owned);
@@ -82,7 +99,21 @@ impl<'a> Mapping<'a> {
         let channels = source.channels.iter().map(columns).collect();
         let stamps = StampReader::new(source.time_format.as_deref());
         let decimal = source.decimal.unwrap_or(b'.');
-        Self { source, slots, time, plant, array, interval, only, channels, long, is_aeronet: false, stamps, decimal }
+        Self {
+            source,
+            slots,
+            time,
+            plant,
+            array,
+            interval,
+            only,
+            channels,
+            qualifiers,
+            long,
+            is_aeronet: false,
+            stamps,
+            decimal,
+        }
     }
 
     /// The slots that hold numbers.
@@ -93,6 +124,31 @@ impl<'a> Mapping<'a> {
     /// Whether a long table has several tags for one channel, which to combine needs all rows at once.
     pub fn combines_tags(&self) -> bool {
         self.long.as_ref().is_some_and(|long| long.tags.len() > self.channels.len())
+    }
+
+    pub fn accumulates(&self) -> bool {
+        !self.qualifiers.is_empty() && self.channels.iter().any(|(channel, _)| channel.is_cumulative)
+    }
+
+    /// Whether no reading is complete before all rows are known.
+    pub fn needs_all_rows(&self) -> bool {
+        self.combines_tags() || self.accumulates()
+    }
+
+    /// Whether its rows are of whole days, whose length depends on their date.
+    #[inline]
+    pub fn has_whole_days(&self) -> bool {
+        i64::from(self.source.interval) * 1000 == DAY
+    }
+
+    /// Whether every row can be read without a look at its other cells or its date, as the fast paths do.
+    pub fn is_plain(&self) -> bool {
+        let source = self.source;
+        self.long.is_none()
+            && self.only.is_empty()
+            && self.qualifiers.is_empty()
+            && !source.skips_empty
+            && !self.has_whole_days()
     }
 
     /// The row's time cells, joined with spaces.

@@ -3,8 +3,9 @@
 pub(crate) mod aeronet;
 pub(crate) mod context;
 pub(crate) mod convert;
+mod cumulative;
 mod finish;
-mod fold;
+pub(crate) mod fold;
 pub(crate) mod mapping;
 pub(crate) mod names;
 pub(crate) mod number;
@@ -14,3 +15,4 @@ pub(crate) mod row;
 mod spread;
 pub(crate) mod stamp;
 pub(crate) mod streams;
+pub(crate) mod values;

@@ -33,6 +33,8 @@ pub struct Parsed {
     pub(crate) ends_in_fold: bool,
     /// Where a long table has tags to combine: which one each reading has.
     pub(crate) tags: Vec<u32>,
+    /// The readings that an earlier read has given already, and that only the next amounts of a cumulative channel need.
+    pub(crate) read_before: Vec<(Stream, i64)>,
     /// Steps forward in time less steps back.
     pub(crate) trend: i64,
 }

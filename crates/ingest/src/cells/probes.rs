@@ -1,7 +1,7 @@
 //! Notes which of several probes disagrees with the others, since their median alone would hide it.
 
 use pvtherm_model::Channel;
-use pvtherm_model::fleet::{ChannelMapping, Source, least_probe_gap};
+use pvtherm_model::fleet::{ChannelMapping, least_probe_gap};
 use pvtherm_model::statistics::median_of;
 
 #[derive(Clone, Copy, Debug)]
@@ -16,13 +16,11 @@ pub(crate) struct OddProbe {
 
 impl OddProbe {
     /// `values` are those of the mapping's columns, with NaN for a missing one. Of two, the first is always the odd one.
-    pub fn among(source: &Source, mapping: &ChannelMapping, values: &[f64]) -> Option<Self> {
+    pub fn among(mapping: &ChannelMapping, values: &[f64]) -> Option<Self> {
         if !mapping.has_probes() || values.len() != mapping.columns.len() {
             return None;
         }
-        let earlier = source.channels.iter().take_while(|other| other.channel != mapping.channel);
-        let first_number =
-            1 + earlier.filter(|other| other.has_probes()).map(|other| other.columns.len()).sum::<usize>();
+        let first_number = 1 + mapping.earlier_probes;
         let middle = Some(median_of(values.iter().copied())).filter(|middle| !middle.is_nan())?;
         let present = || values.iter().copied().enumerate().filter(|(_, value)| !value.is_nan());
         let distance = |(_, value): &(usize, f64)| (value - middle).abs();

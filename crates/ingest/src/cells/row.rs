@@ -2,23 +2,21 @@
 
 use std::ops::Range;
 
-use pvtherm_model::fleet::{ChannelMapping, matches_pattern};
+use pvtherm_model::fleet::matches_pattern;
 use pvtherm_model::readings::Reading;
 use pvtherm_model::tables::Reject;
 use pvtherm_model::time::{DAY, PLAUSIBLE, SECOND, Zone};
-use pvtherm_model::units::{self, Conversion};
-use pvtherm_model::{Channel, Status, Time};
+use pvtherm_model::{Plant, Time};
 
 use crate::bytes::text::lossless;
-use crate::cells::convert::{ANY_VALUE, Converter};
 use crate::cells::fold::{Instant, time_on_one_offset, to_utc};
 use crate::cells::mapping::{Mapping, label};
 use crate::cells::names::{normalise, quote};
+use crate::cells::number;
 use crate::cells::parsed::{Folded, reject_bytes};
-use crate::cells::probes::OddProbe;
 use crate::cells::stamp::Stamp;
 use crate::cells::streams::Streams;
-use crate::cells::{aeronet, number};
+use crate::cells::values::ValueReader;
 use crate::{Context, Parsed};
 
 /// More of a row than this is not kept in `rejects`.
@@ -43,9 +41,7 @@ pub(crate) struct RowReader<'a> {
     /// Rows in time order repeat their stamp, once for each plant.
     last_stamp: (Vec<u8>, Result<Stamp, &'static str>),
     last_time: Option<i64>,
-    values: Vec<f64>,
-    /// Of the present row.
-    odd_probe: Option<OddProbe>,
+    pub values: ValueReader<'a>,
     /// The present row's time from outside its keys, for a row without the source's time key.
     pub own_time: Option<i64>,
     /// The same as a local clock shows it.
@@ -58,7 +54,7 @@ pub(crate) struct RowReader<'a> {
 
 impl<'a> RowReader<'a> {
     pub fn new(mapping: &'a Mapping<'a>, context: &'a Context<'a>, origin: &'a str) -> Self {
-        let (parsed, streams, time_text, values) = Default::default();
+        let (parsed, streams, time_text) = Default::default();
         let last_stamp = (Vec::new(), Err("is empty"));
         let last_time = None;
         Self {
@@ -70,8 +66,7 @@ impl<'a> RowReader<'a> {
             time_text,
             last_stamp,
             last_time,
-            values,
-            odd_probe: None,
+            values: ValueReader::new(mapping, context),
             own_time: None,
             own_clock: None,
             most_rejects: context.most_rejects,
@@ -90,13 +85,14 @@ impl<'a> RowReader<'a> {
     pub fn take(&mut self) -> Parsed {
         self.can_go_on();
         self.charged = 0;
+        self.parsed.warnings.extend(self.values.take_warnings(self.parsed.rows));
         self.parsed.readings.streams.clone_from(&self.streams.all);
         Parsed { forbidden: self.streams.forbidden.take(), ..std::mem::take(&mut self.parsed) }
     }
 
     /// The result of an input that this reader has read whole.
     pub fn finish(mut self) -> Parsed {
-        self.take().finish(self.mapping)
+        self.take().finish(self.mapping, self.context)
     }
 
     fn rejection(&self, line: i64, raw: &[u8], mut reason: String) -> Reject {
@@ -129,7 +125,8 @@ impl<'a> RowReader<'a> {
     /// `cell` gives a slot's text, or `None` if the row does not have that key.
     #[inline]
     pub fn read<'c>(&mut self, line: i64, raw: &[u8], cell: impl Fn(usize) -> Option<&'c [u8]> + Copy) {
-        if line <= self.context.lines_done {
+        let is_read_before = line <= self.context.lines_done;
+        if is_read_before && !self.mapping.accumulates() {
             return;
         }
         let is_excluded =
@@ -145,29 +142,59 @@ impl<'a> RowReader<'a> {
             .filter(|_| !self.mapping.only.iter().any(is_excluded))
             .map(|series| self.accept(line, raw, series, cell))
         {
+            None | Some(Err(_)) if is_read_before => {}
+            Some(Ok(())) if is_read_before => {
+                let columns = &self.parsed.readings.columns;
+                let last = columns.stream.last().zip(columns.time.last());
+                self.parsed.read_before.extend(last.map(|(stream, time)| (self.streams.all[*stream as usize], *time)));
+            }
+            // The row is of other owners.
+            Some(Err(_))
+                if self.mapping.source.is_for_one_owner
+                    && self.mapping.value_slots().all(|slot| cell(slot).is_none_or(<[u8]>::is_empty)) => {}
             None => self.parsed.ignored += 1,
             Some(Ok(())) => self.parsed.rows += 1,
             Some(Err(reason)) => self.reject(line, raw, reason),
         }
     }
 
-    /// Everything of a row but its channels.
-    #[inline]
-    pub fn locate<'c>(&mut self, cell: impl Fn(usize) -> Option<&'c [u8]> + Copy) -> Result<Place, String> {
+    /// The row's stream and its plant.
+    #[inline(always)]
+    fn owner<'c>(&mut self, cell: impl Fn(usize) -> Option<&'c [u8]> + Copy) -> Result<(u32, &'a Plant), String> {
         let mapping = self.mapping;
         let source = self.mapping.source;
         let name = |slot: Option<usize>, fixed: &'a Option<String>| {
             slot.and_then(cell).ok_or(fixed.as_deref().unwrap_or("").as_bytes())
         };
-        let plant = name(mapping.plant, &source.plant);
+        let plant = name(mapping.plant, if source.plant.is_some() { &source.plant } else { &source.default_plant });
         let array = name(mapping.array, &source.array);
         let names = [plant.unwrap_or_else(|fixed| fixed), array.unwrap_or_else(|fixed| fixed)];
-        let (stream, plant) = self.streams.find(names, source.id, self.context)?;
+        self.streams.find(names, source.id, self.context)
+    }
+
+    /// The zone of the row's local times. `None` if its plant is not known.
+    pub fn zone_of<'c>(&mut self, cell: impl Fn(usize) -> Option<&'c [u8]> + Copy) -> Option<&'a Zone> {
+        let (_, plant) = self.owner(cell).ok()?;
+        Some(self.mapping.source.zone.as_ref().unwrap_or(&plant.zone))
+    }
+
+    /// Everything of a row but its channels.
+    #[inline]
+    pub fn locate<'c>(&mut self, cell: impl Fn(usize) -> Option<&'c [u8]> + Copy) -> Result<Place, String> {
+        let mapping = self.mapping;
+        let source = mapping.source;
+        let (stream, plant) = self.owner(cell)?;
         let (stamp, later) = match self.instant(cell, source.zone.as_ref().unwrap_or(&plant.zone))? {
             Instant::Once(stamp) => (stamp, None),
             Instant::Twice(stamp, later) => (stamp, Some(later + source.to_midpoint)),
         };
         let mut place = Place { stream, time: stamp + source.to_midpoint, later, interval: source.interval };
+        if mapping.has_whole_days() {
+            let day = source.zone.as_ref().unwrap_or(&plant.zone).day_of(place.time);
+            if stamp == day.start || stamp == day.end {
+                (place.time, place.interval) = (day.start.midpoint(day.end), ((day.end - day.start) / 1000) as u32);
+            }
+        }
         if place.time > self.context.latest_time {
             return Err(format!(
                 "time {} is more than an hour ahead of the clock; check the logger's clock and zone",
@@ -228,7 +255,7 @@ impl<'a> RowReader<'a> {
     ) -> Result<(), String> {
         let (mapping, Place { stream, time, later, interval }) = (self.mapping, self.locate(cell)?);
         let mut reading = Reading::new(stream, time, interval);
-        self.fill_channels(&mut reading, series, cell);
+        self.values.fill(&mut reading, series, cell);
         // With `skip_empty`, a row of empty cells is a reading of nothing.
         if reading.all_flags().is_empty() && !mapping.source.skips_empty {
             let wanted: Vec<String> =
@@ -284,95 +311,5 @@ impl<'a> RowReader<'a> {
             Err(cause) => Err((*cause).to_owned()),
         };
         instant.map_err(|cause| format!("time {} {cause}", quote(text)))
-    }
-
-    #[inline(always)]
-    pub fn convert(&self, channel: &ChannelMapping, text: &[u8]) -> Result<f64, Status> {
-        let (number, conversion) = match number::parse(text, self.mapping.decimal) {
-            Ok(number) => (number, channel.conversion),
-            Err(Status::NotANumber) => self.with_own_unit(channel, text).ok_or(Status::NotANumber)?,
-            Err(Status::Empty) if self.mapping.source.skips_empty => return Err(Status::NotSent),
-            Err(status) => return Err(status),
-        };
-        self.converter(channel, conversion).convert(number)
-    }
-
-    #[inline(always)]
-    pub fn converter<'m>(&self, channel: &'m ChannelMapping, conversion: Conversion) -> Converter<'m> {
-        let range = self.context.fleet.ranges[channel.channel as usize];
-        Converter { channel, conversion, range: if self.mapping.is_aeronet { ANY_VALUE } else { range } }
-    }
-
-    /// A unit in the cell goes before the source's, as portals change it from row to row.
-    #[cold]
-    fn with_own_unit(&self, channel: &ChannelMapping, text: &[u8]) -> Option<(f64, Conversion)> {
-        let (number, unit) = number::split_unit(text)?;
-        let conversion =
-            units::conversion(channel.channel, &unit, i64::from(self.mapping.source.interval) * 1000).ok()?;
-        Some((number::parse(number.as_bytes(), self.mapping.decimal).ok()?, conversion))
-    }
-
-    #[inline]
-    fn fill_channels<'c>(
-        &mut self,
-        reading: &mut Reading,
-        series: usize,
-        cell: impl Fn(usize) -> Option<&'c [u8]> + Copy,
-    ) {
-        let mut set = |channel: Channel, value: Result<f64, Status>| match value {
-            Ok(value) => reading.set(channel, value, Status::Good),
-            Err(status) => reading.set(channel, f64::NAN, status),
-        };
-        let mapping = self.mapping;
-        if let Some(long) = &mapping.long {
-            let channel = mapping.channels[long.tags[series].1].0;
-            let is_good =
-                long.status.and_then(cell).is_none_or(|status| long.good.contains(&normalise(&lossless(status))));
-            let value = if is_good {
-                self.convert(channel, cell(long.value).unwrap_or_default())
-            } else {
-                Err(Status::BadStatus)
-            };
-            return set(channel.channel, value);
-        }
-        for (channel, slots) in &mapping.channels {
-            if slots.len() > 1 {
-                set(channel.channel, self.combine(channel, slots.clone().map(cell)));
-            } else if let Some(text) = cell(slots.start) {
-                set(channel.channel, self.convert(channel, text));
-            }
-        }
-        if let Some(odd) = self.odd_probe.take() {
-            odd.points().for_each(|(channel, value)| set(channel, Ok(value)));
-        }
-    }
-
-    /// The cells combined, or the cause of the first that is not merely empty.
-    fn combine<'c>(
-        &mut self,
-        channel: &ChannelMapping,
-        cells: impl Iterator<Item = Option<&'c [u8]>>,
-    ) -> Result<f64, Status> {
-        let mut values = std::mem::take(&mut self.values);
-        let mut cause = Status::NotSent;
-        values.clear();
-        for text in cells {
-            let value = text.map_or(Err(Status::NotSent), |text| self.convert(channel, text));
-            values.push(value.unwrap_or(f64::NAN));
-            if let (Err(status), Status::NotSent | Status::Empty, Some(_)) = (value, cause, text)
-                && status != Status::NotSent
-            {
-                cause = status;
-            }
-        }
-        self.odd_probe = OddProbe::odder(self.odd_probe, OddProbe::among(self.mapping.source, channel, &values));
-        let combined = if self.mapping.is_aeronet { aeronet::aod550(&values) } else { channel.combined(&mut values) };
-        self.values = values;
-        match cause {
-            _ if combined.is_finite() => Ok(combined),
-            // A sum that lacks a key is a missing point, if any part of it came.
-            Status::NotSent if self.values.iter().any(|value| !value.is_nan()) => Err(Status::Empty),
-            cause => Err(cause),
-        }
     }
 }

@@ -46,7 +46,8 @@ impl<'a> Carried<'a> {
             self.waiting.ends_in_fold = ends_in_fold;
             self.last_chunk = number;
         }
-        if reader.mapping.combines_tags() {
+        if reader.mapping.needs_all_rows() {
+            self.waiting.read_before.append(&mut parsed.read_before);
             self.waiting.readings.append(std::mem::take(&mut parsed.readings));
             self.waiting.tags.append(&mut parsed.tags);
         }
@@ -100,7 +101,7 @@ pub(crate) fn read_chunks(
     (0u64..).zip(text.chunks()?).par_bridge().try_for_each(|(number, chunk)| read_chunk(number, &*chunk?))?;
     for ((source, mapping), carried) in mappings.iter().zip(&carried) {
         let waiting = std::mem::take(&mut locked(carried).waiting);
-        emit(*source, u32::MAX.into(), 0, waiting.finish(mapping))?;
+        emit(*source, u32::MAX.into(), 0, waiting.finish(mapping, context))?;
     }
     Ok(())
 }

@@ -10,6 +10,7 @@ use serde_json::value::RawValue;
 
 use crate::bytes::text::{CHUNK_BYTES, lossless, places_of};
 use crate::formats::keyed::KeyedReader;
+use crate::formats::nested::{Cell, Walk, Wanted};
 
 const DEEPEST: usize = 16;
 /// A path of up to this many bytes costs too little to charge for, although each key below it repeats it.
@@ -44,7 +45,7 @@ impl<'de, F: FnMut(&str, &'de str)> Visitor<'de> for Entries<F> {
 
 /// Passes each scalar of the object to `set`, and returns the list that it wraps, if it is an envelope.
 /// `charge` is told of work beyond the usual, and tells whether to go on.
-pub(crate) fn flatten<'j>(
+fn flatten<'j>(
     json: &'j str,
     path: &str,
     depth: usize,
@@ -154,7 +155,7 @@ fn quote_non_numbers(json: &str) -> Option<String> {
 /// The values at the top of a document or of its outer list, with the lines that each is below the start.
 ///
 /// It only counts brackets, so a value that is not valid JSON does not hide the next.
-pub(crate) fn values(json: &str) -> impl Iterator<Item = (i64, &str)> {
+fn values(json: &str) -> impl Iterator<Item = (i64, &str)> {
     let mut bytes = structure(json);
     let mut line = 0;
     std::iter::from_fn(move || {
@@ -180,7 +181,8 @@ pub(crate) fn values(json: &str) -> impl Iterator<Item = (i64, &str)> {
 
 fn read_object(reader: &mut KeyedReader<'_>, line: i64, json: &str, raw: &str, may_wrap: bool) {
     // The quick way copies the text, which a whole document is too large for.
-    if json.len() <= CHUNK_BYTES {
+    let has_path = reader.rows.mapping.source.rows.is_some();
+    if json.len() <= CHUNK_BYTES && !has_path {
         reader.begin_with(json);
         if flatten_plain(json.as_bytes(), |key, place| reader.set_place(key, place)).is_some() {
             return reader.end(line, raw.as_bytes());
@@ -189,15 +191,84 @@ fn read_object(reader: &mut KeyedReader<'_>, line: i64, json: &str, raw: &str, m
     reader.begin();
     let context = reader.rows.context;
     match flatten(json, "", 0, &mut |key, value| reader.set(key, value.as_bytes()), &|bytes| context.charge(bytes)) {
-        Ok(Some(list)) if may_wrap => {
+        Ok(Some(list)) if may_wrap && !has_path && list[1..].trim_start().starts_with(['{', ']']) => {
             let above = json[..list.as_ptr() as usize - json.as_ptr() as usize].matches('\n').count() as i64;
-            read_values(reader, line + above, list, false);
+            reader.around(|reader| read_values(reader, line + above, list, false));
         }
-        Ok(_) => reader.end(line, raw.as_bytes()),
+        Ok(_) if reader.has_values() && !has_path => reader.end(line, raw.as_bytes()),
+        Ok(_) => match read_nested(reader, line, json) {
+            Ok(true) => {}
+            Ok(false) => reader.end(line, raw.as_bytes()),
+            Err(cause) => reader.rows.reject(line, raw.as_bytes(), cause),
+        },
         Err(cause) => match context.charge(json.len()).then(|| quote_non_numbers(json)).flatten() {
             Some(quoted) => read_object(reader, line, &quoted, raw, may_wrap),
             None => reader.rows.reject(line, raw.as_bytes(), cause),
         },
+    }
+}
+
+/// Tells whether the object has a place for rows. If it has none, the reader is as it was.
+fn read_nested(reader: &mut KeyedReader<'_>, line: i64, json: &str) -> Result<bool, String> {
+    let (mapping, context) = (reader.rows.mapping, reader.rows.context);
+    let names = reader.names().to_vec();
+    let values: Vec<&str> = mapping.value_slots().map(|slot| names[slot].as_str()).collect();
+    let wanted = Wanted {
+        path: mapping.source.rows.as_deref(),
+        time: Some(&names[mapping.time.start]),
+        shared: names.iter().map(String::as_str).filter(|name| !values.contains(name)).collect(),
+        values,
+        stamps: mapping.stamps.clone(),
+    };
+    // The last row's place in the text, and its line.
+    let mut reached = (0, line);
+    let mut take = |raw: &str, cells: &[Cell<'_>]| {
+        let at = raw.as_ptr() as usize - json.as_ptr() as usize;
+        if at > reached.0 {
+            reached = (at, reached.1 + json[reached.0..at].matches('\n').count() as i64);
+        }
+        reader.begin();
+        cells.iter().for_each(|(key, value)| reader.set(key, value.as_bytes()));
+        if raw.starts_with(['{', '[']) {
+            reader.end(reached.1, raw.as_bytes());
+        } else {
+            let row: serde_json::Value = cells.iter().map(|(key, value)| (key.as_str(), value.as_ref())).collect();
+            reader.end(reached.1, row.to_string().as_bytes());
+        }
+        reader.rows.can_go_on();
+    };
+    Walk { wanted: &wanted, take: &mut take, charge: &|bytes| context.charge(bytes) }.rows_in(json)
+}
+
+/// Gives each row of a text, as far as its shape tells without a mapping.
+pub(crate) fn for_each_row(json: &str, path: Option<&str>, take: &mut dyn FnMut(&[Cell<'_>]) -> bool) {
+    let goes_on = std::cell::Cell::new(true);
+    let wanted = Wanted { path, ..Wanted::default() };
+    for (_, object) in values(json).take_while(|_| goes_on.get()) {
+        let mut pass_on = |_: &str, cells: &[Cell<'_>]| {
+            // Telegraf's two levels are no part of its keys.
+            let plain = |(key, value): &Cell<'_>| {
+                let key = ["tags.", "fields."].iter().find_map(|level| key.strip_prefix(level)).unwrap_or(key);
+                (key.to_owned(), value.to_string().into())
+            };
+            goes_on.set(goes_on.get() && take(&cells.iter().map(plain).collect::<Vec<_>>()));
+        };
+        let may_be_nested = object.contains('[') || object.len() > LONGEST_PATH;
+        if !may_be_nested
+            || (Walk { wanted: &wanted, take: &mut pass_on, charge: &|_| goes_on.get() }).rows_in(object) != Ok(true)
+        {
+            let mut cells: Vec<Cell<'_>> = Vec::new();
+            let flat = flatten(
+                object,
+                "",
+                0,
+                &mut |key, value| cells.push((key.to_owned(), value.to_owned().into())),
+                &|_| true,
+            );
+            if flat.is_ok() || !cells.is_empty() {
+                pass_on(object, &cells);
+            }
+        }
     }
 }
 

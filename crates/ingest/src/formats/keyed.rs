@@ -36,6 +36,8 @@ pub(crate) struct KeyedReader<'a> {
     cells: Vec<Option<Range<usize>>>,
     /// Keys that every row has, from outside its own text.
     pub given: Vec<(&'static str, String)>,
+    /// For each slot, what the object around the present rows has for it.
+    inherited: Vec<Option<Vec<u8>>>,
 }
 
 /// A warning for a name that is nearly a channel's, as its values would otherwise go missing unnoticed.
@@ -61,6 +63,7 @@ impl<'a> KeyedReader<'a> {
             expected: 0,
             text: Vec::new(),
             given: Vec::new(),
+            inherited: Vec::new(),
         }
     }
 
@@ -120,12 +123,33 @@ impl<'a> KeyedReader<'a> {
         }
     }
 
+    /// Whether the keys so far give any channel a value.
+    pub fn has_values(&self) -> bool {
+        let is_value = |place: &Range<usize>| !self.text[place.clone()].starts_with(b"[");
+        self.rows.mapping.value_slots().any(|slot| self.cells[slot].as_ref().is_some_and(is_value))
+    }
+
+    /// The normalised name of each slot.
+    pub fn names(&self) -> &[String] {
+        &self.names
+    }
+
+    /// Lets the rows that `read` gives take the keys so far, but for those of values.
+    pub fn around(&mut self, read: impl FnOnce(&mut Self)) {
+        self.inherited = self.cells.iter().map(|place| place.clone().map(|place| self.text[place].to_vec())).collect();
+        self.rows.mapping.value_slots().for_each(|slot| self.inherited[slot] = None);
+        read(self);
+        self.inherited.clear();
+    }
+
     pub fn end(&mut self, line: i64, raw: &[u8]) {
         let given = std::mem::take(&mut self.given);
         given.iter().for_each(|(key, value)| self.set(key, value.as_bytes()));
         self.given = given;
         let text = &self.text;
         let cells = &self.cells;
-        self.rows.read(line, raw, |slot| cells[slot].clone().map(|range| text[range].trim_ascii()));
+        let inherited = &self.inherited;
+        let own = |slot: usize| cells[slot].clone().map(|range| text[range].trim_ascii());
+        self.rows.read(line, raw, |slot| own(slot).or_else(|| inherited.get(slot)?.as_deref()));
     }
 }

@@ -6,6 +6,8 @@ pub(crate) mod json;
 pub(crate) mod keyed;
 pub(crate) mod line_protocol;
 pub(crate) mod message;
+pub(crate) mod names;
+pub(crate) mod nested;
 pub(crate) mod table;
 pub(crate) mod weather;
 

@@ -7,6 +7,7 @@ use pvtherm_model::time::HOUR;
 use pvtherm_model::{Channel, units};
 
 use super::guess;
+use super::second_column::SecondColumn;
 use super::survey::Survey;
 use crate::bytes::limit::Limits;
 use crate::bytes::open::{OpenText, chosen_by, texts};
@@ -61,8 +62,12 @@ pub fn mapping_warnings_of_all(input: &Input, sources: &[&Source]) -> Vec<Vec<St
             let previews = Previews::new(&open.head, open.text.is_transcoded);
             for number in numbers {
                 let mapping = Mapping::new(sources[number]);
-                warnings[number]
-                    .extend(previews.layout(&mapping).iter().flat_map(|layout| unit_warnings(&mapping, layout)));
+                let Ok(layout) = previews.layout(&mapping) else { continue };
+                let preview = previews.detect(Some(layout.header.delimiter), |_| 0);
+                let rows: Vec<&[String]> =
+                    preview.rows.iter().filter(|row| row.0 >= layout.header.first_line).map(|row| &row.1[..]).collect();
+                warnings[number].extend(unit_warnings(&mapping, &layout));
+                warnings[number].extend(second_column_warnings(&mapping, &layout, &rows));
             }
         }
     }
@@ -104,7 +109,7 @@ fn unit_warning(mapping: &ChannelMapping, stated: &str, interval: i64) -> Option
         Some(_) if interval == 0 => ", and give `time` a `label` and an `interval`",
         _ => "",
     };
-    (!is_as_stated && mapping.scale == 1.0).then(|| format!("the header gives {name} in {stated}, but the source does not; if the header is right, set unit = {stated:?}{more}"))
+    (!is_as_stated && mapping.scale == 1.0 && mapping.unit_column.is_none() && !mapping.converts_after_combining()).then(|| format!("the header gives {name} in {stated}, but the source does not; if the header is right, set unit = {stated:?}{more}"))
 }
 
 fn unit_warnings(mapping: &Mapping<'_>, layout: &Layout) -> Vec<String> {
@@ -116,4 +121,20 @@ fn unit_warnings(mapping: &Mapping<'_>, layout: &Layout) -> Vec<String> {
         warnings.extend(guess::unit(channel.channel, cells).and_then(|stated| unit_warning(channel, stated, interval)));
     }
     warnings
+}
+
+fn second_column_warnings(mapping: &Mapping<'_>, layout: &Layout, rows: &[&[String]]) -> Vec<String> {
+    let Some(names) = layout.header.rows.first() else { return Vec::new() };
+    let plain = mapping.channels.iter().filter(|(channel, _)| channel.is_plain() && channel.scale == 1.0);
+    let warning = |(channel, slots): &(&ChannelMapping, std::ops::Range<usize>)| {
+        let second = SecondColumn::of(channel.channel, layout.columns[slots.clone().next()?]?, names, rows)?;
+        Some(format!(
+            "column {name:?} seems to give each row's {} for {}; if so, set {} = {name:?}",
+            second.what,
+            channel.channel.name(),
+            second.key,
+            name = names[second.column]
+        ))
+    };
+    plain.filter_map(warning).collect()
 }

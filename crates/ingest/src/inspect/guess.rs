@@ -7,7 +7,7 @@ type Clues = (Channel, &'static [(&'static str, u32)], &'static str);
 
 /// For each channel: words that suggest it with their weight, and words that rule it out. A word that ends in `.`
 /// must be a whole word of the heading; the others may be part of one.
-const CLUES: [Clues; 13] = [
+const CLUES: [Clues; 14] = [
     (
         Channel::PoaGlobal,
         &[
@@ -30,16 +30,56 @@ const CLUES: [Clues; 13] = [
             ("irradiancia", 4),
             ("irr.", 4),
             ("sun.", 3),
+            ("solarrad", 4),
+            ("irrad", 4),
+            ("辐照", 4),
+            ("辐射", 4),
+            ("斜面", 8),
+            ("倾斜", 8),
         ],
-        "ghi horiz diffuse dhi. direct dni rear back albedo reflect temp angle elev height zenith azim hours duration rise set. hsun gh. gb. gd. gr. shortwave longwave",
+        "ghi horiz diffuse dhi. direct dni rear back albedo reflect temp angle elev height zenith azim hours duration rise set. hsun gh. gb. gd. gr. shortwave longwave 水平 散射 直射 直接 背",
     ),
     (
         Channel::Ghi,
-        &[("ghi.", 9), ("globalhoriz", 9), ("globhor", 9), ("gh.", 7), ("shortwave", 7), ("horiz", 5)],
-        "diffuse dhi. temp up. reflect wind",
+        &[
+            ("ghi.", 9),
+            ("globalhoriz", 9),
+            ("globhor", 9),
+            ("gh.", 7),
+            ("shortwave", 7),
+            ("horiz", 5),
+            ("ssrd.", 9),
+            ("globalirrad", 6),
+            ("globalrad", 6),
+            ("globalstrahlung", 6),
+            ("水平", 7),
+            ("总辐", 5),
+        ],
+        "diffuse dhi. temp up. reflect wind 散射 直射 斜",
     ),
-    (Channel::Dhi, &[("dhi.", 9), ("diffusehoriz", 9), ("diffhor", 9), ("diffuse", 6)], "temp poa tilt fraction"),
-    (Channel::Dni, &[("dni.", 9), ("directnormal", 9), ("bn.", 7), ("direct.", 6), ("dii.", 5)], "top mid temp"),
+    (
+        Channel::PoaRear,
+        &[
+            ("rpoa", 10),
+            ("poarear", 10),
+            ("rearpoa", 10),
+            ("poaback", 10),
+            ("rearirr", 10),
+            ("backirr", 10),
+            ("背面辐", 10),
+        ],
+        "temp",
+    ),
+    (
+        Channel::Dhi,
+        &[("dhi.", 9), ("diffusehoriz", 9), ("diffhor", 9), ("diffuse", 6), ("散射", 8)],
+        "temp poa tilt fraction",
+    ),
+    (
+        Channel::Dni,
+        &[("dni.", 9), ("directnormal", 9), ("bn.", 7), ("direct.", 6), ("dii.", 5), ("直射", 7), ("直接辐", 7)],
+        "top mid temp",
+    ),
     (
         Channel::TempAir,
         &[
@@ -58,8 +98,11 @@ const CLUES: [Clues; 13] = [
             ("drybulb", 8),
             ("temperature.", 2),
             ("temp.", 1),
+            ("环境温度", 9),
+            ("气温", 9),
+            ("温度", 2),
         ],
-        "mass press humid mod panel cell logger cr1000 inv cmp chp cm22 das back cgr ptemp sink pirgeo pv. speed flow dew wet. cabinet intern batt soil",
+        "mass press humid mod panel cell logger cr1000 inv cmp chp cm22 das back cgr ptemp sink pirgeo pv. speed flow dew wet. cabinet intern batt soil 组件 背板 机内 逆变",
     ),
     (
         Channel::WindSpeed,
@@ -72,6 +115,7 @@ const CLUES: [Clues; 13] = [
             ("windgeschw", 8),
             ("vvien", 7),
             ("wind.", 5),
+            ("风速", 9),
         ],
         "dir deg temp chill",
     ),
@@ -93,6 +137,9 @@ const CLUES: [Clues; 13] = [
             ("bom.", 7),
             ("tempmid", 5),
             ("temp1.", 3),
+            ("组件温度", 9),
+            ("背板温度", 9),
+            ("板温", 8),
         ],
         "year month ref logger coef",
     ),
@@ -114,8 +161,16 @@ const CLUES: [Clues; 13] = [
             ("leistung", 5),
             ("pmp.", 4),
             ("p.", 2),
+            ("generat", 5),
+            ("production", 5),
+            ("erzeugung", 5),
+            ("pv.", 3),
+            ("功率", 5),
+            ("有功功率", 7),
+            ("实际功率", 8),
+            ("发电功率", 8),
         ],
-        "factor reactive apparent limit setpoint rated nominal expected forecast load consum import",
+        "factor pf. reactive apparent limit setpoint rated. nominal expected freq hz. volt current temp 无功 因数 视在 额定",
     ),
     (
         Channel::EnergyTotal,
@@ -129,15 +184,32 @@ const CLUES: [Clues; 13] = [
             ("energy", 5),
             ("ertrag", 5),
             ("kwh", 3),
+            ("发电量", 8),
         ],
-        "reactive import consum expected forecast specific",
+        "reactive expected specific",
     ),
 ];
 /// Statistics other than the mean, and what is only about a quantity.
-const NEVER: &str = "std stdev max. min. peak gust mv. fan rpm loss clip curtail derat status flag alarm uncert source. type. clearsky clear. il.";
+const NEVER: &str = "std stdev max. min. peak gust mv. fan rpm loss clip curtail derat status flag alarm uncert source. type. clearsky clear. il. sf. scale str. unit. units. exponent";
+
+/// Meters of what a house or a battery takes or gives, and not of what the modules make.
+const OTHER_METERS: &str = "load consum import purchas bought buy. feed export sold selfuse batt charg verbrauch bezug einspeis 用电 购电 上网 负载";
+/// A column of a weather model beside the site's own.
+const MODELLED: &str = "nwp. forecast fcst predict model. modeled modelled era5 satellite prognose 预测 预报";
+
+fn has_clue(words: &[String], joined: &str, clue: &str) -> bool {
+    clue.strip_suffix('.').map_or_else(|| joined.contains(clue), |whole| words.iter().any(|word| word == whole))
+}
+
+pub(super) fn is_modelled(heading: &str) -> bool {
+    let words = words(heading);
+    MODELLED.split(' ').any(|clue| has_clue(&words, &words.concat(), clue))
+}
 
 /// Lower-case words, split at marks, at capitals and around digits.
 fn words(heading: &str) -> Vec<String> {
+    // Home Assistant begins every name with it.
+    let heading = heading.strip_prefix("sensor.").unwrap_or(heading);
     let mut spaced = String::new();
     let mut before = ' ';
     for letter in heading.chars() {
@@ -158,11 +230,10 @@ pub(super) fn likeness(channel: Channel, heading: &str) -> u32 {
     // In `Device (with POA), Wind`, the device's name says nothing about the column.
     let words = words(heading.rsplit(", ").next().unwrap_or(heading));
     let joined = words.concat();
-    let has = |clue: &str| {
-        clue.strip_suffix('.').map_or_else(|| joined.contains(clue), |whole| words.iter().any(|word| word == whole))
-    };
+    let has = |clue: &str| has_clue(&words, &joined, clue);
     let Some((_, clues, against)) = CLUES.iter().find(|clues| clues.0 == channel) else { return 0 };
-    if against.split_whitespace().chain(NEVER.split(' ')).any(has) {
+    let is_meter = matches!(channel, Channel::Power | Channel::EnergyTotal);
+    if against.split_whitespace().chain(NEVER.split(' ')).any(has) || is_meter && OTHER_METERS.split(' ').any(has) {
         return 0;
     }
     let weight = clues.iter().filter(|clue| has(clue.0)).map(|clue| 2 * clue.1).max().unwrap_or(0);
@@ -171,7 +242,7 @@ pub(super) fn likeness(channel: Channel, heading: &str) -> u32 {
 
 /// The unit that a column's header cells state: a cell of its own, in brackets, or as a word of the name.
 pub(super) fn unit<'a>(channel: Channel, cells: impl Iterator<Item = &'a str> + Clone) -> Option<&'static str> {
-    let bracketed = cells.clone().flat_map(|cell| cell.split(['(', ')', '[', ']']).skip(1));
+    let bracketed = cells.clone().flat_map(|cell| cell.split(['(', ')', '[', ']', '（', '）']).skip(1));
     let words = cells.clone().flat_map(|cell| cell.split(['_', ' ']).skip(1));
     cells
         .chain(bracketed)

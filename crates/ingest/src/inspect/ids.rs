@@ -10,9 +10,9 @@ use super::timing::Timing;
 use crate::cells::names::skeleton;
 use crate::cells::number;
 
-const PLANT_WORDS: [&str; 7] = ["plant", "site", "system", "station", "park", "farm", "anlage"];
-const ARRAY_WORDS: [&str; 8] = ["array", "inverter", "inv", "string", "device", "mppt", "source", "serial"];
-const ID_ENDINGS: [&str; 8] = ["", "id", "name", "key", "code", "no", "nr", "number"];
+pub(super) const PLANT_WORDS: [&str; 7] = ["plant", "site", "system", "station", "park", "farm", "anlage"];
+pub(super) const ARRAY_WORDS: [&str; 8] = ["array", "inverter", "inv", "string", "device", "mppt", "source", "serial"];
+pub(super) const ID_ENDINGS: [&str; 8] = ["", "id", "name", "key", "code", "no", "nr", "number"];
 const TAG_NAMES: [&str; 13] = [
     "tag",
     "tagname",

@@ -1,9 +1,11 @@
 //! What a column's values say of it: their range, their daily course, and how they go with another's.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::f64::consts::TAU;
 
+use pvtherm_model::physics::only_if;
 use pvtherm_model::statistics::mean_of;
-use pvtherm_model::time::HOUR;
+use pvtherm_model::time::{DAY, HOUR};
 
 /// A value is as good as none below this share of the highest.
 const NEAR_ZERO: f64 = 0.02;
@@ -14,7 +16,7 @@ const FEWEST_VALUES: usize = 12;
 /// A counter falls once a day at most, which is under this share of its changes.
 const COUNTER_FALLS: f64 = 0.12;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Profile {
     by_time: BTreeMap<i64, f64>,
     sorted: Vec<f64>,
@@ -49,6 +51,21 @@ impl Profile {
 
     pub fn has_whole_day(&self) -> bool {
         self.by_time.keys().map(|time| time.div_euclid(HOUR) % 24).collect::<BTreeSet<_>>().len() >= WHOLE_DAY
+    }
+
+    /// Whether it has one value a day.
+    pub fn is_by_day(&self) -> bool {
+        let steps =
+            self.by_time.keys().zip(self.by_time.keys().skip(1)).map(|(earlier, later)| later.saturating_sub(*earlier));
+        steps.min().is_some_and(|step| (step - DAY).abs() <= HOUR)
+    }
+
+    /// The hour of its clock around which its values centre. NaN unless it has whole days.
+    pub fn middle_hour(&self) -> f64 {
+        let angle = |time: &i64| TAU * time.rem_euclid(DAY) as f64 / DAY as f64;
+        let sum =
+            |part: fn(f64) -> f64| self.by_time.iter().map(|(time, value)| value * part(angle(time))).sum::<f64>();
+        only_if(self.has_whole_day(), (sum(f64::sin).atan2(sum(f64::cos)) / TAU * 24.0).rem_euclid(24.0))
     }
 
     /// The share of the values that are next to nothing, as sunlight is at night.

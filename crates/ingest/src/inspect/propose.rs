@@ -10,6 +10,7 @@ use super::guess;
 use super::ids::Ids;
 use super::profile::Profile;
 use super::sample::{Sample, toml_text};
+use super::second_column::SecondColumn;
 use super::timing::Timing;
 use crate::cells::number;
 
@@ -35,6 +36,8 @@ const MOST_RIVALS_SHOWN: usize = 8;
 /// A column, or a tag of a long table.
 struct Candidate<'a> {
     heading: &'a str,
+    /// `None` for a tag.
+    column: Option<usize>,
     /// How a fleet file names it.
     reference: String,
     /// Its header cells, and the unit that its first value carries.
@@ -49,6 +52,11 @@ pub(super) struct Proposal {
     pub unit: Option<&'static str>,
     pub is_amount: bool,
     pub doubts: Vec<String>,
+    /// Further keys of the channel, as TOML.
+    pub keys: Vec<String>,
+    pub states_unit: bool,
+    pub heading: String,
+    pub profile: Profile,
 }
 
 /// What speaks against a candidate.
@@ -81,7 +89,7 @@ fn candidates<'a>(sample: &'a Sample, timing: Option<&Timing>, ids: &Ids, fleet:
         let is_named = |tag: &&str| Channel::ALL.iter().any(|channel| guess::likeness(*channel, tag) > 0);
         let of_tag = |tag: &'a str| {
             let profile = profile(long.value, &|row| Sample::cell(row, long.tag) == tag);
-            Candidate { heading: tag, reference: toml_text(tag), labels: vec![tag.to_owned()], profile }
+            Candidate { column: None, heading: tag, reference: toml_text(tag), labels: vec![tag.to_owned()], profile }
         };
         return sample.distinct(long.tag).into_iter().filter(is_named).map(of_tag).collect();
     }
@@ -89,18 +97,25 @@ fn candidates<'a>(sample: &'a Sample, timing: Option<&Timing>, ids: &Ids, fleet:
         [ids.plant, ids.array].contains(&Some(column)) || timing.is_some_and(|timing| timing.columns.contains(&column))
     };
     let is_text = |cell: &str| cell.len() > 4 && !cell.starts_with(|c: char| c.is_ascii_digit() || c == '-');
+    let is_word = |cell: &str| {
+        cell.chars().all(char::is_alphabetic) && !cell.eq_ignore_ascii_case("nan") && !cell.eq_ignore_ascii_case("na")
+    };
     let of_column = |column: usize| {
         let own_unit = sample.cells(column).find_map(|cell| number::split_unit(cell.as_bytes())).map(|(_, unit)| unit);
         let labels =
             own_unit.into_iter().chain(sample.header.iter().filter_map(|row| row.get(column).cloned())).collect();
         Candidate {
+            column: Some(column),
             heading: sample.name(column),
             reference: sample.reference(column),
             labels,
             profile: profile(column, &|_| true),
         }
     };
-    (0..sample.width()).filter(|&column| !is_taken(column) && !sample.mostly(column, is_text)).map(of_column).collect()
+    (0..sample.width())
+        .filter(|&column| !is_taken(column) && !sample.mostly(column, is_text) && !sample.mostly(column, is_word))
+        .map(of_column)
+        .collect()
 }
 
 /// What is already settled when a channel is judged.
@@ -129,6 +144,12 @@ impl Judgement {
 
     fn of_irradiance(mut self, channel: Channel, profile: &Profile, known: &Known<'_>) -> Option<Self> {
         let is_amount = self.unit.is_some_and(|unit| recognise_amount(channel, unit).is_some());
+        if is_amount && profile.is_counter() {
+            return Some(self);
+        }
+        if profile.is_by_day() {
+            return Some(self);
+        }
         if self.unit.is_none() && (0.2..2.0).contains(&profile.peak()) && profile.has_whole_day() {
             self.unit = Some("kW/m2");
             self.doubts.push("its values look like kW/m²".to_owned());
@@ -185,6 +206,9 @@ impl Judgement {
         let profile = &candidate.profile;
         let mut judgement =
             Self { unit: guess::unit(channel, candidate.labels.iter().map(String::as_str)), doubts: Vec::new() };
+        if candidate.heading.eq_ignore_ascii_case("ssrd") {
+            judgement.unit.get_or_insert("J/m2");
+        }
         if !profile.is_telling() {
             judgement.doubts.push("there are too few values to check".to_owned());
             return Some(judgement);
@@ -209,9 +233,13 @@ fn likeness(channel: Channel, candidate: &Candidate<'_>) -> u32 {
         return OWN_NAME;
     }
     let is_rate = by_name(Power) >= by_name(EnergyTotal);
+    // One row a day is that day's energy, unless it rises as a counter does.
+    let is_by_day = candidate.profile.is_by_day();
     let meter = by_name(Power).max(by_name(EnergyTotal));
     match channel {
         Power | EnergyTotal if meter == OWN_NAME => 0,
+        Power if is_by_day => meter,
+        EnergyTotal if is_by_day && !candidate.profile.is_counter() => 0,
         Power if !is_rate && candidate.profile.has_whole_day() => meter / 2,
         EnergyTotal if is_rate && candidate.profile.is_counter() => meter / 2,
         _ if Channel::ALL.iter().any(|other| by_name(*other) > by_name(channel)) => 0,
@@ -219,11 +247,11 @@ fn likeness(channel: Channel, candidate: &Candidate<'_>) -> u32 {
     }
 }
 
-fn best_for<'c>(
+fn best_for<'c, 'a>(
     channel: Channel,
-    candidates: &'c [Candidate<'_>],
+    candidates: &'c [Candidate<'a>],
     known: &Known<'_>,
-) -> Option<(Proposal, &'c Profile)> {
+) -> Option<(Proposal, &'c Candidate<'a>)> {
     let mut likely = Vec::new();
     for candidate in candidates.iter().filter(|candidate| likeness(channel, candidate) > 0) {
         // A plain name with odd values is more likely a broken sensor than another quantity.
@@ -257,28 +285,91 @@ fn best_for<'c>(
     let unit =
         judgement.unit.filter(|unit| is_amount || conversion_of(channel, Some(unit)) != conversion_of(channel, None));
     Some((
-        Proposal { channel, reference: candidate.reference.clone(), unit, is_amount, doubts: judgement.doubts },
-        &candidate.profile,
+        Proposal {
+            channel,
+            reference: candidate.reference.clone(),
+            unit,
+            is_amount,
+            states_unit: judgement.unit.is_some() || name == OWN_NAME,
+            doubts: judgement.doubts,
+            keys: Vec::new(),
+            heading: candidate.heading.to_owned(),
+            profile: candidate.profile.clone(),
+        },
+        candidate,
     ))
 }
 
+/// ERA5 and other models give the wind as its parts towards east and north.
+fn wind_in_parts(sample: &Sample) -> Option<Proposal> {
+    let east = sample.find(&["u10", "10m_u_component_of_wind", "u10m", "wind_u"])?;
+    let north = sample.find(&["v10", "10m_v_component_of_wind", "v10m", "wind_v"])?;
+    let keys = vec!["combine = \"magnitude\"".to_owned()];
+    Some(Proposal {
+        keys,
+        ..Proposal::plain(WindSpeed, format!("[{}, {}]", sample.reference(east), sample.reference(north)))
+    })
+}
+
+impl Proposal {
+    pub fn plain(channel: Channel, reference: String) -> Self {
+        let (doubts, keys, heading, profile) = Default::default();
+        Self { channel, reference, unit: None, is_amount: false, doubts, keys, states_unit: true, heading, profile }
+    }
+
+    fn add_keys(&mut self, sample: &Sample, candidate: &Candidate<'_>) {
+        let rows: Vec<&[String]> = sample.rows.iter().map(Vec::as_slice).collect();
+        let names = sample.header.first().map_or(&[][..], Vec::as_slice);
+        if let Some(second) = candidate.column.and_then(|column| SecondColumn::of(self.channel, column, names, &rows)) {
+            self.keys.push(format!("{} = {}", second.key, sample.reference(second.column)));
+            self.states_unit |= second.key == "unit_column";
+        }
+        if self.is_amount && self.channel != Power && candidate.profile.is_counter() {
+            self.keys.push("cumulative = true".to_owned());
+        }
+    }
+}
+
 /// Channels are judged in their order, which puts irradiance and air before what is compared with them.
-pub(super) fn propose(sample: &Sample, timing: Option<&Timing>, ids: &Ids, fleet: &Fleet) -> Vec<Proposal> {
-    let candidates = candidates(sample, timing, ids, fleet);
+fn choose(sample: &Sample, candidates: &[Candidate<'_>]) -> Vec<Proposal> {
     let in_plane =
         candidates.iter().filter(|candidate| likeness(PoaGlobal, candidate) > 0 && candidate.profile.peak() < 2000.0);
     let mut known =
         Known { brightest: in_plane.map(|candidate| candidate.profile.peak()).fold(0.0, f64::max), ..Known::default() };
-    let mut proposals = Vec::new();
+    let mut proposals: Vec<Proposal> = Vec::new();
     for channel in Channel::measured() {
-        let Some((proposal, profile)) = best_for(channel, &candidates, &known) else { continue };
+        let Some((mut proposal, candidate)) = best_for(channel, candidates, &known) else { continue };
+        let profile = &candidate.profile;
         if matches!(channel, PoaGlobal | Dni) {
             known.light.get_or_insert(profile);
         } else if channel == TempAir {
             let Conversion { shift, factor } = conversion_of(channel, proposal.unit);
             known.air_in_sun = known.light.map(|light| (profile.mean_in_sun(light) + shift) * factor);
         }
+        proposal.add_keys(sample, candidate);
         proposals.push(proposal);
     }
+    let has = |proposals: &[Proposal], channel: Channel| proposals.iter().any(|proposal| proposal.channel == channel);
+    // A station that measures the diffuse light does so on the horizontal.
+    if has(&proposals, Dhi) && !has(&proposals, Ghi) {
+        let is_vague = |proposal: &&mut Proposal| {
+            proposal.channel == PoaGlobal && guess::likeness(PoaGlobal, &proposal.heading) < STRONG_NAME
+        };
+        proposals.iter_mut().filter(is_vague).for_each(|proposal| proposal.channel = Ghi);
+    }
     proposals
+}
+
+/// The site's own channels, and those that the file has from a weather model.
+pub(super) fn propose(sample: &Sample, timing: Option<&Timing>, ids: &Ids, fleet: &Fleet) -> [Vec<Proposal>; 2] {
+    let all = candidates(sample, timing, ids, fleet);
+    let is_reanalysis = all.iter().any(|candidate| candidate.heading.eq_ignore_ascii_case("ssrd"));
+    let (modelled, measured): (Vec<_>, Vec<_>) =
+        all.into_iter().partition(|candidate| is_reanalysis || guess::is_modelled(candidate.heading));
+    let mut modelled = choose(sample, &modelled);
+    modelled.retain(|proposal| matches!(proposal.channel, PoaGlobal | Ghi | Dni | Dhi | TempAir | WindSpeed));
+    if modelled.iter().all(|proposal| proposal.channel != WindSpeed) {
+        modelled.extend(wind_in_parts(sample));
+    }
+    [choose(sample, &measured), modelled]
 }

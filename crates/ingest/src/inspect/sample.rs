@@ -6,17 +6,18 @@ use pvtherm_model::{Channel, Fleet};
 
 use super::guess;
 use crate::bytes::limit::Limits;
-use crate::bytes::open::texts;
+use crate::bytes::open::{texts, whole};
 use crate::bytes::text::{Chunks, lossless};
 use crate::cells::aeronet;
 use crate::formats::detect::{Format, format_of};
+use crate::formats::table::cells::Rows;
 use crate::formats::table::preview::{Preview, Previews, is_data};
 use crate::formats::weather::Recognised;
 use crate::formats::weather::export::Export;
 use crate::formats::{json, line_protocol};
 use crate::{Input, ReadError};
 
-/// Enough for some days at a usual step. No more than the first MiB is read.
+/// Enough for some days at a usual step. Of a table, no more than the first MiB is read.
 const MOST_ROWS: usize = 20_000;
 /// Keyed rows can each bring new keys.
 const MOST_KEYS: usize = 500;
@@ -28,6 +29,8 @@ pub(super) struct Sample {
     /// Header rows, with the names' row first.
     pub header: Vec<Vec<String>>,
     pub rows: Vec<Vec<String>>,
+    /// If it is a table.
+    pub delimiter: Option<u8>,
     pub is_aeronet: bool,
     /// If it is a weather service's file.
     pub export: Option<Export>,
@@ -39,6 +42,10 @@ pub(super) fn toml_text(text: &str) -> String {
 
 impl Sample {
     pub fn read(input: &Input, fleet: &Fleet) -> Result<Self, ReadError> {
+        Self::read_top(input, fleet, MOST_ROWS)
+    }
+
+    pub fn read_top(input: &Input, fleet: &Fleet, most_rows: usize) -> Result<Self, ReadError> {
         for text in texts(input, fleet.canonical.encoding.as_deref(), Limits::NONE)? {
             let head = Chunks::new((text.open)()?).next().transpose()?.unwrap_or_default();
             let mut sample = Self { is_aeronet: aeronet::is_aeronet(&head.bytes), ..Self::default() };
@@ -47,14 +54,18 @@ impl Sample {
             match format {
                 Format::Table => {
                     let delimiter = Previews::new(&head, text.is_transcoded).detect(None, |_| 0).delimiter;
-                    sample.take_table(Preview::of_rows(&head, delimiter, MOST_ROWS));
+                    sample.delimiter = Some(delimiter);
+                    sample.take_table(Preview::of_rows(&head, delimiter, most_rows));
                 }
                 Format::LineProtocol => {
-                    for (_, line) in head.lines().take(MOST_ROWS) {
+                    for (_, line) in head.lines().take(most_rows) {
                         sample.take_keyed(|set| line_protocol::parse(&lossless(line), set).unwrap_or_default());
                     }
                 }
-                Format::JsonLines | Format::JsonDocument => sample.take_json(&lossless(&head.bytes), true),
+                Format::JsonLines if !head.is_overlong => sample.take_json(&lossless(&head.bytes), most_rows),
+                Format::JsonLines | Format::JsonDocument => {
+                    sample.take_json(&lossless(&whole((text.open)()?, u64::MAX)?), most_rows)
+                }
             }
             if !sample.rows.is_empty() || sample.export.is_some() {
                 return Ok(sample);
@@ -88,15 +99,34 @@ impl Sample {
         self.header.retain(|row| row.len().abs_diff(named_width) <= 1);
     }
 
-    fn take_json(&mut self, text: &str, may_wrap: bool) {
-        for (_, object) in json::values(text).take(MOST_ROWS) {
-            let mut wrapped = None;
-            self.take_keyed(|mut set| wrapped = json::flatten(object, "", 0, &mut set, &|_| true).ok().flatten());
-            if let Some(list) = wrapped.filter(|_| may_wrap) {
-                self.rows.pop();
-                self.take_json(list, false);
+    fn take_json(&mut self, text: &str, most_rows: usize) {
+        json::for_each_row(text, None, &mut |cells| {
+            self.take_keyed(|set| cells.iter().for_each(|(key, value)| set(key, value)));
+            self.rows.len() < most_rows
+        });
+    }
+
+    /// Each distinct pair of cells in two columns, in the whole of a table and in the first rows of any other input.
+    pub fn distinct_pairs(&self, input: &Input, columns: [Option<usize>; 2]) -> BTreeSet<[String; 2]> {
+        let of_row =
+            |row: &Vec<String>| columns.map(|column| column.map_or("", |column| Self::cell(row, column)).to_owned());
+        let mut pairs: BTreeSet<[String; 2]> = self.rows.iter().map(of_row).collect();
+        let Some(delimiter) = self.delimiter.filter(|_| columns != [None; 2]) else { return pairs };
+        let texts = texts(input, None, Limits::NONE).unwrap_or_default();
+        let stream = texts.first().and_then(|text| (text.open)().ok());
+        for chunk in stream.into_iter().flat_map(Chunks::new).skip(1).flatten() {
+            let mut rows = Rows::new(&chunk, delimiter);
+            while rows.advance() {
+                let pair = columns
+                    .map(|column| column.map_or(String::new(), |column| lossless(rows.cell(column)).into_owned()));
+                let is_header =
+                    columns.iter().flatten().any(|column| pair.iter().any(|cell| cell == self.name(*column)));
+                if rows.len() == self.width() && !is_header {
+                    pairs.insert(pair);
+                }
             }
         }
+        pairs
     }
 
     fn take_keyed(&mut self, read: impl FnOnce(&mut dyn FnMut(&str, &str))) {

@@ -19,8 +19,7 @@ const MILD: f64 = 10.0;
 /// How far (h) daylight may centre from noon: the sun's, or without coordinates the clock's.
 const MOST_FROM_SOLAR_NOON: f64 = 0.7;
 const MOST_FROM_CLOCK_NOON: f64 = 2.0;
-/// Each with the W/m² that it stands for in daylight, which has about 120 lm/W.
-const ILLUMINANCE_UNITS: [(&str, f64); 4] = [("lx", 0.0083), ("lux", 0.0083), ("klx", 8.3), ("klux", 8.3)];
+const ILLUMINANCE_UNITS: [&str; 4] = ["lx", "lux", "klx", "klux"];
 /// A module in °F rises 1.8 times as far as one in °C. Under this rise (K at 1000 W/m²) over what it has at night, it is not in °F.
 const LEAST_RISE_IN_FAHRENHEIT: f64 = 40.0;
 
@@ -103,13 +102,13 @@ fn source_warnings(source: &Source) -> impl Iterator<Item = String> {
         )
     });
     let irradiances = source.channels.iter().filter(|mapping| matches!(mapping.channel, PoaGlobal | Ghi | Dni));
-    let illuminances = irradiances.filter(|mapping| mapping.scale == 1.0).filter_map(|mapping| {
+    let illuminances = irradiances.filter(|mapping| mapping.scale == 1.0 && mapping.conversion.factor == 1.0).filter_map(|mapping| {
         let ColumnRef::Name(name) = mapping.columns.first()? else { return None };
         let name = name.to_lowercase();
         let mut words = name.split(|letter: char| !letter.is_alphabetic());
-        let (unit, scale) = words.find_map(|word| ILLUMINANCE_UNITS.iter().find(|(unit, _)| *unit == word))?;
+        let unit = words.find(|word| ILLUMINANCE_UNITS.contains(word))?;
         Some(format!(
-            "the column of {} is illuminance in {unit} by its name, and not irradiance; scale = {scale} converts daylight roughly",
+            "the column of {} is illuminance in {unit} by its name, and not irradiance; unit = \"{unit}\" converts daylight roughly",
             mapping.channel.name()
         ))
     });

@@ -32,6 +32,11 @@ impl Timing {
         Self { columns, format, times }
     }
 
+    /// The first and the last time.
+    pub fn span(&self) -> Option<(i64, i64)> {
+        self.times.iter().flatten().copied().min().zip(self.times.iter().flatten().copied().max())
+    }
+
     fn distinct_times(&self) -> usize {
         self.times.iter().flatten().collect::<std::collections::BTreeSet<_>>().len()
     }
@@ -59,7 +64,9 @@ impl Timing {
         candidates.extend(in_parts(sample).map(|(columns, format)| Self::new(sample, columns, Some(format))));
         let is_named = |column: &usize| {
             let name = sample.name(*column).to_lowercase();
-            name == "ts" || ["time", "date", "epoch", "stamp"].iter().any(|word| name.contains(word))
+            name == "ts"
+                || ["time", "date", "epoch", "stamp"].iter().any(|word| name.contains(word))
+                || name.contains("时间")
         };
         candidates.extend(columns().filter(is_named).map(|column| Self::new(sample, vec![column], None)));
         candidates.retain(|timing| 2 * timing.times.iter().flatten().count() > sample.rows.len());

@@ -3,10 +3,13 @@
 use serde_json::Value;
 
 /// Each section's heading, and the name of its table in the schema.
-const SECTIONS: [(&str, &str); 18] = [
+const SECTIONS: [(&str, &str); 21] = [
+    ("`[assets]`", "Assets"),
+    ("A column of the asset list", "AssetColumn"),
     ("`[[plant]]`", "Plant"),
     ("`[[plant.array]]` and `[[module]]`", "Array"),
     ("An array's `tracker`", "Tracker"),
+    ("An array's `change`", "Change"),
     ("`[[source]]` and `[[mapping]]`", "Source"),
     ("A source's `time`", "Time"),
     ("A source's channel", "Channel"),

@@ -17,7 +17,7 @@ pub(super) struct Block<'a> {
 
 impl<'a> Block<'a> {
     pub fn new(layout: &'a Layout, mapping: &Mapping<'a>) -> Self {
-        let is_simple = mapping.long.is_none() && mapping.only.is_empty() && !mapping.source.skips_empty;
+        let is_simple = mapping.is_plain() && layout.clocks.is_empty();
         let channels = mapping.channels.iter().map(|(channel, slots)| match layout.columns[slots.clone()] {
             [Some(column)] if is_simple && channel.channel.later_place().is_none() => Some((*channel, column)),
             _ => None,
@@ -60,7 +60,7 @@ impl<'a> Block<'a> {
             let values = &mut columns.values[channel.channel as usize];
             values.resize(columns.time.len(), f64::NAN);
             for ((row, value), flags) in rows.iter().zip(&mut values[first..]).zip(&mut columns.flags[first..]) {
-                let found = reader.convert(channel, row.cell(column));
+                let found = reader.values.convert(channel, row.cell(column));
                 let mut sent = Flags::default();
                 sent.set(channel.channel, found.err().unwrap_or(Status::Good));
                 *value = found.unwrap_or(f64::NAN);

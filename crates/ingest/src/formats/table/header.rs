@@ -7,6 +7,7 @@ use pvtherm_model::config::ColumnRef;
 use pvtherm_model::fleet::CANONICAL;
 use pvtherm_model::ids::suggest;
 
+use super::clocks::{ClockColumn, clock_columns, names_clocks};
 use crate::cells::mapping::Mapping;
 use crate::cells::names::{normalise, skeleton};
 
@@ -96,6 +97,8 @@ pub(crate) struct Layout {
     pub header: Arc<Header>,
     /// Each slot's column.
     pub columns: Vec<Option<usize>>,
+    /// If the source reads a column for each time of day, all of them. Its slot has the first.
+    pub clocks: Vec<ClockColumn>,
 }
 
 impl Layout {
@@ -119,6 +122,7 @@ impl Layout {
                 Err(format!("columns {} and {} are both named {name:?}; {advice}", first + 1, second + 1))
             }
         };
+        let mut clocks = Vec::new();
         let mut columns = Vec::new();
         for slot in &mapping.slots {
             columns.push(match &slot.column {
@@ -126,13 +130,22 @@ impl Layout {
                 ColumnRef::Position(position) => {
                     return Err(format!("it has no column {position}, only {} columns", header.last_position));
                 }
+                ColumnRef::Name(name) if names_clocks(name) => {
+                    clocks = header
+                        .rows
+                        .iter()
+                        .map(|row| clock_columns(row))
+                        .find(|all| !all.is_empty())
+                        .unwrap_or_default();
+                    clocks.first().map_or_else(|| named(name, slot.is_required), |first| Ok(Some(first.column)))?
+                }
                 ColumnRef::Name(name) => named(name, slot.is_required)?,
             });
         }
         if mapping.value_slots().all(|slot| columns[slot].is_none()) {
             return Err(format!("it has no column named after a channel, such as poa_global or temp_air{hint}"));
         }
-        Ok(Self { header, columns })
+        Ok(Self { header, columns, clocks })
     }
 
     /// The names of the columns that a source of canonical names does not read. Any other source reads only what it maps.

@@ -4,12 +4,14 @@
 
 mod block;
 pub(crate) mod cells;
+pub(crate) mod clocks;
+mod day_rows;
 mod devices;
 pub(crate) mod header;
 pub(crate) mod preview;
 mod rows;
 mod short;
-mod survey;
+pub(crate) mod survey;
 pub(crate) mod typed;
 
 use std::collections::BTreeMap;

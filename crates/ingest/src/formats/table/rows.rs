@@ -78,7 +78,11 @@ pub(super) fn read_row(reader: &mut RowReader<'_>, layout: &Layout, row: &Row<'_
         return reader.reject(row.line, row.raw, cause);
     }
     let rejects = reader.parsed.rejects.len();
-    reader.read(row.line, row.raw, |slot| layout.columns[slot].map(|column| row.cell(column)));
+    if layout.clocks.is_empty() {
+        reader.read(row.line, row.raw, |slot| layout.columns[slot].map(|column| row.cell(column)));
+    } else {
+        super::day_rows::read_row(reader, layout, row);
+    }
     // Exports that were pasted together repeat their header.
     if reader.parsed.rejects.len() > rejects && layout.header.rows.iter().any(|names| is_same_row(names, row)) {
         reader.parsed.rejects.pop();

@@ -75,7 +75,7 @@ impl Dates {
 }
 
 #[derive(Default)]
-struct Marks {
+pub(crate) struct Marks {
     /// How many numbers could only have a point, and only a comma.
     shown: [u32; 2],
     /// A number that the mark would change, with its line and the mark that it holds.
@@ -83,7 +83,7 @@ struct Marks {
 }
 
 impl Marks {
-    fn see(&mut self, line: i64, cell: &[u8]) {
+    pub fn see(&mut self, line: i64, cell: &[u8]) {
         match number::evidence(cell) {
             Some(MarkEvidence::Shows(mark)) => self.shown[usize::from(mark == b',')] += 1,
             Some(MarkEvidence::Open(mark)) => drop(self.open.get_or_insert_with(|| (line, cell.to_vec(), mark))),
@@ -91,7 +91,7 @@ impl Marks {
         }
     }
 
-    fn settle(self, delimiter: u8) -> Result<u8, ReadError> {
+    pub fn settle(self, delimiter: u8) -> Result<u8, ReadError> {
         match (self.shown, self.open, delimiter) {
             ([points, commas], ..) if points + commas > 0 => Ok(if commas > points { b',' } else { b'.' }),
             (_, None, _) | (_, Some((.., b'.')), b',' | b'\t' | b'|' | b' ') => Ok(b'.'),
@@ -139,7 +139,11 @@ impl<'s, 'a> Survey<'s, 'a> {
     fn new(mapping: &'s mut Mapping<'a>, layout: &'s Layout, declared: &Declared) -> Self {
         let settled = mapping.stamps.first.or(declared.order);
         Self {
-            value_columns: mapping.value_slots().filter_map(|slot| layout.columns[slot]).collect(),
+            value_columns: mapping
+                .value_slots()
+                .filter_map(|slot| layout.columns[slot])
+                .chain(layout.clocks.iter().map(|clock| clock.column))
+                .collect(),
             known_mark: mapping.source.decimal.or(declared.decimal),
             dates: Dates { settled, is_plain: mapping.source.time_format.is_some(), ..Dates::default() },
             marks: Marks::default(),

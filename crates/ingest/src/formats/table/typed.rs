@@ -99,7 +99,7 @@ fn name_in(names: &StringArray, row: usize) -> &[u8] {
 /// Gives the last rows their points of one channel.
 #[inline(never)]
 fn add_numbers(columns: &mut Columns, reader: &RowReader<'_>, mapping: &ChannelMapping, numbers: &Float64Array) {
-    let converter = reader.converter(mapping, mapping.conversion);
+    let converter = reader.values.converter(mapping, mapping.conversion);
     let channel = mapping.channel;
     let first = columns.len() - numbers.len();
     columns.set_last(channel, numbers.values().iter().map(move |&number| converter.plain_value(number)));
@@ -131,9 +131,8 @@ impl<'a> TypedTable<'a> {
             kind.is_integer() || matches!(kind, DataType::Float64 | DataType::Float32 | DataType::Null)
         };
         let is_name = |slot: usize| type_of(slot).is_none_or(|kind| !kind.is_floating() && !kind.is_temporal());
-        let is_typed = mapping.long.is_none()
-            && mapping.only.is_empty()
-            && !source.skips_empty
+        let is_typed = mapping.is_plain()
+            && layout.clocks.is_empty()
             && source.time_format.is_none()
             && mapping.time.len() == 1
             && matches!(type_of(mapping.time.start), Some(DataType::Timestamp(..)))
@@ -164,7 +163,7 @@ impl<'a> TypedTable<'a> {
         Ok(emit(
             u32::MAX.into(),
             0,
-            waiting.into_inner().unwrap_or_else(PoisonError::into_inner).finish(&self.mapping),
+            waiting.into_inner().unwrap_or_else(PoisonError::into_inner).finish(&self.mapping, context),
         )?)
     }
 
