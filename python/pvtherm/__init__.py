@@ -6,6 +6,7 @@ Start with `estimate`. Irradiance is in W/m², temperatures in °C, wind in m/s 
 from pvtherm import models
 from pvtherm._analysis import Coefficients, Report, evaluate, fit, report
 from pvtherm._native import VERSION
+from pvtherm._performance import forecast, losses, trends
 from pvtherm._tables import Tables, cell_temperature, estimate, read, run
 from pvtherm.errors import ConfigError, InputError, PvthermError, PvthermWarning
 
@@ -22,8 +23,11 @@ __all__ = [
     "estimate",
     "evaluate",
     "fit",
+    "forecast",
+    "losses",
     "models",
     "read",
     "report",
     "run",
+    "trends",
 ]

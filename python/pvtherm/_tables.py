@@ -87,6 +87,15 @@ def _plain(key: str, value: Any) -> Any:
     return value if value is None or isinstance(value, str | int | float) else str(value)
 
 
+def split_inputs(inputs: Any) -> tuple[list[Path], list[tuple[str, object]], Kind | None]:
+    """The paths, the frames with their names, and the kind of the first frame."""
+    given = inputs if isinstance(inputs, Iterable) and not isinstance(inputs, str) and not hasattr(inputs, "columns") else [inputs]
+    named = list(given.items()) if isinstance(given, Mapping) else [(f"frame {number}", each) for number, each in enumerate(given, 1)]
+    paths: list[Path] = [each for _, each in named if isinstance(each, str | os.PathLike)]
+    tables = [(name, each) for name, each in named if not isinstance(each, str | os.PathLike)]
+    return paths, [(name, to_arrow(each)) for name, each in tables], kind_of(tables[0][1]) if tables else None
+
+
 def estimate(
     frame: Any, *, timezone: str | datetime.tzinfo | None = None, kind: str = "flat_plate", coefficients: Path | None = None, **keys: Any
 ) -> Tables:
@@ -129,14 +138,11 @@ def run(
         coefficients: A file from `fit`.
         frames: The kind to return. By default it is that of the first frame among the inputs, or else pandas.
     """
-    given = inputs if isinstance(inputs, Iterable) and not isinstance(inputs, str) and not hasattr(inputs, "columns") else [inputs]
-    named = list(given.items()) if isinstance(given, Mapping) else [(f"frame {number}", each) for number, each in enumerate(given, 1)]
-    paths: list[Path] = [each for _, each in named if isinstance(each, str | os.PathLike)]
-    tables = [(name, each) for name, each in named if not isinstance(each, str | os.PathLike)]
-    kind = kind_of(tables[0][1]) if tables and not frames else usual_kind(frames)
+    paths, tables, given_kind = split_inputs(inputs)
+    kind = given_kind if given_kind and not frames else usual_kind(frames)
     fleet = {"path": None, "keys": json.dumps(_plain("", config))} if isinstance(config, Mapping) else {"path": config, "keys": None}
     asset_list = assets if assets is None or isinstance(assets, str | os.PathLike) else to_arrow(assets)
-    return Tables(_native.run((fleet, asset_list), coefficients, paths, [(name, to_arrow(each)) for name, each in tables], out, replace), kind)
+    return Tables(_native.run((fleet, asset_list), coefficients, paths, tables, out, replace), kind)
 
 
 def read(

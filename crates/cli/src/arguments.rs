@@ -54,6 +54,19 @@ pub enum Command {
         after_help = "Example:\n  pvtherm evaluate --config fleet.toml --from tables --table transfer --fit-at malaga"
     )]
     Evaluate(Evaluate),
+    /// Rank plants or arrays by lost energy, with its causes, performance ratios and availability
+    #[command(
+        after_help = "Example:\n  pvtherm losses --config fleet.toml --from tables --by array --since 2024-06-01"
+    )]
+    Losses(Losses),
+    /// Show how each array ages, how its irradiance sensor drifts, and how hot it runs
+    #[command(after_help = "Example:\n  pvtherm trends --config fleet.toml --from tables --format csv")]
+    Trends(Listing),
+    /// Give hourly temperature and power for a weather forecast, by what each array has learned
+    #[command(
+        after_help = "Example:\n  pvtherm weather --config fleet.toml --days 7 --out coming.csv\n  pvtherm forecast --config fleet.toml --from tables coming.csv"
+    )]
+    Forecast(Forecast),
     /// Write one HTML page about the fleet, which works offline
     #[command(after_help = "Example:\n  pvtherm report --config fleet.toml --from tables --out report.html")]
     Report(Report),
@@ -231,6 +244,38 @@ pub enum Format {
 }
 
 #[derive(Args)]
+pub struct Listing {
+    #[command(flatten)]
+    pub stored: Stored,
+    #[arg(long, default_value = "table")]
+    pub format: Format,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum By {
+    Plant,
+    Array,
+}
+
+#[derive(Args)]
+pub struct Losses {
+    #[command(flatten)]
+    pub listing: Listing,
+    /// What each row is of
+    #[arg(long, default_value = "plant")]
+    pub by: By,
+}
+
+#[derive(Args)]
+pub struct Forecast {
+    #[command(flatten)]
+    pub listing: Listing,
+    /// Files that `run` could read, such as those of `pvtherm weather --days`
+    #[arg(required = true, value_name = "WEATHER_FILE")]
+    pub weather: Vec<PathBuf>,
+}
+
+#[derive(Args)]
 pub struct Evaluate {
     #[command(flatten)]
     pub stored: Stored,
@@ -369,6 +414,9 @@ pub struct Weather {
     /// The last UTC date [default: up to the last full hour]
     #[arg(long, value_name = "YYYY-MM-DD")]
     pub until: Option<Day>,
+    /// Fetch the forecast for today and so many more days. It replaces --out, and is for `pvtherm forecast`
+    #[arg(long, value_name = "N", requires = "out", conflicts_with_all = ["post", "since", "until"], value_parser = clap::value_parser!(u8).range(0..=14))]
+    pub days: Option<u8>,
     /// A server that has /v1/archive and /v1/forecast [default: Open-Meteo's own]
     #[arg(long, env = "PVTHERM_WEATHER_URL", value_name = "URL", visible_alias = "base-url")]
     pub url: Option<String>,

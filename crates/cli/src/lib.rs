@@ -10,6 +10,7 @@ mod findings;
 mod fleet;
 mod follow;
 mod history;
+mod performance;
 mod run;
 mod services;
 mod simulate;
@@ -37,6 +38,9 @@ fn dispatch(words: &[OsString]) -> Result<()> {
         Command::Sink(arguments) => services::sink(files, &arguments),
         Command::Fit(arguments) => analyse::fit(&files, &arguments),
         Command::Evaluate(arguments) => analyse::evaluate(&files, &arguments),
+        Command::Losses(arguments) => performance::losses(&files.load()?, &arguments),
+        Command::Trends(arguments) => performance::trends(&files.load()?, &arguments),
+        Command::Forecast(arguments) => performance::forecast(&files.load()?, &arguments),
         Command::Report(arguments) => analyse::report(&files, &arguments),
         Command::Reprocess(arguments) => history::reprocess(&files.load()?, &arguments),
         Command::Compact(arguments) => history::compact(&files, &arguments),

@@ -11,7 +11,7 @@ use pvtherm_report::sheet::Sheet;
 use serde_json::Value;
 
 use crate::terminal::{Bars, print, show_troubles};
-use crate::{arguments, explain, files, findings};
+use crate::{arguments, explain, files, findings, performance};
 
 /// A large fleet's table shows only its worst plants.
 const MOST_PLANTS_SHOWN: usize = 50;
@@ -49,7 +49,7 @@ pub fn run(fleet: &Fleet, arguments: &arguments::Run) -> Result<()> {
         )?;
     }
     writeln!(text, "{files} Parquet files in {}", arguments.out.display())?;
-    print(text)?;
+    print(text + &performance::worst_arrays(&summary))?;
     Ok(account.verdict()?)
 }
 

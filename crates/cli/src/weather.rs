@@ -1,7 +1,7 @@
 //! `pvtherm weather`.
 
 use anyhow::Result;
-use pvtherm_engine::{Fetched, WeatherOptions, WeatherTarget, fetch_weather};
+use pvtherm_engine::{Fetched, WeatherOptions, WeatherTarget, fetch_forecast, fetch_weather};
 use pvtherm_model::Fleet;
 use pvtherm_model::time::{DAY, Day};
 use pvtherm_sink::Store;
@@ -12,8 +12,14 @@ use crate::terminal::{Bars, print, usage, warn};
 
 pub fn weather(fleet: &Fleet, arguments: Weather) -> Result<()> {
     let now = pvtherm_bus::now();
-    let start = arguments.since.unwrap_or(Day::of(now - 7 * DAY)).start();
-    let span = start..arguments.until.map_or(now, |last| last.start() + DAY);
+    let span = match arguments.days {
+        // A local day can have begun on the UTC date before.
+        Some(days) => Day::of(now).start() - DAY..Day::of(now).start() + (i64::from(days) + 1) * DAY,
+        None => {
+            arguments.since.unwrap_or(Day::of(now - 7 * DAY)).start()
+                ..arguments.until.map_or(now, |last| last.start() + DAY)
+        }
+    };
     if span.is_empty() {
         return Err(usage("--since is after --until, or in the future"));
     }
@@ -30,9 +36,12 @@ pub fn weather(fleet: &Fleet, arguments: Weather) -> Result<()> {
                 .map(Box::new),
         },
     };
-    let Weather { source, url, api_key, patience, .. } = arguments;
+    let Weather { days, source, url, api_key, patience, .. } = arguments;
     let options = WeatherOptions { plants, source, span, url, api_key, patience: patience.duration(), now };
-    let Fetched { plants, requests, rows, missing_rows } = fetch_weather(fleet, &target, &options, &Bars::default())?;
+    let Fetched { plants, requests, rows, missing_rows } = match (&target, days) {
+        (WeatherTarget::File(path), Some(_)) => fetch_forecast(fleet, path, &options, &Bars::default())?,
+        _ => fetch_weather(fleet, &target, &options, &Bars::default())?,
+    };
     if missing_rows > 0 {
         warn(format!("the service has no values for {missing_rows} hours of plants; a later run asks for them again"));
     }

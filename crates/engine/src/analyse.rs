@@ -6,6 +6,7 @@ use pvtherm_model::coefficients::CoefficientsFile;
 use pvtherm_model::{Fleet, PlantId};
 use pvtherm_report::Data;
 pub use pvtherm_report::fit::Options as FitOptions;
+pub use pvtherm_report::losses::Grouping;
 use pvtherm_report::sheet::Sheet;
 use pvtherm_sink::{Selection, Store};
 
@@ -44,6 +45,16 @@ impl<'a> Analysis<'a> {
     ) -> Result<Vec<Sheet>, EngineError> {
         self.selection.plants.iter_mut().for_each(|plants| plants.extend(fit_at));
         Ok(pvtherm_report::evaluate::evaluate(&self.open()?, file, fit_at, options)?)
+    }
+
+    /// Worst first by lost energy.
+    pub fn losses(self, by: Grouping) -> Result<Sheet, EngineError> {
+        Ok(pvtherm_report::losses::losses(&self.open()?, by)?)
+    }
+
+    /// Each array's ageing and thermal stress.
+    pub fn trends(self) -> Result<Sheet, EngineError> {
+        Ok(pvtherm_report::trends::trends(&self.open()?)?)
     }
 
     /// The HTML page, with charts for the `most_details` worst arrays.

@@ -7,6 +7,7 @@ mod compact;
 mod earlier_runs;
 mod error;
 mod fleet_files;
+mod forecast;
 mod in_memory;
 mod part;
 mod process;
@@ -25,11 +26,12 @@ mod tests;
 pub use pvtherm_ingest::{Input, Spool};
 
 pub use self::account::{Account, InputAccount};
-pub use self::analyse::{Analysis, FitOptions};
+pub use self::analyse::{Analysis, FitOptions, Grouping};
 pub use self::check::{Checked, check};
 pub use self::compact::compact;
 pub use self::error::EngineError;
 pub use self::fleet_files::{FleetFiles, Loaded, load_assets};
+pub use self::forecast::{Forecast, forecast};
 pub use self::in_memory::{Batches, run_in_memory, run_in_memory_packed, without_runs};
 pub use self::part::Part;
 pub use self::progress::{Progress, Stage, Unwatched};
@@ -39,5 +41,5 @@ pub use self::reprocess::{ReprocessOptions, Reprocessed, reprocess, reprocess_pa
 pub use self::run::{Ran, RunOptions, run};
 pub use self::spooling::spool_inputs;
 pub use self::summary::Summary;
-pub use self::weather::{Fetched, WeatherOptions, WeatherTarget, fetch_weather};
+pub use self::weather::{Fetched, WeatherOptions, WeatherTarget, fetch_forecast, fetch_weather};
 pub use pvtherm_processor::explain::warnings;

@@ -2,10 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use pvtherm_model::PlantId;
 use pvtherm_model::flags::Note;
+use pvtherm_model::losses::PeriodSums;
 use pvtherm_model::scores::{Scores, add_by_plant};
 use pvtherm_model::tables::{Event, Tables};
+use pvtherm_model::{ArrayId, PlantId};
 use pvtherm_processor::Counts;
 use pvtherm_processor::explain::Explanation;
 
@@ -22,6 +23,8 @@ pub struct Summary {
     pub events: Vec<Event>,
     /// For each flag that puts a day's figures in doubt, the number of days of arrays that have it.
     pub flagged_days: BTreeMap<&'static str, u64>,
+    /// Of each array, over all its days.
+    pub losses: BTreeMap<(PlantId, ArrayId), PeriodSums>,
 }
 
 impl Summary {
@@ -29,6 +32,7 @@ impl Summary {
         add_by_plant(&mut self.scores, tables);
         self.events.extend(tables.events.iter().cloned());
         for day in &tables.daily {
+            self.losses.entry((day.plant, day.array)).or_default().add(day);
             for note in SERIOUS_NOTES.into_iter().filter(|note| day.all_flags().has(*note)) {
                 *self.flagged_days.entry(note.name()).or_default() += 1;
             }
@@ -41,6 +45,7 @@ impl Summary {
         self.scores.extend(other.scores);
         self.explanations.extend(other.explanations);
         self.events.extend(other.events);
+        self.losses.extend(other.losses);
         for (flag, days) in other.flagged_days {
             *self.flagged_days.entry(flag).or_default() += days;
         }

@@ -9,7 +9,7 @@ use pvtherm_model::{Array, ArrayId, Columns, Plant, Stream};
 
 use crate::aggregate::gap_energy::{self, MeteredArray};
 use crate::align::{Aligner, Feed, LONGEST_MEAN, Reach, repeats};
-use crate::array::{ArrayState, Span};
+use crate::array::{ArrayState, Span, like_arrays};
 use crate::explain::{Explanation, Tally, explain};
 use crate::judge::{Context, Finding, Summary};
 
@@ -124,8 +124,9 @@ impl PlantProcessor {
     /// Rows that end the open findings of every array, for when it leaves the fleet.
     pub(crate) fn removal_events(&self) -> impl Iterator<Item = Event> + '_ {
         self.plant.arrays.iter().zip(&self.arrays).flat_map(move |(array, state)| {
-            let ended = state.learned.review.open.0.iter().map(|finding| finding.event("removed", Some(self.cursor)));
-            ended.map(|event| Event { plant: self.plant.id, array: array.id, ..event })
+            let mut learned = state.learned.clone();
+            let open = state.learned.review.open.0.iter();
+            open.map(move |finding| learned.ending(finding, "removed", self.cursor, &self.plant, array))
         })
     }
 
@@ -135,6 +136,12 @@ impl PlantProcessor {
 
     pub(crate) fn open_findings(&self) -> impl Iterator<Item = &Finding> {
         self.arrays.iter().flat_map(|state| &state.learned.review.open.0)
+    }
+
+    /// The potential and the lost energy (Wh) of the days that have ended after `time`. `None` if they have no potential.
+    pub(crate) fn lost_since(&self, time: i64) -> Option<(f64, f64)> {
+        let arrays = self.arrays.iter().filter_map(|state| state.learned.costs.since(time));
+        arrays.reduce(|sums, array| (sums.0 + array.0, sums.1 + array.1))
     }
 
     /// Takes rows, which must all be this plant's and not behind the last watermark.
@@ -298,7 +305,8 @@ impl PlantProcessor {
             .zip(&mut self.arrays)
             .map(|(array, state)| state.take_record(array.on(day.day)))
             .collect();
-        let summaries: Vec<Summary> = records.iter().map(|record| record.summary).collect();
+        let mut summaries: Vec<Summary> = records.iter().map(|record| record.summary).collect();
+        like_arrays::compare(&plant, day.day, &mut self.arrays, &mut summaries);
         for (place, (array, state)) in plant.arrays.iter().zip(&mut self.arrays).enumerate() {
             if array.is_retired_on(day.day) {
                 continue;
@@ -317,7 +325,9 @@ impl PlantProcessor {
         for (array, state) in plant.arrays.iter().zip(&mut self.arrays) {
             state.write_days(day.end, &plant, array, tables);
         }
-        self.lend_calibrations(day.day);
+        if self.arrays.iter().all(|state| !state.learned.is_fixed) {
+            self.lend_calibrations(day.day);
+        }
     }
 
     /// What a plant's counter gained over a gap is shared only among rated arrays of which none has a meter, as their parts of it are unknown.

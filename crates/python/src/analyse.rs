@@ -1,13 +1,14 @@
-//! `fit`, `evaluate` and `report`.
+//! `fit`, `evaluate`, `report`, `losses`, `trends` and `forecast`.
 
-use pvtherm_engine::{Analysis, EngineError, FitOptions};
+use pvtherm_engine::{Analysis, EngineError, FitOptions, Grouping};
 use pvtherm_model::Fleet;
 use pvtherm_model::config::ConfigError;
 use pvtherm_model::fit::network::Trainer;
+use pvtherm_report::sheet::Sheet;
 use pyo3::prelude::*;
 
-use crate::errors::{PvthermError, raised};
-use crate::jobs::{Chosen, Fleets, Results, selection};
+use crate::errors::{PvthermError, raised, warn};
+use crate::jobs::{Chosen, Fleets, Results, inputs_of, selection, tell};
 use crate::work::work;
 
 /// The seed, and whether networks are trained.
@@ -81,4 +82,40 @@ pub fn evaluate(
 #[pyfunction]
 pub fn report(python: Python<'_>, results: &Results, chosen: Chosen, title: &str, details: usize) -> PyResult<String> {
     with_data(python, results, &fleets(results)?.fitted, chosen, |data| data.report(title, details))
+}
+
+/// Its columns, and its rows as JSON.
+type Listed = (Vec<String>, String);
+
+fn listed(sheet: &Sheet) -> Listed {
+    (sheet.columns().to_vec(), sheet.to_json().to_string())
+}
+
+#[pyfunction]
+pub fn losses(python: Python<'_>, results: &Results, chosen: Chosen, by_array: bool) -> PyResult<Listed> {
+    let by = if by_array { Grouping::Array } else { Grouping::Plant };
+    with_data(python, results, &fleets(results)?.fitted, chosen, |data| data.losses(by).map(|sheet| listed(&sheet)))
+}
+
+#[pyfunction]
+pub fn trends(python: Python<'_>, results: &Results, chosen: Chosen) -> PyResult<Listed> {
+    with_data(python, results, &fleets(results)?.fitted, chosen, |data| data.trends().map(|sheet| listed(&sheet)))
+}
+
+#[pyfunction]
+pub fn forecast(
+    python: Python<'_>,
+    results: &Results,
+    chosen: Chosen,
+    paths: Vec<std::path::PathBuf>,
+    frames: Vec<(String, Bound<'_, PyAny>)>,
+) -> PyResult<Listed> {
+    let fleet = &fleets(results)?.fitted;
+    let weather = inputs_of(python, fleet, &paths, &frames)?;
+    let done = with_data(python, results, fleet, chosen, |Analysis { store, selection, .. }| {
+        pvtherm_engine::forecast(fleet, store, &selection, &weather, pvtherm_bus::now(), &pvtherm_engine::Unwatched)
+    })?;
+    tell(python, &done.account, None)?;
+    warn(python, done.warnings)?;
+    Ok(listed(&done.sheet))
 }

@@ -160,7 +160,7 @@ fn troubles(InputAccount { name, outcome, .. }: &InputAccount) -> impl Iterator<
 }
 
 /// Raises if an input could not be read, and warns of the rest. Returns the explanation.
-fn tell(python: Python<'_>, account: &Account, summary: Option<&Summary>) -> PyResult<String> {
+pub fn tell(python: Python<'_>, account: &Account, summary: Option<&Summary>) -> PyResult<String> {
     if let Some((input, error)) = account.inputs.iter().find_map(|input| Some((input, input.error.as_ref()?))) {
         let more: String = troubles(input).map(|text| format!("\n{text}")).collect();
         return Err(InputError::new_err(format!("{}: {error}{more}", input.name)));
@@ -182,6 +182,30 @@ fn in_memory(python: Python<'_>, fleets: Fleets, inputs: &[Input]) -> PyResult<R
         work(python, |stop| run_in_memory_packed(&fleets.fitted, inputs, pvtherm_bus::now(), stop).map_err(raised))?;
     let explanation = tell(python, &done.account, Some(&done.summary))?;
     Ok(Results { place: Place::Memory(done.tables), fleet: Some(fleets), explanation })
+}
+
+/// `frames` come with the names by which the sources know them.
+pub fn inputs_of(
+    python: Python<'_>,
+    fleet: &Fleet,
+    paths: &[PathBuf],
+    frames: &[(String, Bound<'_, PyAny>)],
+) -> PyResult<Vec<Input>> {
+    let (mut inputs, passed_over) = pvtherm_ingest::find_inputs(fleet, paths)?;
+    let count = passed_over.len();
+    warn(
+        python,
+        passed_over.first().map(|first| {
+            format!(
+                "passed over {count} files that match no source and are not named like data, such as {}",
+                first.display()
+            )
+        }),
+    )?;
+    for (name, frame) in frames {
+        inputs.push(Input::batches(name, batches_of(frame)?));
+    }
+    Ok(inputs)
 }
 
 /// `keys` is a JSON object.
@@ -219,20 +243,7 @@ pub fn run(
         None => None,
     };
     let fleets = Fleets::load(python, fleet, assets, coefficients)?;
-    let (mut inputs, passed_over) = pvtherm_ingest::find_inputs(&fleets.fitted, &paths)?;
-    let count = passed_over.len();
-    warn(
-        python,
-        passed_over.first().map(|first| {
-            format!(
-                "passed over {count} files that match no source and are not named like data, such as {}",
-                first.display()
-            )
-        }),
-    )?;
-    for (name, frame) in &frames {
-        inputs.push(Input::batches(name, batches_of(frame)?));
-    }
+    let inputs = inputs_of(python, &fleets.fitted, &paths, &frames)?;
     let Some(out) = out else { return in_memory(python, fleets, &inputs) };
     let options = RunOptions { out: &out, replace, now: pvtherm_bus::now() };
     let ran = work(python, |stop| pvtherm_engine::run(&fleets.fitted, &inputs, &options, stop).map_err(raised))?;

@@ -21,7 +21,7 @@ fn command(python: Python<'_>, arguments: Vec<std::ffi::OsString>) -> u8 {
 #[pymodule]
 mod _native {
     #[pymodule_export]
-    use super::analyse::{evaluate, fit, report};
+    use super::analyse::{evaluate, fit, forecast, losses, report, trends};
     #[pymodule_export]
     use super::command;
     #[pymodule_export]

@@ -98,14 +98,14 @@ pub struct Data<'a> {
     pub(crate) store: &'a Store,
     pub(crate) fleet: &'a Fleet,
     pub(crate) selection: Selection,
-    files: BTreeMap<Table, Vec<StoredFile>>,
+    pub(crate) files: BTreeMap<Table, Vec<StoredFile>>,
     is_cancelled: Option<&'a AtomicBool>,
 }
 
-type ArrayKey = (PlantId, ArrayId);
+pub(crate) type ArrayKey = (PlantId, ArrayId);
 
 /// Passes an array's rows of one table to `add`, in time order.
-fn gather<R: Derived>(
+pub(crate) fn gather<R: Derived>(
     buckets: &SpillBuckets<ArrayKey>,
     key: ArrayKey,
     mut add: impl FnMut(R),
@@ -148,7 +148,7 @@ impl<'a> Data<'a> {
         Self { is_cancelled: Some(flag), ..self }
     }
 
-    fn go_on(&self) -> Result<(), SinkError> {
+    pub(crate) fn go_on(&self) -> Result<(), SinkError> {
         match self.is_cancelled {
             Some(flag) if flag.load(Ordering::Relaxed) => {
                 Err(std::io::Error::from(std::io::ErrorKind::Interrupted).into())
@@ -158,11 +158,11 @@ impl<'a> Data<'a> {
     }
 
     /// Reads each file once.
-    fn spill(&self) -> Result<SpillBuckets<ArrayKey>, SinkError> {
+    pub(crate) fn spill(&self, tables: &[Table]) -> Result<SpillBuckets<ArrayKey>, SinkError> {
         let buckets = SpillBuckets::new()?;
         // A finding from before the selected days may still be open in them.
         let all_days = Selection { plants: self.selection.plants.clone(), ..Selection::default() };
-        for (table, files) in &self.files {
+        for (table, files) in self.files.iter().filter(|(table, _)| tables.contains(table)) {
             self.go_on()?;
             buckets.fill_by_array(
                 self.store,
@@ -257,7 +257,7 @@ impl<'a> Data<'a> {
 
     /// Works on every selected array that has samples, in parallel. The results are in order of plant and array.
     pub(crate) fn map<T: Send>(&self, work: impl Fn(ArrayData<'a>) -> T + Sync) -> Result<Vec<T>, SinkError> {
-        let buckets = self.spill()?;
+        let buckets = self.spill(&Table::ALL)?;
         let size = |(plant, array): &(&Plant, &Array)| {
             let rows = [Table::FlatSamples, Table::HcpvSamples].map(|table| buckets.rows(table, (plant.id, array.id)));
             rows.iter().sum::<usize>().clamp(MOST_SAMPLES / ARRAYS_A_THREAD, MOST_SAMPLES)

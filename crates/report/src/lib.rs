@@ -1,14 +1,16 @@
-//! Stored tables to fitted coefficients, score tables and the HTML page.
+//! Stored tables to fitted coefficients, score tables, losses, trends and the HTML page.
 
 mod analysis;
 mod dataset;
 pub mod evaluate;
 pub mod fit;
 mod held_out;
+pub mod losses;
 mod models;
 pub mod page;
 mod point;
 mod samples;
 pub mod sheet;
+pub mod trends;
 
 pub use dataset::Data;

@@ -29,6 +29,22 @@ impl Sheet {
         self.rows.append(&mut other.rows);
     }
 
+    pub fn columns(&self) -> &[String] {
+        &self.columns
+    }
+
+    /// With only these columns, which are separated by spaces, and another title.
+    pub fn part(&self, title: &str, columns: &str) -> Self {
+        let places: Vec<usize> =
+            columns.split(' ').filter_map(|name| self.columns.iter().position(|own| own == name)).collect();
+        Self {
+            name: self.name,
+            title: title.to_owned(),
+            columns: places.iter().map(|place| self.columns[*place].clone()).collect(),
+            rows: self.rows.iter().map(|row| places.iter().map(|place| row[*place].clone()).collect()).collect(),
+        }
+    }
+
     pub fn is_empty(&self) -> bool {
         self.rows.is_empty()
     }
@@ -37,15 +53,22 @@ impl Sheet {
     pub fn to_terminal(&self) -> String {
         let shown: Vec<usize> =
             (0..self.columns.len()).filter(|&column| self.rows.iter().any(|row| !row[column].is_null())).collect();
-        let text = |value: &Value| match value {
+        let decimals = |column: usize| match self.columns[column].as_str() {
+            name if name.ends_with("_kwh") => 0,
+            name if name.starts_with("performance_ratio") || name.starts_with("availability") => 3,
+            _ => 2,
+        };
+        let text = |column: usize, value: &Value| match value {
             Value::Null => "-".to_owned(),
             Value::String(text) => text.replace(|letter: char| letter.is_control() && letter != '\n', "\u{fffd}"),
-            number if number.is_f64() => format!("{:.2}", number.as_f64().unwrap_or_default()),
+            number if number.is_f64() => format!("{:.*}", decimals(column), number.as_f64().unwrap_or_default()),
             other => other.to_string(),
         };
         let mut table = Table::new();
         table.load_preset(presets::NOTHING).set_header(shown.iter().map(|&column| &self.columns[column]));
-        table.add_rows(self.rows.iter().map(|row| shown.iter().map(|&column| text(&row[column])).collect::<Vec<_>>()));
+        table.add_rows(
+            self.rows.iter().map(|row| shown.iter().map(|&column| text(column, &row[column])).collect::<Vec<_>>()),
+        );
         for (column, &source) in table.column_iter_mut().zip(&shown) {
             if self.rows.iter().any(|row| row[source].is_number()) {
                 column.set_cell_alignment(CellAlignment::Right);

@@ -8,6 +8,7 @@ mod target;
 
 use std::collections::BTreeMap;
 use std::ops::Range;
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use pvtherm_model::physics::sun::Site;
@@ -159,9 +160,36 @@ pub fn fetch_weather(
     options: &WeatherOptions,
     progress: &dyn Progress,
 ) -> Result<Fetched, EngineError> {
+    fetch(fleet, target, options, options.span.end.min(options.now), progress)
+}
+
+/// The hours of `options.span`, which may reach into the future, into a file for `forecast`. It replaces an earlier
+/// forecast once it is whole.
+pub fn fetch_forecast(
+    fleet: &Fleet,
+    path: &Path,
+    options: &WeatherOptions,
+    progress: &dyn Progress,
+) -> Result<Fetched, EngineError> {
+    let failed = |error: std::io::Error| target::file_error(path, &error);
+    let folder = std::path::absolute(path).map_err(failed)?.with_file_name("");
+    let draft = folder.join(format!(".forecast.{}.tmp", std::process::id()));
+    let fetched = fetch(fleet, &WeatherTarget::File(draft.clone()), options, options.span.end, progress);
+    let kept = fetched.and_then(|fetched| std::fs::rename(&draft, path).map(|()| fetched).map_err(failed));
+    // It may never have been made.
+    kept.inspect_err(|_| drop(std::fs::remove_file(&draft)))
+}
+
+fn fetch(
+    fleet: &Fleet,
+    target: &WeatherTarget,
+    options: &WeatherOptions,
+    end: i64,
+    progress: &dyn Progress,
+) -> Result<Fetched, EngineError> {
     let cells = cells(fleet, options, progress)?;
     let whole_hour = |time: i64| time.div_euclid(HOUR) * HOUR;
-    let wanted = whole_hour(options.span.start)..whole_hour(options.span.end.min(options.now));
+    let wanted = whole_hour(options.span.start)..whole_hour(end);
     let service = OpenMeteo::new(options, progress)?;
     let (target, coverage) = OpenTarget::new(target, options.patience, progress)?;
     let mut fetch = Fetch {

@@ -9,7 +9,7 @@ pub struct WeatherOptions {
     /// Empty for those of `source`, or else for every plant with coordinates.
     pub plants: Vec<PlantId>,
     pub source: Option<String>,
-    /// Only the hours within it that have ended by `now` are fetched.
+    /// But for a forecast, only the hours within it that have ended by `now` are fetched.
     pub span: Range<i64>,
     /// In place of Open-Meteo's own addresses.
     pub url: Option<String>,

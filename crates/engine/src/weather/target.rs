@@ -78,7 +78,7 @@ fn record_path() -> String {
     format!("{PRIVATE}/weather.json")
 }
 
-fn file_error(path: &Path, error: &io::Error) -> EngineError {
+pub(super) fn file_error(path: &Path, error: &io::Error) -> EngineError {
     EngineError::Store(io::Error::new(error.kind(), format!("{}: {error}", path.display())).into())
 }
 

@@ -94,7 +94,7 @@ const CLUES: [Clues; 14] = [
             ("tempc", 3),
             ("tempf", 3),
             ("temperature2m", 8),
-            ("t2m.", 8),
+            ("t2m", 8),
             ("drybulb", 8),
             ("temperature.", 2),
             ("temp.", 1),
@@ -102,7 +102,7 @@ const CLUES: [Clues; 14] = [
             ("气温", 9),
             ("温度", 2),
         ],
-        "mass press humid mod panel cell logger cr1000 inv cmp chp cm22 das back cgr ptemp sink pirgeo pv. speed flow dew wet. cabinet intern batt soil 组件 背板 机内 逆变",
+        "mass press humid mod panel cell logger cr1000 inv cmp chp cm22 das back cgr ptemp. sink pirgeo pv. speed flow dew wet. cabinet intern batt soil 组件 背板 机内 逆变",
     ),
     (
         Channel::WindSpeed,

@@ -322,7 +322,9 @@ impl Proposal {
         let names = sample.header.first().map_or(&[][..], Vec::as_slice);
         if let Some(second) = candidate.column.and_then(|column| SecondColumn::of(self.channel, column, names, &rows)) {
             self.keys.push(format!("{} = {}", second.key, sample.reference(second.column)));
-            self.states_unit |= second.key == "unit_column";
+            // What its numbers alone seemed to say does not hold.
+            self.doubts.retain(|doubt| doubt.starts_with("it could also be"));
+            self.states_unit = true;
         }
         if self.is_amount && self.channel != Power && candidate.profile.is_counter() {
             self.keys.push("cumulative = true".to_owned());

@@ -63,6 +63,15 @@ impl Guessed {
                 ..Proposal::plain(Channel::Power, toml_text(ANY_CLOCK))
             }];
         }
+        // Portals call the one number of a reply "value".
+        if let Some(column) =
+            sample.find(&["value"]).filter(|_| measured.is_empty() && modelled.is_empty() && ids.long.is_none())
+        {
+            let doubts = vec![
+                "the file does not name its quantity; for the energy of each interval, add unit = \"Wh\"".to_owned(),
+            ];
+            measured = vec![Proposal { doubts, ..Proposal::plain(Channel::Power, sample.reference(column)) }];
+        }
         let clock_step = clocks.get(1).map(|second| second.first - clocks[0].first);
         Self { sample, timing, ids, measured, modelled, are_stamps_utc: false, clock_step }
     }
@@ -92,12 +101,14 @@ impl Guessed {
                 array = if proposal.channel == Channel::Power { Some(id) } else { array };
             }
         }
-        let power =
-            self.measured.iter_mut().find(|proposal| proposal.channel == Channel::Power && !proposal.states_unit);
+        let power = self
+            .measured
+            .iter_mut()
+            .find(|proposal| proposal.channel == Channel::Power && proposal.unit.is_none() && proposal.keys.is_empty());
         if let Some((power, rating)) = power.zip(list.rating(plant, array)) {
             let fits = |(_, factor): &(&str, f64)| PEAKS.contains(&(power.profile.peak() * factor / rating));
             if let Some((unit, _)) = [("W", 1.0), ("kW", 1e3), ("MW", 1e6)].into_iter().find(fits) {
-                power.unit = Some(unit);
+                power.unit = Some(unit).filter(|unit| *unit != "W");
                 power.doubts.retain(|doubt| !doubt.starts_with("no unit"));
             }
         }

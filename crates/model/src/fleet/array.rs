@@ -7,6 +7,7 @@ use super::parameters::{Parameters, check_coefficients, resolve_parameters};
 use crate::config::{ArrayConfig, ChangeConfig, Kind};
 use crate::fit::network::Network;
 use crate::ids::suggest;
+use crate::physics::hcpv::DEFAULT_DELTA;
 use crate::physics::irradiance::Plane;
 use crate::physics::mounting::Mounting;
 use crate::physics::tracking::Orientation;
@@ -76,6 +77,8 @@ pub struct Array {
     pub replaced: Vec<Channel>,
 }
 
+/// Per kelvin, for crystalline silicon.
+const USUAL_GAMMA: f64 = -0.004;
 /// A limit under this share of the rating is in a larger unit.
 const LEAST_AC_LIMIT: f64 = 0.01;
 
@@ -129,6 +132,12 @@ impl Array {
     /// The change of its power per kelvin, which is negative; NaN if it is not set.
     pub fn power_per_kelvin(&self) -> f64 {
         if self.kind == Kind::Hcpv { -self.parameters.delta } else { self.parameters.gamma }
+    }
+
+    /// The same, or that of usual modules of its kind.
+    pub fn power_per_kelvin_or_usual(&self) -> f64 {
+        let usual = if self.kind == Kind::Hcpv { -DEFAULT_DELTA } else { USUAL_GAMMA };
+        Some(self.power_per_kelvin()).filter(|gamma| !gamma.is_nan()).unwrap_or(usual)
     }
 
     pub fn irradiance(&self) -> Channel {

@@ -130,6 +130,8 @@ derived_row!(Hourly in Hourly, key |row| (row.hour.0, [""; 3]), {
     calibration_set: SetId, "", "The calibrated coefficients, in the coefficients table";
     temp_cell_estimate: f64, "°C", "The cell: temp_estimate and the step through the back of the module";
     irradiance_source: Label, "", "Where the irradiation came from: measured, transposed, modelled, power or mixed";
+    power_potential: f64, "W", "Mean power of a sound array in this weather, capped at ac_limit, by the system factor of earlier days";
+    power: f64, "W", "Mean measured power";
 });
 
 derived_row!(FlatSample in FlatSamples, key |row| (row.time.0, [""; 3]), {
@@ -227,6 +229,21 @@ derived_row!(Daily in Daily, key |row| (row.day.start(), [""; 3]), {
     irradiation_reference: f64, "Wh/m²", "What expected energy and the ratios rest on: the irradiation before power refined it";
     energy_reference: f64, "Wh", "What the performance ratio divides by, and so its weight in a longer period";
     energy_reference_corrected: f64, "Wh", "The same for the corrected ratio";
+    energy_potential: f64, "Wh", "What a sound array would have delivered over the time that power covers, before the cap";
+    loss_outage: f64, "Wh", "The part of it that was lost with no output in sunlight";
+    loss_snow: f64, "Wh", "Lost under snow";
+    loss_clipping: f64, "Wh", "Lost above the limit of the inverter or connection";
+    loss_curtailment: f64, "Wh", "Lost while the power was held down";
+    loss_other: f64, "Wh", "The rest, such as failed strings, shade and soiling; negative if the array did better than its potential";
+    lit_hours: f64, "h", "Time with at least 50 W/m² and a power reading";
+    down_hours: f64, "h", "The part of it with no output";
+    energy_metered: f64, "Wh", "Measured energy over the time that irradiance covers too. With the losses it adds up to energy_potential";
+    energy_potential_down: f64, "Wh", "The part of energy_potential that fell in down_hours";
+    system_factor: f64, "", "The share of its rating at the cell's temperature that the sound array delivers";
+    left_out: Label, "", "Why the day has no potential, and counts in no ratio over all time: irradiance or meter for a faulty one, or implausible";
+    temp_cell_weighted: f64, "°C", "Irradiance-weighted cell temperature over the time of energy_metered";
+    energy_reference_per_kelvin: f64, "Wh/K", "How energy_reference would change with the cell's temperature";
+    reference_temperature: f64, "°C", "The array's own key, if it is set";
 });
 
 impl Daily {
@@ -244,6 +261,7 @@ derived_row!(Event in Events, key |row| (row.time.0, [row.kind, row.channel, row
     end: Option<Time>, "", "When it ended; null in the row that opens it";
     evidence: String, "", "What was seen, in plain words";
     channel_values: Label, "", "set_aside if nothing is learned from the channel meanwhile, and otherwise used";
+    lost_energy: f64, "Wh", "What the array has lost by it from its start to this row; null for a finding that costs no energy";
 });
 
 derived_row!(CoefficientSet in Coefficients, key |row| (row.time.0, [row.kind.as_str(), "", ""]), {

@@ -1,13 +1,15 @@
 //! Rows of `daily`.
 
 use pvtherm_model::flags::Note;
-use pvtherm_model::ids::SetId;
+use pvtherm_model::ids::{Label, SetId};
+use pvtherm_model::losses::Losses;
 use pvtherm_model::physics::only_if;
 use pvtherm_model::tables::Daily;
 use pvtherm_model::time::{HOUR, LocalDay};
 use pvtherm_model::{AllFlags, Array, Plant};
 
 use super::day_totals::{Heat, Totals};
+use crate::losses::causes::DayLosses;
 
 /// A day with less irradiation (Wh/m²) has only sensor noise to divide by, and gets no performance ratio.
 const LEAST_IRRADIATION: f64 = 10.0;
@@ -21,6 +23,10 @@ const MOSTLY: f64 = 0.9;
 const COMPLETE: f64 = 0.98;
 /// The rear adds about a tenth, so a day is incomplete only if more of its light than this lacks it.
 const MOST_WITHOUT_REAR: f64 = 0.1;
+/// A day is incomplete if more of its light than this fell before its first sample and after its last.
+const MOST_IN_TWILIGHT: f64 = 0.04;
+/// A day gets the flag `outage` or `curtailed` from this share of its potential on.
+const LEAST_FLAGGED_LOSS: f64 = 0.02;
 /// A ratio is judged from this much light (Wh/m²) on.
 const JUDGED_IRRADIATION: f64 = 200.0;
 /// Cold bifacial modules over snow reach about 1.25.
@@ -40,6 +46,22 @@ pub(crate) struct DayResult {
     pub estimate_is_spoiled: bool,
     pub is_counter_wrong: bool,
     pub notes: AllFlags,
+    pub is_irradiance_wrong: bool,
+    pub is_meter_wrong: bool,
+    pub has_snow: bool,
+    /// Whether the power for the irradiance may be taken for that of a sound array.
+    pub is_yield_sound: bool,
+}
+
+impl DayResult {
+    /// The column of that name.
+    pub fn left_out(&self, has_stand_in: bool) -> Label {
+        match () {
+            () if self.is_irradiance_wrong && !has_stand_in => "irradiance".into(),
+            () if self.is_meter_wrong => "meter".into(),
+            () => Label::default(),
+        }
+    }
 }
 
 /// A day whose sums are complete, but for what a counter may yet tell of it.
@@ -56,6 +78,9 @@ pub(crate) struct ClosedDay {
     pub has_meter: bool,
     pub coefficient_set: SetId,
     pub calibration_set: SetId,
+    /// `None` for a day that an earlier release has closed.
+    pub losses: Option<DayLosses>,
+    pub left_out: Label,
 }
 
 fn is_implausible(totals: &Totals, ratio: f64) -> bool {
@@ -79,6 +104,8 @@ pub(crate) fn row(closed: &ClosedDay, plant: &Plant, array: &Array) -> Option<Da
         has_meter,
         coefficient_set,
         calibration_set,
+        losses,
+        left_out,
     } = *closed;
     if totals.samples == 0 && totals.energy_covered <= HOUR && !totals.has_counter_gap {
         return None;
@@ -112,10 +139,25 @@ pub(crate) fn row(closed: &ClosedDay, plant: &Plant, array: &Array) -> Option<Da
     let mut flags = AllFlags::parse(notes);
     flags.note(Note::Incomplete, totals.lacks_irradiance || lacks_temperature || lacks_energy);
     flags.note(Note::Incomplete, totals.rearless_irradiation > MOST_WITHOUT_REAR * totals.irradiation);
-    flags.note(Note::Implausible, is_implausible(totals, performance_ratio));
+    flags.note(Note::Incomplete, totals.twilight_irradiation > MOST_IN_TWILIGHT * totals.irradiation);
+    // The array has made far more than any dark day gives, so its irradiance sensor is dead or covered.
+    let is_sensor_dead = totals.metered_irradiation < JUDGED_IRRADIATION
+        && !totals.origins.rest_on_model()
+        && totals.metered_energy > HIGHEST_RATIO * per_irradiation * (totals.metered_irradiation + JUDGED_IRRADIATION);
+    flags.note(Note::Implausible, is_sensor_dead || is_implausible(totals, performance_ratio));
     let is_plausible = !flags.has(Note::Implausible);
     flags.note(Note::SharedMeter, totals.has_shared_meter);
     flags.note(Note::CounterGap, totals.has_counter_gap);
+    let left_out = match () {
+        () if is_sensor_dead => "irradiance".into(),
+        () if left_out.as_str().is_empty() && !is_plausible => "implausible".into(),
+        () => left_out,
+    };
+    let priced = losses
+        .filter(|_| is_lit && left_out.as_str().is_empty())
+        .map_or_else(Daily::default, |losses| priced(&losses, totals));
+    flags.note(Note::Outage, priced.loss_outage > LEAST_FLAGGED_LOSS * priced.energy_potential);
+    flags.note(Note::Curtailed, priced.loss_curtailment > LEAST_FLAGGED_LOSS * priced.energy_potential);
     Some(Daily {
         plant: plant.id,
         array: array.id,
@@ -148,7 +190,34 @@ pub(crate) fn row(closed: &ClosedDay, plant: &Plant, array: &Array) -> Option<Da
         irradiation_reference: only_if(has_irradiance, totals.irradiation),
         energy_reference: only_if(is_lit, per_irradiation * totals.metered_irradiation),
         energy_reference_corrected: only_if(is_lit, per_irradiation * corrected_irradiation),
+        energy_metered: only_if(is_lit, totals.metered_energy),
+        energy_reference_per_kelvin: only_if(is_lit, gamma * per_irradiation * totals.metered_irradiation),
+        reference_temperature: array.reference_temperature.unwrap_or(f64::NAN),
+        system_factor: only_if(!per_irradiation.is_nan(), losses.map_or(f64::NAN, |losses| losses.system_factor)),
+        left_out,
+        ..priced
     })
+}
+
+/// A row with only the potential, the losses and the hours.
+fn priced(day: &DayLosses, totals: &Totals) -> Daily {
+    // What a counter gained over a gap has no intervals. It has the potential of the day's other light.
+    let energy_potential = day.potential * totals.metered_irradiation / day.irradiation;
+    let known = |energy: f64| only_if(!energy_potential.is_nan(), energy);
+    let Losses { outage, snow, clipping, curtailment, .. } = day.losses;
+    Daily {
+        energy_potential,
+        energy_potential_down: known(day.potential_down),
+        loss_outage: known(outage),
+        loss_snow: known(snow),
+        loss_clipping: known(clipping),
+        loss_curtailment: known(curtailment),
+        loss_other: energy_potential - totals.metered_energy - outage - snow - clipping - curtailment,
+        lit_hours: day.lit_hours,
+        down_hours: day.down_hours,
+        temp_cell_weighted: day.temp_cell,
+        ..Daily::default()
+    }
 }
 
 #[cfg(test)]

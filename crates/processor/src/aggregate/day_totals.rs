@@ -27,6 +27,9 @@ pub(crate) struct DaySample {
     /// The share of the power that the spectrum leaves; 1 for a flat plate.
     pub spectrum: f64,
     pub has_impossible_power: bool,
+    /// The power (W) with no losses, and the temperature that it rests on.
+    pub ideal: f64,
+    pub temp_cell: f64,
 }
 
 impl DaySample {
@@ -131,6 +134,8 @@ pub(crate) struct Totals {
     pub has_stand_in: bool,
     /// Whether the irradiance stopped while the sun shone.
     pub lacks_irradiance: bool,
+    /// About what the sun gave before the first sample and after the last, around dawn and dusk.
+    pub twilight_irradiation: f64,
     /// Whether the sensor was healthy is known only at the end of the day, so both accounts are kept.
     pub with_sensor: Heat,
     pub without_sensor: Heat,

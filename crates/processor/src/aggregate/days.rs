@@ -11,9 +11,15 @@ use super::day_totals::{DaySample, Totals, UncountedTime, hours};
 use super::two_meters::TwoMeters;
 use crate::align::{Integral, Meter, UniformRun};
 use crate::estimate::RowContext;
+use crate::losses::causes::DayLosses;
+use crate::losses::intervals::{Intervals, Sunlit};
 
 /// A gap in irradiance spoils a day from this length on, if it has light on either side or takes half the daylight.
 const SPOILING_GAP: i64 = 20 * MINUTE;
+/// Many loggers send only in daylight. A gap from or to midnight is a night if it has less than this share of a usual day's light.
+const MOST_IN_TWILIGHT: f64 = 0.05;
+/// W/m² an hour by which the irradiance rises after sunrise.
+const TWILIGHT_SLOPE: f64 = 250.0;
 /// A day waits this long for a counter that stopped in its daylight.
 const LONGEST_WAIT: i64 = 3 * DAY;
 /// The share of a day's light that is not worth waiting for.
@@ -34,6 +40,7 @@ pub(super) fn usual_irradiation(day: &LocalDay, range: &Range<i64>) -> f64 {
 pub(crate) struct Days {
     pub totals: Totals,
     pub two_meters: Option<TwoMeters>,
+    pub intervals: Intervals,
     /// A sample that reaches into the next day.
     pub carried: Option<DaySample>,
     /// All energy before this is in the sums.
@@ -41,6 +48,8 @@ pub(crate) struct Days {
     /// Where the last sample ended, and whether it was in daylight.
     pub seen_until: i64,
     pub was_lit: bool,
+    /// Its irradiance at that end, as far as a setting sun would have taken it.
+    pub last_irradiance: f64,
     /// The latest count of a counter that the sums have passed.
     pub counted_until: i64,
     /// From that count to this time, the days have had no light to speak of, and are written.
@@ -65,6 +74,8 @@ impl Days {
         Self {
             totals,
             two_meters: None,
+            intervals: Intervals::default(),
+            last_irradiance: 0.0,
             carried: None,
             integrated_until: time,
             seen_until: time,
@@ -114,15 +125,24 @@ impl Days {
         }
         let is_lit = sample.irradiance >= FITTED_IRRADIANCE;
         if sample.start > self.seen_until {
-            self.note_gap(day, sample.start, is_lit);
+            self.note_gap(
+                day,
+                sample.start,
+                is_lit,
+                sample.irradiance - TWILIGHT_SLOPE * hours(sample.time - sample.start),
+            );
             self.add_unseen(sample.start, meter);
         }
         self.seen_until = sample.until;
         self.was_lit = is_lit;
+        self.last_irradiance = sample.irradiance - TWILIGHT_SLOPE * hours(sample.until - sample.time);
         let range = self.integrated_until..sample.until.min(day.end);
         if !range.is_empty() {
             let energy = self.take_energy(&range, Some(sample), meter);
             self.totals.add(sample, range.end - range.start, energy);
+            if energy.covered > 0 && sample.irradiance > 0.0 {
+                self.add_sunlit(sample, &range, energy, meter);
+            }
         }
     }
 
@@ -157,11 +177,34 @@ impl Days {
         }
     }
 
-    fn note_gap(&mut self, day: &LocalDay, until: i64, ends_lit: bool) {
+    /// Power shows short outages and levels better than a counter beside it does.
+    #[inline]
+    fn add_sunlit(&mut self, sample: &DaySample, range: &Range<i64>, mut energy: Integral, meter: &mut Meter<'_>) {
+        if !meter.marks.is_empty() {
+            let by_power = meter.beside_counter.integrate(range.clone());
+            if by_power.covered == energy.covered {
+                energy = by_power;
+            } else {
+                self.intervals.is_counted |= meter.counted.integrate(range.clone()).covered > 0;
+            }
+        }
+        let DaySample { irradiance, ideal, temp_cell, .. } = *sample;
+        self.intervals.add(Sunlit { irradiance, ideal, temp_cell }, range, energy);
+    }
+
+    /// `next_irradiance` is that at the end of the gap.
+    fn note_gap(&mut self, day: &LocalDay, until: i64, ends_lit: bool, next_irradiance: f64) {
         let gap = self.seen_until.max(day.start)..until;
         let borders_irradiation = ends_lit || self.was_lit && self.seen_until >= day.start;
-        self.totals.lacks_irradiance |=
-            gap.end - gap.start > SPOILING_GAP && borders_irradiation || usual_irradiation(day, &gap) > 0.5;
+        let is_long = gap.end - gap.start > SPOILING_GAP && borders_irradiation;
+        let is_night =
+            (gap.start == day.start || gap.end == day.end) && usual_irradiation(day, &gap) < MOST_IN_TWILIGHT;
+        if is_long && is_night {
+            let irradiance = if gap.end == day.end { self.last_irradiance } else { next_irradiance };
+            self.totals.twilight_irradiation += irradiance.max(0.0).powi(2) / (2.0 * TWILIGHT_SLOPE);
+        } else {
+            self.totals.lacks_irradiance |= is_long || usual_irradiation(day, &gap) > 0.5;
+        }
     }
 
     /// Adds the energy up to `time`, before which there is no further sample.
@@ -237,14 +280,23 @@ impl Days {
         }
     }
 
-    pub fn close(&mut self, day: LocalDay, result: &DayResult, context: &RowContext<'_>, meter: &mut Meter<'_>) {
-        self.note_gap(&day, day.end, false);
+    pub fn close(
+        &mut self,
+        day: LocalDay,
+        result: &DayResult,
+        losses: DayLosses,
+        context: &RowContext<'_>,
+        meter: &mut Meter<'_>,
+    ) {
+        self.note_gap(&day, day.end, false, 0.0);
         self.add_unseen(day.end, meter);
         if let Some(both) = self.two_meters.take().filter(|_| result.is_counter_wrong) {
             both.go_by_power(&mut self.totals);
         }
         self.has_meter |=
             self.totals.energy.is_some() || self.totals.impossible_irradiation > 0.0 || self.counted_until > MIN_TIME;
+        let left_out = result.left_out(self.totals.has_stand_in);
+        self.intervals = Intervals::default();
         self.closed.push(ClosedDay {
             day,
             totals: std::mem::take(&mut self.totals),
@@ -254,6 +306,8 @@ impl Days {
             has_meter: self.has_meter,
             coefficient_set: context.coefficient_set,
             calibration_set: context.calibration_set,
+            losses: Some(losses),
+            left_out,
         });
     }
 

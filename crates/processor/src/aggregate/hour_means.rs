@@ -25,6 +25,8 @@ pub(crate) struct Values {
     /// How far the estimate's interval reaches beyond the calibration's margin.
     pub widening_below: f64,
     pub widening_above: f64,
+    pub power: f64,
+    pub power_potential: f64,
     pub origins: Origins,
 }
 
@@ -41,6 +43,8 @@ impl Values {
             temp_cell_estimate: combine(self.temp_cell_estimate, other.temp_cell_estimate),
             widening_below: combine(self.widening_below, other.widening_below),
             widening_above: combine(self.widening_above, other.widening_above),
+            power: combine(self.power, other.power),
+            power_potential: combine(self.power_potential, other.power_potential),
             origins: self.origins,
         }
     }

@@ -26,7 +26,7 @@ pub(crate) fn counts(sample: &FlatSample, filters: Filters, has_anemometer: bool
 }
 
 #[inline(always)]
-pub(crate) fn values(sample: &FlatSample, widening: Widening, origin: Origin) -> Values {
+pub(crate) fn values(sample: &FlatSample, widening: Widening, origin: Origin, power_potential: f64) -> Values {
     let FlatSample { poa_global, temp_air, wind_speed, temp_module, temp_estimate, temp_cell_estimate, .. } = *sample;
     Values {
         irradiance: poa_global,
@@ -37,6 +37,8 @@ pub(crate) fn values(sample: &FlatSample, widening: Widening, origin: Origin) ->
         temp_cell_estimate,
         widening_below: widening.below,
         widening_above: widening.above,
+        power: sample.power,
+        power_potential,
         origins: Origins::of(origin, poa_global),
     }
 }
@@ -53,6 +55,8 @@ pub(crate) fn row(open: OpenHour, context: &RowContext<'_>) -> Hourly {
         temp_cell_estimate,
         widening_below,
         widening_above,
+        power,
+        power_potential,
         origins,
     } = closed.means;
     let mut flags = context.settings.faults.notes;
@@ -67,6 +71,7 @@ pub(crate) fn row(open: OpenHour, context: &RowContext<'_>) -> Hourly {
         wind_speed,
         temp_module,
         samples: closed.samples,
+        power,
         max_gap: closed.max_gap as f64 / SECOND as f64,
         valid: closed.reason.is_none(),
         reason: closed.reason.map(Label::from).unwrap_or_default(),
@@ -100,6 +105,7 @@ pub(crate) fn row(open: OpenHour, context: &RowContext<'_>) -> Hourly {
         temp_noct_2p_calibrated: bounded(noct_2p(calibration.noct_2p_b(context.array), calibration.linear.per_wind)),
         temp_faiman: bounded(flat_plate::faiman(irradiation, temp_air, wind_speed, parameters.faiman())),
         temp_cell_estimate,
+        power_potential,
         flags: flags.first,
         more_flags: flags.more,
         ..inputs

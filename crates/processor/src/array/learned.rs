@@ -1,13 +1,19 @@
 //! What the processor remembers of an array from day to day. It changes once a day, or with the fleet file.
 
+use pvtherm_model::flags::Note;
 use pvtherm_model::ids::SetId;
-use pvtherm_model::tables::{CoefficientSet, Tables};
+use pvtherm_model::tables::{CoefficientSet, Event, Tables};
 use pvtherm_model::time::Day;
 use pvtherm_model::{Array, Plant, Time};
 
+use crate::aggregate::daily::DayResult;
+use crate::aggregate::days::Days;
 use crate::estimate::{RowContext, Settings};
 use crate::explain::Tally;
-use crate::judge::ReviewState;
+use crate::judge::{DayRecord, Finding, ReviewState};
+use crate::losses::causes::{Conditions, DayLosses, SortedDay};
+use crate::losses::costs::Costs;
+use crate::losses::system_factor::SystemFactor;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Learned {
@@ -25,6 +31,10 @@ pub(crate) struct Learned {
     pub is_configuration_known: bool,
     /// The date of the latest declared change that has taken effect.
     pub changed_on: Option<Day>,
+    pub system_factor: SystemFactor,
+    pub costs: Costs,
+    /// Whether its days are neither reviewed nor learned from, as in a forecast.
+    pub is_fixed: bool,
 }
 
 impl Learned {
@@ -39,6 +49,9 @@ impl Learned {
             all_days: Tally::default(),
             is_configuration_known: false,
             changed_on: None,
+            system_factor: SystemFactor::default(),
+            costs: Costs::default(),
+            is_fixed: false,
         }
     }
 
@@ -54,7 +67,39 @@ impl Learned {
             coefficient_set: self.configured_set,
             calibration_set: self.calibrated_set,
             settings: &self.settings,
+            system_factor: self.system_factor.get(array),
         }
+    }
+
+    /// The row that ends a finding outside a day's review.
+    pub fn ending(&mut self, finding: &Finding, phase: &str, end: i64, plant: &Plant, array: &Array) -> Event {
+        let mut event = Event { plant: plant.id, array: array.id, ..finding.event(phase, Some(end)) };
+        self.costs.price(&mut event);
+        event
+    }
+
+    /// Learns the system factor from a sound day, and gives the day's potential and losses by it.
+    pub fn price_day(&mut self, days: &Days, record: &DayRecord, result: &DayResult, array: &Array) -> DayLosses {
+        let conditions = Conditions {
+            rated_power: array.rated_power(),
+            ac_limit: array.ac_limit,
+            peak: self.system_factor.peak,
+            has_snow: result.has_snow,
+            is_curtailed: result.notes.has(Note::Curtailed),
+            has_hourly_power: !record.power_intervals.has_long_means,
+        };
+        let day = SortedDay::new(&days.intervals, &conditions);
+        let is_counted = result.left_out(days.totals.has_stand_in).as_str().is_empty();
+        // A stand-in has other errors than the sensor that the factor is for.
+        let is_sound = is_counted && result.is_yield_sound && !result.has_snow && !record.by_source.is_mostly_other();
+
+        if let Some((ratio, ideal)) = day.free_ratio().filter(|_| is_sound) {
+            // A day's total is spread over its night too.
+            let ratio = if conditions.has_hourly_power { ratio } else { days.totals.metered_energy / ideal };
+            self.system_factor.learn(ratio, ideal, record.is_irradiance_rough);
+        }
+        self.system_factor.age(if is_counted { day.peak() } else { 0.0 });
+        day.losses(self.system_factor.get(array))
     }
 
     /// Writes the sets that the next row will refer to, unless they are written already.

@@ -1,6 +1,7 @@
 //! One array, and the order in which it goes through the stages.
 
 pub(crate) mod learned;
+pub(crate) mod like_arrays;
 pub(crate) mod running;
 mod samples;
 
@@ -15,9 +16,12 @@ use pvtherm_model::{Array, Channel, Plant, Time};
 use self::learned::Learned;
 use self::running::Running;
 use crate::aggregate::daily;
+use crate::aggregate::day_totals::Totals;
+use crate::aggregate::days::Days;
 use crate::align::View;
 use crate::estimate::{flat, hcpv, junction};
 use crate::judge::{Context, DayRecord, DeclaredChange, Outcome, review_day, review_gap};
+use crate::losses::system_factor::SystemFactor;
 
 #[derive(Clone, Debug)]
 pub(crate) struct ArrayState {
@@ -47,10 +51,10 @@ impl ArrayState {
         }
         let change = DeclaredChange::between(array, learned.changed_on, day.day);
         let ended = change.restart(&mut learned.review, &mut learned.settings, today);
-        let events = ended.iter().map(|finding| finding.event("changed", Some(day.start)));
-        tables.events.extend(events.map(|event| Event { plant: plant.id, array: array.id, ..event }));
+        tables.events.extend(ended.iter().map(|finding| learned.ending(finding, "changed", day.start, plant, array)));
         if change.affects_power {
             running.irradiance_from_power = Default::default();
+            learned.system_factor = SystemFactor::default();
         }
         learned.changed_on = today.since;
         learned.sets_are_stale = true;
@@ -67,8 +71,7 @@ impl ArrayState {
         learned.yesterday = Default::default();
         let end = array.retired.map_or(span.day.start, |last| plant.zone.start_of(Day(last.0 + 1)));
         for finding in std::mem::take(&mut learned.review.open.0) {
-            let event = finding.event("removed", Some(end.max(finding.detected)));
-            tables.events.push(Event { plant: plant.id, array: array.id, ..event });
+            tables.events.push(learned.ending(&finding, "removed", end.max(finding.detected), plant, array));
         }
     }
 
@@ -119,6 +122,9 @@ impl ArrayState {
 
     /// Opens a finding if the array was silent before the day that starts at `now`.
     pub fn review_gap(&mut self, plant: &Plant, array: &Array, now: i64, tables: &mut Tables) {
+        if self.learned.is_fixed {
+            return;
+        }
         let irradiance = self.learned.settings.irradiance_channel(array);
         let event = review_gap(&mut self.learned.review, &mut self.running.recorder, irradiance, now);
         tables.events.extend(event.map(|event| Event { plant: plant.id, array: array.id, ..event }));
@@ -134,13 +140,26 @@ impl ArrayState {
     pub fn close_day(&mut self, context: &Context<'_>, record: &DayRecord, view: View<'_>, tables: &mut Tables) {
         let Self { running, learned } = self;
         let Context { plant, array, day, .. } = *context;
-        let Outcome { state, settings, events, result } =
+        if learned.is_fixed {
+            running.days = Days::resumed(Totals::default(), day.end);
+            return;
+        }
+        let Outcome { state, settings, mut events, result } =
             review_day(std::mem::take(&mut learned.review), &learned.settings, record, context);
         learned.sets_are_stale |= !settings.calibration.is_same_as(&learned.settings.calibration);
         learned.review = state;
         learned.settings = settings;
+        let losses = learned.price_day(&running.days, record, &result, array);
+        let is_counted =
+            result.left_out(running.days.totals.has_stand_in).as_str().is_empty() && losses.potential > 0.0;
+        let has_ended_before = |event: &Event| event.end.is_some_and(|end| end.0 <= day.start);
+        events.iter_mut().filter(|event| has_ended_before(event)).for_each(|event| learned.costs.price(event));
+        if is_counted {
+            learned.costs.add_day(day, losses.potential, losses.losses);
+        }
+        events.iter_mut().filter(|event| !has_ended_before(event)).for_each(|event| learned.costs.price(event));
         tables.events.extend(events.into_iter().map(|event| Event { plant: plant.id, array: array.id, ..event }));
-        running.days.close(day, &result, &learned.context(plant, array), &mut view.meter());
+        running.days.close(day, &result, losses, &learned.context(plant, array), &mut view.meter());
         running.irradiance_from_power.close_day();
         learned.yesterday = std::mem::take(&mut running.today);
         learned.all_days.merge(&learned.yesterday);

@@ -11,6 +11,7 @@ use crate::aggregate::hourly;
 use crate::align::{Meter, Origin, Samples, UniformRun};
 use crate::estimate::flat::{self, Shown};
 use crate::estimate::{Chosen, Inputs, RowContext, Uncorrected, UniformEstimates, Weather, hcpv, rounding};
+use crate::losses::potential::Potential;
 
 #[inline]
 fn day_sample(samples: &Samples, at: usize, chosen: &Chosen, sensor: f64, estimate: f64, spectrum: f64) -> DaySample {
@@ -26,19 +27,32 @@ fn day_sample(samples: &Samples, at: usize, chosen: &Chosen, sensor: f64, estima
         estimate,
         spectrum,
         has_impossible_power: samples.columns.status(Channel::Power, at) == Status::Impossible,
+        ideal: f64::NAN,
+        temp_cell: f64::NAN,
     }
+}
+
+#[inline(always)]
+fn with_ideal(sample: DaySample, potential: &Potential) -> DaySample {
+    let temp_cell = potential.cell_temperature(sample.irradiance, sample.sensor, sample.estimate);
+    DaySample { ideal: potential.ideal(sample.irradiance * sample.spectrum, temp_cell), temp_cell, ..sample }
 }
 
 /// A flat plate's samples, and where they go.
 struct FlatOutput<'a, 'meter> {
     context: &'a RowContext<'a>,
     samples: &'a Samples,
+    potential: Potential,
     day: &'a LocalDay,
     meter: &'a mut Meter<'meter>,
     rows: &'a mut Vec<FlatSample>,
 }
 
 impl Running {
+    fn potential(&self, context: &RowContext<'_>) -> Potential {
+        Potential::new(context.array, context.system_factor, !context.settings.faults.is_at_fault(self.sensor))
+    }
+
     #[inline]
     fn choose(&mut self, context: &RowContext<'_>, samples: &Samples, at: usize) -> Chosen {
         let chosen = Chosen::of(context, &mut self.irradiance_from_power, samples, at);
@@ -70,7 +84,14 @@ impl Running {
         tables: &mut Tables,
     ) {
         tables.flat_samples.reserve(samples.len());
-        let mut output = FlatOutput { context, samples, day, meter, rows: &mut tables.flat_samples };
+        let mut output = FlatOutput {
+            context,
+            samples,
+            potential: self.potential(context),
+            day,
+            meter,
+            rows: &mut tables.flat_samples,
+        };
         let mut leader = 0;
         while leader < samples.len() {
             let shown = self.add_flat_sample(&mut output, leader);
@@ -102,12 +123,15 @@ impl Running {
         if context.array.bifaciality.is_some() {
             self.days.add_rear(&mut sample, samples.rear_gain(context.array, at));
         }
+        let sample = with_ideal(sample, &output.potential);
         self.days.add(&sample, day, output.meter);
         self.today.add_estimate(row.temp_estimate);
         self.has_anemometer |=
             !matches!(samples.columns.status(Channel::WindSpeed, at), Status::NotSent | Status::Empty);
         let counts = hourly::counts(&row, plant.rules.filters, self.has_anemometer);
-        let values = counts.then(|| hourly::values(&row, estimate.widening, chosen.origin()));
+        let values = counts.then(|| {
+            hourly::values(&row, estimate.widening, chosen.origin(), output.potential.delivered(sample.ideal))
+        });
         self.hours.add(&plant.zone, row.time.0, samples.columns.interval[at] > 0, &samples.supports[at], values);
         rounding::round_flat(&mut row);
         output.rows.push(row);
@@ -126,6 +150,7 @@ impl Running {
         let FlatOutput { context, samples, day, .. } = *output;
         self.recorder.by_source.add_usual(run.irradiance, run.step);
         self.recorder.hours.add_uniform(run, estimates, &context.settings.calibration);
+        let potential = output.potential;
         let first_row = output.rows.len();
         let mut fitted_lag = self.fitted_lag;
         let all = leader.each_after(run).zip(estimates.each(Weather::each(run, &run.wind_speed)));
@@ -136,7 +161,7 @@ impl Running {
         let has_impossible_power = samples.columns.status(Channel::Power, run.rows.start) == Status::Impossible;
         let sample_of = |at: usize| {
             let FlatSample { time, poa_global, temp_module, temp_estimate, .. } = rows[at];
-            DaySample {
+            let sample = DaySample {
                 time: time.0,
                 start: time.0,
                 until: time.0 + run.step,
@@ -147,14 +172,24 @@ impl Running {
                 estimate: temp_estimate,
                 spectrum: 1.0,
                 has_impossible_power,
-            }
+                ideal: f64::NAN,
+                temp_cell: f64::NAN,
+            };
+            with_ideal(sample, &potential)
         };
         self.days.add_uniform(run, sample_of, day, output.meter);
         for &estimate in &estimates.temperatures {
             self.today.add_estimate(estimate);
         }
         if hourly::counts(&rows[0], context.plant.rules.filters, self.has_anemometer) {
-            let values_of = |at: usize| hourly::values(&rows[at], estimates.widenings[at], Origin::Measured);
+            let values_of = |at: usize| {
+                hourly::values(
+                    &rows[at],
+                    estimates.widenings[at],
+                    Origin::Measured,
+                    potential.delivered(sample_of(at).ideal),
+                )
+            };
             self.hours.add_uniform(&context.plant.zone, run, values_of);
         }
         for row in rows {
@@ -178,7 +213,7 @@ impl Running {
             self.record(&builder.context, row.time.0, uncorrected, measured);
             self.sensor = sensor.unwrap_or(self.sensor);
             let sample = day_sample(samples, at, &chosen, row.reference_temperature(), calibrated, spectrum);
-            self.days.add(&sample, day, meter);
+            self.days.add(&with_ideal(sample, &self.potential(&builder.context)), day, meter);
             self.today.add_estimate(row.temp_cell_estimate);
             self.today.add_voc(does_voc_fit);
             tables.hcpv_samples.push(rounding::hcpv(row));

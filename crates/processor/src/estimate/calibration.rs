@@ -10,6 +10,8 @@ use pvtherm_model::{Array, ArrayId};
 
 use super::weather::{Weather, WeatherSources};
 
+/// The `origin` of a calibration that has learned nothing.
+pub(crate) const UNLEARNED: &str = "starting values";
 /// One for every second hour of the UTC day.
 pub(crate) const KNOTS: usize = 12;
 pub(crate) const TERMS: usize = 5;
@@ -262,12 +264,35 @@ impl Calibration {
     pub fn origin(&self, array: &Array) -> String {
         match (self.lender, self.hours) {
             (Some(lender), _) => format!("borrowed from array {lender}"),
-            (None, 0) => "starting values".to_owned(),
+            (None, 0) => UNLEARNED.to_owned(),
             (None, hours) if self.keeps_starting_model => {
                 format!("starting values, as those learned from {hours} hours of array {} are no better", array.id)
             }
             (None, hours) => format!("learned from {hours} hours of array {}", array.id),
         }
+    }
+
+    /// Reads [`Self::to_json`] back. What the text lacks, as that of an earlier release may, keeps its starting value.
+    pub fn from_json(array: &Array, text: &str) -> Option<Self> {
+        let object: serde_json::Value = serde_json::from_str(text).ok()?;
+        let number = |key: &str| object[key].as_f64();
+        let list =
+            |key: &str| object[key].as_array()?.iter().map(serde_json::Value::as_f64).collect::<Option<Vec<f64>>>();
+        let start = Self::initial(array);
+        let [sample, hour] =
+            list("margins").and_then(|list| list.try_into().ok()).unwrap_or([start.margins.sample, start.margins.hour]);
+        Some(Self {
+            physical: HeatLoss { u0: number("u0")?, u1: number("u1")?, sky_loss: number("sky_loss")? },
+            tau: number("tau").unwrap_or(start.tau),
+            time_of_day: list("time_of_day").and_then(|list| list.try_into().ok()).unwrap_or(start.time_of_day),
+            correction: list("correction").and_then(|list| list.try_into().ok()).unwrap_or(start.correction),
+            typical_air: number("typical_air").unwrap_or(start.typical_air),
+            typical_wind: number("typical_wind").unwrap_or(start.typical_wind),
+            margins: Margins { sample, hour },
+            // Only whether it has learned matters to an estimate.
+            hours: 1,
+            ..start
+        })
     }
 
     pub fn to_json(&self, array: &Array) -> String {

@@ -130,7 +130,7 @@ impl<'a> RowBuilder<'a> {
 
     #[inline]
     pub fn row(&mut self, estimator: &mut Estimator, chosen: &Chosen, samples: &Samples, row: usize) -> Estimated {
-        let RowContext { plant, array, coefficient_set, calibration_set, settings } = self.context;
+        let RowContext { plant, array, coefficient_set, calibration_set, settings, .. } = self.context;
         let faults = &settings.faults;
         let parameters = &array.parameters;
         let value = |channel| samples.value(channel, row);

@@ -22,8 +22,7 @@ const SHARE_OF_RATING: f64 = 0.5;
 const WRONG_RATING: f64 = 0.3;
 /// Without a rating, power is used from this much irradiation (Wh/m²) on.
 const LEAST_IRRADIATION: f64 = 3000.0;
-/// Per kelvin where the array gives none, and K per W/m². They only correct the power, so they may be rough.
-const USUAL_GAMMA: f64 = -0.004;
+/// K per W/m². It only corrects the power, so it may be rough.
 const USUAL_RISE: f64 = 0.03;
 /// No cloud that a model has missed leaves less than this share of its light. Less is an outage.
 const DARKEST_CLOUD: f64 = 0.03;
@@ -87,7 +86,7 @@ pub(super) struct Production {
 }
 
 fn heat_factor(array: &Array, temp_air: f64, irradiance: f64) -> f64 {
-    let gamma = if array.parameters.gamma.is_nan() { USUAL_GAMMA } else { array.parameters.gamma };
+    let gamma = array.power_per_kelvin_or_usual();
     1.0 + gamma * (temp_air + USUAL_RISE * irradiance - 25.0)
 }
 

@@ -12,6 +12,7 @@ pub(crate) struct RowContext<'a> {
     pub coefficient_set: SetId,
     pub calibration_set: SetId,
     pub settings: &'a Settings,
+    pub system_factor: f64,
 }
 
 /// A sample's flags, without empty cells in `optional` channels: wide files have those for every sensor they lack.

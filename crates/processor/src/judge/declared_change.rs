@@ -61,6 +61,7 @@ impl DeclaredChange {
             recent.yields.forget();
             checks.power_scale = Default::default();
             checks.unusual_ratio = Default::default();
+            checks.weak_array = Default::default();
         }
         if self.has_any(&IRRADIANCES) {
             recent.daylight = Default::default();

@@ -1,5 +1,6 @@
 //! The end of an array's day, as one function without side effects.
 
+use pvtherm_model::findings::FindingKind as Kind;
 use pvtherm_model::flags::Note;
 use pvtherm_model::tables::Event;
 use pvtherm_model::{AllFlags, Channel};
@@ -89,6 +90,23 @@ fn day_notes(state: &ReviewState, record: &DayRecord, doubts: Doubts, mut notes:
     notes
 }
 
+/// Whether a finding of `events` says that the channel was stuck, if only for some hours.
+fn was_stuck(events: &[Event], channel: Channel) -> bool {
+    events.iter().any(|event| event.kind.as_str() == Kind::Stuck.name() && event.channel.as_str() == channel.name())
+}
+
+/// Too little power may as well be a part of the array that is out, and so counts as a loss.
+fn is_fault_of_meter(fault: &Fault) -> bool {
+    let is_too_little =
+        fault.kind == Kind::Scale && matches!(fault.attribution, Attribution::Off(share) if share < 1.0);
+    fault.is_wrong(Channel::Power) && !is_too_little
+}
+
+fn bears_on_yield(fault: &Fault, record: &DayRecord) -> bool {
+    let is_in_ratio = [Channel::Power, record.irradiance].contains(&fault.channel);
+    fault.kind == Kind::Underperformance || is_in_ratio && fault.spoils_values()
+}
+
 /// Calibration follows a slow drift until that is found. It then goes back to where it was before.
 fn undo_drift(state: &mut ReviewState, calibration: &mut Calibration, doubts: Doubts) {
     if doubts.has_found_drift {
@@ -122,6 +140,12 @@ pub(crate) fn review_day(
         estimate_is_spoiled: settings.faults.trusts.refuse_any(),
         is_counter_wrong: doubts.is_counter_wrong,
         notes: day_notes(&state, record, doubts, settings.faults.notes),
+        is_irradiance_wrong: settings.faults.is_at_fault(record.irradiance) || was_stuck(&events, record.irradiance),
+        is_meter_wrong: doubts.stuck.power || state.open.has(is_fault_of_meter),
+        has_snow: doubts.looks_like_snow || settings.faults.notes.has(Note::Snow),
+        is_yield_sound: !(doubts.suspect.power
+            || doubts.stuck.weather
+            || state.open.has(|open| bears_on_yield(open, record))),
     };
     undo_drift(&mut state, &mut settings.calibration, doubts);
 

@@ -9,7 +9,7 @@ use pvtherm_model::time::{DAY, MAX_TIME, MIN_TIME};
 use pvtherm_model::{Array, ArrayId, Channel, Plant, Readings, Status, for_each_derived};
 
 use super::provisional::reconcile;
-use super::recent::{Recent, Summary};
+use super::recent::{Recent, Summary, WINDOW};
 use super::stops::Stops;
 use super::version_1::Version1Replay;
 use super::watermark::Watermark;
@@ -272,6 +272,7 @@ impl LivePlant {
             scores,
             findings,
             explanations,
+            losses: self.core.lost_since(self.core.cursor - WINDOW),
             last_reading: Some(self.watermark.latest()).filter(|time| *time > MIN_TIME),
         }
     }

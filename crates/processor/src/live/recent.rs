@@ -6,7 +6,7 @@ use pvtherm_model::time::{DAY, HOUR, MIN_TIME};
 
 use crate::explain::Explanation;
 
-const WINDOW: i64 = 7 * DAY;
+pub(super) const WINDOW: i64 = 7 * DAY;
 
 /// What `/metrics` shows of one plant.
 #[derive(Clone, Debug, Default)]
@@ -15,6 +15,8 @@ pub struct Summary {
     /// Kind and channel of each open finding.
     pub findings: Vec<(&'static str, &'static str)>,
     pub last_reading: Option<i64>,
+    /// The potential and the lost energy (Wh) of the whole days in that time.
+    pub losses: Option<(f64, f64)>,
     /// Of each array, since the start of its last closed day.
     pub explanations: Vec<Explanation>,
 }

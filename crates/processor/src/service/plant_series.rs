@@ -130,6 +130,22 @@ fn problems(plants: &[Arc<Plant>], text: &mut String) -> Result {
     Ok(())
 }
 
+fn losses(plants: &[Arc<Plant>], text: &mut String) -> Result {
+    let families = [
+        ("potential_energy_watthours", "What sound arrays would have delivered"),
+        ("lost_energy_watthours", "Energy lost, but for clipping,"),
+    ];
+    for (place, (name, help)) in families.into_iter().enumerate() {
+        head(text, name, &format!("{help} on the whole days of the plant's last 7 days of event time"))?;
+        for Plant { label, summary } in plants.iter().map(Arc::as_ref) {
+            if let Some(energies) = summary.losses.map(<[f64; 2]>::from) {
+                writeln!(text, r#"pvtherm_{name}{{plant="{label}"}} {:.0}"#, energies[place])?;
+            }
+        }
+    }
+    Ok(())
+}
+
 fn last_readings(plants: &[Arc<Plant>], text: &mut String) -> Result {
     head(text, "last_reading_timestamp_seconds", "Event time of the plant's latest reading")?;
     for Plant { label, summary } in plants.iter().map(Arc::as_ref) {
@@ -153,5 +169,6 @@ pub(super) fn render(plants: &[Arc<Plant>], series: PlantSeries, text: &mut Stri
     }
     findings(plants, text)?;
     problems(plants, text)?;
+    losses(plants, text)?;
     last_readings(plants, text)
 }

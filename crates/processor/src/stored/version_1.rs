@@ -96,6 +96,8 @@ impl From<OpenDay> for Days {
             estimate,
             spectrum,
             has_impossible_power: false,
+            ideal: f64::NAN,
+            temp_cell: f64::NAN,
         };
         let energy = if power.is_nan() { Integral::default() } else { Integral::of(power, until - start) };
         totals.add(&sample, until - start, energy);

@@ -303,6 +303,9 @@ impl From<Array> for ArrayState {
             all_days: Tally::default(),
             is_configuration_known: false,
             changed_on: None,
+            system_factor: Default::default(),
+            costs: Default::default(),
+            is_fixed: false,
         };
         Self { running, learned }
     }

@@ -67,7 +67,10 @@ impl Period {
         self.days += 1;
         self.energy.add(day.energy_measured);
         let shortfall = day.energy_expected - day.energy_measured;
-        if !shortfall.is_nan() {
+        if !day.energy_potential.is_nan() {
+            self.unavailability.add(day.energy_potential_down, day.energy_potential);
+        } else if !shortfall.is_nan() && day.left_out.as_str().is_empty() {
+            // Rows of earlier releases know only whole days of outage.
             self.unavailability
                 .add(if flags.has(Note::Outage) { shortfall.max(0.0) } else { 0.0 }, day.energy_expected);
         }

@@ -31,6 +31,13 @@ groups:
         annotations:
           summary: "An array of {{ $labels.plant }} makes less than it should"
           runbook: docs/runbook.md#pvthermunderperformance
+      - alert: PvthermLostEnergy
+        expr: max by (plant) (pvtherm_lost_energy_watthours / pvtherm_potential_energy_watthours) > 0.15
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.plant }} has lost {{ $value | humanizePercentage }} of its potential in the last week"
+          runbook: docs/runbook.md#pvthermlostenergy
       - alert: PvthermSnow
         expr: max by (plant) (pvtherm_sensor_findings{kind="snow"}) > 0
         for: 10m

@@ -24,6 +24,7 @@ pub(crate) mod shared_pyranometer;
 pub(crate) mod snow;
 pub(crate) mod stuck_or_silent;
 pub(crate) mod unusual_ratio;
+pub(crate) mod weak_array;
 
 use serde::{Deserialize, Serialize};
 
@@ -67,6 +68,7 @@ checks! {
     excess_power: excess_power::ExcessPower,
     power_scale: power_scale::PowerScale,
     unusual_ratio: unusual_ratio::UnusualRatio,
+    weak_array: weak_array::WeakArray,
     sensor_deviation: sensor_deviation::SensorDeviation,
     model_deviation: model_deviation::ModelDeviation,
     low_rise: low_rise::LowRise,

@@ -31,7 +31,9 @@ impl Check for StuckOrSilent {
     fn review(&mut self, review: &mut Review<'_>) {
         let (context, record) = (review.context, review.record);
         let is_polar_night = review.recent.daylight.is_polar_night(&record.hours, &context.day, context.plant.site);
-        let faults = faults(&record.activities, record.irradiance, context.now, is_polar_night);
+        let mut faults = faults(&record.activities, record.irradiance, context.now, is_polar_night);
+        // A day's total gives all its samples one power.
+        faults.retain(|fault| !(fault.is(Kind::Stuck, Channel::Power) && record.power_intervals.has_long_means));
         let recovered = review.recover_where(|open| !faults.iter().any(|today| today.is(open.kind, open.channel)));
         faults.into_iter().for_each(|fault| review.begin(fault));
         // The day on which a stuck channel recovers still holds some of its values.

@@ -1,7 +1,7 @@
 //! One day of an array, as the checks need it.
 
-use pvtherm_model::Channel;
 use pvtherm_model::statistics::{mean_of, median_of};
+use pvtherm_model::{Array, Channel};
 
 use super::activity::Activities;
 use super::air_steps::AirSteps;
@@ -61,16 +61,21 @@ pub(crate) struct Summary {
     pub residual: f64,
     /// Its power for its light, over the usual.
     pub power_ratio: f64,
+    /// Its power over what its rating gives, and the same for the like arrays of its plant.
+    pub performance: f64,
+    pub like_performance: f64,
     pub has_own_meter: bool,
 }
 
 impl Summary {
-    pub fn new(hours: &[Hour], production: &Production, is_trained: bool, has_own_meter: bool) -> Self {
+    pub fn new(array: &Array, hours: &[Hour], production: &Production, is_trained: bool, has_own_meter: bool) -> Self {
         Self {
             mean_air: mean_of(hours.iter().map(|hour| hour.temp_air)),
             mean_irradiance: mean_of(hours.iter().map(|hour| hour.irradiance)),
             residual: if is_trained { median_of(hours.iter().map(Hour::residual)) } else { f64::NAN },
             power_ratio: production.ratio,
+            performance: production.performance(array),
+            like_performance: f64::NAN,
             has_own_meter,
         }
     }

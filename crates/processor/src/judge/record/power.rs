@@ -18,9 +18,6 @@ const STEADY_DIRECT_IRRADIANCE: f64 = 500.0;
 const FEWEST_HOURS: usize = 3;
 /// Hours this near the usual peak may be clipped.
 const CLIPPED: std::ops::Range<f64> = 0.97..1.05;
-/// Per kelvin, where the array gives none.
-const USUAL_GAMMA: f64 = -0.004;
-const USUAL_HCPV_GAMMA: f64 = -0.002;
 /// A sensor further than this (K) from the estimate must not make the power look wrong too.
 const CREDIBLE: f64 = 15.0;
 /// Temperatures (°C) beyond these are a fault of their own, and are not corrected for.
@@ -124,11 +121,9 @@ impl PowerHours {
             .map(means)
             .filter(|hour| hour.time + HOUR <= frozen_since)
             .collect();
-        let (usual_gamma, steady_irradiance) = match array.kind {
-            ArrayKind::FlatPlate => (USUAL_GAMMA, STEADY_IRRADIANCE),
-            ArrayKind::Hcpv => (USUAL_HCPV_GAMMA, STEADY_DIRECT_IRRADIANCE),
-        };
-        let gamma = if array.power_per_kelvin().is_nan() { usual_gamma } else { array.power_per_kelvin() };
+        let steady_irradiance =
+            if array.kind == ArrayKind::Hcpv { STEADY_DIRECT_IRRADIANCE } else { STEADY_IRRADIANCE };
+        let gamma = array.power_per_kelvin_or_usual();
         let usual = if usual.0.len() >= FEWEST_DAYS { &usual.0[..] } else { &[] };
         let usual_yield = median_of(usual.iter().map(|day| day.power_per_irradiance.into()));
         let usual_peak = usual.iter().map(|day| f64::from(day.peak)).fold(f64::NAN, f64::max);

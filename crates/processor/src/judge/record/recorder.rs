@@ -68,7 +68,7 @@ impl DayRecorder {
         DayRecord {
             sensed: hours.iter().filter(|hour| !hour.sensor.is_nan()).copied().collect(),
             moving: hours.iter().filter(|hour| hour.time() + HOUR <= moving_until).copied().collect(),
-            summary: Summary::new(&hours, &production, is_trained, days.has_own_meter),
+            summary: Summary::new(array, &hours, &production, is_trained, days.has_own_meter),
             hours,
             production,
             is_trained,

@@ -1,6 +1,6 @@
 //! The stored form of open hours and days.
 
-use pvtherm_model::ids::SetId;
+use pvtherm_model::ids::{Label, SetId};
 use pvtherm_model::scores::Score;
 use pvtherm_model::time::LocalDay;
 use serde::{Deserialize, Serialize};
@@ -12,6 +12,12 @@ use crate::aggregate::hour_means::{OpenHour, Sample, Values};
 use crate::aggregate::hours::{Hours, Slow};
 use crate::aggregate::two_meters::TwoMeters;
 use crate::align::origin::{Origin, Origins};
+use crate::losses::causes::DayLosses;
+use crate::losses::intervals::Intervals;
+
+fn unknown() -> f64 {
+    f64::NAN
+}
 
 #[derive(Serialize, Deserialize)]
 #[serde(remote = "ClosedDay")]
@@ -24,6 +30,10 @@ struct StoredClosedDay {
     has_meter: bool,
     coefficient_set: SetId,
     calibration_set: SetId,
+    #[serde(default)]
+    losses: Option<DayLosses>,
+    #[serde(default)]
+    left_out: Label,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -41,6 +51,10 @@ struct StoredDaySample {
     estimate: f64,
     spectrum: f64,
     has_impossible_power: bool,
+    #[serde(default = "unknown")]
+    ideal: f64,
+    #[serde(default = "unknown")]
+    temp_cell: f64,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -105,6 +119,7 @@ struct StoredTotals {
     has_stand_in: bool,
     #[serde(rename = "lacks_light")]
     lacks_irradiance: bool,
+    twilight_irradiation: f64,
     with_sensor: Heat,
     without_sensor: Heat,
     score: Score,
@@ -129,6 +144,10 @@ struct StoredDays {
     has_own_meter: bool,
     #[serde(default)]
     has_rear: bool,
+    #[serde(default)]
+    intervals: Intervals,
+    #[serde(default)]
+    last_irradiance: f64,
     closed: Vec<ClosedDay>,
 }
 
@@ -143,6 +162,8 @@ struct StoredValues {
     temp_cell_estimate: f64,
     widening_below: f64,
     widening_above: f64,
+    power: f64,
+    power_potential: f64,
     origins: Origins,
 }
 

@@ -17,6 +17,8 @@ use crate::estimate::settings::Settings;
 use crate::explain::tally::Tally;
 use crate::judge::record::recorder::DayRecorder;
 use crate::judge::state::ReviewState;
+use crate::losses::costs::Costs;
+use crate::losses::system_factor::SystemFactor;
 
 #[derive(Serialize, Deserialize)]
 #[serde(remote = "Learned")]
@@ -33,6 +35,12 @@ struct StoredLearned {
     is_configuration_known: bool,
     #[serde(default)]
     changed_on: Option<Day>,
+    #[serde(default)]
+    system_factor: SystemFactor,
+    #[serde(default)]
+    costs: Costs,
+    #[serde(skip)]
+    is_fixed: bool,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -44,3 +44,4 @@ mod explain;
 mod judge;
 mod learn;
 mod live;
+mod losses;
