@@ -34,11 +34,12 @@ CREATE OR REPLACE EXTERNAL TABLE pvtherm.readings_all (
   `ghi` FLOAT64,
   `dhi` FLOAT64,
   `modelled` FLOAT64,
-  `wind_height` FLOAT64
+  `wind_height` FLOAT64,
+  `poa_rear` FLOAT64
 ) WITH PARTITION COLUMNS (`date` DATE)
 OPTIONS (format = 'PARQUET', uris = ['PVTHERM_DATA/readings/*.parquet'], hive_partition_uri_prefix = 'PVTHERM_DATA/readings');
 CREATE OR REPLACE VIEW pvtherm.readings AS
-SELECT `plant`, `array`, `time`, `source`, `late`, `poa_global`, `dni`, `temp_air`, `wind_speed`, `temp_module`, `temp_heatsink`, `temp_cell`, `voc`, `voc_mpp`, `temp_ext_mpp`, `temp_ext_oc`, `temp_ext_dark`, `aod550`, `airmass`, `power`, `interval_seconds`, `flags`, `sent`, `received`, `energy_total`, `odd_probe`, `odd_probe_gap`, `ghi`, `dhi`, `modelled`, `wind_height`, `date`
+SELECT `plant`, `array`, `time`, `source`, `late`, `poa_global`, `dni`, `temp_air`, `wind_speed`, `temp_module`, `temp_heatsink`, `temp_cell`, `voc`, `voc_mpp`, `temp_ext_mpp`, `temp_ext_oc`, `temp_ext_dark`, `aod550`, `airmass`, `power`, `interval_seconds`, `flags`, `sent`, `received`, `energy_total`, `odd_probe`, `odd_probe_gap`, `ghi`, `dhi`, `modelled`, `wind_height`, `poa_rear`, `date`
 FROM (SELECT *, row_number() OVER (PARTITION BY `date`, `plant`, `array`, `time`, `source`, `sent` ORDER BY `received` DESC NULLS LAST) AS place FROM pvtherm.readings_all) AS ranked
 WHERE place = 1;
 
@@ -68,11 +69,13 @@ CREATE OR REPLACE EXTERNAL TABLE pvtherm.hourly_all (
   `coefficient_set` STRING,
   `calibration_set` STRING,
   `temp_cell_estimate` FLOAT64,
-  `irradiance_source` STRING
+  `irradiance_source` STRING,
+  `power_potential` FLOAT64,
+  `power` FLOAT64
 ) WITH PARTITION COLUMNS (`date` DATE)
 OPTIONS (format = 'PARQUET', uris = ['PVTHERM_DATA/hourly/*.parquet'], hive_partition_uri_prefix = 'PVTHERM_DATA/hourly');
 CREATE OR REPLACE VIEW pvtherm.hourly AS
-SELECT `plant`, `array`, `revision`, `retracted`, `hour`, `irradiation`, `temp_air`, `wind_speed`, `temp_module`, `samples`, `max_gap`, `valid`, `reason`, `temp_noct`, `temp_noct_2p`, `temp_estimate`, `temp_estimate_low`, `temp_estimate_high`, `temp_noct_2p_calibrated`, `temp_faiman`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_estimate`, `irradiance_source`, `date`
+SELECT `plant`, `array`, `revision`, `retracted`, `hour`, `irradiation`, `temp_air`, `wind_speed`, `temp_module`, `samples`, `max_gap`, `valid`, `reason`, `temp_noct`, `temp_noct_2p`, `temp_estimate`, `temp_estimate_low`, `temp_estimate_high`, `temp_noct_2p_calibrated`, `temp_faiman`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_estimate`, `irradiance_source`, `power_potential`, `power`, `date`
 FROM (SELECT *, row_number() OVER (PARTITION BY `date`, `plant`, `array`, `hour` ORDER BY `revision` DESC) AS place FROM pvtherm.hourly_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 
@@ -205,11 +208,26 @@ CREATE OR REPLACE EXTERNAL TABLE pvtherm.daily_all (
   `irradiance_source` STRING,
   `irradiation_reference` FLOAT64,
   `energy_reference` FLOAT64,
-  `energy_reference_corrected` FLOAT64
+  `energy_reference_corrected` FLOAT64,
+  `energy_potential` FLOAT64,
+  `loss_outage` FLOAT64,
+  `loss_snow` FLOAT64,
+  `loss_clipping` FLOAT64,
+  `loss_curtailment` FLOAT64,
+  `loss_other` FLOAT64,
+  `lit_hours` FLOAT64,
+  `down_hours` FLOAT64,
+  `energy_metered` FLOAT64,
+  `energy_potential_down` FLOAT64,
+  `system_factor` FLOAT64,
+  `left_out` STRING,
+  `temp_cell_weighted` FLOAT64,
+  `energy_reference_per_kelvin` FLOAT64,
+  `reference_temperature` FLOAT64
 ) WITH PARTITION COLUMNS (`date` DATE)
 OPTIONS (format = 'PARQUET', uris = ['PVTHERM_DATA/daily/*.parquet'], hive_partition_uri_prefix = 'PVTHERM_DATA/daily');
 CREATE OR REPLACE VIEW pvtherm.daily AS
-SELECT `plant`, `array`, `revision`, `retracted`, `day`, `irradiation`, `temp_weighted`, `temp_source`, `energy_expected`, `energy_measured`, `energy_heat_loss`, `performance_ratio`, `performance_ratio_corrected`, `coverage`, `samples`, `scored_points`, `temp_bias`, `temp_mae`, `temp_rmse`, `coefficient_set`, `calibration_set`, `power_coverage`, `flags`, `irradiance_source`, `irradiation_reference`, `energy_reference`, `energy_reference_corrected`, `date`
+SELECT `plant`, `array`, `revision`, `retracted`, `day`, `irradiation`, `temp_weighted`, `temp_source`, `energy_expected`, `energy_measured`, `energy_heat_loss`, `performance_ratio`, `performance_ratio_corrected`, `coverage`, `samples`, `scored_points`, `temp_bias`, `temp_mae`, `temp_rmse`, `coefficient_set`, `calibration_set`, `power_coverage`, `flags`, `irradiance_source`, `irradiation_reference`, `energy_reference`, `energy_reference_corrected`, `energy_potential`, `loss_outage`, `loss_snow`, `loss_clipping`, `loss_curtailment`, `loss_other`, `lit_hours`, `down_hours`, `energy_metered`, `energy_potential_down`, `system_factor`, `left_out`, `temp_cell_weighted`, `energy_reference_per_kelvin`, `reference_temperature`, `date`
 FROM (SELECT *, row_number() OVER (PARTITION BY `date`, `plant`, `array`, `day` ORDER BY `revision` DESC) AS place FROM pvtherm.daily_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 
@@ -227,11 +245,12 @@ CREATE OR REPLACE EXTERNAL TABLE pvtherm.events_all (
   `detected` TIMESTAMP,
   `end` TIMESTAMP,
   `evidence` STRING,
-  `channel_values` STRING
+  `channel_values` STRING,
+  `lost_energy` FLOAT64
 ) WITH PARTITION COLUMNS (`date` DATE)
 OPTIONS (format = 'PARQUET', uris = ['PVTHERM_DATA/events/*.parquet'], hive_partition_uri_prefix = 'PVTHERM_DATA/events');
 CREATE OR REPLACE VIEW pvtherm.events AS
-SELECT `plant`, `array`, `revision`, `retracted`, `time`, `kind`, `channel`, `phase`, `start`, `detected`, `end`, `evidence`, `channel_values`, `date`
+SELECT `plant`, `array`, `revision`, `retracted`, `time`, `kind`, `channel`, `phase`, `start`, `detected`, `end`, `evidence`, `channel_values`, `lost_energy`, `date`
 FROM (SELECT *, row_number() OVER (PARTITION BY `date`, `plant`, `array`, `time`, `kind`, `channel`, `phase` ORDER BY `revision` DESC) AS place FROM pvtherm.events_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 
@@ -296,21 +315,35 @@ SELECT `plant`, in_year, in_month,
   sum(`energy_measured`) / 1000 AS energy_kwh,
   sum(CASE WHEN is_sound THEN `energy_heat_loss` END) / 1000 AS heat_loss_kwh,
   sum(CASE WHEN is_sound THEN `energy_heat_loss` END) / NULLIF(sum(CASE WHEN is_sound THEN at_rating END), 0) AS heat_loss_share,
-  1 - sum(CASE WHEN has_outage AND shortfall > 0 THEN shortfall ELSE 0 END)
-    / NULLIF(sum(CASE WHEN shortfall IS NOT NULL THEN `energy_expected` END), 0) AS availability,
+  1 - sum(CASE WHEN `energy_potential` IS NOT NULL THEN `energy_potential_down` WHEN is_counted AND has_outage AND shortfall > 0 THEN shortfall ELSE 0 END)
+    / NULLIF(sum(coalesce(`energy_potential`, CASE WHEN is_counted AND shortfall IS NOT NULL THEN `energy_expected` END)), 0) AS availability,
   sum(CASE WHEN is_sound THEN plain * plain_weight END)
     / NULLIF(sum(CASE WHEN is_sound AND plain IS NOT NULL THEN plain_weight END), 0) AS performance_ratio,
   sum(CASE WHEN is_sound THEN corrected * corrected_weight END)
     / NULLIF(sum(CASE WHEN is_sound AND corrected IS NOT NULL THEN corrected_weight END), 0) AS performance_ratio_corrected,
   count(*) AS array_days,
   sum(CASE WHEN is_sound THEN 0 ELSE 1 END) AS flagged_days,
-  sum(CASE WHEN NOT is_sound THEN `energy_measured` END) / 1000 AS flagged_energy_kwh
+  sum(CASE WHEN NOT is_sound THEN `energy_measured` END) / 1000 AS flagged_energy_kwh,
+  sum(CASE WHEN is_counted AND `energy_reference` IS NOT NULL THEN `energy_metered` END)
+    / NULLIF(sum(CASE WHEN is_counted AND `energy_metered` IS NOT NULL THEN `energy_reference` END), 0) AS performance_ratio_all,
+  sum(CASE WHEN weather_reference IS NOT NULL THEN `energy_metered` END) / NULLIF(sum(weather_reference), 0) AS performance_ratio_weather,
+  1 - sum(`down_hours`) / NULLIF(sum(`lit_hours`), 0) AS availability_time,
+  1 - sum(`energy_potential_down`) / NULLIF(sum(`energy_potential`), 0) AS availability_energy,
+  sum(`energy_potential`) / 1000 AS potential_kwh,
+  sum(`loss_outage` + `loss_snow` + `loss_curtailment` + `loss_other`) / 1000 AS lost_kwh,
+  sum(CASE WHEN `lit_hours` IS NOT NULL THEN `power_coverage` ELSE 0 END) / count(DISTINCT `array`) AS covered_days,
+  sum(CASE WHEN is_counted THEN 0 ELSE 1 END) AS days_left_out
 FROM (
   SELECT `plant`, EXTRACT(YEAR FROM `day`) AS in_year, EXTRACT(MONTH FROM `day`) AS in_month,
     `energy_measured`, `energy_expected`, `energy_heat_loss`, `performance_ratio` AS plain, `performance_ratio_corrected` AS corrected,
     `energy_expected` + `energy_heat_loss` AS at_rating, `energy_expected` - `energy_measured` AS shortfall,
     coalesce(`energy_reference`, `energy_expected` + `energy_heat_loss`) AS plain_weight,
     coalesce(`energy_reference_corrected`, `energy_expected`) AS corrected_weight,
+    `array`, `energy_metered`, `energy_reference`, `energy_potential`, `energy_potential_down`, `lit_hours`, `down_hours`, `power_coverage`,
+    `loss_outage`, `loss_snow`, `loss_curtailment`, `loss_other`, `left_out` IS NULL AS is_counted,
+    `energy_reference` + `energy_reference_per_kelvin` * (`temp_cell_weighted` - coalesce(`reference_temperature`,
+      sum(`energy_reference` * `temp_cell_weighted`) OVER (PARTITION BY `plant`, `array`)
+        / NULLIF(sum(CASE WHEN `temp_cell_weighted` IS NOT NULL THEN `energy_reference` END) OVER (PARTITION BY `plant`, `array`), 0))) AS weather_reference,
     concat(',', coalesce(`flags`, ''), ',') LIKE '%,outage,%' AS has_outage,
     NOT (concat(',', coalesce(`flags`, ''), ',') LIKE '%,incomplete,%'
       OR concat(',', coalesce(`flags`, ''), ',') LIKE '%,implausible,%'
@@ -326,21 +359,35 @@ SELECT `plant`, in_year,
   sum(`energy_measured`) / 1000 AS energy_kwh,
   sum(CASE WHEN is_sound THEN `energy_heat_loss` END) / 1000 AS heat_loss_kwh,
   sum(CASE WHEN is_sound THEN `energy_heat_loss` END) / NULLIF(sum(CASE WHEN is_sound THEN at_rating END), 0) AS heat_loss_share,
-  1 - sum(CASE WHEN has_outage AND shortfall > 0 THEN shortfall ELSE 0 END)
-    / NULLIF(sum(CASE WHEN shortfall IS NOT NULL THEN `energy_expected` END), 0) AS availability,
+  1 - sum(CASE WHEN `energy_potential` IS NOT NULL THEN `energy_potential_down` WHEN is_counted AND has_outage AND shortfall > 0 THEN shortfall ELSE 0 END)
+    / NULLIF(sum(coalesce(`energy_potential`, CASE WHEN is_counted AND shortfall IS NOT NULL THEN `energy_expected` END)), 0) AS availability,
   sum(CASE WHEN is_sound THEN plain * plain_weight END)
     / NULLIF(sum(CASE WHEN is_sound AND plain IS NOT NULL THEN plain_weight END), 0) AS performance_ratio,
   sum(CASE WHEN is_sound THEN corrected * corrected_weight END)
     / NULLIF(sum(CASE WHEN is_sound AND corrected IS NOT NULL THEN corrected_weight END), 0) AS performance_ratio_corrected,
   count(*) AS array_days,
   sum(CASE WHEN is_sound THEN 0 ELSE 1 END) AS flagged_days,
-  sum(CASE WHEN NOT is_sound THEN `energy_measured` END) / 1000 AS flagged_energy_kwh
+  sum(CASE WHEN NOT is_sound THEN `energy_measured` END) / 1000 AS flagged_energy_kwh,
+  sum(CASE WHEN is_counted AND `energy_reference` IS NOT NULL THEN `energy_metered` END)
+    / NULLIF(sum(CASE WHEN is_counted AND `energy_metered` IS NOT NULL THEN `energy_reference` END), 0) AS performance_ratio_all,
+  sum(CASE WHEN weather_reference IS NOT NULL THEN `energy_metered` END) / NULLIF(sum(weather_reference), 0) AS performance_ratio_weather,
+  1 - sum(`down_hours`) / NULLIF(sum(`lit_hours`), 0) AS availability_time,
+  1 - sum(`energy_potential_down`) / NULLIF(sum(`energy_potential`), 0) AS availability_energy,
+  sum(`energy_potential`) / 1000 AS potential_kwh,
+  sum(`loss_outage` + `loss_snow` + `loss_curtailment` + `loss_other`) / 1000 AS lost_kwh,
+  sum(CASE WHEN `lit_hours` IS NOT NULL THEN `power_coverage` ELSE 0 END) / count(DISTINCT `array`) AS covered_days,
+  sum(CASE WHEN is_counted THEN 0 ELSE 1 END) AS days_left_out
 FROM (
   SELECT `plant`, EXTRACT(YEAR FROM `day`) AS in_year, EXTRACT(MONTH FROM `day`) AS in_month,
     `energy_measured`, `energy_expected`, `energy_heat_loss`, `performance_ratio` AS plain, `performance_ratio_corrected` AS corrected,
     `energy_expected` + `energy_heat_loss` AS at_rating, `energy_expected` - `energy_measured` AS shortfall,
     coalesce(`energy_reference`, `energy_expected` + `energy_heat_loss`) AS plain_weight,
     coalesce(`energy_reference_corrected`, `energy_expected`) AS corrected_weight,
+    `array`, `energy_metered`, `energy_reference`, `energy_potential`, `energy_potential_down`, `lit_hours`, `down_hours`, `power_coverage`,
+    `loss_outage`, `loss_snow`, `loss_curtailment`, `loss_other`, `left_out` IS NULL AS is_counted,
+    `energy_reference` + `energy_reference_per_kelvin` * (`temp_cell_weighted` - coalesce(`reference_temperature`,
+      sum(`energy_reference` * `temp_cell_weighted`) OVER (PARTITION BY `plant`, `array`)
+        / NULLIF(sum(CASE WHEN `temp_cell_weighted` IS NOT NULL THEN `energy_reference` END) OVER (PARTITION BY `plant`, `array`), 0))) AS weather_reference,
     concat(',', coalesce(`flags`, ''), ',') LIKE '%,outage,%' AS has_outage,
     NOT (concat(',', coalesce(`flags`, ''), ',') LIKE '%,incomplete,%'
       OR concat(',', coalesce(`flags`, ''), ',') LIKE '%,implausible,%'

@@ -35,6 +35,7 @@ CREATE TABLE IF NOT EXISTS readings_all (
   `dhi` Nullable(Float64),
   `modelled` Nullable(Float64),
   `wind_height` Nullable(Float64),
+  `poa_rear` Nullable(Float64),
   `file` String
 ) ENGINE = MergeTree ORDER BY (`plant`, `array`, `time`, `source`, `sent`);
 ALTER TABLE readings_all
@@ -63,14 +64,15 @@ ALTER TABLE readings_all
   ADD COLUMN IF NOT EXISTS `dhi` Nullable(Float64),
   ADD COLUMN IF NOT EXISTS `modelled` Nullable(Float64),
   ADD COLUMN IF NOT EXISTS `wind_height` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `poa_rear` Nullable(Float64),
   ADD COLUMN IF NOT EXISTS `file_columns` UInt16;
-INSERT INTO readings_all (`plant`, `array`, `time`, `source`, `late`, `poa_global`, `dni`, `temp_air`, `wind_speed`, `temp_module`, `temp_heatsink`, `temp_cell`, `voc`, `voc_mpp`, `temp_ext_mpp`, `temp_ext_oc`, `temp_ext_dark`, `aod550`, `airmass`, `power`, `interval_seconds`, `flags`, `sent`, `received`, `energy_total`, `odd_probe`, `odd_probe_gap`, `ghi`, `dhi`, `modelled`, `wind_height`, `file`, `file_columns`)
-SELECT *, _path, 31
-FROM file('PVTHERM_DATA/readings/*/*.parquet', Parquet, '`plant` String, `array` String, `time` DateTime64(6, ''UTC''), `source` String, `late` Bool, `poa_global` Nullable(Float64), `dni` Nullable(Float64), `temp_air` Nullable(Float64), `wind_speed` Nullable(Float64), `temp_module` Nullable(Float64), `temp_heatsink` Nullable(Float64), `temp_cell` Nullable(Float64), `voc` Nullable(Float64), `voc_mpp` Nullable(Float64), `temp_ext_mpp` Nullable(Float64), `temp_ext_oc` Nullable(Float64), `temp_ext_dark` Nullable(Float64), `aod550` Nullable(Float64), `airmass` Nullable(Float64), `power` Nullable(Float64), `interval_seconds` Nullable(Float64), `flags` Nullable(String), `sent` Int64, `received` Nullable(DateTime64(6, ''UTC'')), `energy_total` Nullable(Float64), `odd_probe` Nullable(Float64), `odd_probe_gap` Nullable(Float64), `ghi` Nullable(Float64), `dhi` Nullable(Float64), `modelled` Nullable(Float64), `wind_height` Nullable(Float64)')
-WHERE _path NOT IN (SELECT `file` FROM readings_all WHERE `file_columns` >= 31);
-DELETE FROM readings_all WHERE `file_columns` < 31 AND `file` IN (SELECT `file` FROM readings_all WHERE `file_columns` >= 31);
+INSERT INTO readings_all (`plant`, `array`, `time`, `source`, `late`, `poa_global`, `dni`, `temp_air`, `wind_speed`, `temp_module`, `temp_heatsink`, `temp_cell`, `voc`, `voc_mpp`, `temp_ext_mpp`, `temp_ext_oc`, `temp_ext_dark`, `aod550`, `airmass`, `power`, `interval_seconds`, `flags`, `sent`, `received`, `energy_total`, `odd_probe`, `odd_probe_gap`, `ghi`, `dhi`, `modelled`, `wind_height`, `poa_rear`, `file`, `file_columns`)
+SELECT *, _path, 32
+FROM file('PVTHERM_DATA/readings/*/*.parquet', Parquet, '`plant` String, `array` String, `time` DateTime64(6, ''UTC''), `source` String, `late` Bool, `poa_global` Nullable(Float64), `dni` Nullable(Float64), `temp_air` Nullable(Float64), `wind_speed` Nullable(Float64), `temp_module` Nullable(Float64), `temp_heatsink` Nullable(Float64), `temp_cell` Nullable(Float64), `voc` Nullable(Float64), `voc_mpp` Nullable(Float64), `temp_ext_mpp` Nullable(Float64), `temp_ext_oc` Nullable(Float64), `temp_ext_dark` Nullable(Float64), `aod550` Nullable(Float64), `airmass` Nullable(Float64), `power` Nullable(Float64), `interval_seconds` Nullable(Float64), `flags` Nullable(String), `sent` Int64, `received` Nullable(DateTime64(6, ''UTC'')), `energy_total` Nullable(Float64), `odd_probe` Nullable(Float64), `odd_probe_gap` Nullable(Float64), `ghi` Nullable(Float64), `dhi` Nullable(Float64), `modelled` Nullable(Float64), `wind_height` Nullable(Float64), `poa_rear` Nullable(Float64)')
+WHERE _path NOT IN (SELECT `file` FROM readings_all WHERE `file_columns` >= 32);
+DELETE FROM readings_all WHERE `file_columns` < 32 AND `file` IN (SELECT `file` FROM readings_all WHERE `file_columns` >= 32);
 CREATE OR REPLACE VIEW readings AS
-SELECT `plant`, `array`, `time`, `source`, `late`, `poa_global`, `dni`, `temp_air`, `wind_speed`, `temp_module`, `temp_heatsink`, `temp_cell`, `voc`, `voc_mpp`, `temp_ext_mpp`, `temp_ext_oc`, `temp_ext_dark`, `aod550`, `airmass`, `power`, `interval_seconds`, `flags`, `sent`, `received`, `energy_total`, `odd_probe`, `odd_probe_gap`, `ghi`, `dhi`, `modelled`, `wind_height`
+SELECT `plant`, `array`, `time`, `source`, `late`, `poa_global`, `dni`, `temp_air`, `wind_speed`, `temp_module`, `temp_heatsink`, `temp_cell`, `voc`, `voc_mpp`, `temp_ext_mpp`, `temp_ext_oc`, `temp_ext_dark`, `aod550`, `airmass`, `power`, `interval_seconds`, `flags`, `sent`, `received`, `energy_total`, `odd_probe`, `odd_probe_gap`, `ghi`, `dhi`, `modelled`, `wind_height`, `poa_rear`
 FROM (SELECT *, row_number() OVER (PARTITION BY `plant`, `array`, `time`, `source`, `sent` ORDER BY `received` DESC NULLS LAST) AS place FROM readings_all) AS ranked
 WHERE place = 1;
 
@@ -101,6 +103,8 @@ CREATE TABLE IF NOT EXISTS hourly_all (
   `calibration_set` Nullable(String),
   `temp_cell_estimate` Nullable(Float64),
   `irradiance_source` Nullable(String),
+  `power_potential` Nullable(Float64),
+  `power` Nullable(Float64),
   `file` String
 ) ENGINE = MergeTree ORDER BY (`plant`, `array`, `hour`);
 ALTER TABLE hourly_all
@@ -122,14 +126,16 @@ ALTER TABLE hourly_all
   ADD COLUMN IF NOT EXISTS `calibration_set` Nullable(String),
   ADD COLUMN IF NOT EXISTS `temp_cell_estimate` Nullable(Float64),
   ADD COLUMN IF NOT EXISTS `irradiance_source` Nullable(String),
+  ADD COLUMN IF NOT EXISTS `power_potential` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `power` Nullable(Float64),
   ADD COLUMN IF NOT EXISTS `file_columns` UInt16;
-INSERT INTO hourly_all (`plant`, `array`, `revision`, `retracted`, `hour`, `irradiation`, `temp_air`, `wind_speed`, `temp_module`, `samples`, `max_gap`, `valid`, `reason`, `temp_noct`, `temp_noct_2p`, `temp_estimate`, `temp_estimate_low`, `temp_estimate_high`, `temp_noct_2p_calibrated`, `temp_faiman`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_estimate`, `irradiance_source`, `file`, `file_columns`)
-SELECT *, _path, 25
-FROM file('PVTHERM_DATA/hourly/*/*.parquet', Parquet, '`plant` String, `array` String, `revision` Int64, `retracted` Bool, `hour` DateTime64(6, ''UTC''), `irradiation` Nullable(Float64), `temp_air` Nullable(Float64), `wind_speed` Nullable(Float64), `temp_module` Nullable(Float64), `samples` Int64, `max_gap` Nullable(Float64), `valid` Bool, `reason` Nullable(String), `temp_noct` Nullable(Float64), `temp_noct_2p` Nullable(Float64), `temp_estimate` Nullable(Float64), `temp_estimate_low` Nullable(Float64), `temp_estimate_high` Nullable(Float64), `temp_noct_2p_calibrated` Nullable(Float64), `temp_faiman` Nullable(Float64), `flags` Nullable(String), `coefficient_set` Nullable(String), `calibration_set` Nullable(String), `temp_cell_estimate` Nullable(Float64), `irradiance_source` Nullable(String)')
-WHERE _path NOT IN (SELECT `file` FROM hourly_all WHERE `file_columns` >= 25);
-DELETE FROM hourly_all WHERE `file_columns` < 25 AND `file` IN (SELECT `file` FROM hourly_all WHERE `file_columns` >= 25);
+INSERT INTO hourly_all (`plant`, `array`, `revision`, `retracted`, `hour`, `irradiation`, `temp_air`, `wind_speed`, `temp_module`, `samples`, `max_gap`, `valid`, `reason`, `temp_noct`, `temp_noct_2p`, `temp_estimate`, `temp_estimate_low`, `temp_estimate_high`, `temp_noct_2p_calibrated`, `temp_faiman`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_estimate`, `irradiance_source`, `power_potential`, `power`, `file`, `file_columns`)
+SELECT *, _path, 27
+FROM file('PVTHERM_DATA/hourly/*/*.parquet', Parquet, '`plant` String, `array` String, `revision` Int64, `retracted` Bool, `hour` DateTime64(6, ''UTC''), `irradiation` Nullable(Float64), `temp_air` Nullable(Float64), `wind_speed` Nullable(Float64), `temp_module` Nullable(Float64), `samples` Int64, `max_gap` Nullable(Float64), `valid` Bool, `reason` Nullable(String), `temp_noct` Nullable(Float64), `temp_noct_2p` Nullable(Float64), `temp_estimate` Nullable(Float64), `temp_estimate_low` Nullable(Float64), `temp_estimate_high` Nullable(Float64), `temp_noct_2p_calibrated` Nullable(Float64), `temp_faiman` Nullable(Float64), `flags` Nullable(String), `coefficient_set` Nullable(String), `calibration_set` Nullable(String), `temp_cell_estimate` Nullable(Float64), `irradiance_source` Nullable(String), `power_potential` Nullable(Float64), `power` Nullable(Float64)')
+WHERE _path NOT IN (SELECT `file` FROM hourly_all WHERE `file_columns` >= 27);
+DELETE FROM hourly_all WHERE `file_columns` < 27 AND `file` IN (SELECT `file` FROM hourly_all WHERE `file_columns` >= 27);
 CREATE OR REPLACE VIEW hourly AS
-SELECT `plant`, `array`, `revision`, `retracted`, `hour`, `irradiation`, `temp_air`, `wind_speed`, `temp_module`, `samples`, `max_gap`, `valid`, `reason`, `temp_noct`, `temp_noct_2p`, `temp_estimate`, `temp_estimate_low`, `temp_estimate_high`, `temp_noct_2p_calibrated`, `temp_faiman`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_estimate`, `irradiance_source`
+SELECT `plant`, `array`, `revision`, `retracted`, `hour`, `irradiation`, `temp_air`, `wind_speed`, `temp_module`, `samples`, `max_gap`, `valid`, `reason`, `temp_noct`, `temp_noct_2p`, `temp_estimate`, `temp_estimate_low`, `temp_estimate_high`, `temp_noct_2p_calibrated`, `temp_faiman`, `flags`, `coefficient_set`, `calibration_set`, `temp_cell_estimate`, `irradiance_source`, `power_potential`, `power`
 FROM (SELECT *, row_number() OVER (PARTITION BY `plant`, `array`, `hour` ORDER BY `revision` DESC) AS place FROM hourly_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 
@@ -343,6 +349,21 @@ CREATE TABLE IF NOT EXISTS daily_all (
   `irradiation_reference` Nullable(Float64),
   `energy_reference` Nullable(Float64),
   `energy_reference_corrected` Nullable(Float64),
+  `energy_potential` Nullable(Float64),
+  `loss_outage` Nullable(Float64),
+  `loss_snow` Nullable(Float64),
+  `loss_clipping` Nullable(Float64),
+  `loss_curtailment` Nullable(Float64),
+  `loss_other` Nullable(Float64),
+  `lit_hours` Nullable(Float64),
+  `down_hours` Nullable(Float64),
+  `energy_metered` Nullable(Float64),
+  `energy_potential_down` Nullable(Float64),
+  `system_factor` Nullable(Float64),
+  `left_out` Nullable(String),
+  `temp_cell_weighted` Nullable(Float64),
+  `energy_reference_per_kelvin` Nullable(Float64),
+  `reference_temperature` Nullable(Float64),
   `file` String
 ) ENGINE = MergeTree ORDER BY (`plant`, `array`, `day`);
 ALTER TABLE daily_all
@@ -366,14 +387,29 @@ ALTER TABLE daily_all
   ADD COLUMN IF NOT EXISTS `irradiation_reference` Nullable(Float64),
   ADD COLUMN IF NOT EXISTS `energy_reference` Nullable(Float64),
   ADD COLUMN IF NOT EXISTS `energy_reference_corrected` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `energy_potential` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `loss_outage` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `loss_snow` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `loss_clipping` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `loss_curtailment` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `loss_other` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `lit_hours` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `down_hours` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `energy_metered` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `energy_potential_down` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `system_factor` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `left_out` Nullable(String),
+  ADD COLUMN IF NOT EXISTS `temp_cell_weighted` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `energy_reference_per_kelvin` Nullable(Float64),
+  ADD COLUMN IF NOT EXISTS `reference_temperature` Nullable(Float64),
   ADD COLUMN IF NOT EXISTS `file_columns` UInt16;
-INSERT INTO daily_all (`plant`, `array`, `revision`, `retracted`, `day`, `irradiation`, `temp_weighted`, `temp_source`, `energy_expected`, `energy_measured`, `energy_heat_loss`, `performance_ratio`, `performance_ratio_corrected`, `coverage`, `samples`, `scored_points`, `temp_bias`, `temp_mae`, `temp_rmse`, `coefficient_set`, `calibration_set`, `power_coverage`, `flags`, `irradiance_source`, `irradiation_reference`, `energy_reference`, `energy_reference_corrected`, `file`, `file_columns`)
-SELECT *, _path, 27
-FROM file('PVTHERM_DATA/daily/*/*.parquet', Parquet, '`plant` String, `array` String, `revision` Int64, `retracted` Bool, `day` Date32, `irradiation` Nullable(Float64), `temp_weighted` Nullable(Float64), `temp_source` Nullable(String), `energy_expected` Nullable(Float64), `energy_measured` Nullable(Float64), `energy_heat_loss` Nullable(Float64), `performance_ratio` Nullable(Float64), `performance_ratio_corrected` Nullable(Float64), `coverage` Nullable(Float64), `samples` Int64, `scored_points` Int64, `temp_bias` Nullable(Float64), `temp_mae` Nullable(Float64), `temp_rmse` Nullable(Float64), `coefficient_set` Nullable(String), `calibration_set` Nullable(String), `power_coverage` Nullable(Float64), `flags` Nullable(String), `irradiance_source` Nullable(String), `irradiation_reference` Nullable(Float64), `energy_reference` Nullable(Float64), `energy_reference_corrected` Nullable(Float64)')
-WHERE _path NOT IN (SELECT `file` FROM daily_all WHERE `file_columns` >= 27);
-DELETE FROM daily_all WHERE `file_columns` < 27 AND `file` IN (SELECT `file` FROM daily_all WHERE `file_columns` >= 27);
+INSERT INTO daily_all (`plant`, `array`, `revision`, `retracted`, `day`, `irradiation`, `temp_weighted`, `temp_source`, `energy_expected`, `energy_measured`, `energy_heat_loss`, `performance_ratio`, `performance_ratio_corrected`, `coverage`, `samples`, `scored_points`, `temp_bias`, `temp_mae`, `temp_rmse`, `coefficient_set`, `calibration_set`, `power_coverage`, `flags`, `irradiance_source`, `irradiation_reference`, `energy_reference`, `energy_reference_corrected`, `energy_potential`, `loss_outage`, `loss_snow`, `loss_clipping`, `loss_curtailment`, `loss_other`, `lit_hours`, `down_hours`, `energy_metered`, `energy_potential_down`, `system_factor`, `left_out`, `temp_cell_weighted`, `energy_reference_per_kelvin`, `reference_temperature`, `file`, `file_columns`)
+SELECT *, _path, 42
+FROM file('PVTHERM_DATA/daily/*/*.parquet', Parquet, '`plant` String, `array` String, `revision` Int64, `retracted` Bool, `day` Date32, `irradiation` Nullable(Float64), `temp_weighted` Nullable(Float64), `temp_source` Nullable(String), `energy_expected` Nullable(Float64), `energy_measured` Nullable(Float64), `energy_heat_loss` Nullable(Float64), `performance_ratio` Nullable(Float64), `performance_ratio_corrected` Nullable(Float64), `coverage` Nullable(Float64), `samples` Int64, `scored_points` Int64, `temp_bias` Nullable(Float64), `temp_mae` Nullable(Float64), `temp_rmse` Nullable(Float64), `coefficient_set` Nullable(String), `calibration_set` Nullable(String), `power_coverage` Nullable(Float64), `flags` Nullable(String), `irradiance_source` Nullable(String), `irradiation_reference` Nullable(Float64), `energy_reference` Nullable(Float64), `energy_reference_corrected` Nullable(Float64), `energy_potential` Nullable(Float64), `loss_outage` Nullable(Float64), `loss_snow` Nullable(Float64), `loss_clipping` Nullable(Float64), `loss_curtailment` Nullable(Float64), `loss_other` Nullable(Float64), `lit_hours` Nullable(Float64), `down_hours` Nullable(Float64), `energy_metered` Nullable(Float64), `energy_potential_down` Nullable(Float64), `system_factor` Nullable(Float64), `left_out` Nullable(String), `temp_cell_weighted` Nullable(Float64), `energy_reference_per_kelvin` Nullable(Float64), `reference_temperature` Nullable(Float64)')
+WHERE _path NOT IN (SELECT `file` FROM daily_all WHERE `file_columns` >= 42);
+DELETE FROM daily_all WHERE `file_columns` < 42 AND `file` IN (SELECT `file` FROM daily_all WHERE `file_columns` >= 42);
 CREATE OR REPLACE VIEW daily AS
-SELECT `plant`, `array`, `revision`, `retracted`, `day`, `irradiation`, `temp_weighted`, `temp_source`, `energy_expected`, `energy_measured`, `energy_heat_loss`, `performance_ratio`, `performance_ratio_corrected`, `coverage`, `samples`, `scored_points`, `temp_bias`, `temp_mae`, `temp_rmse`, `coefficient_set`, `calibration_set`, `power_coverage`, `flags`, `irradiance_source`, `irradiation_reference`, `energy_reference`, `energy_reference_corrected`
+SELECT `plant`, `array`, `revision`, `retracted`, `day`, `irradiation`, `temp_weighted`, `temp_source`, `energy_expected`, `energy_measured`, `energy_heat_loss`, `performance_ratio`, `performance_ratio_corrected`, `coverage`, `samples`, `scored_points`, `temp_bias`, `temp_mae`, `temp_rmse`, `coefficient_set`, `calibration_set`, `power_coverage`, `flags`, `irradiance_source`, `irradiation_reference`, `energy_reference`, `energy_reference_corrected`, `energy_potential`, `loss_outage`, `loss_snow`, `loss_clipping`, `loss_curtailment`, `loss_other`, `lit_hours`, `down_hours`, `energy_metered`, `energy_potential_down`, `system_factor`, `left_out`, `temp_cell_weighted`, `energy_reference_per_kelvin`, `reference_temperature`
 FROM (SELECT *, row_number() OVER (PARTITION BY `plant`, `array`, `day` ORDER BY `revision` DESC) AS place FROM daily_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 
@@ -392,6 +428,7 @@ CREATE TABLE IF NOT EXISTS events_all (
   `end` Nullable(DateTime64(6, 'UTC')),
   `evidence` String,
   `channel_values` Nullable(String),
+  `lost_energy` Nullable(Float64),
   `file` String
 ) ENGINE = MergeTree ORDER BY (`plant`, `array`, `time`);
 ALTER TABLE events_all
@@ -400,14 +437,15 @@ ALTER TABLE events_all
   ADD COLUMN IF NOT EXISTS `phase` Nullable(String),
   ADD COLUMN IF NOT EXISTS `end` Nullable(DateTime64(6, 'UTC')),
   ADD COLUMN IF NOT EXISTS `channel_values` Nullable(String),
+  ADD COLUMN IF NOT EXISTS `lost_energy` Nullable(Float64),
   ADD COLUMN IF NOT EXISTS `file_columns` UInt16;
-INSERT INTO events_all (`plant`, `array`, `revision`, `retracted`, `time`, `kind`, `channel`, `phase`, `start`, `detected`, `end`, `evidence`, `channel_values`, `file`, `file_columns`)
-SELECT *, _path, 13
-FROM file('PVTHERM_DATA/events/*/*.parquet', Parquet, '`plant` String, `array` String, `revision` Int64, `retracted` Bool, `time` DateTime64(6, ''UTC''), `kind` Nullable(String), `channel` Nullable(String), `phase` Nullable(String), `start` DateTime64(6, ''UTC''), `detected` DateTime64(6, ''UTC''), `end` Nullable(DateTime64(6, ''UTC'')), `evidence` String, `channel_values` Nullable(String)')
-WHERE _path NOT IN (SELECT `file` FROM events_all WHERE `file_columns` >= 13);
-DELETE FROM events_all WHERE `file_columns` < 13 AND `file` IN (SELECT `file` FROM events_all WHERE `file_columns` >= 13);
+INSERT INTO events_all (`plant`, `array`, `revision`, `retracted`, `time`, `kind`, `channel`, `phase`, `start`, `detected`, `end`, `evidence`, `channel_values`, `lost_energy`, `file`, `file_columns`)
+SELECT *, _path, 14
+FROM file('PVTHERM_DATA/events/*/*.parquet', Parquet, '`plant` String, `array` String, `revision` Int64, `retracted` Bool, `time` DateTime64(6, ''UTC''), `kind` Nullable(String), `channel` Nullable(String), `phase` Nullable(String), `start` DateTime64(6, ''UTC''), `detected` DateTime64(6, ''UTC''), `end` Nullable(DateTime64(6, ''UTC'')), `evidence` String, `channel_values` Nullable(String), `lost_energy` Nullable(Float64)')
+WHERE _path NOT IN (SELECT `file` FROM events_all WHERE `file_columns` >= 14);
+DELETE FROM events_all WHERE `file_columns` < 14 AND `file` IN (SELECT `file` FROM events_all WHERE `file_columns` >= 14);
 CREATE OR REPLACE VIEW events AS
-SELECT `plant`, `array`, `revision`, `retracted`, `time`, `kind`, `channel`, `phase`, `start`, `detected`, `end`, `evidence`, `channel_values`
+SELECT `plant`, `array`, `revision`, `retracted`, `time`, `kind`, `channel`, `phase`, `start`, `detected`, `end`, `evidence`, `channel_values`, `lost_energy`
 FROM (SELECT *, row_number() OVER (PARTITION BY `plant`, `array`, `time`, `kind`, `channel`, `phase` ORDER BY `revision` DESC) AS place FROM events_all) AS ranked
 WHERE place = 1 AND NOT `retracted`;
 
@@ -488,21 +526,35 @@ SELECT `plant`, in_year, in_month,
   sum(`energy_measured`) / 1000 AS energy_kwh,
   sum(CASE WHEN is_sound THEN `energy_heat_loss` END) / 1000 AS heat_loss_kwh,
   sum(CASE WHEN is_sound THEN `energy_heat_loss` END) / NULLIF(sum(CASE WHEN is_sound THEN at_rating END), 0) AS heat_loss_share,
-  1 - sum(CASE WHEN has_outage AND shortfall > 0 THEN shortfall ELSE 0 END)
-    / NULLIF(sum(CASE WHEN shortfall IS NOT NULL THEN `energy_expected` END), 0) AS availability,
+  1 - sum(CASE WHEN `energy_potential` IS NOT NULL THEN `energy_potential_down` WHEN is_counted AND has_outage AND shortfall > 0 THEN shortfall ELSE 0 END)
+    / NULLIF(sum(coalesce(`energy_potential`, CASE WHEN is_counted AND shortfall IS NOT NULL THEN `energy_expected` END)), 0) AS availability,
   sum(CASE WHEN is_sound THEN plain * plain_weight END)
     / NULLIF(sum(CASE WHEN is_sound AND plain IS NOT NULL THEN plain_weight END), 0) AS performance_ratio,
   sum(CASE WHEN is_sound THEN corrected * corrected_weight END)
     / NULLIF(sum(CASE WHEN is_sound AND corrected IS NOT NULL THEN corrected_weight END), 0) AS performance_ratio_corrected,
   count(*) AS array_days,
   sum(CASE WHEN is_sound THEN 0 ELSE 1 END) AS flagged_days,
-  sum(CASE WHEN NOT is_sound THEN `energy_measured` END) / 1000 AS flagged_energy_kwh
+  sum(CASE WHEN NOT is_sound THEN `energy_measured` END) / 1000 AS flagged_energy_kwh,
+  sum(CASE WHEN is_counted AND `energy_reference` IS NOT NULL THEN `energy_metered` END)
+    / NULLIF(sum(CASE WHEN is_counted AND `energy_metered` IS NOT NULL THEN `energy_reference` END), 0) AS performance_ratio_all,
+  sum(CASE WHEN weather_reference IS NOT NULL THEN `energy_metered` END) / NULLIF(sum(weather_reference), 0) AS performance_ratio_weather,
+  1 - sum(`down_hours`) / NULLIF(sum(`lit_hours`), 0) AS availability_time,
+  1 - sum(`energy_potential_down`) / NULLIF(sum(`energy_potential`), 0) AS availability_energy,
+  sum(`energy_potential`) / 1000 AS potential_kwh,
+  sum(`loss_outage` + `loss_snow` + `loss_curtailment` + `loss_other`) / 1000 AS lost_kwh,
+  sum(CASE WHEN `lit_hours` IS NOT NULL THEN `power_coverage` ELSE 0 END) / count(DISTINCT `array`) AS covered_days,
+  sum(CASE WHEN is_counted THEN 0 ELSE 1 END) AS days_left_out
 FROM (
   SELECT `plant`, EXTRACT(YEAR FROM `day`) AS in_year, EXTRACT(MONTH FROM `day`) AS in_month,
     `energy_measured`, `energy_expected`, `energy_heat_loss`, `performance_ratio` AS plain, `performance_ratio_corrected` AS corrected,
     `energy_expected` + `energy_heat_loss` AS at_rating, `energy_expected` - `energy_measured` AS shortfall,
     coalesce(`energy_reference`, `energy_expected` + `energy_heat_loss`) AS plain_weight,
     coalesce(`energy_reference_corrected`, `energy_expected`) AS corrected_weight,
+    `array`, `energy_metered`, `energy_reference`, `energy_potential`, `energy_potential_down`, `lit_hours`, `down_hours`, `power_coverage`,
+    `loss_outage`, `loss_snow`, `loss_curtailment`, `loss_other`, `left_out` IS NULL AS is_counted,
+    `energy_reference` + `energy_reference_per_kelvin` * (`temp_cell_weighted` - coalesce(`reference_temperature`,
+      sum(`energy_reference` * `temp_cell_weighted`) OVER (PARTITION BY `plant`, `array`)
+        / NULLIF(sum(CASE WHEN `temp_cell_weighted` IS NOT NULL THEN `energy_reference` END) OVER (PARTITION BY `plant`, `array`), 0))) AS weather_reference,
     concat(',', coalesce(`flags`, ''), ',') LIKE '%,outage,%' AS has_outage,
     NOT (concat(',', coalesce(`flags`, ''), ',') LIKE '%,incomplete,%'
       OR concat(',', coalesce(`flags`, ''), ',') LIKE '%,implausible,%'
@@ -518,21 +570,35 @@ SELECT `plant`, in_year,
   sum(`energy_measured`) / 1000 AS energy_kwh,
   sum(CASE WHEN is_sound THEN `energy_heat_loss` END) / 1000 AS heat_loss_kwh,
   sum(CASE WHEN is_sound THEN `energy_heat_loss` END) / NULLIF(sum(CASE WHEN is_sound THEN at_rating END), 0) AS heat_loss_share,
-  1 - sum(CASE WHEN has_outage AND shortfall > 0 THEN shortfall ELSE 0 END)
-    / NULLIF(sum(CASE WHEN shortfall IS NOT NULL THEN `energy_expected` END), 0) AS availability,
+  1 - sum(CASE WHEN `energy_potential` IS NOT NULL THEN `energy_potential_down` WHEN is_counted AND has_outage AND shortfall > 0 THEN shortfall ELSE 0 END)
+    / NULLIF(sum(coalesce(`energy_potential`, CASE WHEN is_counted AND shortfall IS NOT NULL THEN `energy_expected` END)), 0) AS availability,
   sum(CASE WHEN is_sound THEN plain * plain_weight END)
     / NULLIF(sum(CASE WHEN is_sound AND plain IS NOT NULL THEN plain_weight END), 0) AS performance_ratio,
   sum(CASE WHEN is_sound THEN corrected * corrected_weight END)
     / NULLIF(sum(CASE WHEN is_sound AND corrected IS NOT NULL THEN corrected_weight END), 0) AS performance_ratio_corrected,
   count(*) AS array_days,
   sum(CASE WHEN is_sound THEN 0 ELSE 1 END) AS flagged_days,
-  sum(CASE WHEN NOT is_sound THEN `energy_measured` END) / 1000 AS flagged_energy_kwh
+  sum(CASE WHEN NOT is_sound THEN `energy_measured` END) / 1000 AS flagged_energy_kwh,
+  sum(CASE WHEN is_counted AND `energy_reference` IS NOT NULL THEN `energy_metered` END)
+    / NULLIF(sum(CASE WHEN is_counted AND `energy_metered` IS NOT NULL THEN `energy_reference` END), 0) AS performance_ratio_all,
+  sum(CASE WHEN weather_reference IS NOT NULL THEN `energy_metered` END) / NULLIF(sum(weather_reference), 0) AS performance_ratio_weather,
+  1 - sum(`down_hours`) / NULLIF(sum(`lit_hours`), 0) AS availability_time,
+  1 - sum(`energy_potential_down`) / NULLIF(sum(`energy_potential`), 0) AS availability_energy,
+  sum(`energy_potential`) / 1000 AS potential_kwh,
+  sum(`loss_outage` + `loss_snow` + `loss_curtailment` + `loss_other`) / 1000 AS lost_kwh,
+  sum(CASE WHEN `lit_hours` IS NOT NULL THEN `power_coverage` ELSE 0 END) / count(DISTINCT `array`) AS covered_days,
+  sum(CASE WHEN is_counted THEN 0 ELSE 1 END) AS days_left_out
 FROM (
   SELECT `plant`, EXTRACT(YEAR FROM `day`) AS in_year, EXTRACT(MONTH FROM `day`) AS in_month,
     `energy_measured`, `energy_expected`, `energy_heat_loss`, `performance_ratio` AS plain, `performance_ratio_corrected` AS corrected,
     `energy_expected` + `energy_heat_loss` AS at_rating, `energy_expected` - `energy_measured` AS shortfall,
     coalesce(`energy_reference`, `energy_expected` + `energy_heat_loss`) AS plain_weight,
     coalesce(`energy_reference_corrected`, `energy_expected`) AS corrected_weight,
+    `array`, `energy_metered`, `energy_reference`, `energy_potential`, `energy_potential_down`, `lit_hours`, `down_hours`, `power_coverage`,
+    `loss_outage`, `loss_snow`, `loss_curtailment`, `loss_other`, `left_out` IS NULL AS is_counted,
+    `energy_reference` + `energy_reference_per_kelvin` * (`temp_cell_weighted` - coalesce(`reference_temperature`,
+      sum(`energy_reference` * `temp_cell_weighted`) OVER (PARTITION BY `plant`, `array`)
+        / NULLIF(sum(CASE WHEN `temp_cell_weighted` IS NOT NULL THEN `energy_reference` END) OVER (PARTITION BY `plant`, `array`), 0))) AS weather_reference,
     concat(',', coalesce(`flags`, ''), ',') LIKE '%,outage,%' AS has_outage,
     NOT (concat(',', coalesce(`flags`, ''), ',') LIKE '%,incomplete,%'
       OR concat(',', coalesce(`flags`, ''), ',') LIKE '%,implausible,%'

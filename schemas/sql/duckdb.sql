@@ -34,14 +34,15 @@ CREATE OR REPLACE TABLE readings_all (
   "ghi" DOUBLE,
   "dhi" DOUBLE,
   "modelled" DOUBLE,
-  "wind_height" DOUBLE
+  "wind_height" DOUBLE,
+  "poa_rear" DOUBLE
 );
 SET VARIABLE files = (SELECT coalesce(list(file), (SELECT [min(file)] FROM glob('PVTHERM_DATA/*/*/*.parquet'))) FROM glob('PVTHERM_DATA/readings/*/*.parquet'));
-INSERT INTO readings_all BY NAME SELECT COLUMNS('^(plant|array|time|source|late|poa_global|dni|temp_air|wind_speed|temp_module|temp_heatsink|temp_cell|voc|voc_mpp|temp_ext_mpp|temp_ext_oc|temp_ext_dark|aod550|airmass|power|interval_seconds|flags|sent|received|energy_total|odd_probe|odd_probe_gap|ghi|dhi|modelled|wind_height)$')
+INSERT INTO readings_all BY NAME SELECT COLUMNS('^(plant|array|time|source|late|poa_global|dni|temp_air|wind_speed|temp_module|temp_heatsink|temp_cell|voc|voc_mpp|temp_ext_mpp|temp_ext_oc|temp_ext_dark|aod550|airmass|power|interval_seconds|flags|sent|received|energy_total|odd_probe|odd_probe_gap|ghi|dhi|modelled|wind_height|poa_rear)$')
 FROM read_parquet(getvariable('files'), union_by_name = true, hive_partitioning = false, filename = true)
 WHERE contains(filename, '/readings/date=');
 CREATE OR REPLACE VIEW readings AS
-SELECT "plant", "array", "time", "source", "late", "poa_global", "dni", "temp_air", "wind_speed", "temp_module", "temp_heatsink", "temp_cell", "voc", "voc_mpp", "temp_ext_mpp", "temp_ext_oc", "temp_ext_dark", "aod550", "airmass", "power", "interval_seconds", "flags", "sent", "received", "energy_total", "odd_probe", "odd_probe_gap", "ghi", "dhi", "modelled", "wind_height"
+SELECT "plant", "array", "time", "source", "late", "poa_global", "dni", "temp_air", "wind_speed", "temp_module", "temp_heatsink", "temp_cell", "voc", "voc_mpp", "temp_ext_mpp", "temp_ext_oc", "temp_ext_dark", "aod550", "airmass", "power", "interval_seconds", "flags", "sent", "received", "energy_total", "odd_probe", "odd_probe_gap", "ghi", "dhi", "modelled", "wind_height", "poa_rear"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "time", "source", "sent" ORDER BY "received" DESC NULLS LAST) AS place FROM readings_all) AS ranked
 WHERE place = 1;
 
@@ -71,14 +72,16 @@ CREATE OR REPLACE TABLE hourly_all (
   "coefficient_set" VARCHAR,
   "calibration_set" VARCHAR,
   "temp_cell_estimate" DOUBLE,
-  "irradiance_source" VARCHAR
+  "irradiance_source" VARCHAR,
+  "power_potential" DOUBLE,
+  "power" DOUBLE
 );
 SET VARIABLE files = (SELECT coalesce(list(file), (SELECT [min(file)] FROM glob('PVTHERM_DATA/*/*/*.parquet'))) FROM glob('PVTHERM_DATA/hourly/*/*.parquet'));
-INSERT INTO hourly_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|hour|irradiation|temp_air|wind_speed|temp_module|samples|max_gap|valid|reason|temp_noct|temp_noct_2p|temp_estimate|temp_estimate_low|temp_estimate_high|temp_noct_2p_calibrated|temp_faiman|flags|coefficient_set|calibration_set|temp_cell_estimate|irradiance_source)$')
+INSERT INTO hourly_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|hour|irradiation|temp_air|wind_speed|temp_module|samples|max_gap|valid|reason|temp_noct|temp_noct_2p|temp_estimate|temp_estimate_low|temp_estimate_high|temp_noct_2p_calibrated|temp_faiman|flags|coefficient_set|calibration_set|temp_cell_estimate|irradiance_source|power_potential|power)$')
 FROM read_parquet(getvariable('files'), union_by_name = true, hive_partitioning = false, filename = true)
 WHERE contains(filename, '/hourly/date=');
 CREATE OR REPLACE VIEW hourly AS
-SELECT "plant", "array", "revision", "retracted", "hour", "irradiation", "temp_air", "wind_speed", "temp_module", "samples", "max_gap", "valid", "reason", "temp_noct", "temp_noct_2p", "temp_estimate", "temp_estimate_low", "temp_estimate_high", "temp_noct_2p_calibrated", "temp_faiman", "flags", "coefficient_set", "calibration_set", "temp_cell_estimate", "irradiance_source"
+SELECT "plant", "array", "revision", "retracted", "hour", "irradiation", "temp_air", "wind_speed", "temp_module", "samples", "max_gap", "valid", "reason", "temp_noct", "temp_noct_2p", "temp_estimate", "temp_estimate_low", "temp_estimate_high", "temp_noct_2p_calibrated", "temp_faiman", "flags", "coefficient_set", "calibration_set", "temp_cell_estimate", "irradiance_source", "power_potential", "power"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "hour" ORDER BY "revision" DESC) AS place FROM hourly_all) AS ranked
 WHERE place = 1 AND NOT "retracted";
 
@@ -220,14 +223,29 @@ CREATE OR REPLACE TABLE daily_all (
   "irradiance_source" VARCHAR,
   "irradiation_reference" DOUBLE,
   "energy_reference" DOUBLE,
-  "energy_reference_corrected" DOUBLE
+  "energy_reference_corrected" DOUBLE,
+  "energy_potential" DOUBLE,
+  "loss_outage" DOUBLE,
+  "loss_snow" DOUBLE,
+  "loss_clipping" DOUBLE,
+  "loss_curtailment" DOUBLE,
+  "loss_other" DOUBLE,
+  "lit_hours" DOUBLE,
+  "down_hours" DOUBLE,
+  "energy_metered" DOUBLE,
+  "energy_potential_down" DOUBLE,
+  "system_factor" DOUBLE,
+  "left_out" VARCHAR,
+  "temp_cell_weighted" DOUBLE,
+  "energy_reference_per_kelvin" DOUBLE,
+  "reference_temperature" DOUBLE
 );
 SET VARIABLE files = (SELECT coalesce(list(file), (SELECT [min(file)] FROM glob('PVTHERM_DATA/*/*/*.parquet'))) FROM glob('PVTHERM_DATA/daily/*/*.parquet'));
-INSERT INTO daily_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|day|irradiation|temp_weighted|temp_source|energy_expected|energy_measured|energy_heat_loss|performance_ratio|performance_ratio_corrected|coverage|samples|scored_points|temp_bias|temp_mae|temp_rmse|coefficient_set|calibration_set|power_coverage|flags|irradiance_source|irradiation_reference|energy_reference|energy_reference_corrected)$')
+INSERT INTO daily_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|day|irradiation|temp_weighted|temp_source|energy_expected|energy_measured|energy_heat_loss|performance_ratio|performance_ratio_corrected|coverage|samples|scored_points|temp_bias|temp_mae|temp_rmse|coefficient_set|calibration_set|power_coverage|flags|irradiance_source|irradiation_reference|energy_reference|energy_reference_corrected|energy_potential|loss_outage|loss_snow|loss_clipping|loss_curtailment|loss_other|lit_hours|down_hours|energy_metered|energy_potential_down|system_factor|left_out|temp_cell_weighted|energy_reference_per_kelvin|reference_temperature)$')
 FROM read_parquet(getvariable('files'), union_by_name = true, hive_partitioning = false, filename = true)
 WHERE contains(filename, '/daily/date=');
 CREATE OR REPLACE VIEW daily AS
-SELECT "plant", "array", "revision", "retracted", "day", "irradiation", "temp_weighted", "temp_source", "energy_expected", "energy_measured", "energy_heat_loss", "performance_ratio", "performance_ratio_corrected", "coverage", "samples", "scored_points", "temp_bias", "temp_mae", "temp_rmse", "coefficient_set", "calibration_set", "power_coverage", "flags", "irradiance_source", "irradiation_reference", "energy_reference", "energy_reference_corrected"
+SELECT "plant", "array", "revision", "retracted", "day", "irradiation", "temp_weighted", "temp_source", "energy_expected", "energy_measured", "energy_heat_loss", "performance_ratio", "performance_ratio_corrected", "coverage", "samples", "scored_points", "temp_bias", "temp_mae", "temp_rmse", "coefficient_set", "calibration_set", "power_coverage", "flags", "irradiance_source", "irradiation_reference", "energy_reference", "energy_reference_corrected", "energy_potential", "loss_outage", "loss_snow", "loss_clipping", "loss_curtailment", "loss_other", "lit_hours", "down_hours", "energy_metered", "energy_potential_down", "system_factor", "left_out", "temp_cell_weighted", "energy_reference_per_kelvin", "reference_temperature"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "day" ORDER BY "revision" DESC) AS place FROM daily_all) AS ranked
 WHERE place = 1 AND NOT "retracted";
 
@@ -245,14 +263,15 @@ CREATE OR REPLACE TABLE events_all (
   "detected" TIMESTAMPTZ,
   "end" TIMESTAMPTZ,
   "evidence" VARCHAR,
-  "channel_values" VARCHAR
+  "channel_values" VARCHAR,
+  "lost_energy" DOUBLE
 );
 SET VARIABLE files = (SELECT coalesce(list(file), (SELECT [min(file)] FROM glob('PVTHERM_DATA/*/*/*.parquet'))) FROM glob('PVTHERM_DATA/events/*/*.parquet'));
-INSERT INTO events_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|time|kind|channel|phase|start|detected|end|evidence|channel_values)$')
+INSERT INTO events_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|time|kind|channel|phase|start|detected|end|evidence|channel_values|lost_energy)$')
 FROM read_parquet(getvariable('files'), union_by_name = true, hive_partitioning = false, filename = true)
 WHERE contains(filename, '/events/date=');
 CREATE OR REPLACE VIEW events AS
-SELECT "plant", "array", "revision", "retracted", "time", "kind", "channel", "phase", "start", "detected", "end", "evidence", "channel_values"
+SELECT "plant", "array", "revision", "retracted", "time", "kind", "channel", "phase", "start", "detected", "end", "evidence", "channel_values", "lost_energy"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "time", "kind", "channel", "phase" ORDER BY "revision" DESC) AS place FROM events_all) AS ranked
 WHERE place = 1 AND NOT "retracted";
 
@@ -323,21 +342,35 @@ SELECT "plant", in_year, in_month,
   sum("energy_measured") / 1000 AS energy_kwh,
   sum(CASE WHEN is_sound THEN "energy_heat_loss" END) / 1000 AS heat_loss_kwh,
   sum(CASE WHEN is_sound THEN "energy_heat_loss" END) / NULLIF(sum(CASE WHEN is_sound THEN at_rating END), 0) AS heat_loss_share,
-  1 - sum(CASE WHEN has_outage AND shortfall > 0 THEN shortfall ELSE 0 END)
-    / NULLIF(sum(CASE WHEN shortfall IS NOT NULL THEN "energy_expected" END), 0) AS availability,
+  1 - sum(CASE WHEN "energy_potential" IS NOT NULL THEN "energy_potential_down" WHEN is_counted AND has_outage AND shortfall > 0 THEN shortfall ELSE 0 END)
+    / NULLIF(sum(coalesce("energy_potential", CASE WHEN is_counted AND shortfall IS NOT NULL THEN "energy_expected" END)), 0) AS availability,
   sum(CASE WHEN is_sound THEN plain * plain_weight END)
     / NULLIF(sum(CASE WHEN is_sound AND plain IS NOT NULL THEN plain_weight END), 0) AS performance_ratio,
   sum(CASE WHEN is_sound THEN corrected * corrected_weight END)
     / NULLIF(sum(CASE WHEN is_sound AND corrected IS NOT NULL THEN corrected_weight END), 0) AS performance_ratio_corrected,
   count(*) AS array_days,
   sum(CASE WHEN is_sound THEN 0 ELSE 1 END) AS flagged_days,
-  sum(CASE WHEN NOT is_sound THEN "energy_measured" END) / 1000 AS flagged_energy_kwh
+  sum(CASE WHEN NOT is_sound THEN "energy_measured" END) / 1000 AS flagged_energy_kwh,
+  sum(CASE WHEN is_counted AND "energy_reference" IS NOT NULL THEN "energy_metered" END)
+    / NULLIF(sum(CASE WHEN is_counted AND "energy_metered" IS NOT NULL THEN "energy_reference" END), 0) AS performance_ratio_all,
+  sum(CASE WHEN weather_reference IS NOT NULL THEN "energy_metered" END) / NULLIF(sum(weather_reference), 0) AS performance_ratio_weather,
+  1 - sum("down_hours") / NULLIF(sum("lit_hours"), 0) AS availability_time,
+  1 - sum("energy_potential_down") / NULLIF(sum("energy_potential"), 0) AS availability_energy,
+  sum("energy_potential") / 1000 AS potential_kwh,
+  sum("loss_outage" + "loss_snow" + "loss_curtailment" + "loss_other") / 1000 AS lost_kwh,
+  sum(CASE WHEN "lit_hours" IS NOT NULL THEN "power_coverage" ELSE 0 END) / count(DISTINCT "array") AS covered_days,
+  sum(CASE WHEN is_counted THEN 0 ELSE 1 END) AS days_left_out
 FROM (
   SELECT "plant", EXTRACT(YEAR FROM "day") AS in_year, EXTRACT(MONTH FROM "day") AS in_month,
     "energy_measured", "energy_expected", "energy_heat_loss", "performance_ratio" AS plain, "performance_ratio_corrected" AS corrected,
     "energy_expected" + "energy_heat_loss" AS at_rating, "energy_expected" - "energy_measured" AS shortfall,
     coalesce("energy_reference", "energy_expected" + "energy_heat_loss") AS plain_weight,
     coalesce("energy_reference_corrected", "energy_expected") AS corrected_weight,
+    "array", "energy_metered", "energy_reference", "energy_potential", "energy_potential_down", "lit_hours", "down_hours", "power_coverage",
+    "loss_outage", "loss_snow", "loss_curtailment", "loss_other", "left_out" IS NULL AS is_counted,
+    "energy_reference" + "energy_reference_per_kelvin" * ("temp_cell_weighted" - coalesce("reference_temperature",
+      sum("energy_reference" * "temp_cell_weighted") OVER (PARTITION BY "plant", "array")
+        / NULLIF(sum(CASE WHEN "temp_cell_weighted" IS NOT NULL THEN "energy_reference" END) OVER (PARTITION BY "plant", "array"), 0))) AS weather_reference,
     concat(',', coalesce("flags", ''), ',') LIKE '%,outage,%' AS has_outage,
     NOT (concat(',', coalesce("flags", ''), ',') LIKE '%,incomplete,%'
       OR concat(',', coalesce("flags", ''), ',') LIKE '%,implausible,%'
@@ -353,21 +386,35 @@ SELECT "plant", in_year,
   sum("energy_measured") / 1000 AS energy_kwh,
   sum(CASE WHEN is_sound THEN "energy_heat_loss" END) / 1000 AS heat_loss_kwh,
   sum(CASE WHEN is_sound THEN "energy_heat_loss" END) / NULLIF(sum(CASE WHEN is_sound THEN at_rating END), 0) AS heat_loss_share,
-  1 - sum(CASE WHEN has_outage AND shortfall > 0 THEN shortfall ELSE 0 END)
-    / NULLIF(sum(CASE WHEN shortfall IS NOT NULL THEN "energy_expected" END), 0) AS availability,
+  1 - sum(CASE WHEN "energy_potential" IS NOT NULL THEN "energy_potential_down" WHEN is_counted AND has_outage AND shortfall > 0 THEN shortfall ELSE 0 END)
+    / NULLIF(sum(coalesce("energy_potential", CASE WHEN is_counted AND shortfall IS NOT NULL THEN "energy_expected" END)), 0) AS availability,
   sum(CASE WHEN is_sound THEN plain * plain_weight END)
     / NULLIF(sum(CASE WHEN is_sound AND plain IS NOT NULL THEN plain_weight END), 0) AS performance_ratio,
   sum(CASE WHEN is_sound THEN corrected * corrected_weight END)
     / NULLIF(sum(CASE WHEN is_sound AND corrected IS NOT NULL THEN corrected_weight END), 0) AS performance_ratio_corrected,
   count(*) AS array_days,
   sum(CASE WHEN is_sound THEN 0 ELSE 1 END) AS flagged_days,
-  sum(CASE WHEN NOT is_sound THEN "energy_measured" END) / 1000 AS flagged_energy_kwh
+  sum(CASE WHEN NOT is_sound THEN "energy_measured" END) / 1000 AS flagged_energy_kwh,
+  sum(CASE WHEN is_counted AND "energy_reference" IS NOT NULL THEN "energy_metered" END)
+    / NULLIF(sum(CASE WHEN is_counted AND "energy_metered" IS NOT NULL THEN "energy_reference" END), 0) AS performance_ratio_all,
+  sum(CASE WHEN weather_reference IS NOT NULL THEN "energy_metered" END) / NULLIF(sum(weather_reference), 0) AS performance_ratio_weather,
+  1 - sum("down_hours") / NULLIF(sum("lit_hours"), 0) AS availability_time,
+  1 - sum("energy_potential_down") / NULLIF(sum("energy_potential"), 0) AS availability_energy,
+  sum("energy_potential") / 1000 AS potential_kwh,
+  sum("loss_outage" + "loss_snow" + "loss_curtailment" + "loss_other") / 1000 AS lost_kwh,
+  sum(CASE WHEN "lit_hours" IS NOT NULL THEN "power_coverage" ELSE 0 END) / count(DISTINCT "array") AS covered_days,
+  sum(CASE WHEN is_counted THEN 0 ELSE 1 END) AS days_left_out
 FROM (
   SELECT "plant", EXTRACT(YEAR FROM "day") AS in_year, EXTRACT(MONTH FROM "day") AS in_month,
     "energy_measured", "energy_expected", "energy_heat_loss", "performance_ratio" AS plain, "performance_ratio_corrected" AS corrected,
     "energy_expected" + "energy_heat_loss" AS at_rating, "energy_expected" - "energy_measured" AS shortfall,
     coalesce("energy_reference", "energy_expected" + "energy_heat_loss") AS plain_weight,
     coalesce("energy_reference_corrected", "energy_expected") AS corrected_weight,
+    "array", "energy_metered", "energy_reference", "energy_potential", "energy_potential_down", "lit_hours", "down_hours", "power_coverage",
+    "loss_outage", "loss_snow", "loss_curtailment", "loss_other", "left_out" IS NULL AS is_counted,
+    "energy_reference" + "energy_reference_per_kelvin" * ("temp_cell_weighted" - coalesce("reference_temperature",
+      sum("energy_reference" * "temp_cell_weighted") OVER (PARTITION BY "plant", "array")
+        / NULLIF(sum(CASE WHEN "temp_cell_weighted" IS NOT NULL THEN "energy_reference" END) OVER (PARTITION BY "plant", "array"), 0))) AS weather_reference,
     concat(',', coalesce("flags", ''), ',') LIKE '%,outage,%' AS has_outage,
     NOT (concat(',', coalesce("flags", ''), ',') LIKE '%,incomplete,%'
       OR concat(',', coalesce("flags", ''), ',') LIKE '%,implausible,%'

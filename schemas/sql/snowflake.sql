@@ -34,7 +34,8 @@ CREATE TABLE IF NOT EXISTS readings_all (
   "ghi" DOUBLE,
   "dhi" DOUBLE,
   "modelled" DOUBLE,
-  "wind_height" DOUBLE
+  "wind_height" DOUBLE,
+  "poa_rear" DOUBLE
 );
 ALTER TABLE readings_all ADD COLUMN IF NOT EXISTS "poa_global" DOUBLE;
 ALTER TABLE readings_all ADD COLUMN IF NOT EXISTS "dni" DOUBLE;
@@ -61,10 +62,11 @@ ALTER TABLE readings_all ADD COLUMN IF NOT EXISTS "ghi" DOUBLE;
 ALTER TABLE readings_all ADD COLUMN IF NOT EXISTS "dhi" DOUBLE;
 ALTER TABLE readings_all ADD COLUMN IF NOT EXISTS "modelled" DOUBLE;
 ALTER TABLE readings_all ADD COLUMN IF NOT EXISTS "wind_height" DOUBLE;
+ALTER TABLE readings_all ADD COLUMN IF NOT EXISTS "poa_rear" DOUBLE;
 COPY INTO readings_all FROM @pvtherm_data/readings/ PATTERN = '.*[.]parquet'
 FILE_FORMAT = (TYPE = PARQUET USE_LOGICAL_TYPE = TRUE) MATCH_BY_COLUMN_NAME = CASE_INSENSITIVE;
 CREATE OR REPLACE VIEW readings AS
-SELECT "plant", "array", "time", "source", "late", "poa_global", "dni", "temp_air", "wind_speed", "temp_module", "temp_heatsink", "temp_cell", "voc", "voc_mpp", "temp_ext_mpp", "temp_ext_oc", "temp_ext_dark", "aod550", "airmass", "power", "interval_seconds", "flags", "sent", "received", "energy_total", "odd_probe", "odd_probe_gap", "ghi", "dhi", "modelled", "wind_height"
+SELECT "plant", "array", "time", "source", "late", "poa_global", "dni", "temp_air", "wind_speed", "temp_module", "temp_heatsink", "temp_cell", "voc", "voc_mpp", "temp_ext_mpp", "temp_ext_oc", "temp_ext_dark", "aod550", "airmass", "power", "interval_seconds", "flags", "sent", "received", "energy_total", "odd_probe", "odd_probe_gap", "ghi", "dhi", "modelled", "wind_height", "poa_rear"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "time", "source", "sent" ORDER BY "received" DESC NULLS LAST) AS place FROM readings_all) AS ranked
 WHERE place = 1;
 
@@ -94,7 +96,9 @@ CREATE TABLE IF NOT EXISTS hourly_all (
   "coefficient_set" VARCHAR,
   "calibration_set" VARCHAR,
   "temp_cell_estimate" DOUBLE,
-  "irradiance_source" VARCHAR
+  "irradiance_source" VARCHAR,
+  "power_potential" DOUBLE,
+  "power" DOUBLE
 );
 ALTER TABLE hourly_all ADD COLUMN IF NOT EXISTS "irradiation" DOUBLE;
 ALTER TABLE hourly_all ADD COLUMN IF NOT EXISTS "temp_air" DOUBLE;
@@ -114,10 +118,12 @@ ALTER TABLE hourly_all ADD COLUMN IF NOT EXISTS "coefficient_set" VARCHAR;
 ALTER TABLE hourly_all ADD COLUMN IF NOT EXISTS "calibration_set" VARCHAR;
 ALTER TABLE hourly_all ADD COLUMN IF NOT EXISTS "temp_cell_estimate" DOUBLE;
 ALTER TABLE hourly_all ADD COLUMN IF NOT EXISTS "irradiance_source" VARCHAR;
+ALTER TABLE hourly_all ADD COLUMN IF NOT EXISTS "power_potential" DOUBLE;
+ALTER TABLE hourly_all ADD COLUMN IF NOT EXISTS "power" DOUBLE;
 COPY INTO hourly_all FROM @pvtherm_data/hourly/ PATTERN = '.*[.]parquet'
 FILE_FORMAT = (TYPE = PARQUET USE_LOGICAL_TYPE = TRUE) MATCH_BY_COLUMN_NAME = CASE_INSENSITIVE;
 CREATE OR REPLACE VIEW hourly AS
-SELECT "plant", "array", "revision", "retracted", "hour", "irradiation", "temp_air", "wind_speed", "temp_module", "samples", "max_gap", "valid", "reason", "temp_noct", "temp_noct_2p", "temp_estimate", "temp_estimate_low", "temp_estimate_high", "temp_noct_2p_calibrated", "temp_faiman", "flags", "coefficient_set", "calibration_set", "temp_cell_estimate", "irradiance_source"
+SELECT "plant", "array", "revision", "retracted", "hour", "irradiation", "temp_air", "wind_speed", "temp_module", "samples", "max_gap", "valid", "reason", "temp_noct", "temp_noct_2p", "temp_estimate", "temp_estimate_low", "temp_estimate_high", "temp_noct_2p_calibrated", "temp_faiman", "flags", "coefficient_set", "calibration_set", "temp_cell_estimate", "irradiance_source", "power_potential", "power"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "hour" ORDER BY "revision" DESC) AS place FROM hourly_all) AS ranked
 WHERE place = 1 AND NOT "retracted";
 
@@ -312,7 +318,22 @@ CREATE TABLE IF NOT EXISTS daily_all (
   "irradiance_source" VARCHAR,
   "irradiation_reference" DOUBLE,
   "energy_reference" DOUBLE,
-  "energy_reference_corrected" DOUBLE
+  "energy_reference_corrected" DOUBLE,
+  "energy_potential" DOUBLE,
+  "loss_outage" DOUBLE,
+  "loss_snow" DOUBLE,
+  "loss_clipping" DOUBLE,
+  "loss_curtailment" DOUBLE,
+  "loss_other" DOUBLE,
+  "lit_hours" DOUBLE,
+  "down_hours" DOUBLE,
+  "energy_metered" DOUBLE,
+  "energy_potential_down" DOUBLE,
+  "system_factor" DOUBLE,
+  "left_out" VARCHAR,
+  "temp_cell_weighted" DOUBLE,
+  "energy_reference_per_kelvin" DOUBLE,
+  "reference_temperature" DOUBLE
 );
 ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "irradiation" DOUBLE;
 ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "temp_weighted" DOUBLE;
@@ -334,10 +355,25 @@ ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "irradiance_source" VARCHAR;
 ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "irradiation_reference" DOUBLE;
 ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "energy_reference" DOUBLE;
 ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "energy_reference_corrected" DOUBLE;
+ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "energy_potential" DOUBLE;
+ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "loss_outage" DOUBLE;
+ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "loss_snow" DOUBLE;
+ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "loss_clipping" DOUBLE;
+ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "loss_curtailment" DOUBLE;
+ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "loss_other" DOUBLE;
+ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "lit_hours" DOUBLE;
+ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "down_hours" DOUBLE;
+ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "energy_metered" DOUBLE;
+ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "energy_potential_down" DOUBLE;
+ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "system_factor" DOUBLE;
+ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "left_out" VARCHAR;
+ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "temp_cell_weighted" DOUBLE;
+ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "energy_reference_per_kelvin" DOUBLE;
+ALTER TABLE daily_all ADD COLUMN IF NOT EXISTS "reference_temperature" DOUBLE;
 COPY INTO daily_all FROM @pvtherm_data/daily/ PATTERN = '.*[.]parquet'
 FILE_FORMAT = (TYPE = PARQUET USE_LOGICAL_TYPE = TRUE) MATCH_BY_COLUMN_NAME = CASE_INSENSITIVE;
 CREATE OR REPLACE VIEW daily AS
-SELECT "plant", "array", "revision", "retracted", "day", "irradiation", "temp_weighted", "temp_source", "energy_expected", "energy_measured", "energy_heat_loss", "performance_ratio", "performance_ratio_corrected", "coverage", "samples", "scored_points", "temp_bias", "temp_mae", "temp_rmse", "coefficient_set", "calibration_set", "power_coverage", "flags", "irradiance_source", "irradiation_reference", "energy_reference", "energy_reference_corrected"
+SELECT "plant", "array", "revision", "retracted", "day", "irradiation", "temp_weighted", "temp_source", "energy_expected", "energy_measured", "energy_heat_loss", "performance_ratio", "performance_ratio_corrected", "coverage", "samples", "scored_points", "temp_bias", "temp_mae", "temp_rmse", "coefficient_set", "calibration_set", "power_coverage", "flags", "irradiance_source", "irradiation_reference", "energy_reference", "energy_reference_corrected", "energy_potential", "loss_outage", "loss_snow", "loss_clipping", "loss_curtailment", "loss_other", "lit_hours", "down_hours", "energy_metered", "energy_potential_down", "system_factor", "left_out", "temp_cell_weighted", "energy_reference_per_kelvin", "reference_temperature"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "day" ORDER BY "revision" DESC) AS place FROM daily_all) AS ranked
 WHERE place = 1 AND NOT "retracted";
 
@@ -355,17 +391,19 @@ CREATE TABLE IF NOT EXISTS events_all (
   "detected" TIMESTAMP_TZ,
   "end" TIMESTAMP_TZ,
   "evidence" VARCHAR,
-  "channel_values" VARCHAR
+  "channel_values" VARCHAR,
+  "lost_energy" DOUBLE
 );
 ALTER TABLE events_all ADD COLUMN IF NOT EXISTS "kind" VARCHAR;
 ALTER TABLE events_all ADD COLUMN IF NOT EXISTS "channel" VARCHAR;
 ALTER TABLE events_all ADD COLUMN IF NOT EXISTS "phase" VARCHAR;
 ALTER TABLE events_all ADD COLUMN IF NOT EXISTS "end" TIMESTAMP_TZ;
 ALTER TABLE events_all ADD COLUMN IF NOT EXISTS "channel_values" VARCHAR;
+ALTER TABLE events_all ADD COLUMN IF NOT EXISTS "lost_energy" DOUBLE;
 COPY INTO events_all FROM @pvtherm_data/events/ PATTERN = '.*[.]parquet'
 FILE_FORMAT = (TYPE = PARQUET USE_LOGICAL_TYPE = TRUE) MATCH_BY_COLUMN_NAME = CASE_INSENSITIVE;
 CREATE OR REPLACE VIEW events AS
-SELECT "plant", "array", "revision", "retracted", "time", "kind", "channel", "phase", "start", "detected", "end", "evidence", "channel_values"
+SELECT "plant", "array", "revision", "retracted", "time", "kind", "channel", "phase", "start", "detected", "end", "evidence", "channel_values", "lost_energy"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "time", "kind", "channel", "phase" ORDER BY "revision" DESC) AS place FROM events_all) AS ranked
 WHERE place = 1 AND NOT "retracted";
 
@@ -434,21 +472,35 @@ SELECT "plant", in_year, in_month,
   sum("energy_measured") / 1000 AS energy_kwh,
   sum(CASE WHEN is_sound THEN "energy_heat_loss" END) / 1000 AS heat_loss_kwh,
   sum(CASE WHEN is_sound THEN "energy_heat_loss" END) / NULLIF(sum(CASE WHEN is_sound THEN at_rating END), 0) AS heat_loss_share,
-  1 - sum(CASE WHEN has_outage AND shortfall > 0 THEN shortfall ELSE 0 END)
-    / NULLIF(sum(CASE WHEN shortfall IS NOT NULL THEN "energy_expected" END), 0) AS availability,
+  1 - sum(CASE WHEN "energy_potential" IS NOT NULL THEN "energy_potential_down" WHEN is_counted AND has_outage AND shortfall > 0 THEN shortfall ELSE 0 END)
+    / NULLIF(sum(coalesce("energy_potential", CASE WHEN is_counted AND shortfall IS NOT NULL THEN "energy_expected" END)), 0) AS availability,
   sum(CASE WHEN is_sound THEN plain * plain_weight END)
     / NULLIF(sum(CASE WHEN is_sound AND plain IS NOT NULL THEN plain_weight END), 0) AS performance_ratio,
   sum(CASE WHEN is_sound THEN corrected * corrected_weight END)
     / NULLIF(sum(CASE WHEN is_sound AND corrected IS NOT NULL THEN corrected_weight END), 0) AS performance_ratio_corrected,
   count(*) AS array_days,
   sum(CASE WHEN is_sound THEN 0 ELSE 1 END) AS flagged_days,
-  sum(CASE WHEN NOT is_sound THEN "energy_measured" END) / 1000 AS flagged_energy_kwh
+  sum(CASE WHEN NOT is_sound THEN "energy_measured" END) / 1000 AS flagged_energy_kwh,
+  sum(CASE WHEN is_counted AND "energy_reference" IS NOT NULL THEN "energy_metered" END)
+    / NULLIF(sum(CASE WHEN is_counted AND "energy_metered" IS NOT NULL THEN "energy_reference" END), 0) AS performance_ratio_all,
+  sum(CASE WHEN weather_reference IS NOT NULL THEN "energy_metered" END) / NULLIF(sum(weather_reference), 0) AS performance_ratio_weather,
+  1 - sum("down_hours") / NULLIF(sum("lit_hours"), 0) AS availability_time,
+  1 - sum("energy_potential_down") / NULLIF(sum("energy_potential"), 0) AS availability_energy,
+  sum("energy_potential") / 1000 AS potential_kwh,
+  sum("loss_outage" + "loss_snow" + "loss_curtailment" + "loss_other") / 1000 AS lost_kwh,
+  sum(CASE WHEN "lit_hours" IS NOT NULL THEN "power_coverage" ELSE 0 END) / count(DISTINCT "array") AS covered_days,
+  sum(CASE WHEN is_counted THEN 0 ELSE 1 END) AS days_left_out
 FROM (
   SELECT "plant", EXTRACT(YEAR FROM "day") AS in_year, EXTRACT(MONTH FROM "day") AS in_month,
     "energy_measured", "energy_expected", "energy_heat_loss", "performance_ratio" AS plain, "performance_ratio_corrected" AS corrected,
     "energy_expected" + "energy_heat_loss" AS at_rating, "energy_expected" - "energy_measured" AS shortfall,
     coalesce("energy_reference", "energy_expected" + "energy_heat_loss") AS plain_weight,
     coalesce("energy_reference_corrected", "energy_expected") AS corrected_weight,
+    "array", "energy_metered", "energy_reference", "energy_potential", "energy_potential_down", "lit_hours", "down_hours", "power_coverage",
+    "loss_outage", "loss_snow", "loss_curtailment", "loss_other", "left_out" IS NULL AS is_counted,
+    "energy_reference" + "energy_reference_per_kelvin" * ("temp_cell_weighted" - coalesce("reference_temperature",
+      sum("energy_reference" * "temp_cell_weighted") OVER (PARTITION BY "plant", "array")
+        / NULLIF(sum(CASE WHEN "temp_cell_weighted" IS NOT NULL THEN "energy_reference" END) OVER (PARTITION BY "plant", "array"), 0))) AS weather_reference,
     concat(',', coalesce("flags", ''), ',') LIKE '%,outage,%' AS has_outage,
     NOT (concat(',', coalesce("flags", ''), ',') LIKE '%,incomplete,%'
       OR concat(',', coalesce("flags", ''), ',') LIKE '%,implausible,%'
@@ -464,21 +516,35 @@ SELECT "plant", in_year,
   sum("energy_measured") / 1000 AS energy_kwh,
   sum(CASE WHEN is_sound THEN "energy_heat_loss" END) / 1000 AS heat_loss_kwh,
   sum(CASE WHEN is_sound THEN "energy_heat_loss" END) / NULLIF(sum(CASE WHEN is_sound THEN at_rating END), 0) AS heat_loss_share,
-  1 - sum(CASE WHEN has_outage AND shortfall > 0 THEN shortfall ELSE 0 END)
-    / NULLIF(sum(CASE WHEN shortfall IS NOT NULL THEN "energy_expected" END), 0) AS availability,
+  1 - sum(CASE WHEN "energy_potential" IS NOT NULL THEN "energy_potential_down" WHEN is_counted AND has_outage AND shortfall > 0 THEN shortfall ELSE 0 END)
+    / NULLIF(sum(coalesce("energy_potential", CASE WHEN is_counted AND shortfall IS NOT NULL THEN "energy_expected" END)), 0) AS availability,
   sum(CASE WHEN is_sound THEN plain * plain_weight END)
     / NULLIF(sum(CASE WHEN is_sound AND plain IS NOT NULL THEN plain_weight END), 0) AS performance_ratio,
   sum(CASE WHEN is_sound THEN corrected * corrected_weight END)
     / NULLIF(sum(CASE WHEN is_sound AND corrected IS NOT NULL THEN corrected_weight END), 0) AS performance_ratio_corrected,
   count(*) AS array_days,
   sum(CASE WHEN is_sound THEN 0 ELSE 1 END) AS flagged_days,
-  sum(CASE WHEN NOT is_sound THEN "energy_measured" END) / 1000 AS flagged_energy_kwh
+  sum(CASE WHEN NOT is_sound THEN "energy_measured" END) / 1000 AS flagged_energy_kwh,
+  sum(CASE WHEN is_counted AND "energy_reference" IS NOT NULL THEN "energy_metered" END)
+    / NULLIF(sum(CASE WHEN is_counted AND "energy_metered" IS NOT NULL THEN "energy_reference" END), 0) AS performance_ratio_all,
+  sum(CASE WHEN weather_reference IS NOT NULL THEN "energy_metered" END) / NULLIF(sum(weather_reference), 0) AS performance_ratio_weather,
+  1 - sum("down_hours") / NULLIF(sum("lit_hours"), 0) AS availability_time,
+  1 - sum("energy_potential_down") / NULLIF(sum("energy_potential"), 0) AS availability_energy,
+  sum("energy_potential") / 1000 AS potential_kwh,
+  sum("loss_outage" + "loss_snow" + "loss_curtailment" + "loss_other") / 1000 AS lost_kwh,
+  sum(CASE WHEN "lit_hours" IS NOT NULL THEN "power_coverage" ELSE 0 END) / count(DISTINCT "array") AS covered_days,
+  sum(CASE WHEN is_counted THEN 0 ELSE 1 END) AS days_left_out
 FROM (
   SELECT "plant", EXTRACT(YEAR FROM "day") AS in_year, EXTRACT(MONTH FROM "day") AS in_month,
     "energy_measured", "energy_expected", "energy_heat_loss", "performance_ratio" AS plain, "performance_ratio_corrected" AS corrected,
     "energy_expected" + "energy_heat_loss" AS at_rating, "energy_expected" - "energy_measured" AS shortfall,
     coalesce("energy_reference", "energy_expected" + "energy_heat_loss") AS plain_weight,
     coalesce("energy_reference_corrected", "energy_expected") AS corrected_weight,
+    "array", "energy_metered", "energy_reference", "energy_potential", "energy_potential_down", "lit_hours", "down_hours", "power_coverage",
+    "loss_outage", "loss_snow", "loss_curtailment", "loss_other", "left_out" IS NULL AS is_counted,
+    "energy_reference" + "energy_reference_per_kelvin" * ("temp_cell_weighted" - coalesce("reference_temperature",
+      sum("energy_reference" * "temp_cell_weighted") OVER (PARTITION BY "plant", "array")
+        / NULLIF(sum(CASE WHEN "temp_cell_weighted" IS NOT NULL THEN "energy_reference" END) OVER (PARTITION BY "plant", "array"), 0))) AS weather_reference,
     concat(',', coalesce("flags", ''), ',') LIKE '%,outage,%' AS has_outage,
     NOT (concat(',', coalesce("flags", ''), ',') LIKE '%,incomplete,%'
       OR concat(',', coalesce("flags", ''), ',') LIKE '%,implausible,%'

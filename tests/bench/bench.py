@@ -6,6 +6,7 @@ from pathlib import Path
 
 import psutil
 from files import fit, measured_files, scale, simulated_files, stages
+from fleets import asset_list, performance_commands
 from history import growth, reads
 from limits import limits
 from live import live
@@ -27,6 +28,8 @@ PARTS = {
     "growth": growth,
     "sources": many_sources,
     "large-plants": large_plants,
+    "assets": asset_list,
+    "losses": performance_commands,
     "package": package,
 }
 

@@ -212,3 +212,18 @@ tests:
             exp_annotations:
               summary: "Ingest had to leave some file data unread"
               runbook: docs/runbook.md#pvtherminputunread
+  - interval: 1m
+    input_series:
+      - { series: 'pvtherm_lost_energy_watthours{plant="down"}', values: 10x30 300x100 }
+      - { series: 'pvtherm_potential_energy_watthours{plant="down"}', values: 1000x130 }
+      - { series: 'pvtherm_lost_energy_watthours{plant="large"}', values: 5000x130 }
+      - { series: 'pvtherm_potential_energy_watthours{plant="large"}', values: 100000x130 }
+    alert_rule_test:
+      - { alertname: PvthermLostEnergy, eval_time: 25m, exp_alerts: [] }
+      - alertname: PvthermLostEnergy
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: warning, plant: down }
+            exp_annotations:
+              summary: "down has lost 30% of its potential in the last week"
+              runbook: docs/runbook.md#pvthermlostenergy

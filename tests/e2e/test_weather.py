@@ -1,6 +1,7 @@
 """`pvtherm weather`, against a server on loopback."""
 
 import datetime
+import json
 
 import pytest
 from harness import count, pvtherm, sql, stored
@@ -97,3 +98,14 @@ def test_it_sends_each_hour_to_ingest_once(stack, service):
         pvtherm("weather", "--config", stack.config, *flags, "--since", days_ago(4), "--until", days_ago(until))
     assert ingest.total("pvtherm_ingest_rows_total") == 2 * 72
     stack.wait_rows("readings", 2 * 72, "source = 'open-meteo' AND NOT late")
+
+
+def test_the_coming_days_replace_the_file_and_give_a_forecast(tmp_path, service):
+    fetch(tmp_path, service, "--since", days_ago(3))
+    config = ["--config", tmp_path / "fleet.toml"]
+    pvtherm("run", *config, "--out", tmp_path / "out", tmp_path / "weather.csv")
+    fetch(tmp_path, service, "--days", 3)
+    forecast = pvtherm("forecast", *config, "--from", tmp_path / "out", "--plant", "near", "--format", "json", tmp_path / "weather.csv")
+    hours = json.loads(forecast.stdout)
+    assert (hours[0]["hour"], hours[-1]["hour"]) == (f"{days_ago(0)}T00:00:00Z", f"{days_ago(-3)}T23:00:00Z")
+    assert len(hours) == 4 * 24 and all(hour["temp_estimate_low"] < hour["temp_estimate"] < hour["temp_estimate_high"] for hour in hours)

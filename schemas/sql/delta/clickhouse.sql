@@ -56,21 +56,35 @@ SELECT `plant`, in_year, in_month,
   sum(`energy_measured`) / 1000 AS energy_kwh,
   sum(CASE WHEN is_sound THEN `energy_heat_loss` END) / 1000 AS heat_loss_kwh,
   sum(CASE WHEN is_sound THEN `energy_heat_loss` END) / NULLIF(sum(CASE WHEN is_sound THEN at_rating END), 0) AS heat_loss_share,
-  1 - sum(CASE WHEN has_outage AND shortfall > 0 THEN shortfall ELSE 0 END)
-    / NULLIF(sum(CASE WHEN shortfall IS NOT NULL THEN `energy_expected` END), 0) AS availability,
+  1 - sum(CASE WHEN `energy_potential` IS NOT NULL THEN `energy_potential_down` WHEN is_counted AND has_outage AND shortfall > 0 THEN shortfall ELSE 0 END)
+    / NULLIF(sum(coalesce(`energy_potential`, CASE WHEN is_counted AND shortfall IS NOT NULL THEN `energy_expected` END)), 0) AS availability,
   sum(CASE WHEN is_sound THEN plain * plain_weight END)
     / NULLIF(sum(CASE WHEN is_sound AND plain IS NOT NULL THEN plain_weight END), 0) AS performance_ratio,
   sum(CASE WHEN is_sound THEN corrected * corrected_weight END)
     / NULLIF(sum(CASE WHEN is_sound AND corrected IS NOT NULL THEN corrected_weight END), 0) AS performance_ratio_corrected,
   count(*) AS array_days,
   sum(CASE WHEN is_sound THEN 0 ELSE 1 END) AS flagged_days,
-  sum(CASE WHEN NOT is_sound THEN `energy_measured` END) / 1000 AS flagged_energy_kwh
+  sum(CASE WHEN NOT is_sound THEN `energy_measured` END) / 1000 AS flagged_energy_kwh,
+  sum(CASE WHEN is_counted AND `energy_reference` IS NOT NULL THEN `energy_metered` END)
+    / NULLIF(sum(CASE WHEN is_counted AND `energy_metered` IS NOT NULL THEN `energy_reference` END), 0) AS performance_ratio_all,
+  sum(CASE WHEN weather_reference IS NOT NULL THEN `energy_metered` END) / NULLIF(sum(weather_reference), 0) AS performance_ratio_weather,
+  1 - sum(`down_hours`) / NULLIF(sum(`lit_hours`), 0) AS availability_time,
+  1 - sum(`energy_potential_down`) / NULLIF(sum(`energy_potential`), 0) AS availability_energy,
+  sum(`energy_potential`) / 1000 AS potential_kwh,
+  sum(`loss_outage` + `loss_snow` + `loss_curtailment` + `loss_other`) / 1000 AS lost_kwh,
+  sum(CASE WHEN `lit_hours` IS NOT NULL THEN `power_coverage` ELSE 0 END) / count(DISTINCT `array`) AS covered_days,
+  sum(CASE WHEN is_counted THEN 0 ELSE 1 END) AS days_left_out
 FROM (
   SELECT `plant`, EXTRACT(YEAR FROM `day`) AS in_year, EXTRACT(MONTH FROM `day`) AS in_month,
     `energy_measured`, `energy_expected`, `energy_heat_loss`, `performance_ratio` AS plain, `performance_ratio_corrected` AS corrected,
     `energy_expected` + `energy_heat_loss` AS at_rating, `energy_expected` - `energy_measured` AS shortfall,
     coalesce(`energy_reference`, `energy_expected` + `energy_heat_loss`) AS plain_weight,
     coalesce(`energy_reference_corrected`, `energy_expected`) AS corrected_weight,
+    `array`, `energy_metered`, `energy_reference`, `energy_potential`, `energy_potential_down`, `lit_hours`, `down_hours`, `power_coverage`,
+    `loss_outage`, `loss_snow`, `loss_curtailment`, `loss_other`, `left_out` IS NULL AS is_counted,
+    `energy_reference` + `energy_reference_per_kelvin` * (`temp_cell_weighted` - coalesce(`reference_temperature`,
+      sum(`energy_reference` * `temp_cell_weighted`) OVER (PARTITION BY `plant`, `array`)
+        / NULLIF(sum(CASE WHEN `temp_cell_weighted` IS NOT NULL THEN `energy_reference` END) OVER (PARTITION BY `plant`, `array`), 0))) AS weather_reference,
     concat(',', coalesce(`flags`, ''), ',') LIKE '%,outage,%' AS has_outage,
     NOT (concat(',', coalesce(`flags`, ''), ',') LIKE '%,incomplete,%'
       OR concat(',', coalesce(`flags`, ''), ',') LIKE '%,implausible,%'
@@ -86,21 +100,35 @@ SELECT `plant`, in_year,
   sum(`energy_measured`) / 1000 AS energy_kwh,
   sum(CASE WHEN is_sound THEN `energy_heat_loss` END) / 1000 AS heat_loss_kwh,
   sum(CASE WHEN is_sound THEN `energy_heat_loss` END) / NULLIF(sum(CASE WHEN is_sound THEN at_rating END), 0) AS heat_loss_share,
-  1 - sum(CASE WHEN has_outage AND shortfall > 0 THEN shortfall ELSE 0 END)
-    / NULLIF(sum(CASE WHEN shortfall IS NOT NULL THEN `energy_expected` END), 0) AS availability,
+  1 - sum(CASE WHEN `energy_potential` IS NOT NULL THEN `energy_potential_down` WHEN is_counted AND has_outage AND shortfall > 0 THEN shortfall ELSE 0 END)
+    / NULLIF(sum(coalesce(`energy_potential`, CASE WHEN is_counted AND shortfall IS NOT NULL THEN `energy_expected` END)), 0) AS availability,
   sum(CASE WHEN is_sound THEN plain * plain_weight END)
     / NULLIF(sum(CASE WHEN is_sound AND plain IS NOT NULL THEN plain_weight END), 0) AS performance_ratio,
   sum(CASE WHEN is_sound THEN corrected * corrected_weight END)
     / NULLIF(sum(CASE WHEN is_sound AND corrected IS NOT NULL THEN corrected_weight END), 0) AS performance_ratio_corrected,
   count(*) AS array_days,
   sum(CASE WHEN is_sound THEN 0 ELSE 1 END) AS flagged_days,
-  sum(CASE WHEN NOT is_sound THEN `energy_measured` END) / 1000 AS flagged_energy_kwh
+  sum(CASE WHEN NOT is_sound THEN `energy_measured` END) / 1000 AS flagged_energy_kwh,
+  sum(CASE WHEN is_counted AND `energy_reference` IS NOT NULL THEN `energy_metered` END)
+    / NULLIF(sum(CASE WHEN is_counted AND `energy_metered` IS NOT NULL THEN `energy_reference` END), 0) AS performance_ratio_all,
+  sum(CASE WHEN weather_reference IS NOT NULL THEN `energy_metered` END) / NULLIF(sum(weather_reference), 0) AS performance_ratio_weather,
+  1 - sum(`down_hours`) / NULLIF(sum(`lit_hours`), 0) AS availability_time,
+  1 - sum(`energy_potential_down`) / NULLIF(sum(`energy_potential`), 0) AS availability_energy,
+  sum(`energy_potential`) / 1000 AS potential_kwh,
+  sum(`loss_outage` + `loss_snow` + `loss_curtailment` + `loss_other`) / 1000 AS lost_kwh,
+  sum(CASE WHEN `lit_hours` IS NOT NULL THEN `power_coverage` ELSE 0 END) / count(DISTINCT `array`) AS covered_days,
+  sum(CASE WHEN is_counted THEN 0 ELSE 1 END) AS days_left_out
 FROM (
   SELECT `plant`, EXTRACT(YEAR FROM `day`) AS in_year, EXTRACT(MONTH FROM `day`) AS in_month,
     `energy_measured`, `energy_expected`, `energy_heat_loss`, `performance_ratio` AS plain, `performance_ratio_corrected` AS corrected,
     `energy_expected` + `energy_heat_loss` AS at_rating, `energy_expected` - `energy_measured` AS shortfall,
     coalesce(`energy_reference`, `energy_expected` + `energy_heat_loss`) AS plain_weight,
     coalesce(`energy_reference_corrected`, `energy_expected`) AS corrected_weight,
+    `array`, `energy_metered`, `energy_reference`, `energy_potential`, `energy_potential_down`, `lit_hours`, `down_hours`, `power_coverage`,
+    `loss_outage`, `loss_snow`, `loss_curtailment`, `loss_other`, `left_out` IS NULL AS is_counted,
+    `energy_reference` + `energy_reference_per_kelvin` * (`temp_cell_weighted` - coalesce(`reference_temperature`,
+      sum(`energy_reference` * `temp_cell_weighted`) OVER (PARTITION BY `plant`, `array`)
+        / NULLIF(sum(CASE WHEN `temp_cell_weighted` IS NOT NULL THEN `energy_reference` END) OVER (PARTITION BY `plant`, `array`), 0))) AS weather_reference,
     concat(',', coalesce(`flags`, ''), ',') LIKE '%,outage,%' AS has_outage,
     NOT (concat(',', coalesce(`flags`, ''), ',') LIKE '%,incomplete,%'
       OR concat(',', coalesce(`flags`, ''), ',') LIKE '%,implausible,%'

@@ -1,13 +1,14 @@
 //! One channel of a logger: its recent points, and how each new one joins them.
 
-use pvtherm_model::time::{MIN_TIME, MINUTE};
+use pvtherm_model::time::{HOUR, MIN_TIME, MINUTE};
 use pvtherm_model::{Channel, Status};
 
-use super::point::{Clock, LONGEST_STEP, Link, Point, is_longer};
+use super::point::{Clock, LONGEST_MEAN, LONGEST_STEP, Link, Point, is_longer};
 use super::screen;
 
 /// A gap this short is bridged at any step. It is also the longest gap of a valid hour.
 const SHORT_GAP: i64 = 20 * MINUTE;
+const SHORTEST_DAY: i64 = 23 * HOUR;
 /// A held value is repeated at this step, so that it gives samples and hours.
 const TICK: i64 = 5 * MINUTE;
 /// So many like gaps in a row make a new step the usual one. Fewer are readings that went missing.
@@ -84,7 +85,9 @@ impl Signal {
     /// How far before its midpoint the next mean may start.
     #[inline]
     fn lead(&self, tolerance: i64) -> i64 {
-        self.points.last().map_or(0, |last| i64::from(last.interval) * 500).max(tolerance)
+        // When the clocks change, a day is followed by a longer one.
+        let longest_next = |interval: i64| if interval >= SHORTEST_DAY { LONGEST_MEAN } else { interval };
+        self.points.last().map_or(0, |last| longest_next(i64::from(last.interval) * 1000) / 2).max(tolerance)
     }
 
     /// A first mean is cut to begin `first_lead` before its midpoint, as earlier times may be written already.

@@ -93,13 +93,13 @@ impl Learned {
         // A stand-in has other errors than the sensor that the factor is for.
         let is_sound = is_counted && result.is_yield_sound && !result.has_snow && !record.by_source.is_mostly_other();
 
-        if let Some((ratio, ideal)) = day.free_ratio().filter(|_| is_sound) {
-            // A day's total is spread over its night too.
-            let ratio = if conditions.has_hourly_power { ratio } else { days.totals.metered_energy / ideal };
-            self.system_factor.learn(ratio, ideal, record.is_irradiance_rough);
+        let lesson =
+            day.to_learn(days.totals.metered_energy, self.system_factor.get(array), record.is_irradiance_rough);
+        if let Some(lesson) = lesson.filter(|_| is_sound) {
+            self.system_factor.learn(&lesson);
         }
         self.system_factor.age(if is_counted { day.peak() } else { 0.0 });
-        day.losses(self.system_factor.get(array))
+        day.losses(&self.system_factor, self.system_factor.get(array))
     }
 
     /// Writes the sets that the next row will refer to, unless they are written already.

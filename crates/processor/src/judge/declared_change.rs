@@ -103,3 +103,6 @@ impl DeclaredChange {
         ended
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -4,6 +4,8 @@ use pvtherm_model::losses::Losses;
 use pvtherm_model::physics::only_if;
 
 use super::intervals::{Interval, Intervals};
+use super::power_line::PowerLine;
+use super::system_factor::{SoundDay, SystemFactor};
 
 /// A counter must stand still for this many hours to show an outage.
 const COUNTER_STANDSTILL: f64 = 1.0;
@@ -13,13 +15,19 @@ const LEVEL: f64 = 0.012;
 const LEAST_HELD_HOURS: f64 = 0.9;
 /// Over a level stretch, the ideal power must move by this share for the level to be a limit.
 const LEAST_MOVE: f64 = 0.025;
-/// Only intervals with this share of the rating as their ideal tell the array's own ratio, and it needs so many hours of them.
+/// Only intervals with this share of the rating as their ideal can show that the power was turned down.
 const BRIGHT: f64 = 0.2;
-const LEAST_BRIGHT_HOURS: f64 = 1.5;
 /// On a day that the review calls curtailed, power under this share of the array's own ratio is held down, level or not.
 const TURNED_DOWN: f64 = 0.75;
 /// A level within this share of the highest power of any day is the inverter's limit.
 const NEAR_PEAK: f64 = 0.97;
+
+/// Intervals from this share of the rating on tell the array's power line, if a day has so many hours of them.
+const STEADY: f64 = 0.1;
+const LEAST_STEADY_HOURS: f64 = 1.5;
+const UNDER_LIMIT: f64 = 0.95;
+/// A day must lie this share under that line for the array to count as weak.
+const WEAKER: f64 = 0.06;
 
 /// What is known of the array and its day.
 pub(crate) struct Conditions {
@@ -168,36 +176,84 @@ impl<'a> SortedDay<'a> {
         self.intervals.iter().map(|(interval, _)| power(interval)).fold(0.0, f64::max)
     }
 
-    /// Energy over ideal energy of the time in which nothing held the array back, with that ideal energy.
-    /// `None` without enough bright hours.
-    pub fn free_ratio(&self) -> Option<(f64, f64)> {
-        let free = || self.intervals.iter().filter(|(_, state)| *state == State::Free).map(|(interval, _)| interval);
-        let bright_hours: f64 =
-            free().filter(|interval| self.is_bright(interval)).map(|interval| f64::from(interval.hours)).sum();
-        let (energy, ideal) = free()
-            .fold((0.0, 0.0), |(energy, ideal), each| (energy + f64::from(each.energy), ideal + f64::from(each.ideal)));
-        (bright_hours >= LEAST_BRIGHT_HOURS).then_some((energy / ideal, ideal))
+    fn in_state(&self, wanted: State) -> impl Iterator<Item = &Interval> {
+        self.intervals.iter().filter(move |(_, state)| *state == wanted).map(|(interval, _)| interval)
     }
 
-    pub fn losses(&self, system_factor: f64) -> DayLosses {
+    /// What it can teach, if it has enough bright hours. `metered` is all its energy (Wh), and `factor` the present one.
+    pub fn to_learn(&self, metered: f64, factor: f64, is_modelled: bool) -> Option<SoundDay> {
+        let rated_power = self.conditions.rated_power;
+        let sum = |state: State, part: fn(&Interval) -> f32| {
+            self.in_state(state).map(|each| f64::from(part(each))).sum::<f64>()
+        };
+        let (mut energy, ideal) = (sum(State::Free, |each| each.energy), sum(State::Free, |each| each.ideal));
+        // Near the limit, only the intervals that did badly are free.
+        let is_under_limit = |each: &&Interval| {
+            self.conditions.ac_limit.is_none_or(|limit| factor * ideal_power(each) < UNDER_LIMIT * limit)
+        };
+        let mut line = PowerLine::default();
+        for each in
+            self.in_state(State::Free).filter(|each| ideal_power(each) >= STEADY * rated_power).filter(is_under_limit)
+        {
+            line.add(each.hours.into(), ideal_power(each) / rated_power, power(each) / rated_power);
+        }
+        if !self.conditions.has_hourly_power {
+            // A day's total is spread over its night too.
+            let (hours, mean_ideal) = (line.hours, line.ideal / line.hours);
+            energy = metered;
+            line = PowerLine::default();
+            line.add(hours, mean_ideal, mean_ideal * energy / ideal);
+        }
+        let limited_hours = sum(State::Limited, |each| each.hours);
+        let limited = (
+            limited_hours,
+            if limited_hours > 0.0 {
+                sum(State::Limited, |each| each.ideal) / limited_hours / rated_power
+            } else {
+                0.0
+            },
+        );
+        (line.hours >= LEAST_STEADY_HOURS).then_some(SoundDay {
+            line,
+            energy,
+            ideal,
+            limited,
+            rated_power,
+            is_modelled,
+        })
+    }
+
+    /// `system_factor` is what `learned` gives for the array.
+    pub fn losses(&self, learned: &SystemFactor, system_factor: f64) -> DayLosses {
+        let rated_power = self.conditions.rated_power;
         let ac_limit = self.conditions.ac_limit.unwrap_or(f64::INFINITY);
+        let sound_power = |ideal: f64| learned.power_at(ideal, system_factor);
         // An array that is weak anyway loses less to a limit than a sound one would.
-        let own_factor = self.free_ratio().map_or(system_factor, |(ratio, _)| ratio.min(system_factor));
-        let weak_factor = if own_factor < (1.0 - WEAKER) * system_factor { own_factor } else { system_factor };
+        let today =
+            self.to_learn(0.0, system_factor, false).filter(|_| self.conditions.has_hourly_power).map(|day| day.line);
+        let own_share = today.map(|line| line.power / line.hours / sound_power(line.ideal / line.hours));
+        let own_share = own_share
+            .filter(|share| *share < 1.0 - WEAKER && self.in_state(State::Limited).next().is_none())
+            .unwrap_or(1.0);
         let mut losses = Losses::default();
         let (mut all_potential, mut potential_down, mut down_hours) = (0.0, 0.0, 0.0);
         for (interval, state) in &self.intervals {
             let [hours, ideal, energy] = [interval.hours, interval.ideal, interval.energy].map(f64::from);
             let potential = system_factor * ideal;
-            let mut clipping = (potential - (ac_limit * hours).max(energy)).max(0.0);
-            let held_back = (weak_factor * ideal).min(potential - clipping) - energy;
-            let (mut outage, mut curtailment) = (0.0, 0.0);
-            match state {
-                State::Down => outage = (potential - clipping) * f64::from(interval.down_ideal / interval.ideal),
-                State::Limited if self.conditions.ac_limit.is_none() => clipping = held_back.max(0.0),
-                State::Held => curtailment = held_back.max(0.0),
-                State::Limited | State::Free => {}
+            let unlimited = own_share * sound_power(ideal / hours / rated_power) * rated_power * hours;
+            let most = ac_limit * hours;
+            let clipping = match state {
+                State::Down => potential - most,
+                State::Limited => unlimited - energy,
+                State::Held | State::Free => unlimited - most,
             }
+            .max(0.0);
+            let outage = if *state == State::Down {
+                (potential - clipping) * f64::from(interval.down_ideal / interval.ideal)
+            } else {
+                0.0
+            };
+            let curtailment = if *state == State::Held { (unlimited - clipping - energy).max(0.0) } else { 0.0 };
             losses += Losses {
                 outage,
                 snow: 0.0,
@@ -226,6 +282,3 @@ impl<'a> SortedDay<'a> {
         }
     }
 }
-
-/// A day's own ratio must be this share under the system factor for the array to count as weak.
-const WEAKER: f64 = 0.06;

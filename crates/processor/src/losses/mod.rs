@@ -7,6 +7,7 @@ pub(crate) mod causes;
 pub(crate) mod costs;
 pub(crate) mod intervals;
 pub(crate) mod potential;
+pub(crate) mod power_line;
 pub(crate) mod system_factor;
 
 #[cfg(test)]

@@ -4,7 +4,7 @@
 
 use pvtherm_model::statistics::median_of;
 
-use super::history::{History, family};
+use super::history::{History, HistoryDay, family};
 use super::rate::Rate;
 
 const YEAR: i32 = 365;
@@ -15,8 +15,13 @@ const FEWEST_PAIRS: usize = 60;
 /// The rate, or the reason why there is none.
 pub(super) fn of(history: &History) -> Result<Rate, String> {
     let source = history.usual_source();
-    let usable = history.days.iter().filter(|day| day.corrected_yield > 0.0 && family(day.irradiance_source) == source);
-    let days: Vec<(i32, f64, usize)> = usable.map(|day| (day.day.0, day.corrected_yield, day.set_up)).collect();
+    let days_by = |value: fn(&HistoryDay) -> f64| -> Vec<(i32, f64, usize)> {
+        let usable = history.days.iter().filter(|day| value(day) > 0.0 && family(day.irradiance_source) == source);
+        usable.map(|day| (day.day.0, value(day), day.set_up)).collect()
+    };
+    // Dim hours add scatter, so whole days serve only where most have no hourly power.
+    let (steady, whole) = (days_by(|day| day.steady_yield), days_by(|day| day.corrected_yield));
+    let days = if 3 * steady.len() >= 2 * whole.len() { steady } else { whole };
     let Some((first, last)) = days.first().zip(days.last()).map(|(first, last)| (first.0, last.0)) else {
         return Err("degradation needs whole days with power, irradiance and a temperature".to_owned());
     };

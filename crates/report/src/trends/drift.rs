@@ -29,6 +29,8 @@ const SKY_BETWEEN_YEARS: f64 = 1.0;
 const RISE_BETWEEN_YEARS: f64 = 2.0;
 /// A rate is plain, and two differ, beyond this many standard errors.
 const ERRORS: f64 = 2.0;
+/// A smaller drift (% a year) is within what a sound pyranometer does, and is not pointed out.
+const LEAST_DRIFT: f64 = 0.5;
 
 pub(super) struct Drift {
     pub rate: Option<Rate>,
@@ -151,6 +153,6 @@ impl Drift {
 
     /// Whether the sensor drifts beyond doubt.
     pub fn is_plain(&self) -> bool {
-        self.rate.is_some_and(|rate| rate.value.abs() > ERRORS * rate.error())
+        self.rate.is_some_and(|rate| rate.value.abs() > LEAST_DRIFT.max(ERRORS * rate.error()))
     }
 }

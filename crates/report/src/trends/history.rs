@@ -16,6 +16,9 @@ use crate::dataset::{ArrayKey, gather};
 
 /// A day that has lost more than this share to the inverter's limit would hide ageing.
 const MOST_CLIPPING: f64 = 0.02;
+/// RdTools's default filter, in W/m².
+const STEADY_IRRADIANCE: std::ops::Range<f32> = 200.0..1200.0;
+const NEAR_AC_LIMIT: f64 = 0.93;
 const SPOILING_NOTES: [Note; 5] = [Note::Incomplete, Note::Implausible, Note::Snow, Note::Outage, Note::Curtailed];
 
 pub(super) struct HistoryHour {
@@ -25,12 +28,17 @@ pub(super) struct HistoryHour {
     /// A flat plate's module, or a concentrator's cell.
     pub sensor: f32,
     pub estimate: f32,
+    /// W; NaN for a concentrator, whose spectrum only the day's sums allow for.
+    pub power: f32,
 }
 
 pub(super) struct HistoryDay {
     pub day: Day,
     /// The temperature-corrected ratio; NaN where something else than age has held the array back.
     pub corrected_yield: f64,
+    /// The same for its hours of steady sunlight; NaN without hourly power.
+    pub steady_yield: f64,
+    is_held_back: bool,
     pub temperature: f64,
     pub irradiance_source: Label,
     pub is_sensor_sound: bool,
@@ -70,11 +78,13 @@ impl HistoryDay {
     fn new(row: &Daily, array: &Array) -> Self {
         let flags = row.all_flags();
         let is_clipped = row.loss_clipping > MOST_CLIPPING * row.energy_potential;
-        let is_held_back =
-            SPOILING_NOTES.iter().any(|note| flags.has(*note)) || is_clipped || row.left_out.as_str() == "meter";
+        let is_held_back = SPOILING_NOTES.iter().any(|note| flags.has(*note)) || row.left_out.as_str() == "meter";
         Self {
             day: row.day,
-            corrected_yield: only_if(!is_held_back, corrected_yield(row, array)),
+            corrected_yield: only_if(!is_held_back && !is_clipped, corrected_yield(row, array)),
+            steady_yield: f64::NAN,
+            // Hours at a known limit are left out one by one.
+            is_held_back: is_held_back || is_clipped && array.on(row.day).ac_limit.is_none(),
             temperature: row.temp_weighted,
             irradiance_source: row.irradiance_source,
             is_sensor_sound: matches!(row.temp_source.as_str(), "sensor" | "mixed"),
@@ -83,6 +93,28 @@ impl HistoryDay {
             set_up: set_up_on(array, row.day),
             hours: Vec::new(),
         }
+    }
+
+    /// Energy over the temperature-corrected irradiation, per watt of rating if it has one.
+    fn find_steady_yield(&mut self, array: &Array) {
+        let per_kelvin = array.power_per_kelvin_or_usual();
+        let highest = array.ac_limit.map_or(f64::INFINITY, |limit| NEAR_AC_LIMIT * limit);
+        let (mut energy, mut irradiation, mut hours) = (0.0, 0.0, 0);
+        for hour in self.hours.iter().filter(|hour| STEADY_IRRADIANCE.contains(&hour.irradiance)) {
+            let temperature = if self.is_sensor_sound && !hour.sensor.is_nan() { hour.sensor } else { hour.estimate };
+            if !temperature.is_nan() && hour.power > 0.0 && f64::from(hour.power) < highest {
+                energy += f64::from(hour.power) / (1.0 + per_kelvin * (f64::from(temperature) - 25.0));
+                irradiation += f64::from(hour.irradiance);
+                hours += 1;
+            }
+        }
+        // A day's total gives every hour the same power.
+        let has_hourly_power =
+            self.hours.windows(2).any(|pair| (pair[0].power - pair[1].power).abs() > 0.01 * pair[0].power.abs());
+        let rating = Some(array.rated_power()).filter(|rating| !rating.is_nan()).unwrap_or(1.0);
+        let is_comparable =
+            has_hourly_power && array.bifaciality.is_none() && family(self.irradiance_source).as_str() != "modelled";
+        self.steady_yield = only_if(hours > 0 && is_comparable && !self.is_held_back, energy / irradiation / rating);
     }
 }
 
@@ -94,6 +126,7 @@ fn hour_of(samples: &[HcpvSample]) -> HistoryHour {
         wind_speed: mean(|sample| sample.wind_speed),
         sensor: mean(HcpvSample::reference_temperature),
         estimate: mean(|sample| sample.temp_cell_estimate),
+        power: f32::NAN,
     }
 }
 
@@ -115,11 +148,14 @@ impl History {
                 }
             };
             gather(buckets, key, |row: Hourly| {
-                let [irradiance, temp_air, wind_speed, sensor, estimate] =
-                    [row.irradiation, row.temp_air, row.wind_speed, row.temp_module, row.temp_estimate]
+                let [irradiance, temp_air, wind_speed, sensor, estimate, power] =
+                    [row.irradiation, row.temp_air, row.wind_speed, row.temp_module, row.temp_estimate, row.power]
                         .map(|value| value as f32);
                 if row.valid {
-                    add(row.hour.0 + HOUR / 2, HistoryHour { irradiance, temp_air, wind_speed, sensor, estimate });
+                    add(
+                        row.hour.0 + HOUR / 2,
+                        HistoryHour { irradiance, temp_air, wind_speed, sensor, estimate, power },
+                    );
                 }
             })?;
             let mut samples: Vec<HcpvSample> = Vec::new();
@@ -133,6 +169,7 @@ impl History {
             samples.first().iter().for_each(|first| add(first.time.0, hour_of(&samples)));
             all.extend(days);
         }
+        all.values_mut().for_each(|day| day.find_steady_yield(array.on(day.day)));
         Ok(Self { days: all.into_values().collect(), is_concentrator: array.irradiance() == Channel::Dni })
     }
 

@@ -86,14 +86,16 @@ impl Stress {
             _ => (hours > 0).then_some("estimate"),
         };
         let t98 = if hours > 0 { t98(history) } else { Err("no hour has a temperature".to_owned()) };
+        let daily_swing = median_of(history.days.iter().map(swing));
+        let of_swing = (hours > 0 && daily_swing.is_nan()).then(|| "the daily swing needs the nights".to_owned());
         Self {
             t98: *t98.as_ref().unwrap_or(&f64::NAN),
             highest: all().map(|(temperature, _)| temperature).fold(f64::NAN, f64::max),
             hours_over_70: hours_over(70.0),
             hours_over_85: hours_over(85.0),
-            daily_swing: median_of(history.days.iter().map(swing)),
+            daily_swing,
             source,
-            note: t98.err(),
+            note: t98.err().into_iter().chain(of_swing).reduce(|one, other| format!("{one}; {other}")),
             is_concentrator: history.is_concentrator,
         }
     }

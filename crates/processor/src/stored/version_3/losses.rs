@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::losses::causes::DayLosses;
 use crate::losses::costs::{Costs, DayCost, FindingCost};
 use crate::losses::intervals::{Interval, Intervals};
+use crate::losses::power_line::PowerLine;
 use crate::losses::system_factor::SystemFactor;
 
 #[derive(Deserialize)]
@@ -61,6 +62,7 @@ struct StoredSystemFactor {
     energy: f64,
     ideal: f64,
     days: u16,
+    line: PowerLine,
     recent: Vec<f32>,
     highest: f64,
     of_like_arrays: Option<f64>,
@@ -93,7 +95,19 @@ struct StoredCosts {
     open: Vec<FindingCost>,
 }
 
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "PowerLine")]
+struct StoredPowerLine {
+    hours: f64,
+    ideal: f64,
+    power: f64,
+    ideal_squared: f64,
+    product: f64,
+    power_squared: f64,
+}
+
 stored_as! {
+    PowerLine => StoredPowerLine,
     Intervals => StoredIntervals,
     DayLosses => StoredDayLosses,
     SystemFactor => StoredSystemFactor,

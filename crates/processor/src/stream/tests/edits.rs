@@ -1,5 +1,7 @@
 //! Edits of the fleet file under a running plant.
 
+use pvtherm_model::coefficients::CoefficientsFile;
+
 use super::*;
 
 fn edit(harness: &mut Harness, text: &str) {
@@ -54,4 +56,41 @@ fn the_findings_of_an_array_or_a_plant_end_when_it_leaves_the_fleet() {
         assert_eq!(phases(&harness), ["opened", "removed"]);
         assert_eq!(harness.latest().daily.iter().filter(|day| day.array.as_str() == "a").count(), days);
     }
+}
+
+#[test]
+fn an_edit_of_one_plant_or_of_one_fit_snapshots_that_plant_alone() {
+    let fleet_with = |array_of_first: &str, noct_of_last: f64| {
+        let arrays = [array_of_first, "a", "a"].into_iter().enumerate();
+        let text: Vec<String> = arrays.map(|(number, array)| plant(&format!("p{number}"), "UTC", array)).collect();
+        let mut fleet = Fleet::parse("fleet.toml", &text.join("\n")).unwrap();
+        let fit = |(number, noct): (usize, f64)| {
+            format!(
+                "[[fit]]\nplant = 'p{number}'\narray = 'a'\nmodel = 'noct'\nspan = ['2024-06-01', '2024-06-05']\n\
+                 points = 49\noutliers = 0\ncoefficients = {{ noct = {noct:?} }}\n"
+            )
+        };
+        let fits: String = [(1, 41.0), (2, noct_of_last)].into_iter().map(fit).collect();
+        let file = CoefficientsFile::parse("coefficients.toml", &format!("version = 1\n{fits}")).unwrap();
+        file.apply(&mut fleet).unwrap();
+        fleet
+    };
+    let mut harness = Harness::new(fleet_with("a", 42.0));
+    for number in 0..3 {
+        let mut readings = Readings::default();
+        (0..60).for_each(|minute| add(&mut readings, "a", minute.into(), &[(PoaGlobal, 800.0), (TempAir, 20.0)]));
+        readings.streams.iter_mut().for_each(|stream| stream.plant = format!("p{number}").as_str().into());
+        harness.send(readings);
+    }
+    harness.commit();
+    harness.expire(0);
+    let mut saved_after = |fleet: Fleet| -> Vec<String> {
+        harness.partition.adopt(Arc::new(fleet), harness.now);
+        let records = harness.partition.take_commit(harness.now, HOUR).unwrap().state;
+        let heads = records.iter().filter_map(|record| record.key.strip_prefix("plant/0000/"));
+        heads.map(str::to_owned).collect()
+    };
+    assert_eq!(saved_after(fleet_with("a", 42.0)), [""; 0]);
+    assert_eq!(saved_after(fleet_with("a", 43.0)), ["p2"]);
+    assert_eq!(saved_after(fleet_with("renamed", 43.0)), ["p0"]);
 }
