@@ -88,6 +88,21 @@ impl<'de> Deserialize<'de> for History {
     }
 }
 
+/// Any other hours, in the same form.
+pub(super) mod hours {
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    use super::{History, Hour};
+
+    pub fn serialize<S: Serializer>(hours: &[Hour], serializer: S) -> Result<S::Ok, S::Error> {
+        History(hours.iter().copied().map(<[f32; 8]>::from).collect()).serialize(serializer)
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Hour>, D::Error> {
+        History::deserialize(deserializer).map(|history| history.hours())
+    }
+}
+
 /// Flags as the text that tables have.
 pub(super) mod flags {
     use pvtherm_model::AllFlags;

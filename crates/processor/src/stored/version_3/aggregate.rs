@@ -57,7 +57,7 @@ struct StoredDaySample {
     temp_cell: f64,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Deserialize)]
 #[serde(remote = "Heat")]
 struct StoredHeat {
     #[serde(rename = "light")]
@@ -151,7 +151,7 @@ struct StoredDays {
     closed: Vec<ClosedDay>,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Deserialize)]
 #[serde(remote = "Values", default = "Values::default")]
 struct StoredValues {
     irradiance: f64,
@@ -220,14 +220,17 @@ stored_as! {
     TwoMeters => StoredTwoMeters,
     ClosedDay => StoredClosedDay,
     DaySample => StoredDaySample,
-    Heat => StoredHeat,
     UncountedTime => StoredUncountedTime,
     Likeness => StoredLikeness,
     Totals => StoredTotals,
     Days => StoredDays,
-    Values => StoredValues,
     Sample => StoredSample,
     OpenHour => StoredOpenHour,
     Slow => StoredSlow,
     Hours => StoredHours,
+}
+
+stored_as_list! {
+    Heat => StoredHeat(irradiation, irradiation_temperature, usable, usable_temperature, metered, metered_temperature, metered_energy),
+    Values => StoredValues(irradiance, temp_air, wind_speed, temp_module, temp_estimate, temp_cell_estimate, widening_below, widening_above, power, power_potential, origins),
 }

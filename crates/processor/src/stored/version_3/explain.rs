@@ -23,14 +23,14 @@ struct StoredPeakPowers {
     last: Option<i64>,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Deserialize)]
 #[serde(remote = "Majority")]
 struct StoredMajority {
     value: i64,
     lead: u64,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Deserialize)]
 #[serde(remote = "Input")]
 struct StoredInput {
     channel: Channel,
@@ -104,8 +104,11 @@ stored_as! {
     Counts => StoredCounts,
     Peak => StoredPeak,
     PeakPowers => StoredPeakPowers,
-    Majority => StoredMajority,
-    Input => StoredInput,
     Implausible => StoredImplausible,
     Tally => StoredTally,
+}
+
+stored_as_list! {
+    Majority => StoredMajority(value, lead),
+    Input => StoredInput(channel, counts, step, gap, last_time, last_value),
 }

@@ -217,6 +217,7 @@ struct StoredReviewState {
     recent: RecentDays,
     training: Training,
     training_sources: TrainingSources,
+    #[serde(with = "crate::stored::packed::hours")]
     held: Vec<Hour>,
     is_unphysical: bool,
     accepted: Option<Day>,

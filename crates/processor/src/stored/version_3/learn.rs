@@ -12,7 +12,7 @@ use crate::learn::sources::{IrradiationBySource, TrainingSources};
 use crate::learn::spread::Spread;
 use crate::learn::training::Training;
 
-#[derive(Serialize, Deserialize)]
+#[derive(Deserialize)]
 #[serde(remote = "Sums")]
 struct StoredSums {
     count: f64,
@@ -43,6 +43,7 @@ struct StoredOpenSums {
 #[serde(remote = "HourRecorder")]
 struct StoredHourRecorder {
     open_hour: OpenSums,
+    #[serde(with = "crate::stored::packed::hours")]
     today: Vec<Hour>,
     errors: Spread,
 }
@@ -78,7 +79,6 @@ struct StoredTraining {
 }
 
 stored_as! {
-    Sums => StoredSums,
     BySensor => StoredBySensor,
     OpenSums => StoredOpenSums,
     HourRecorder => StoredHourRecorder,
@@ -86,4 +86,8 @@ stored_as! {
     TrainingSources => StoredTrainingSources,
     Spread => StoredSpread,
     Training => StoredTraining,
+}
+
+stored_as_list! {
+    Sums => StoredSums(count, at, irradiance, temp_air, wind_speed, sensor, estimate, per_minute),
 }

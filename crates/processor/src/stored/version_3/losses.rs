@@ -2,7 +2,7 @@
 
 use pvtherm_model::ids::Label;
 use pvtherm_model::losses::Losses;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::losses::causes::DayLosses;
 use crate::losses::costs::{Costs, DayCost, FindingCost};
@@ -16,8 +16,24 @@ struct StoredInterval {
     hours: f32,
     ideal: f32,
     energy: f32,
+    #[serde(default)]
     down_hours: f32,
+    #[serde(default)]
     down_ideal: f32,
+}
+
+/// As a list, which ends early if the array was not down.
+impl Serialize for Interval {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let all = [self.hours, self.ideal, self.energy, self.down_hours, self.down_ideal];
+        all[..if self.down_hours > 0.0 { 5 } else { 3 }].serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Interval {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        StoredInterval::deserialize(deserializer)
+    }
 }
 
 #[derive(Serialize, Deserialize)]
@@ -116,6 +132,5 @@ stored_as! {
 }
 
 stored_as_list! {
-    Interval => StoredInterval(hours, ideal, energy, down_hours, down_ideal),
     DayCost => StoredDayCost(end, potential, outage, snow, curtailment, other),
 }

@@ -19,12 +19,13 @@ macro_rules! stored_as {
     )*};
 }
 
-/// The same for a type that a plant keeps dozens of. It is written as a list of its fields, and read with or without names.
+/// The same for a type that a plant keeps many of. It is written as a list of its fields, and read with or without names.
+/// The fields must be in the order of the stored type, and a new one goes at the end.
 macro_rules! stored_as_list {
     ($($working:ty => $stored:ident($($field:ident),*),)*) => {$(
         impl serde::Serialize for $working {
             fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-                ($(self.$field,)*).serialize(serializer)
+                ($(&self.$field,)*).serialize(serializer)
             }
         }
 
