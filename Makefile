@@ -61,8 +61,8 @@ lint: ## Check formatting, lints, types, and that no modules form a circle
 	ruff check examples python tests
 	mypy examples python tests/bench tests/tools tests/validate
 	shellcheck .ci/run examples/*.sh tests/*/*.sh
-	NODE_PATH=.tools/node/node_modules eslint --config tests/tools/eslint.config.cjs crates/report/src/page/page.js
-	tsc --noEmit --allowJs --checkJs --strict --target es2022 --lib es2022,dom,dom.iterable crates/report/src/page/page.js
+	NODE_PATH=.tools/node/node_modules eslint --config tests/tools/eslint.config.cjs crates/report/src/page/web/*.js
+	tsc --noEmit --allowJs --checkJs --strict --target es2022 --module es2022 --lib es2022,dom,dom.iterable crates/report/src/page/web/*.js
 
 schemas: ## Regenerate schemas/ from the code
 	cargo run --locked -- schemas --out schemas

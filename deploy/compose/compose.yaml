@@ -1,5 +1,5 @@
 # A simulated fleet from end to end: docker compose -f deploy/compose/compose.yaml up --build
-# Grafana is then at http://127.0.0.1:3000, and the Parquet in the volume pvtherm_data.
+# The fleet page is then at http://127.0.0.1:8081, Grafana at http://127.0.0.1:3000, and the Parquet in the volume pvtherm_data.
 name: pvtherm
 
 x-pvtherm: &pvtherm
@@ -40,10 +40,14 @@ services:
     ports: ["127.0.0.1:8080:8080"]
   process:
     <<: *pvtherm
-    command: [process, --listen, "0.0.0.0:9101"]
+    command: [process, --listen, "0.0.0.0:9101", --latest, 1m]
   sink:
     <<: *pvtherm
     command: [sink, --listen, "0.0.0.0:9102", --out, /data/tables]
+  serve:
+    <<: *pvtherm
+    command: [serve, --listen, "0.0.0.0:8081", --from, /data/tables, --allow-anonymous]
+    ports: ["127.0.0.1:8081:8081"]
   simulator:
     <<: *pvtherm
     command: [simulate, --post, "http://ingest:8080", --days, "7"]

@@ -2,6 +2,7 @@
 
 import sys
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 import psutil
@@ -11,10 +12,11 @@ from history import growth, reads
 from limits import limits
 from live import live
 from package import package
+from serving import live_delay, read_api
 from shapes import large_plants, many_sources
 from stream import measured_stream, simulated_stream
 
-PARTS = {
+PARTS: dict[str, Callable[[Path], None]] = {
     "files": simulated_files,
     "files-measured": measured_files,
     "stages": stages,
@@ -23,6 +25,9 @@ PARTS = {
     "stream": simulated_stream,
     "stream-measured": measured_stream,
     "live": live,
+    "live-latest": lambda work: live(work, "[stream]\nlatest = '1m'\n"),
+    "live-delay": live_delay,
+    "serve": read_api,
     "limits": limits,
     "reads": reads,
     "growth": growth,

@@ -109,8 +109,8 @@ def owned_by(processor: Process) -> int:
     return request(f"{processor.url}/metrics")[1][:20_000].count("\npvtherm_consumer_lag_messages")
 
 
-def measure_live(stack: Stack, originals: Originals) -> None:
-    settings = f"{originals.fleet_of(PLANTS)}\n[kafka]\nprefix = '{stack.prefix}'\npartitions = {PARTITIONS}\n"
+def measure_live(stack: Stack, originals: Originals, more_settings: str) -> None:
+    settings = f"{originals.fleet_of(PLANTS)}\n{more_settings}[kafka]\nprefix = '{stack.prefix}'\npartitions = {PARTITIONS}\n"
     stack.config.write_text(settings)
     ingest = stack.start("ingest").ready()
     print(f"{PLANTS} snapshots of {originals.seed(stack, PLANTS) / PLANTS / 1024:.0f} KiB on average", flush=True)
@@ -136,11 +136,11 @@ def measure_live(stack: Stack, originals: Originals) -> None:
     print("days closed since its start |", survivor.total("pvtherm_process_rows_total", table="daily"))
 
 
-def live(work: Path) -> None:
+def live(work: Path, more_settings: str = "") -> None:
     originals = Originals(work / "originals", FIRST_STAMP)
     stack = Stack(Broker(work, env={"BROKER_JIT_LEVEL": "4"}), work)
     try:
-        measure_live(stack, originals)
+        measure_live(stack, originals, more_settings)
     finally:
         stack.close()
         stack.broker.process.kill()

@@ -4,6 +4,7 @@ import subprocess
 import pytest
 from harness import ROOT, Broker, Stack, free_port, pvtherm
 from mqtt import Mosquitto
+from served import make_fleet, start_serve
 
 SETS = ["bolzano", "captest", "gurgaon", "madrid-cpv", "minute-week", "nrel-rsf2", "sandia", "tucson-dni"]
 
@@ -79,3 +80,25 @@ def stack(broker, tmp_path):
 @pytest.fixture
 def mosquitto(stack):
     return Mosquitto(stack)
+
+
+@pytest.fixture(scope="session")
+def awkward(simulated, tmp_path_factory):
+    """The same with awkward ids and faults."""
+    folder = tmp_path_factory.mktemp("awkward")
+    make_fleet(simulated, folder)
+    return folder
+
+
+@pytest.fixture
+def serve():
+    """Starts `pvtherm serve`, and ends it after the test."""
+    started = []
+
+    def start(*arguments):
+        started.append(start_serve(*arguments))
+        return started[-1]
+
+    yield start
+    for service in started:
+        service.kill()

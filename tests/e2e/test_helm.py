@@ -6,7 +6,7 @@ import deltalake
 import kubernetes_validate
 import pytest
 import yaml
-from harness import BINARY, HEADER, ROOF, ROOT, count, free_port, minutes, pvtherm, request
+from harness import BINARY, HEADER, ROOF, ROOT, count, free_port, minutes, pvtherm, request, wait_for
 
 pytestmark = pytest.mark.deploy
 CHART, FULL = ROOT / "deploy/helm/pvtherm", ["-f", ROOT / "tests/deploy/full-values.yaml"]
@@ -31,7 +31,7 @@ def render(*flags):
 def test_the_chart_lints_and_its_manifests_are_valid(flags):
     helm("lint", "--strict", *flags)
     manifests = render(*flags)
-    assert sum(kind == "Deployment" for kind, _ in manifests) == 3
+    assert sum(kind == "Deployment" for kind, _ in manifests) == (3 if flags else 4), "serve needs a token that may read"
     for manifest in manifests.values():
         if manifest["kind"] not in CUSTOM:
             kubernetes_validate.validate(manifest, "1.33", strict=True)
@@ -71,8 +71,9 @@ def test_data_flows_with_the_rendered_arguments_environment_and_configuration(st
         "reprocess": {"parts": 2},
         "publish": {"enabled": True, "url": str(stack.folder / "delta")},
         "compact": {"enabled": True, "url": str(stack.folder / "compact")},
-    } | {kind: {"port": free_port()} for kind in ["ingest", "process", "sink"]}
-    values["ingest"]["metricsPort"] = free_port()
+    } | {kind: {"port": free_port()} for kind in ["ingest", "process", "sink", "serve"]}
+    for kind in ["ingest", "serve"]:
+        values[kind]["metricsPort"] = free_port()
     (stack.folder / "values.yaml").write_text(yaml.dump(values))
     manifests, mount = render("-f", stack.folder / "values.yaml"), stack.folder / "config"
     mount.mkdir()
@@ -86,7 +87,7 @@ def test_data_flows_with_the_rendered_arguments_environment_and_configuration(st
         return own, {each["name"]: each["value"].replace("/config", str(mount)) for each in own["env"]} | {"PVTHERM_TOKEN": "sesame"}
 
     services = {}
-    for kind in ["ingest", "process", "sink"]:
+    for kind in ["ingest", "process", "sink", "serve"]:
         own, env = container(manifests["Deployment", kind]["spec"]["template"])
         services[kind] = stack.spawn([BINARY, *own["args"]], kind, own["ports"][0]["containerPort"], env).ready()
         ports = {port["name"]: port["containerPort"] for port in own["ports"]}
@@ -95,6 +96,8 @@ def test_data_flows_with_the_rendered_arguments_environment_and_configuration(st
         assert request(f"http://127.0.0.1:{ports['metrics']}/v1/readings", HEADER)[0] == 404
     assert services["ingest"].post(HEADER + minutes(0, 120), headers={"Authorization": "Bearer sesame"})[0] == 200
     stack.wait_rows("hourly", 2, "round((temp_noct - temp_air) * 800 / irradiation) = 40")
+    latest = f"{services['serve'].url}/v1/plants/roof/latest"
+    wait_for(lambda: '"live":true,"arrays":[{' in request(latest, headers={"Authorization": "Bearer sesame"})[1], "live values")
     for job in ["reprocess", "compact", "publish"]:
         spec = manifests["CronJob", job]["spec"]["jobTemplate"]["spec"]
         own, env = container(spec["template"])

@@ -24,7 +24,8 @@ def test_schemas_have_not_drifted(tmp_path):
 
 
 def test_json_schemas_are_valid_and_judge_fleet_files(shared):
-    openapi_spec_validator.validate(json.loads((SCHEMAS / "openapi.json").read_text()))
+    for name in ["openapi.json", "serve.openapi.json"]:
+        openapi_spec_validator.validate(json.loads((SCHEMAS / name).read_text()))
     schema, fleet = json.loads((SCHEMAS / "fleet.schema.json").read_text()), (shared / "data/fleet.toml").read_text()
     jsonschema.validate(tomllib.loads(fleet), schema)
     with pytest.raises(jsonschema.ValidationError):

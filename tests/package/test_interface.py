@@ -262,7 +262,8 @@ def test_fit_evaluate_and_report_equal_the_commands_and_a_report_shows_in_a_note
         page = playwright.chromium.launch(executable_path=os.environ["CHROMIUM"], env={"PATH": "/usr/bin:/bin"}).new_page(offline=True)
         page.set_content(pvtherm.report(tables, title='"</iframe>')._repr_html_())
         inner = page.frame_locator("iframe")
-        inner.locator("#array .chart .trace").first.wait_for()
+        inner.locator("#fleet a").click()
+        inner.locator("#hours .chart .trace").first.wait_for()
         assert inner.locator("h1").inner_text() == '"</iframe>'
 
 

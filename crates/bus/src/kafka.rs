@@ -34,6 +34,10 @@ impl Kafka {
         format!("{}.state", self.config.prefix)
     }
 
+    pub fn latest_topic(&self) -> String {
+        format!("{}.latest", self.config.prefix)
+    }
+
     pub fn table_topic(&self, table: Table) -> String {
         format!("{}.table.{}", self.config.prefix, table.name())
     }

@@ -1,5 +1,6 @@
 //! What the services share: Kafka clients and topics, the batch codec, and serving health and metrics.
 
+pub mod access;
 pub mod codec;
 pub mod ends;
 pub mod fetcher;

@@ -24,14 +24,14 @@ struct Admin<'a> {
 }
 
 /// Why a topic's settings would lose data or stop the services.
-fn flaw(settings: &ConfigResource, is_state: bool) -> Option<String> {
+fn flaw(settings: &ConfigResource, is_keyed: bool) -> Option<String> {
     let value = |name: &str| settings.get(name).and_then(|entry| entry.value.as_deref());
     let policy = value("cleanup.policy")?;
     let expires = policy.contains("delete") && [value("retention.ms"), value("retention.bytes")] != [Some("-1"); 2];
-    if is_state && (expires || !policy.contains("compact")) {
+    if is_keyed && (expires || !policy.contains("compact")) {
         return Some(format!("cleanup.policy={policy}, under which state would vanish or pile up; set it to compact"));
     }
-    if !is_state && policy.contains("compact") {
+    if !is_keyed && policy.contains("compact") {
         return Some(format!("cleanup.policy={policy}, which refuses messages without a key; set it to delete"));
     }
     let largest: u64 = value("max.message.bytes")?.parse().ok()?;
@@ -65,14 +65,13 @@ impl Admin<'_> {
         Ok((missing, replicas))
     }
 
-    /// `tuning` is for the state topic, and is left out if the cluster refuses it.
+    /// `tuning` is for the compacted topics, and is left out if the cluster refuses it.
     fn create(&self, names: &[&str], tuning: &[(&'static str, &'static str)]) -> Result<(), BusError> {
-        let state = self.kafka.state_topic();
         let config = &self.kafka.config;
         let mut topics = Vec::new();
         for name in names {
             let mut topic = NewTopic::new(name, config.partitions, TopicReplication::Fixed(config.replication_factor));
-            if *name == state {
+            if self.kafka.is_compacted(name) {
                 topic.config.extend(tuning.iter().copied().chain([COMPACTED]));
             }
             topics.push(topic);
@@ -86,7 +85,7 @@ impl Admin<'_> {
             let is_refused = matches!(code, RDKafkaErrorCode::PolicyViolation | RDKafkaErrorCode::InvalidConfig);
             match code {
                 RDKafkaErrorCode::TopicAlreadyExists => {}
-                _ if is_refused && name == state && !tuning.is_empty() => {
+                _ if is_refused && self.kafka.is_compacted(&name) && !tuning.is_empty() => {
                     tracing::info!(topic = name, "the cluster refuses small segments, so restores take longer");
                     self.create(&[&name], &[])?;
                 }
@@ -112,7 +111,7 @@ impl Admin<'_> {
                 continue;
             };
             let rdkafka::admin::OwnedResourceSpecifier::Topic(name) = &settings.specifier else { continue };
-            if let Some(flaw) = flaw(&settings, *name == self.kafka.state_topic()) {
+            if let Some(flaw) = flaw(&settings, self.kafka.is_compacted(name)) {
                 return Err(BusError::Fatal(format!("topic {name} has {flaw}")));
             }
             let is =
@@ -129,8 +128,23 @@ impl Admin<'_> {
 }
 
 impl Kafka {
+    fn is_compacted(&self, topic: &str) -> bool {
+        topic == self.state_topic() || topic == self.latest_topic()
+    }
+
     /// Creates missing topics, and refuses to go on if one has settings under which data would be lost.
     pub fn ensure_topics(&self) -> Result<(), BusError> {
+        let mut names = Table::ALL.map(|table| self.table_topic(table)).to_vec();
+        names.extend([self.readings_topic(), self.state_topic()]);
+        self.ensure(&names)
+    }
+
+    /// The same for the topic of live values, which only a fleet that uses them needs.
+    pub fn ensure_latest_topic(&self) -> Result<(), BusError> {
+        self.ensure(&[self.latest_topic()])
+    }
+
+    fn ensure(&self, names: &[String]) -> Result<(), BusError> {
         let admin = Admin {
             kafka: self,
             client: self.client(DefaultClientContext, &[], &[])?,
@@ -139,12 +153,10 @@ impl Kafka {
                 .map_err(|error| BusError::Fatal(error.to_string()))?,
             options: AdminOptions::new().request_timeout(Some(PATIENCE)).operation_timeout(Some(PATIENCE)),
         };
-        let mut names = Table::ALL.map(|table| self.table_topic(table)).to_vec();
-        names.extend([self.readings_topic(), self.state_topic()]);
         loop {
-            let (missing, replicas) = admin.survey(&names)?;
+            let (missing, replicas) = admin.survey(names)?;
             if missing.is_empty() {
-                return admin.verify(&names, replicas);
+                return admin.verify(names, replicas);
             }
             admin.create(&missing, &SMALL_SEGMENTS)?;
             std::thread::sleep(Duration::from_millis(100));

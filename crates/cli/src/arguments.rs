@@ -42,10 +42,15 @@ pub enum Command {
     #[command(
         after_help = "Example:\n  pvtherm process --config fleet.toml --brokers kafka:9092 --listen 0.0.0.0:9101"
     )]
-    Process(Service),
+    Process(Process),
     /// Write the result topics to Parquet, exactly once
     #[command(after_help = "Example:\n  pvtherm sink --config fleet.toml --out s3://bucket/pvtherm")]
     Sink(Sink),
+    /// Serve the fleet page and the read API over stored tables
+    #[command(
+        after_help = "Examples:\n  pvtherm serve --config fleet.toml --from tables\n  pvtherm serve --config fleet.toml --from s3://bucket/pvtherm --brokers kafka:9092\n\nOnly with --brokers does it show live values."
+    )]
+    Serve(Serve),
     /// Fit every model to stored data and write a coefficients file
     #[command(after_help = "Example:\n  pvtherm fit --config fleet.toml --from tables --out coefficients.toml")]
     Fit(Fit),
@@ -151,7 +156,7 @@ pub struct Service {
     /// Kafka's bootstrap servers [default: [kafka] brokers]
     #[arg(long, env = "PVTHERM_BROKERS", value_name = "HOST:PORT,...")]
     pub brokers: Option<String>,
-    /// Where to serve HTTP [default: 127.0.0.1, port 8080 for ingest, 9101 for process, 9102 for sink]
+    /// Where to serve HTTP [default: 127.0.0.1, port 8080 for ingest, 9101 for process, 9102 for sink, 8081 for serve]
     #[arg(long, env = "PVTHERM_LISTEN", value_name = "HOST:PORT", value_parser = address)]
     pub listen: Option<SocketAddr>,
     #[arg(long, env = "PVTHERM_LOG_FORMAT", default_value = "json")]
@@ -191,6 +196,33 @@ pub struct Sink {
     /// A folder, or an s3://, gs:// or az:// URL
     #[arg(long, value_name = "DIR_OR_URL")]
     pub out: String,
+}
+
+#[derive(Args)]
+pub struct Process {
+    #[command(flatten)]
+    pub service: Service,
+    /// Write live values this often, such as 1m, unless the fleet file has `[stream] latest`
+    #[arg(long, value_name = "DURATION")]
+    pub latest: Option<Period>,
+}
+
+#[derive(Args)]
+pub struct Serve {
+    #[command(flatten)]
+    pub service: Service,
+    /// The tables that run, sink or publish wrote
+    #[arg(long, value_name = "DIR_OR_URL")]
+    pub from: String,
+    /// The page's heading
+    #[arg(long, default_value = "pvtherm")]
+    pub title: String,
+    /// Let anyone read every plant, unless the fleet file has a token that may read
+    #[arg(long)]
+    pub allow_anonymous: bool,
+    /// Also serve health and metrics alone, without TLS, at this address
+    #[arg(long, value_name = "HOST:PORT", value_parser = address)]
+    pub metrics_listen: Option<SocketAddr>,
 }
 
 /// Stored tables, and the part of them to use.

@@ -36,6 +36,7 @@ fn dispatch(words: &[OsString]) -> Result<()> {
         Command::Ingest(arguments) => services::ingest(files, &arguments, fetcher::launch(words)),
         Command::Process(arguments) => services::process(files, &arguments),
         Command::Sink(arguments) => services::sink(files, &arguments),
+        Command::Serve(arguments) => services::serve(files, &arguments),
         Command::Fit(arguments) => analyse::fit(&files, &arguments),
         Command::Evaluate(arguments) => analyse::evaluate(&files, &arguments),
         Command::Losses(arguments) => performance::losses(&files.load()?, &arguments),
@@ -50,7 +51,11 @@ fn dispatch(words: &[OsString]) -> Result<()> {
         Command::Check { inputs, rows } => connect::check(&files.load()?, &inputs, rows),
         Command::Simulate(arguments) => simulate::simulate(&arguments),
         Command::Schemas { out } => {
-            for (name, text) in pvtherm_ingest::schema::files().into_iter().chain(pvtherm_sink::warehouse::files()) {
+            for (name, text) in pvtherm_ingest::schema::files()
+                .into_iter()
+                .chain(pvtherm_sink::warehouse::files())
+                .chain(pvtherm_serve::files())
+            {
                 files::write_whole(&out.join(name), text.as_bytes())?;
             }
             Ok(())

@@ -1,10 +1,11 @@
-//! Starts and stops `pvtherm ingest`, `process` and `sink`.
+//! Starts and stops `pvtherm ingest`, `process`, `sink` and `serve`.
 
 use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow};
+use axum::Router;
 use pvtherm_bus::fetcher::{self, Launch};
 use pvtherm_bus::http::Server;
 use pvtherm_bus::kafka::Kafka;
@@ -15,7 +16,9 @@ use pvtherm_ingest::live::topic::TopicInput;
 use pvtherm_ingest::live::watch::{self, Watcher};
 use pvtherm_ingest::live::{self, Outlet, keep_going, mqtt};
 use pvtherm_ingest::{Context, Spool};
+use pvtherm_model::config::{KafkaConfig, Right};
 use pvtherm_model::fleet::CANONICAL;
+use pvtherm_serve::{Options, Reader};
 use pvtherm_sink::Store;
 
 use crate::arguments::{self, LogFormat};
@@ -85,8 +88,21 @@ fn supervise(service: &Service, server: Server, tasks: Vec<Task<'_>>) -> Result<
     outcome
 }
 
+/// Serves `routes` with health and metrics, and the latter two alone at `metrics_address`.
+fn listen(
+    service: &Arc<Service>,
+    address: SocketAddr,
+    routes: Router,
+    metrics_address: Option<SocketAddr>,
+) -> Result<(Server, Option<Server>)> {
+    let http = &service.fleet.get().settings.http;
+    let timeout = http.read_timeout.duration();
+    let server = Server::start_renewing(address, service.routes().merge(routes), ServerTls::new(http)?, timeout)?;
+    Ok((server, metrics_address.map(|address| Server::start(address, service.routes(), None, timeout)).transpose()?))
+}
+
 /// A service whose HTTP is only health and metrics.
-fn serve(
+fn with_metrics(
     follower: Follower,
     service: &Arc<Service>,
     address: SocketAddr,
@@ -97,15 +113,43 @@ fn serve(
     supervise(service, server, vec![Box::new(|| Ok(work()?)), Box::new(|| follower.follow(service, false))])
 }
 
-pub fn process(files: FleetFiles, arguments: &arguments::Service) -> Result<()> {
-    let (service, kafka, follower) = start("process", &files, arguments)?;
-    serve(follower, &service, address(arguments, 9101), || pvtherm_processor::service::run(&service, &kafka))
+pub fn process(files: FleetFiles, arguments: &arguments::Process) -> Result<()> {
+    let (service, kafka, follower) = start("process", &files, &arguments.service)?;
+    let work = || pvtherm_processor::service::run_with_latest(&service, &kafka, arguments.latest);
+    with_metrics(follower, &service, address(&arguments.service, 9101), work)
+}
+
+pub fn serve(files: FleetFiles, arguments: &arguments::Serve) -> Result<()> {
+    start_logs(&arguments.service);
+    let (fleet, follower) = files.load_to_follow()?;
+    let service = &Service::named("serve", fleet)?;
+    let settings = &service.fleet.get().settings;
+    // Without live values it needs none of Kafka's secrets.
+    let at = |brokers: &String| Kafka::new(&KafkaConfig { brokers: brokers.clone(), ..settings.kafka.clone() });
+    let kafka = arguments.service.brokers.as_ref().map(at).transpose()?;
+    let address = address(&arguments.service, 8081);
+    let options = Options {
+        title: arguments.title.clone(),
+        is_public: !address.ip().is_loopback(),
+        allows_anonymous: arguments.allow_anonymous,
+    };
+    let reader = &Reader::new(service, &arguments.from, options)?;
+    let (server, _metrics_server) = listen(service, address, reader.routes(), arguments.metrics_listen)?;
+    let watch_store = || {
+        reader.watch_store();
+        Ok(())
+    };
+    let mut tasks: Vec<Task<'_>> = vec![Box::new(watch_store), Box::new(|| follower.follow(service, true))];
+    if let Some(kafka) = kafka {
+        tasks.push(Box::new(move || Ok(reader.follow_topic(&kafka)?)));
+    }
+    supervise(service, server, tasks)
 }
 
 pub fn sink(files: FleetFiles, arguments: &arguments::Sink) -> Result<()> {
     let (service, kafka, follower) = start("sink", &files, &arguments.service)?;
     let store = Store::open(&arguments.out, &service.fleet.get().settings.sink, true)?;
-    serve(follower, &service, address(&arguments.service, 9102), || {
+    with_metrics(follower, &service, address(&arguments.service, 9102), || {
         pvtherm_sink::service::run(&service, &kafka, &store)
     })
 }
@@ -164,7 +208,7 @@ pub fn ingest(files: FleetFiles, arguments: &arguments::Ingest, launch: Option<L
     }
     let address = address(&arguments.service, 8080);
     let needs_token = !address.ip().is_loopback() && !arguments.allow_anonymous;
-    if needs_token && settings.token.is_empty() {
+    if needs_token && !settings.token.iter().any(|token| token.access.contains(&Right::Write)) {
         return Err(usage(format!(
             "anyone who reaches {address} could write readings; add a [[token]] to the fleet file, or give --allow-anonymous"
         )));
@@ -187,14 +231,8 @@ pub fn ingest(files: FleetFiles, arguments: &arguments::Ingest, launch: Option<L
         mqtt::check(config)?;
         inputs.push((mqtt::NAME.to_owned(), Box::new(|| mqtt::run(service, outlet, config))));
     }
-    let routes = service.routes().merge(live::http::routes(service, outlet, needs_token)?);
-    let read_timeout = settings.http.read_timeout.duration();
-    let server = Server::start_renewing(address, routes, ServerTls::new(&settings.http)?, read_timeout)?;
-    let _metrics_server = arguments
-        .metrics_listen
-        .map(|address| Server::start(address, service.routes(), None, read_timeout))
-        .transpose()?;
-
+    let routes = live::http::routes(service, outlet, needs_token)?;
+    let (server, _metrics_server) = listen(service, address, routes, arguments.metrics_listen)?;
     let watch_broker = || {
         service.retry("reach Kafka", || outlet.kafka.ensure_topics())?;
         while !service.is_stopping() {

@@ -12,6 +12,7 @@ pub mod flags;
 pub mod fleet;
 pub mod grouping;
 pub mod ids;
+pub mod latest;
 pub mod losses;
 pub mod physics;
 pub mod readings;

@@ -12,6 +12,7 @@ mod estimate;
 pub mod explain;
 pub mod forecast;
 mod judge;
+mod latest;
 mod learn;
 mod live;
 mod losses;

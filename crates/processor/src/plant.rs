@@ -110,7 +110,7 @@ impl PlantProcessor {
     }
 
     /// After a move westwards, the hours that would repeat a date belong to the next one.
-    fn day_of(&self, time: i64) -> LocalDay {
+    pub(crate) fn day_of(&self, time: i64) -> LocalDay {
         let zone = &self.plant.zone;
         match (zone.day_of(time), self.day_before_move) {
             (_, Some(last)) if time < last.end => last,

@@ -5,6 +5,7 @@
 
 mod changes;
 mod error;
+mod listing;
 mod log;
 mod manifest;
 mod protocol;
@@ -18,6 +19,7 @@ use pvtherm_model::tables::Table;
 use pvtherm_sink::{SinkError, Store};
 
 pub use self::error::PublishError;
+pub use self::listing::of_either_layout;
 use self::log::Log;
 use self::manifest::Manifest;
 use self::rewrite::Rewriter;

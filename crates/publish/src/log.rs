@@ -54,12 +54,23 @@ pub(crate) struct Log {
 impl Log {
     /// Creates the table if there is none.
     pub fn open(store: &Store, table: Table) -> Result<Self, PublishError> {
+        Self::load(store, table, true)
+    }
+
+    pub fn read(store: &Store, table: Table) -> Result<Self, PublishError> {
+        Self::load(store, table, false)
+    }
+
+    fn load(store: &Store, table: Table, may_create: bool) -> Result<Self, PublishError> {
         let root = store.root();
         let executor = Arc::new(TokioMultiThreadExecutor::new(root.runtime.clone()));
         let engine = DefaultEngineBuilder::new(store.objects()).with_task_executor(executor).build();
         let url = Url::parse(&format!("{ROOT}{}/", table.name())).map_err(KernelError::from)?;
         let load = || Snapshot::builder_for(&url).build(&engine);
-        let snapshot = load().or_else(|_| {
+        let snapshot = load().or_else(|error| {
+            if !may_create {
+                return Err(error);
+            }
             // It fails if another job has been quicker, or the log is only unreadable, which loading again tells.
             let created = Self::create(&engine, &url, table);
             load().map_err(|error| created.err().filter(|_| matches!(error, KernelError::EmptyLog)).unwrap_or(error))

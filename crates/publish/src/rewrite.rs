@@ -65,8 +65,15 @@ impl Rewriter<'_> {
 
     fn read(&self, piece: &Piece) -> Result<Vec<RecordBatch>, SinkError> {
         let path = format!("{}/{}", self.table.name(), piece.name);
-        let file =
-            StoredFile { path, table: self.table, day: piece.first, name: piece.name.clone(), bytes: 0, modified: 0 };
+        let file = StoredFile {
+            path,
+            table: self.table,
+            day: piece.first,
+            last_day: piece.last,
+            name: piece.name.clone(),
+            bytes: 0,
+            modified: 0,
+        };
         self.target.batches(&[file], &Selection::default())
     }
 

@@ -13,10 +13,11 @@ pub(crate) type Pair<'a> = (f64, f64, &'a Point);
 /// A name, the width of its bins, and its value.
 type Condition = (&'static str, f64, fn(&Point) -> f64);
 
-pub(crate) const CONDITIONS: [Condition; 3] = [
+pub(crate) const CONDITIONS: [Condition; 4] = [
     ("temperature", 10.0, |point| point.temperature),
     ("irradiance", 100.0, |point| point.irradiance),
     ("airmass", 0.5, |point| point.airmass),
+    ("aod550", 0.05, |point| point.aod550),
 ];
 
 pub(crate) fn score(pairs: &[Pair<'_>]) -> Score {

@@ -1,6 +1,7 @@
 //! Each array's stored samples, hours, days and findings, loaded an array at a time.
 
 use std::collections::BTreeMap;
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use pvtherm_model::findings::{FindingKind, SET_ASIDE};
@@ -133,14 +134,38 @@ fn dated(zone: &Zone) -> impl FnMut(i64, AllFlags) -> Point {
 impl<'a> Data<'a> {
     pub fn open(store: &'a Store, fleet: &'a Fleet, selection: Selection) -> Result<Self, SinkError> {
         let tables = [Table::FlatSamples, Table::HcpvSamples, Table::Hourly, Table::Daily, Table::Events];
-        let mut files = tables
-            .into_iter()
-            .map(|table| Ok((table, store.files(table)?)))
-            .collect::<Result<BTreeMap<_, _>, SinkError>>()?;
+        // Findings and an array's mean temperature are of all days, whatever is selected.
+        let list = |table| match table {
+            Table::Daily | Table::Events => store.files(table),
+            _ => store.files_of(table, &selection.days),
+        };
+        let mut files =
+            tables.into_iter().map(|table| Ok((table, list(table)?))).collect::<Result<BTreeMap<_, _>, SinkError>>()?;
         let samples = [&files[&Table::FlatSamples][..], &files[&Table::HcpvSamples]].concat();
         let partitioning = Partitioning::new(store, &fleet.settings.kafka, &samples, &selection)?;
         files.values_mut().for_each(|files| *files = partitioning.narrow(std::mem::take(files)));
         Ok(Self { store, fleet, selection, files, is_cancelled: None })
+    }
+
+    /// With only `daily` and `events`, which is all that a period's figures need.
+    pub fn open_days(store: &'a Store, fleet: &'a Fleet, selection: Selection) -> Result<Self, SinkError> {
+        let files = [
+            (Table::Daily, store.files_of(Table::Daily, &selection.days)?),
+            (Table::Events, store.files(Table::Events)?),
+        ];
+        Ok(Self { store, fleet, selection, files: files.into(), is_cancelled: None })
+    }
+
+    /// A part of it.
+    pub fn narrowed(&self, selection: Selection) -> Self {
+        Self { selection, files: self.files.clone(), ..*self }
+    }
+
+    /// Changes when any of its files does.
+    pub fn digest(&self) -> u64 {
+        let mut hasher = DefaultHasher::new();
+        self.files.values().flatten().for_each(|file| (&file.path, file.bytes, file.modified).hash(&mut hasher));
+        hasher.finish()
     }
 
     /// Work on it ends with an error at the next array, once the flag is set.
@@ -174,7 +199,7 @@ impl<'a> Data<'a> {
     }
 
     /// `None` if the array has no samples.
-    fn load(
+    pub(crate) fn load(
         buckets: &SpillBuckets<ArrayKey>,
         plant: &'a Plant,
         array: &'a Array,

@@ -21,7 +21,7 @@ const MOST_ARRAYS_TO_PAIR: usize = 8;
 const WHO: &str = "plant array model coefficients";
 
 /// Scores, errors by bin, and the effect on power.
-struct Sheets([Sheet; 3]);
+pub(crate) struct Sheets(pub [Sheet; 3]);
 
 impl Sheets {
     fn new() -> Self {
@@ -104,7 +104,12 @@ impl Sheets {
     }
 }
 
-fn pairs<'a>(model: Model, estimates: Vec<f64>, points: &'a [Point], is_scored: impl Fn(Day) -> bool) -> Vec<Pair<'a>> {
+pub(crate) fn pairs<'a>(
+    model: Model,
+    estimates: Vec<f64>,
+    points: &'a [Point],
+    is_scored: impl Fn(Day) -> bool,
+) -> Vec<Pair<'a>> {
     let all = estimates.into_iter().zip(points).map(|(estimate, point)| (estimate, model.measured(point), point));
     all.filter(|(estimate, measured, point)| (estimate - measured).is_finite() && is_scored(point.day)).collect()
 }
@@ -117,10 +122,14 @@ fn is_fit_of(fit: &Fit, model: Model) -> bool {
     fit.points > 0 && (fit.model == model.name() || fit.model == "power" && model.is_power())
 }
 
-fn evaluate_array(data: &ArrayData<'_>, file: Option<&CoefficientsFile>, options: Options) -> Sheets {
+/// `fits` and `fitted` are what [`fit_array`] gives.
+pub(crate) fn evaluate_array(
+    data: &ArrayData<'_>,
+    file: Option<&CoefficientsFile>,
+    (fits, fitted): &(Vec<Fit>, Array),
+) -> Sheets {
     let mut sheets = Sheets::new();
     let held_out = HeldOutDays::of(&data.samples);
-    let (fits, fitted) = fit_array(data, options);
     let loaded: Vec<&Fit> = file.iter().flat_map(|file| file.fits_for(data.plant.id, data.array)).collect();
     let mut from_file = data.array.clone();
     let is_loaded = loaded.iter().all(|fit| fit.apply(&mut from_file).is_ok());
@@ -138,7 +147,7 @@ fn evaluate_array(data: &ArrayData<'_>, file: Option<&CoefficientsFile>, options
                 data,
                 (model, model.name()),
                 ("fitted", "held out", fitted_count(fit)),
-                &scored(&fitted, &|day| held_out.has(day)),
+                &scored(fitted, &|day| held_out.has(day)),
             );
         }
         if let Some(fit) = loaded.iter().rfind(|fit| is_loaded && is_fit_of(fit, model)) {
@@ -227,7 +236,10 @@ pub fn evaluate(
     let outcomes = data.map(|mut data| {
         data.drop_faulty_values();
         let hours = data.hours.iter().filter(|hour| !Model::Noct2p.measured(hour).is_nan()).copied().collect();
-        (evaluate_array(&data, file, options), Site { plant: data.plant.id, array: data.array, hours })
+        (
+            evaluate_array(&data, file, &fit_array(&data, options)),
+            Site { plant: data.plant.id, array: data.array, hours },
+        )
     })?;
     for (own, site) in outcomes {
         sheets.0.iter_mut().zip(own.0).for_each(|(all, own)| all.append(own));

@@ -8,6 +8,7 @@ mod held_out;
 pub mod losses;
 mod models;
 pub mod page;
+pub mod period;
 mod point;
 mod samples;
 pub mod sheet;

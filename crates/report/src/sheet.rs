@@ -33,10 +33,22 @@ impl Sheet {
         &self.columns
     }
 
+    pub fn rows(&self) -> &[Vec<Value>] {
+        &self.rows
+    }
+
+    pub fn place_of(&self, column: &str) -> Option<usize> {
+        self.columns.iter().position(|own| own == column)
+    }
+
+    /// One of its rows, with the columns' names as keys.
+    pub fn object(&self, row: &[Value]) -> Value {
+        self.columns.iter().cloned().zip(row.iter().cloned()).collect()
+    }
+
     /// With only these columns, which are separated by spaces, and another title.
     pub fn part(&self, title: &str, columns: &str) -> Self {
-        let places: Vec<usize> =
-            columns.split(' ').filter_map(|name| self.columns.iter().position(|own| own == name)).collect();
+        let places: Vec<usize> = columns.split_whitespace().filter_map(|name| self.place_of(name)).collect();
         Self {
             name: self.name,
             title: title.to_owned(),
@@ -93,6 +105,6 @@ impl Sheet {
 
     /// A list of objects.
     pub fn to_json(&self) -> Value {
-        self.rows.iter().map(|row| self.columns.iter().cloned().zip(row.iter().cloned()).collect::<Value>()).collect()
+        self.rows.iter().map(|row| self.object(row)).collect()
     }
 }

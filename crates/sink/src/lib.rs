@@ -23,4 +23,4 @@ pub use error::SinkError;
 pub use parquet_file::with_plants;
 pub use read::latest;
 pub use selection::Selection;
-pub use store::{Entry, Root, Store, StoredFile, check_options};
+pub use store::{Entry, Lister, Root, Store, StoredFile, check_options};

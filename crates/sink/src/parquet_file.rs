@@ -15,7 +15,7 @@ use parquet::file::statistics::Statistics;
 use pvtherm_model::PlantId;
 use pvtherm_model::tables::{FORMAT_VERSION, read_column};
 
-use crate::encode::VERSION_KEY;
+use crate::encode::{VERSION_KEY, split_by_day};
 use crate::{Selection, SinkError, Store, StoredFile};
 
 /// Holds the footer of a file with one row group.
@@ -179,7 +179,16 @@ impl<'a> ParquetFile<'a> {
             return Ok(Vec::new());
         }
         let selected = |batch| with_plants(&self.file.table.conform(batch)?, selection.plants.as_ref(), true);
-        self.read(group, None)?.iter().map(selected).collect()
+        let batches = self.read(group, None)?.iter().map(selected).collect::<Result<Vec<_>, _>>()?;
+        if [self.file.day, self.file.last_day].iter().all(|day| selection.days.contains(day)) {
+            return Ok(batches);
+        }
+        let mut of_days = Vec::new();
+        for batch in &batches {
+            let days = split_by_day(self.file.table, batch)?.into_iter();
+            of_days.extend(days.filter(|(day, _)| selection.days.contains(day)).map(|(_, rows)| rows));
+        }
+        Ok(of_days)
     }
 
     /// The row groups in which a boolean column may be true.

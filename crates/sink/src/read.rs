@@ -10,6 +10,7 @@ use pvtherm_model::PlantId;
 use pvtherm_model::tables::{Row, Table, read_column};
 use rayon::prelude::*;
 use std::collections::BTreeSet;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use crate::parquet_file::ParquetFile;
 use crate::{Selection, SinkError, Store, StoredFile};
@@ -45,7 +46,7 @@ impl Store {
     /// Every selected row of the files, in every revision.
     pub fn batches(&self, files: &[StoredFile], selection: &Selection) -> Result<Vec<RecordBatch>, SinkError> {
         let open = if selection.plants.is_some() { ParquetFile::footer } else { ParquetFile::whole };
-        let selected = files.par_iter().filter(|file| selection.days.contains(&file.day));
+        let selected = files.par_iter().filter(|file| file.has_any(&selection.days));
         let by_file = selected.map(|file| naming(file, || open(self, file)?.rows(selection)));
         Ok(by_file.collect::<Result<Vec<_>, _>>()?.concat())
     }
@@ -57,11 +58,35 @@ impl Store {
         selection: &Selection,
         mut take: impl FnMut(Vec<RecordBatch>) -> Result<(), SinkError>,
     ) -> Result<(), SinkError> {
-        if !selection.days.contains(&file.day) {
+        if !file.has_any(&selection.days) {
             return Ok(());
         }
         let opened = naming(file, || ParquetFile::footer(self, file))?;
         opened.groups().try_for_each(|group| take(naming(file, || opened.rows_of(group, selection))?))
+    }
+
+    /// As [`Self::batches`], but it stops with `None` once it has read more than `most_rows`.
+    pub fn batches_up_to(
+        &self,
+        files: &[StoredFile],
+        selection: &Selection,
+        most_rows: usize,
+    ) -> Result<Option<Vec<RecordBatch>>, SinkError> {
+        let rows = AtomicUsize::new(0);
+        let has_room = || rows.load(Ordering::Relaxed) <= most_rows;
+        let of_file = |file: &StoredFile| {
+            let opened = ParquetFile::footer(self, file)?;
+            let mut batches = Vec::new();
+            for group in opened.groups().take_while(|_| has_room()) {
+                let of_group = opened.rows_of(group, selection)?;
+                rows.fetch_add(of_group.iter().map(RecordBatch::num_rows).sum(), Ordering::Relaxed);
+                batches.extend(of_group);
+            }
+            Ok(batches)
+        };
+        let selected = files.par_iter().filter(|file| file.has_any(&selection.days) && has_room());
+        let by_file = selected.map(|file| naming(file, || of_file(file))).collect::<Result<Vec<_>, _>>()?;
+        Ok(has_room().then(|| by_file.concat()))
     }
 
     /// The plants that have rows in the file. It reads little else.

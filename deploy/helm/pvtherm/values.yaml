@@ -12,6 +12,7 @@ fleet: |
   [[token]]
   secret = { env = "PVTHERM_TOKEN" }
   plants = ["*"]
+  access = ["read", "write"]
 # A file from `pvtherm fit`: --set-file coefficients=coefficients.toml
 coefficients: ""
 # A ConfigMap holds 1 MiB. For more, give any volume here. It is mounted at /fleet, for include = ["/fleet/*.toml"].
@@ -50,6 +51,7 @@ ingest:
 process:
   replicas: 2
   port: 9101
+  latest: 1m # How often live values are written, unless the fleet file has [stream] latest. Empty turns them off.
   resources: { requests: { cpu: 200m, memory: 512Mi }, limits: { memory: 2Gi } }
   autoscaling: { mode: none, maxReplicas: 8, cpuPercent: 70, lagMessages: 5000 } # mode: none, cpu or lag
 sink:
@@ -58,6 +60,16 @@ sink:
   resources: { requests: { cpu: 50m, memory: 384Mi }, limits: { memory: 1Gi } }
   # Rows that wait for their file count as lag: up to 600 messages a partition and table at the default intervals.
   autoscaling: { mode: none, maxReplicas: 8, cpuPercent: 70, lagMessages: 50000 }
+
+# The fleet page and the read API.
+serve:
+  enabled: auto # It runs if allowAnonymous is set, or the fleet file has a token that may read. Or true or false.
+  replicas: 2
+  port: 8081
+  metricsPort: 9103
+  allowAnonymous: false
+  url: "" # What it reads: storage.url by default, or publish.url for fewer files.
+  resources: { requests: { cpu: 100m, memory: 512Mi }, limits: { memory: 2Gi } }
 
 # For mode: lag.
 keda:
@@ -93,8 +105,9 @@ weather:
 
 networkPolicy:
   enabled: true
-  # NetworkPolicy peers. Senders may be anywhere unless listed, and scrapers in any namespace.
+  # NetworkPolicy peers. Senders and readers may be anywhere unless listed, and scrapers in any namespace.
   senders: []
+  readers: []
   scrapers: [{ namespaceSelector: {} }]
   # Rules for reaching DNS, Kafka and the store; without any, egress is not limited.
   egress: []

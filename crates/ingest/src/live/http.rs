@@ -9,12 +9,12 @@ use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{any, get, post};
 use axum::{Json, Router};
-use base64::Engine;
 use futures_util::StreamExt;
 use prometheus::IntCounterVec;
 use pvtherm_bus::producer::Delivery;
-use pvtherm_bus::{BusError, Service, now};
+use pvtherm_bus::{BusError, Service, access, now};
 use pvtherm_model::Fleet;
+use pvtherm_model::config::Right;
 use pvtherm_model::fleet::{Source, matches_pattern};
 use serde_json::{Value, json};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
@@ -157,15 +157,13 @@ fn source_of<'f>(fleet: &'f Fleet, parameters: &Parameters, allowed: Option<&[St
     Ok(source)
 }
 
-/// `Bearer`, InfluxDB's `Token`, or the password of basic authentication or of `?p=`.
+/// That of the header, or else InfluxDB's `?p=`.
 fn presented_token(headers: &HeaderMap, parameters: &Parameters) -> Option<String> {
-    let Some(authorization) = headers.get(header::AUTHORIZATION) else { return parameters.get("p").cloned() };
-    let (scheme, credentials) = authorization.to_str().ok()?.trim().split_once(' ')?;
-    if !scheme.eq_ignore_ascii_case("basic") {
-        return Some(credentials.trim().to_owned());
+    if headers.contains_key(header::AUTHORIZATION) {
+        access::presented_token(headers)
+    } else {
+        parameters.get("p").cloned()
     }
-    let decoded = String::from_utf8(base64::engine::general_purpose::STANDARD.decode(credentials.trim()).ok()?).ok()?;
-    Some(decoded.split_once(':')?.1.to_owned())
 }
 
 fn precision(parameters: &Parameters) -> Result<i64, Refusal> {
@@ -260,7 +258,7 @@ impl Endpoint {
     ) -> Result<Response, Refusal> {
         let (fleet, access) = self.current();
         let allowed = if access.has_tokens() || self.needs_token {
-            let plants = presented_token(&headers, &parameters).and_then(|token| access.plants(&token));
+            let plants = presented_token(&headers, &parameters).and_then(|token| access.plants(&token, Right::Write));
             Some(plants.ok_or(Refusal(StatusCode::UNAUTHORIZED, "the token is missing or wrong".to_owned()))?.to_vec())
         } else {
             None

@@ -1,6 +1,5 @@
 //! `pvtherm ingest`: inputs that keep coming. Each acknowledges only after Kafka has the data.
 
-mod access;
 pub mod http;
 pub mod mqtt;
 mod outlet;
@@ -9,6 +8,6 @@ pub mod topic;
 mod torn;
 pub mod watch;
 
-pub use self::access::Access;
 pub use self::outlet::Outlet;
 pub use self::supervise::keep_going;
+pub use pvtherm_bus::access::Access;

@@ -127,7 +127,11 @@ impl ListedTokens {
             token: Vec<toml::Value>,
         }
         let Parts { include, token } = parse_toml(name, text)?;
-        let unusable = |_| TokenConfig { secret: Either::Short(Literal(String::new())), plants: Vec::new() };
+        let unusable = |_| TokenConfig {
+            secret: Either::Short(Literal(String::new())),
+            plants: Vec::new(),
+            access: vec![Right::Read, Right::Write],
+        };
         Ok(Self { include, tokens: token.into_iter().map(|token| token.try_into().unwrap_or_else(unusable)).collect() })
     }
 }

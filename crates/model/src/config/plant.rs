@@ -222,4 +222,6 @@ section!(StreamConfig {
     commit_interval: Period = Period(500_000),
     /// The longest time between two snapshots of a busy plant, and so what a successor replays; "10m" by default.
     snapshot_interval: Period = Period(10 * MINUTE),
+    /// How often at most each array's newest values go to the topic `<prefix>.latest`, such as "1m"; off by default.
+    latest: Option<Period> = None,
 });

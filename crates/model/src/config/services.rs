@@ -93,8 +93,22 @@ section!(HttpConfig {
 pub struct TokenConfig {
     /// What a sender must present: text, `{ file = "path" }` or `{ env = "NAME" }`.
     pub secret: Secret,
-    /// The plants that this token may write; `*` is a wildcard.
+    /// The plants that this token covers; `*` is a wildcard.
     pub plants: Vec<String>,
+    /// What it may do: "write" to ingest, and "read" from `serve`; ["write"] by default.
+    #[serde(default = "only_write")]
+    pub access: Vec<Right>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Right {
+    Read,
+    Write,
+}
+
+fn only_write() -> Vec<Right> {
+    vec![Right::Write]
 }
 
 section!(MqttConfig {

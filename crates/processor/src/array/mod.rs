@@ -2,24 +2,22 @@
 
 pub(crate) mod learned;
 pub(crate) mod like_arrays;
+pub(crate) mod newest;
 pub(crate) mod running;
 mod samples;
 
-use std::ops::Range;
-
-use pvtherm_model::config::Kind;
-use pvtherm_model::physics::sun::Sun;
 use pvtherm_model::tables::{Event, Junction, Tables};
 use pvtherm_model::time::{Day, HOUR, LocalDay, MAX_TIME};
-use pvtherm_model::{Array, Channel, Plant, Time};
+use pvtherm_model::{Array, Plant, Time};
 
 use self::learned::Learned;
 use self::running::Running;
+pub(crate) use self::samples::Span;
 use crate::aggregate::daily;
 use crate::aggregate::day_totals::Totals;
 use crate::aggregate::days::Days;
 use crate::align::View;
-use crate::estimate::{flat, hcpv, junction};
+use crate::estimate::junction;
 use crate::judge::{Context, DayRecord, DeclaredChange, Outcome, review_day, review_gap};
 use crate::losses::system_factor::SystemFactor;
 
@@ -27,14 +25,6 @@ use crate::losses::system_factor::SystemFactor;
 pub(crate) struct ArrayState {
     pub running: Running,
     pub learned: Learned,
-}
-
-/// A time within one local day, up to which every signal is final.
-pub(crate) struct Span {
-    pub day: LocalDay,
-    pub range: Range<i64>,
-    /// Whether a mean whose midpoint is beyond the range is left for later, though it starts within it.
-    pub goes_by_midpoint: bool,
 }
 
 impl ArrayState {
@@ -78,17 +68,7 @@ impl ArrayState {
     /// Writes the rows of every sample that starts in `span`.
     pub fn process(&mut self, plant: &Plant, array: &Array, view: View<'_>, span: &Span, tables: &mut Tables) {
         let Self { running, learned } = self;
-        let channels: &[Channel] = match array.kind {
-            Kind::Hcpv => &hcpv::CHANNELS,
-            Kind::FlatPlate if array.bifaciality.is_some() => &flat::BIFACIAL_CHANNELS,
-            Kind::FlatPlate => &flat::CHANNELS,
-        };
-        let mut sun = running.sun.take().or_else(|| plant.site.map(Sun::new));
-        let mut samples = view.samples(array, sun.as_mut(), channels, running.last_sample, &span.range);
-        if span.goes_by_midpoint {
-            samples.truncate(span.range.end);
-        }
-        running.last_sample = samples.columns.time.last().copied().unwrap_or(running.last_sample);
+        let samples = running.take_samples(plant, array, view, span);
         let measurements = junction::measurements(plant.id, array, view, &span.range);
         let first_sample = samples.supports.first().map(|support| (support.start, samples.columns.time[0]));
         let first_measurement = measurements.first().map(|row| (row.time.0, row.time.0));
@@ -104,18 +84,7 @@ impl ArrayState {
 
         let context = learned.context(plant, array);
         let mut meter = view.meter();
-        running.days.begin(&span.day, &mut meter);
-        match array.kind {
-            Kind::FlatPlate => running.add_flat_samples(&context, &samples, &span.day, &mut meter, tables),
-            Kind::Hcpv => running.add_hcpv_samples(
-                hcpv::RowBuilder::new(context, sun.as_mut()),
-                &samples,
-                &span.day,
-                &mut meter,
-                tables,
-            ),
-        }
-        running.sun = sun;
+        running.add_samples(context, &samples, &span.day, &mut meter, tables);
         running.days.add_unseen(span.range.end.div_euclid(HOUR) * HOUR, &mut meter);
         running.close_hour_before(span.range.end, &context, tables);
     }

@@ -7,6 +7,7 @@ use pvtherm_model::tables::Tables;
 use pvtherm_model::time::MIN_TIME;
 use pvtherm_model::{Array, Channel};
 
+use super::newest::Newest;
 use crate::aggregate::days::Days;
 use crate::aggregate::hourly;
 use crate::aggregate::hours::Hours;
@@ -29,6 +30,7 @@ pub(crate) struct Running {
     pub sensor: Channel,
     pub today: Tally,
     pub sun: Option<Sun>,
+    pub newest: Option<Newest>,
 }
 
 impl Running {
@@ -45,6 +47,20 @@ impl Running {
             sensor: if array.kind == Kind::Hcpv { Channel::TempHeatsink } else { Channel::TempModule },
             today: Tally::default(),
             sun: None,
+            newest: None,
+        }
+    }
+
+    /// A copy that gives the same estimates, without the sums of the hour and the day.
+    pub fn for_estimates(&self, array: &Array) -> Self {
+        Self {
+            last_sample: self.last_sample,
+            estimator: self.estimator,
+            irradiance_from_power: self.irradiance_from_power.clone(),
+            sensor: self.sensor,
+            sun: self.sun.clone(),
+            newest: self.newest.clone(),
+            ..Self::new(array)
         }
     }
 

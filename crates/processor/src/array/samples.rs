@@ -1,17 +1,29 @@
 //! Takes an array's samples through the estimates, and into its hours and days.
 
-use pvtherm_model::config::Filters;
+use std::ops::Range;
+
+use pvtherm_model::config::{Filters, Kind};
+use pvtherm_model::physics::sun::Sun;
 use pvtherm_model::tables::{FlatSample, Tables};
 use pvtherm_model::time::LocalDay;
-use pvtherm_model::{Channel, Status};
+use pvtherm_model::{Array, Channel, Plant, Status};
 
+use super::newest::{Newest, Sample};
 use super::running::Running;
 use crate::aggregate::day_totals::DaySample;
 use crate::aggregate::hourly;
-use crate::align::{Meter, Origin, Samples, UniformRun};
+use crate::align::{Meter, Origin, Samples, UniformRun, View};
 use crate::estimate::flat::{self, Shown};
 use crate::estimate::{Chosen, Inputs, RowContext, Uncorrected, UniformEstimates, Weather, hcpv, rounding};
 use crate::losses::potential::Potential;
+
+/// A time within one local day, up to which every signal is final.
+pub(crate) struct Span {
+    pub day: LocalDay,
+    pub range: Range<i64>,
+    /// Whether a mean whose midpoint is beyond the range is left for later, though it starts within it.
+    pub goes_by_midpoint: bool,
+}
 
 #[inline]
 fn day_sample(samples: &Samples, at: usize, chosen: &Chosen, sensor: f64, estimate: f64, spectrum: f64) -> DaySample {
@@ -75,7 +87,42 @@ impl Running {
         }
     }
 
-    pub(super) fn add_flat_samples(
+    /// Those that start in `span`, and have not been taken yet.
+    pub(crate) fn take_samples(&mut self, plant: &Plant, array: &Array, view: View<'_>, span: &Span) -> Samples {
+        let channels: &[Channel] = match array.kind {
+            Kind::Hcpv => &hcpv::CHANNELS,
+            Kind::FlatPlate if array.bifaciality.is_some() => &flat::BIFACIAL_CHANNELS,
+            Kind::FlatPlate => &flat::CHANNELS,
+        };
+        self.sun = self.sun.take().or_else(|| plant.site.map(Sun::new));
+        let mut samples = view.samples(array, self.sun.as_mut(), channels, self.last_sample, &span.range);
+        if span.goes_by_midpoint {
+            samples.truncate(span.range.end);
+        }
+        self.last_sample = samples.columns.time.last().copied().unwrap_or(self.last_sample);
+        samples
+    }
+
+    pub(crate) fn add_samples(
+        &mut self,
+        context: RowContext<'_>,
+        samples: &Samples,
+        day: &LocalDay,
+        meter: &mut Meter<'_>,
+        tables: &mut Tables,
+    ) {
+        self.days.begin(day, meter);
+        let mut sun = self.sun.take();
+        match context.array.kind {
+            Kind::FlatPlate => self.add_flat_samples(&context, samples, day, meter, tables),
+            Kind::Hcpv => {
+                self.add_hcpv_samples(hcpv::RowBuilder::new(context, sun.as_mut()), samples, day, meter, tables)
+            }
+        }
+        self.sun = sun;
+    }
+
+    fn add_flat_samples(
         &mut self,
         context: &RowContext<'_>,
         samples: &Samples,
@@ -134,6 +181,7 @@ impl Running {
         });
         self.hours.add(&plant.zone, row.time.0, samples.columns.interval[at] > 0, &samples.supports[at], values);
         rounding::round_flat(&mut row);
+        Newest::offer(&mut self.newest, Sample::Flat(row.clone()), output.potential.delivered(sample.ideal));
         output.rows.push(row);
         shown
     }
@@ -192,12 +240,14 @@ impl Running {
             };
             self.hours.add_uniform(&context.plant.zone, run, values_of);
         }
-        for row in rows {
+        let last_potential = potential.delivered(sample_of(rows.len() - 1).ideal);
+        for row in &mut *rows {
             rounding::round_flat(row);
         }
+        Newest::offer(&mut self.newest, Sample::Flat(rows[rows.len() - 1].clone()), last_potential);
     }
 
-    pub(super) fn add_hcpv_samples(
+    fn add_hcpv_samples(
         &mut self,
         mut builder: hcpv::RowBuilder<'_>,
         samples: &Samples,
@@ -213,10 +263,14 @@ impl Running {
             self.record(&builder.context, row.time.0, uncorrected, measured);
             self.sensor = sensor.unwrap_or(self.sensor);
             let sample = day_sample(samples, at, &chosen, row.reference_temperature(), calibrated, spectrum);
-            self.days.add(&with_ideal(sample, &self.potential(&builder.context)), day, meter);
+            let potential = self.potential(&builder.context);
+            let sample = with_ideal(sample, &potential);
+            self.days.add(&sample, day, meter);
             self.today.add_estimate(row.temp_cell_estimate);
             self.today.add_voc(does_voc_fit);
-            tables.hcpv_samples.push(rounding::hcpv(row));
+            let row = rounding::hcpv(row);
+            Newest::offer(&mut self.newest, Sample::Hcpv(row.clone()), potential.delivered(sample.ideal));
+            tables.hcpv_samples.push(row);
         }
     }
 }

@@ -272,6 +272,7 @@ impl LivePlant {
             scores,
             findings,
             explanations,
+            cell_temperatures: self.core.written_cell_temperatures(),
             losses: self.core.lost_since(self.core.cursor - WINDOW),
             last_reading: Some(self.watermark.latest()).filter(|time| *time > MIN_TIME),
         }

@@ -1,5 +1,6 @@
 //! A plant's scores over its last seven days of event time.
 
+use pvtherm_model::ArrayId;
 use pvtherm_model::scores::{Model, Score, Scores};
 use pvtherm_model::tables::{HcpvSample, Hourly};
 use pvtherm_model::time::{DAY, HOUR, MIN_TIME};
@@ -15,6 +16,8 @@ pub struct Summary {
     /// Kind and channel of each open finding.
     pub findings: Vec<(&'static str, &'static str)>,
     pub last_reading: Option<i64>,
+    /// °C of each array's newest sample.
+    pub cell_temperatures: Vec<(ArrayId, f64)>,
     /// The potential and the lost energy (Wh) of the whole days in that time.
     pub losses: Option<(f64, f64)>,
     /// Of each array, since the start of its last closed day.

@@ -5,6 +5,8 @@
 const MOST_OFFSET: f64 = 0.05;
 /// Where the hours scatter by more than this share of the rating, shade or a distant sensor sets the slope, and the offset fades out.
 const TOO_MUCH_SCATTER: f64 = 0.03;
+/// It also fades out under this many hours, whose slope is more that of their few weeks than of the array.
+const TOO_FEW_HOURS: f64 = 250.0;
 
 /// Sums weighted by hours. Both powers are shares of the rating.
 #[derive(Clone, Copy, Debug, Default)]
@@ -61,7 +63,7 @@ impl PowerLine {
                 / self.hours)
                 .max(0.0)
                 .sqrt();
-        let offset = offset / (1.0 + (scatter / TOO_MUCH_SCATTER).powi(4));
+        let offset = offset / (1.0 + (scatter / TOO_MUCH_SCATTER).powi(4) + (TOO_FEW_HOURS / self.hours).powi(4));
         (mean_power + offset) * ideal / mean_ideal - offset
     }
 

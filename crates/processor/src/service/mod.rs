@@ -27,6 +27,7 @@ use pvtherm_bus::offset_metadata::OffsetMetadata;
 use pvtherm_bus::producer::{Record, Transactions};
 use pvtherm_bus::{BusError, Service, now};
 use pvtherm_model::Fleet;
+use pvtherm_model::config::Period;
 use pvtherm_model::tables::Tables;
 use pvtherm_model::time::SECOND;
 use rdkafka::consumer::Consumer;
@@ -42,6 +43,8 @@ use crate::stream::StateError;
 const TIMEOUTS_TO_STALL: u32 = 12;
 /// How long a stopping service goes on saving plants. Its successor replays the rest.
 const LONGEST_DRAIN: Duration = Duration::from_secs(20);
+
+const LATEST_TOPIC_RETRY: i64 = 30 * SECOND;
 
 impl From<StateError> for BusError {
     fn from(error: StateError) -> Self {
@@ -71,10 +74,19 @@ struct Processor<'a> {
     has_joined: bool,
     /// Calls for a commit at once.
     has_manifest_to_save: bool,
+    /// For a fleet file without `[stream] latest`.
+    usual_latest: Option<Period>,
+    has_latest_topic: bool,
+    latest_tried_at: i64,
 }
 
 /// Runs until the service is asked to stop, and then commits with a snapshot of every plant.
 pub fn run(service: &Service, kafka: &Kafka) -> Result<(), BusError> {
+    run_with_latest(service, kafka, None)
+}
+
+/// The same, with the interval of live values for a fleet file that has no `[stream] latest`.
+pub fn run_with_latest(service: &Service, kafka: &Kafka, usual_latest: Option<Period>) -> Result<(), BusError> {
     let metrics = Metrics::register(service)?;
     let transactional_id = Transactions::unique_id(kafka, "process");
     let connect = || kafka.ensure_topics().and_then(|()| Transactions::new(kafka, &transactional_id));
@@ -99,6 +111,9 @@ pub fn run(service: &Service, kafka: &Kafka) -> Result<(), BusError> {
         end_watch: EndWatch::new(kafka, "process")?,
         has_joined: false,
         has_manifest_to_save: false,
+        usual_latest,
+        has_latest_topic: false,
+        latest_tried_at: 0,
     };
     let outcome = processor.work();
     drop(processor);
@@ -249,6 +264,18 @@ impl Processor<'_> {
         self.service.report(self.has_joined);
     }
 
+    /// `None` while live values are off, or their topic cannot be had. The results must not wait for that.
+    fn latest_interval(&mut self) -> Option<i64> {
+        let interval = self.fleet.settings.stream.latest.or(self.usual_latest)?.0;
+        if !self.has_latest_topic && now() - self.latest_tried_at >= LATEST_TOPIC_RETRY {
+            let outcome = self.kafka.ensure_latest_topic();
+            self.has_latest_topic =
+                outcome.inspect_err(|error| tracing::error!(%error, "there are no live values")).is_ok();
+            self.latest_tried_at = now();
+        }
+        self.has_latest_topic.then_some(interval)
+    }
+
     fn commit(&mut self, snapshot_interval: i64) -> Result<(), BusError> {
         self.input_bytes = 0;
         self.has_manifest_to_save = false;
@@ -256,11 +283,14 @@ impl Processor<'_> {
         let mut commits = Vec::new();
         let mut has_state = false;
         let share = self.pace.snapshot_bytes() / self.owned.len().max(1);
+        let latest_interval = self.latest_interval();
         for owned in self.owned.values_mut() {
             owned.partition.limit_snapshots(share);
+            owned.partition.write_latest_every(latest_interval);
             let from = owned.partition.replay_range().end;
             let mut commit = owned.partition.take_commit(now(), snapshot_interval)?;
             owned.outbox.add_rows(self.kafka, &mut std::mem::take(&mut commit.tables))?;
+            owned.outbox.add_live_values(self.kafka, std::mem::take(&mut commit.live_values))?;
             records.append(&mut owned.outbox.records);
             has_state |= !commit.state.is_empty() || owned.outbox.must_save_manifest;
             commits.push((from, commit));

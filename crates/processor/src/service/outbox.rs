@@ -6,10 +6,11 @@ use pvtherm_bus::BusError;
 use pvtherm_bus::codec::encode_rows;
 use pvtherm_bus::kafka::Kafka;
 use pvtherm_bus::producer::{Record, Stored};
+use pvtherm_model::latest::Latest;
 use pvtherm_model::tables::{Table, Tables};
 
 use super::strays::Strays;
-use crate::stream::{Manifest, StateRecord};
+use crate::stream::{LiveValue, Manifest, StateRecord};
 
 const ROWS_A_MESSAGE: usize = 3000;
 
@@ -59,6 +60,19 @@ impl Outbox {
         self.records.push(Record { topic, partition: self.partition, key: None, value: Some(message) });
     }
 
+    pub fn add_live_values(&mut self, kafka: &Kafka, all: Vec<LiveValue>) -> Result<(), BusError> {
+        for LiveValue { plant, array, values } in all {
+            let value = values
+                .as_ref()
+                .map(serde_json::to_vec)
+                .transpose()
+                .map_err(|error| BusError::Fatal(error.to_string()))?;
+            let key = Some(Latest::key(plant, array));
+            self.records.push(Record { topic: kafka.latest_topic(), partition: self.partition, key, value });
+        }
+        Ok(())
+    }
+
     /// Empties `tables`.
     pub fn add_rows(&mut self, kafka: &Kafka, tables: &mut Tables) -> Result<(), BusError> {
         for (table, batch) in tables.drain(ROWS_A_MESSAGE)? {
@@ -82,7 +96,9 @@ impl Outbox {
         stored: &[Stored],
         state: Vec<StateRecord>,
     ) -> Result<Vec<Record>, BusError> {
-        let own: Vec<&Stored> = stored.iter().filter(|message| message.partition == self.partition).collect();
+        let latest = kafka.latest_topic();
+        let own: Vec<&Stored> =
+            stored.iter().filter(|message| message.partition == self.partition && message.topic != latest).collect();
         if own.is_empty() && state.is_empty() && !self.must_save_manifest {
             return Ok(Vec::new());
         }

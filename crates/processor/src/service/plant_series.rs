@@ -146,6 +146,17 @@ fn losses(plants: &[Arc<Plant>], text: &mut String) -> Result {
     Ok(())
 }
 
+fn cell_temperatures(plants: &[Arc<Plant>], text: &mut String) -> Result {
+    head(text, "cell_temperature_celsius", "Estimated cell temperature of the array's newest sample")?;
+    for Plant { label, summary } in plants.iter().map(Arc::as_ref) {
+        for (array, temperature) in &summary.cell_temperatures {
+            let array = escaped(array.as_str());
+            writeln!(text, r#"pvtherm_cell_temperature_celsius{{plant="{label}",array="{array}"}} {temperature}"#)?;
+        }
+    }
+    Ok(())
+}
+
 fn last_readings(plants: &[Arc<Plant>], text: &mut String) -> Result {
     head(text, "last_reading_timestamp_seconds", "Event time of the plant's latest reading")?;
     for Plant { label, summary } in plants.iter().map(Arc::as_ref) {
@@ -165,6 +176,7 @@ pub(super) fn render(plants: &[Arc<Plant>], series: PlantSeries, text: &mut Stri
         PlantSeries::All => {
             scores(plants, &FAMILIES, |_| true, text)?;
             coverage(plants, text)?;
+            cell_temperatures(plants, text)?;
         }
     }
     findings(plants, text)?;

@@ -292,6 +292,7 @@ impl From<Array> for ArrayState {
             sensor: old.sensor,
             today: old.today,
             sun: None,
+            newest: None,
         };
         let learned = Learned {
             settings: Settings { calibration: calibrator.calibration, sources: footing.basis, faults },

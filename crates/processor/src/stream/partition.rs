@@ -14,6 +14,7 @@ use pvtherm_model::tables::{Reject, Tables};
 use pvtherm_model::time::{DAY, SECOND};
 use pvtherm_model::{Fleet, PlantId, Readings};
 
+use super::live_values::LiveValue;
 use super::slot::{Slot, SnapshotBudget, Unsaved};
 use crate::Counts;
 use crate::live::logger::Timeout;
@@ -28,6 +29,9 @@ const MOST_ROWS_TO_REPLAY: usize = 20_000;
 const ROWS_TO_SETTLE: usize = 32;
 /// How stale a busy plant's metrics may be between two of its hours.
 const SUMMARY_INTERVAL: i64 = 15 * SECOND;
+
+/// After a takeover, all plants' live values are due at once. Beyond this many, they wait for the next commit.
+const MOST_LIVE_VALUES: usize = 2000;
 
 /// One message of the readings topic.
 pub enum Input {
@@ -47,6 +51,7 @@ pub struct Commit {
     pub waiting_readings: usize,
     /// Metrics to show once the transaction has committed; `None` removes a plant's.
     pub summaries: Vec<(PlantId, Option<Summary>)>,
+    pub live_values: Vec<LiveValue>,
 }
 
 #[derive(Default)]
@@ -66,6 +71,8 @@ pub struct Partition {
     outdated: BTreeSet<PlantId>,
     /// Whether plants of format version 1 are still being replayed as that version ran them.
     replays_version_1: bool,
+    /// How often live values are written, if at all.
+    latest_interval: Option<i64>,
 }
 
 impl Partition {
@@ -98,6 +105,11 @@ impl Partition {
     /// Bounds the bytes of snapshots in each commit. One plant always fits, and so does each new one.
     pub fn limit_snapshots(&mut self, bytes: usize) {
         self.room.limit = Some(bytes.max(1));
+    }
+
+    /// Has commits hold each array's newest values, at most once in `interval`.
+    pub fn write_latest_every(&mut self, interval: Option<i64>) {
+        self.latest_interval = interval;
     }
 
     /// Whether a successor would have messages to replay.
@@ -212,6 +224,7 @@ impl Partition {
         self.counts += slot.live.receive(readings, rows, received, now, &mut self.tables);
         slot.live.next_offset = offset + 1;
         slot.unsaved.get_or_insert(Unsaved { offset, since: now, rows: 0 }).rows += rows.len();
+        slot.live_values.has_new_readings = true;
         self.unsettled_rows += rows.len();
         if !std::mem::replace(&mut slot.is_unsettled, true) {
             self.unsettled.push(id);
@@ -294,6 +307,14 @@ impl Partition {
             if self.room.is_left() && slot.unsaved.as_ref().is_some_and(is_due) {
                 self.room.claim(slot);
             }
+            if let Some(interval) = self.latest_interval {
+                if slot.must_save {
+                    slot.live_values.remove_former_arrays(&slot.live, &mut commit.live_values);
+                }
+                if commit.live_values.len() < MOST_LIVE_VALUES {
+                    slot.has_news |= slot.live_values.write_if_due(&slot.live, now, interval, &mut commit.live_values);
+                }
+            }
             if slot.must_save {
                 slot.save(&mut commit.state)?;
             } else if let Some(unsaved) = &slot.unsaved {
@@ -303,7 +324,7 @@ impl Partition {
             commit.waiting_readings += slot.live.pending_rows();
             if slot.has_news && slot.summarised_at.is_none_or(|then| now - then >= SUMMARY_INTERVAL) {
                 let is_in_fleet = self.fleet.as_ref().is_some_and(|fleet| fleet.plant(id.as_str()).is_some());
-                commit.summaries.push((*id, is_in_fleet.then(|| slot.live.summary())));
+                commit.summaries.push((*id, is_in_fleet.then(|| slot.summary(self.latest_interval.is_some()))));
                 slot.has_news = false;
                 slot.summarised_at = Some(now);
             }

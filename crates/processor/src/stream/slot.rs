@@ -1,6 +1,8 @@
 //! A plant's place in its partition: its state, and how much of that is in its last snapshot.
 
+use super::live_values::LiveValues;
 use crate::live::plant::LivePlant;
+use crate::live::recent::Summary;
 use crate::stored::record::{self, STOPS_PREFIX, StateError, StateRecord};
 use crate::stored::snapshot::Snapshot;
 
@@ -22,12 +24,14 @@ pub(super) struct Slot {
     pub snapshot: Snapshot,
     pub summarised_at: Option<i64>,
     pub has_news: bool,
+    pub live_values: LiveValues,
 }
 
 impl Slot {
     pub fn new(live: LivePlant, snapshot: Snapshot) -> Self {
         Self {
             digest: live.plant().digest(),
+            live_values: LiveValues::new(live.plant()),
             live,
             unsaved: None,
             saved_stops: Vec::new(),
@@ -36,6 +40,15 @@ impl Slot {
             snapshot,
             summarised_at: None,
             has_news: true,
+        }
+    }
+
+    pub fn summary(&self, has_live_values: bool) -> Summary {
+        let summary = self.live.summary();
+        if has_live_values {
+            Summary { cell_temperatures: self.live_values.cell_temperatures.clone(), ..summary }
+        } else {
+            summary
         }
     }
 

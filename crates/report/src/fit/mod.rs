@@ -11,6 +11,7 @@ use pvtherm_model::{Array, ArrayId, PlantId};
 use pvtherm_sink::SinkError;
 use rayon::prelude::*;
 
+pub(crate) use self::networks::is_validation_day;
 pub use self::options::Options;
 pub(crate) use self::task::fit_model;
 use crate::dataset::{ArrayData, Data};

@@ -40,6 +40,11 @@ fn without_spikes(points: &[Point], inputs: usize) -> Vec<Point> {
     points.iter().zip(residuals).filter(|(_, residual)| residual.abs() <= limit).map(|(point, _)| *point).collect()
 }
 
+/// `days` are those that are not held out, in order.
+pub(crate) fn is_validation_day(days: &[Day], day: Day) -> bool {
+    days.binary_search(&day).is_ok_and(|place| place % 6 == 2)
+}
+
 /// `points` are the days that are not held out. A sixth of them validates, which makes the whole split about 70/15/15.
 pub(crate) fn train(points: &[Point], inputs: usize, trainer: Trainer, seed: u64) -> Result<Trained, String> {
     let mut days: Vec<Day> = points.iter().map(|point| point.day).collect();
@@ -54,7 +59,7 @@ pub(crate) fn train(points: &[Point], inputs: usize, trainer: Trainer, seed: u64
     }
     let kept = without_spikes(points, inputs);
     let pattern = |point: &Point| -> Pattern { (point.weather(), point.temperature) };
-    let validates = |point: &&Point| days.binary_search(&point.day).is_ok_and(|place| place % 6 == 2);
+    let validates = |point: &&Point| is_validation_day(&days, point.day);
     let (validation, training): (Vec<&Point>, Vec<&Point>) =
         kept.iter().step_by(kept.len().div_ceil(MOST_PATTERNS)).partition(validates);
     let [validation, training]: [Vec<Pattern>; 2] =

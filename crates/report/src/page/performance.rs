@@ -111,24 +111,21 @@ impl Period {
 
 #[derive(Default)]
 pub(super) struct Performance {
-    months: BTreeMap<String, Period>,
-    years: BTreeMap<String, Period>,
+    months: BTreeMap<(i16, i8), Period>,
+    years: BTreeMap<i16, Period>,
 }
 
 impl Performance {
-    pub fn add(&mut self, days: &[Daily]) {
-        for day in days {
-            let date = day.day.date();
-            self.months.entry(format!("{}-{:02}", date.year(), date.month())).or_default().add(day);
-            self.years.entry(date.year().to_string()).or_default().add(day);
-        }
+    pub fn add(&mut self, day: &Daily) {
+        let date = day.day.date();
+        self.months.entry((date.year(), date.month())).or_default().add(day);
+        self.years.entry(date.year()).or_default().add(day);
     }
 
     /// The latest comes first.
     pub fn to_json(&self) -> Value {
-        let rows = |periods: &BTreeMap<String, Period>| {
-            periods.iter().rev().map(|(name, period)| period.row(name)).collect::<Value>()
-        };
-        json!({ "months": rows(&self.months), "years": rows(&self.years) })
+        let months = self.months.iter().rev().map(|((year, month), period)| period.row(&format!("{year}-{month:02}")));
+        let years = self.years.iter().rev().map(|(year, period)| period.row(&year.to_string()));
+        json!({ "months": months.collect::<Value>(), "years": years.collect::<Value>() })
     }
 }

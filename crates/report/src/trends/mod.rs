@@ -101,7 +101,7 @@ fn hotter_than_others(arrays: &[Trends]) -> Vec<f64> {
     arrays.iter().map(of_array).collect()
 }
 
-pub fn trends(data: &Data<'_>) -> Result<Sheet, SinkError> {
+pub(crate) fn of_arrays_with_days(data: &Data<'_>) -> Result<Sheet, SinkError> {
     let buckets = data.spill(&[Table::Hourly, Table::HcpvSamples, Table::Daily])?;
     let arrays = data.arrays();
     let of_plant = |arrays: &[(&Plant, &Array)]| {
@@ -119,8 +119,10 @@ pub fn trends(data: &Data<'_>) -> Result<Sheet, SinkError> {
         arrays.par_chunk_by(|one, other| one.0.id == other.0.id).map(of_plant).collect::<Result<_, SinkError>>()?;
     let mut sheet = Sheet::new("trends", "Ageing in % a year, and thermal stress", COLUMNS);
     plants.into_iter().flatten().for_each(|row| sheet.push(row));
-    if sheet.is_empty() {
-        return Err(SinkError::Refused("--from holds no days of the selected plants and dates".to_owned()));
-    }
     Ok(sheet)
+}
+
+pub fn trends(data: &Data<'_>) -> Result<Sheet, SinkError> {
+    let none = || SinkError::Refused("--from holds no days of the selected plants and dates".to_owned());
+    Some(of_arrays_with_days(data)?).filter(|sheet| !sheet.is_empty()).ok_or_else(none)
 }

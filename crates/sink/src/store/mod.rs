@@ -3,7 +3,7 @@
 mod settings;
 mod upload;
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Once};
@@ -23,16 +23,30 @@ use url::Url;
 pub use self::settings::check_options;
 use crate::{SinkError, layout};
 
+/// For more dates than this, one listing of the whole table takes fewer requests.
+const MOST_FOLDERS_TO_LIST: i32 = 62;
+
 #[derive(Clone, Debug)]
 pub struct StoredFile {
     pub path: String,
     pub table: Table,
     pub day: Day,
+    /// The same as `day`, but for a Delta table's file, which can hold several dates.
+    pub last_day: Day,
     pub name: String,
     pub bytes: u64,
     /// UTC microseconds.
     pub modified: i64,
 }
+
+impl StoredFile {
+    pub fn has_any(&self, days: &RangeInclusive<Day>) -> bool {
+        self.day <= *days.end() && *days.start() <= self.last_day
+    }
+}
+
+/// Lists the files of a table that has no `date=` folders.
+pub type Lister = fn(&Store, Table) -> Result<Vec<StoredFile>, SinkError>;
 
 /// The place, for a library that addresses files by their whole URL.
 #[derive(Clone)]
@@ -59,6 +73,7 @@ pub struct Store {
     first_write: Once,
     /// Makes the names of this process's unfinished files unique.
     next_draft: AtomicU64,
+    lister: Option<Lister>,
 }
 
 impl Store {
@@ -92,6 +107,7 @@ impl Store {
             folder: folder.map(PathBuf::from),
             first_write: Once::new(),
             next_draft: AtomicU64::new(pvtherm_bus::now().unsigned_abs()),
+            lister: None,
         })
     }
 
@@ -101,7 +117,15 @@ impl Store {
         let objects: Arc<dyn ObjectStore> = Arc::new(object_store::memory::InMemory::new());
         let url = Url::parse("memory:///").map_err(std::io::Error::other)?;
         let root = Root { objects: objects.clone(), url, runtime: runtime.handle().clone() };
-        Ok(Self { objects, root, runtime, folder: None, first_write: Once::new(), next_draft: AtomicU64::new(0) })
+        Ok(Self {
+            objects,
+            root,
+            runtime,
+            folder: None,
+            first_write: Once::new(),
+            next_draft: AtomicU64::new(0),
+            lister: None,
+        })
     }
 
     /// The file appears whole or not at all, and replaces one of the same name.
@@ -179,16 +203,53 @@ impl Store {
         Ok(false)
     }
 
+    /// For reading tables of another layout. No job may write to such a store.
+    pub fn listed_by(self, lister: Lister) -> Self {
+        Self { lister: Some(lister), ..self }
+    }
+
     /// The table's files, by day and name.
     pub fn files(&self, table: Table) -> Result<Vec<StoredFile>, SinkError> {
+        self.lister.map_or_else(|| self.files_under(table.name()), |lister| lister(self, table))
+    }
+
+    /// The first and last date of each of the table's folders or files, in order. It lists no folder's files.
+    pub fn dates(&self, table: Table) -> Result<Vec<RangeInclusive<Day>>, SinkError> {
+        let mut dates: Vec<_> = if self.lister.is_some() {
+            self.files(table)?.iter().map(|file| file.day..=file.last_day).collect()
+        } else {
+            let (_, folders) = self.entries(table.name())?;
+            folders
+                .iter()
+                .filter_map(|name| name.strip_prefix("date=")?.parse().ok())
+                .map(|day: Day| day..=day)
+                .collect()
+        };
+        dates.sort_by_key(|dates| *dates.start());
+        dates.dedup();
+        Ok(dates)
+    }
+
+    /// Those of [`Self::files`] that have any of these dates.
+    pub fn files_of(&self, table: Table, days: &RangeInclusive<Day>) -> Result<Vec<StoredFile>, SinkError> {
+        if self.lister.is_some() || days.end().0 - days.start().0 > MOST_FOLDERS_TO_LIST {
+            return Ok(self.files(table)?.into_iter().filter(|file| file.has_any(days)).collect());
+        }
+        let folders = self.dates(table)?.into_iter().filter(|dates| days.contains(dates.start()));
+        let listed = folders.map(|dates| self.files_under(&format!("{}/date={}", table.name(), dates.start())));
+        Ok(listed.collect::<Result<Vec<_>, _>>()?.concat())
+    }
+
+    fn files_under(&self, folder: &str) -> Result<Vec<StoredFile>, SinkError> {
         let listed: Vec<_> =
-            self.runtime.block_on(async { self.objects.list(Some(&Path::from(table.name()))).try_collect().await })?;
+            self.runtime.block_on(async { self.objects.list(Some(&Path::from(folder))).try_collect().await })?;
         let file = |object: object_store::ObjectMeta| {
             let (table, day, name) = layout::parse(object.location.as_ref())?;
             Some(StoredFile {
                 path: object.location.to_string(),
                 table,
                 day,
+                last_day: day,
                 name: name.to_owned(),
                 bytes: object.size,
                 modified: object.last_modified.timestamp_micros(),

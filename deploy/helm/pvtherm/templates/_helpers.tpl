@@ -22,7 +22,12 @@ app.kubernetes.io/component: {{ last . }}
 {{- if and (hasKey $fleet "mqtt") (not (and $fleet.mqtt.client_id $isSingle)) -}}
 {{- fail "an MQTT session must outlive its pod: set [mqtt] client_id, and one ingest replica without autoscaling" -}}
 {{- end -}}
-{{- dict "partitions" (dig "kafka" "partitions" 8 $fleet) "prefix" (dig "kafka" "prefix" "pvtherm" $fleet) "tls" (dig "http" "tls_key" "" $fleet | empty | not) "mqtt" (hasKey $fleet "mqtt") | toJson -}}
+{{- $serves := .Values.serve.enabled -}}
+{{- if eq (toString $serves) "auto" -}}
+{{- $serves = .Values.serve.allowAnonymous -}}
+{{- range $fleet.token }}{{ if has "read" (.access | default list) }}{{ $serves = true }}{{ end }}{{ end -}}
+{{- end -}}
+{{- dict "serves" $serves "partitions" (dig "kafka" "partitions" 8 $fleet) "prefix" (dig "kafka" "prefix" "pvtherm" $fleet) "tls" (dig "http" "tls_key" "" $fleet | empty | not) "mqtt" (hasKey $fleet "mqtt") | toJson -}}
 {{- end }}
 
 {{/* KEDA runs in a namespace of its own, where a Service's short name means nothing. */}}

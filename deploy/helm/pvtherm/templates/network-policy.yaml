@@ -15,6 +15,10 @@ spec:
       ports: [{ port: {{ $.Values.ingest.port }} }]
     - from: {{ toJson .scrapers }}
       ports: [{ port: metrics }]
+    {{- if (include "pvtherm.fleet" $ | fromJson).serves }}
+    - from: {{ toJson .readers }}
+      ports: [{ port: {{ $.Values.serve.port }} }]
+    {{- end }}
   egress: {{ toJson .egress }}
 {{- end }}
 {{- end }}

@@ -1,16 +1,19 @@
 {{- $fleet := include "pvtherm.fleet" . | fromJson }}
-{{- range $component := list "ingest" "process" "sink" }}
+{{- range $component := concat (list "ingest" "process" "sink") ($fleet.serves | ternary (list "serve") list) }}
 {{- $own := index $.Values $component }}
 {{- $name := printf "%s-%s" (include "pvtherm.name" $) $component }}
 {{- $selector := include "pvtherm.selector" (list $ $component) | fromYaml | toJson }}
 {{- $isIngest := eq $component "ingest" }}
+{{- $hasClients := or $isIngest (eq $component "serve") }}
 {{- $args := list $component "--listen" (printf "%s:%d" $.Values.listenAddress (int $own.port)) }}
 {{- if eq $component "sink" }}{{ $args = concat $args (list "--out" $.Values.storage.url) }}{{ end }}
+{{- if eq $component "serve" }}{{ $args = concat $args (list "--from" ($own.url | default $.Values.storage.url)) }}{{ end }}
+{{- with $own.latest }}{{ $args = concat $args (list "--latest" .) }}{{ end }}
 {{- if $own.allowAnonymous }}{{ $args = append $args "--allow-anonymous" }}{{ end }}
 {{- range $own.topics }}{{ $args = concat $args (list "--topic" .) }}{{ end }}
-{{- $scheme := and $isIngest $fleet.tls | ternary "HTTPS" "HTTP" }}
+{{- $scheme := and $hasClients $fleet.tls | ternary "HTTPS" "HTTP" }}
 {{- $ports := list (dict "name" "metrics" "containerPort" $own.port) }}
-{{- if $isIngest }}
+{{- if $hasClients }}
 {{- $args = concat $args (list "--metrics-listen" (printf "%s:%d" $.Values.listenAddress (int $own.metricsPort))) }}
 {{- $ports = list (dict "name" "http" "containerPort" $own.port) (dict "name" "metrics" "containerPort" $own.metricsPort) }}
 {{- end }}
@@ -21,8 +24,8 @@
 {{- $_ := set $container "startupProbe" (dict "httpGet" $health "periodSeconds" 2 "failureThreshold" 60) }}
 {{- $_ := set $container "livenessProbe" (dict "httpGet" $health "periodSeconds" 20 "timeoutSeconds" 5) }}
 {{- $_ := set $container "readinessProbe" (dict "httpGet" $readiness "periodSeconds" 5 "timeoutSeconds" 5) }}
-{{- /* Ingest keeps answering until the Service has stopped sending to it. */}}
-{{- if $isIngest }}{{ $_ := set $container "lifecycle" (dict "preStop" (dict "sleep" (dict "seconds" 5))) }}{{ end }}
+{{- /* A pod keeps answering until the Service has stopped sending to it. */}}
+{{- if $hasClients }}{{ $_ := set $container "lifecycle" (dict "preStop" (dict "sleep" (dict "seconds" 5))) }}{{ end }}
 ---
 apiVersion: apps/v1
 kind: Deployment
@@ -30,7 +33,7 @@ metadata:
   name: {{ $name }}
   labels: {{ $selector }}
 spec:
-  {{- if eq $own.autoscaling.mode "none" }}
+  {{- if eq (dig "autoscaling" "mode" "none" $own) "none" }}
   replicas: {{ $own.replicas }}
   {{- end }}
   strategy:
@@ -56,7 +59,7 @@ spec:
   selector: {{ $selector }}
   ports:
     - { name: {{ lower $scheme }}, port: {{ $own.port }}, targetPort: {{ (first $ports).name }} }
-    {{- if $isIngest }}
+    {{- if $hasClients }}
     - { name: metrics, port: {{ $own.metricsPort }}, targetPort: metrics }
     {{- end }}
 ---

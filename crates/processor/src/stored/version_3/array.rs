@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::aggregate::days::Days;
 use crate::aggregate::hours::Hours;
 use crate::array::learned::Learned;
+use crate::array::newest::Newest;
 use crate::array::running::Running;
 use crate::estimate::estimator::Estimator;
 use crate::estimate::irradiance_from_power::IrradianceFromPower;
@@ -58,6 +59,8 @@ struct StoredRunning {
     today: Tally,
     #[serde(skip)]
     sun: Option<Sun>,
+    #[serde(skip)]
+    newest: Option<Newest>,
 }
 
 stored_as! {
