@@ -25,6 +25,7 @@ const NEAR_PEAK: f64 = 0.97;
 /// Intervals from this share of the rating on tell the array's power line, if a day has so many hours of them.
 const STEADY: f64 = 0.1;
 const LEAST_STEADY_HOURS: f64 = 1.5;
+const LEAST_STEADY_HOURS_WITH_LIMIT: f64 = 0.9;
 const UNDER_LIMIT: f64 = 0.95;
 /// A day must lie this share under that line for the array to count as weak.
 const WEAKER: f64 = 0.06;
@@ -205,6 +206,8 @@ impl<'a> SortedDay<'a> {
             line.add(hours, mean_ideal, mean_ideal * energy / ideal);
         }
         let limited_hours = sum(State::Limited, |each| each.hours);
+        // Under a low limit a sunny day has only one free hour, and cloudy days alone would teach too high a factor.
+        let least_hours = if limited_hours > 0.0 { LEAST_STEADY_HOURS_WITH_LIMIT } else { LEAST_STEADY_HOURS };
         let limited = (
             limited_hours,
             if limited_hours > 0.0 {
@@ -213,14 +216,7 @@ impl<'a> SortedDay<'a> {
                 0.0
             },
         );
-        (line.hours >= LEAST_STEADY_HOURS).then_some(SoundDay {
-            line,
-            energy,
-            ideal,
-            limited,
-            rated_power,
-            is_modelled,
-        })
+        (line.hours >= least_hours).then_some(SoundDay { line, energy, ideal, limited, rated_power, is_modelled })
     }
 
     /// `system_factor` is what `learned` gives for the array.

@@ -1,12 +1,12 @@
 //! A sound array's power as a straight line of its ideal power. It starts a little above zero, as modules and inverters
 //! are less efficient in weak light. So bright hours do better than the system factor, which is the mean of all.
 
-/// The most that the line may start above zero, as a share of the rating.
+/// The most that the line may start above or below zero, as a share of the rating.
 const MOST_OFFSET: f64 = 0.05;
 /// Where the hours scatter by more than this share of the rating, shade or a distant sensor sets the slope, and the offset fades out.
 const TOO_MUCH_SCATTER: f64 = 0.03;
 /// It also fades out under this many hours, whose slope is more that of their few weeks than of the array.
-const TOO_FEW_HOURS: f64 = 250.0;
+const TOO_FEW_HOURS: f64 = 100.0;
 
 /// Sums weighted by hours. Both powers are shares of the rating.
 #[derive(Clone, Copy, Debug, Default)]
@@ -57,13 +57,15 @@ impl PowerLine {
         let slope = (self.product - self.ideal * mean_power) / (self.ideal_squared - self.ideal * mean_ideal);
         let offset = Some(slope * mean_ideal - mean_power)
             .filter(|offset| offset.is_finite())
-            .map_or(0.0, |offset| offset.clamp(0.0, MOST_OFFSET));
+            .map_or(0.0, |offset| offset.clamp(-MOST_OFFSET, MOST_OFFSET));
         let scatter =
             ((self.power_squared - self.power * mean_power - slope * (self.product - self.ideal * mean_power))
                 / self.hours)
                 .max(0.0)
                 .sqrt();
-        let offset = offset / (1.0 + (scatter / TOO_MUCH_SCATTER).powi(4) + (TOO_FEW_HOURS / self.hours).powi(4));
+        let doubt = (scatter / TOO_MUCH_SCATTER).powi(4) + (TOO_FEW_HOURS / self.hours).powi(4);
+        // A line that flattens is always believed, as that can only lower what a limit is said to cost.
+        let offset = offset.min(offset / (1.0 + doubt));
         (mean_power + offset) * ideal / mean_ideal - offset
     }
 

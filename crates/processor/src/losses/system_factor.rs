@@ -12,8 +12,9 @@ const DAILY_DECAY: f64 = 0.996;
 /// The present level is the median of this many days, and their scatter is taken from the second figure of them.
 const LEVEL_DAYS: usize = 7;
 const RECENT_DAYS: usize = 15;
-/// One day alone can be an odd one, so this many are taken as they come.
+/// One day alone can be an odd one, so this many days and bright hours are taken as they come.
 const FIRST_DAYS: u16 = 4;
+const FIRST_HOURS: f64 = 50.0;
 /// After this many days the factor is established, and may fall only so far under its highest value, and so much a day.
 const ESTABLISHED_DAYS: u16 = 20;
 const MOST_FALL: f64 = 0.04;
@@ -106,7 +107,9 @@ impl SystemFactor {
             self.recent.clear();
             return true;
         }
-        self.days < FIRST_DAYS || (share - 1.0).abs() < tolerance(OF_DAY) && level > 1.0 - tolerance(OF_LEVEL)
+        self.days < FIRST_DAYS
+            || self.line.hours < FIRST_HOURS
+            || (share - 1.0).abs() < tolerance(OF_DAY) && level > 1.0 - tolerance(OF_LEVEL)
     }
 
     pub fn learn(&mut self, day: &SoundDay) {
