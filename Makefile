@@ -24,7 +24,7 @@ demo: build ## Run a simulated fleet from file to Parquet, scores and report, wi
 	$(PVTHERM) run --config out/demo/fleet.toml --out out/demo/tables --replace out/demo/*.csv
 	$(PVTHERM) report --config out/demo/fleet.toml --from out/demo/tables --out out/demo/report.html --title "A simulated fleet"
 
-stack: build ## Run Kafka, the three services and a simulated fleet until Ctrl-C
+stack: build ## Run Kafka, the four services and a simulated fleet until Ctrl-C
 	@$(SETUP) broker
 	@$(ON_RELEASE) examples/stack.sh
 

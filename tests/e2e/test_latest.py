@@ -23,7 +23,7 @@ class Topic:
         self.messages = []
 
     def newest(self):
-        while message := self.consumer.poll(0.05):
+        while (message := self.consumer.poll(0.05)) is not None:
             if not message.error():
                 self.messages.append((message.key(), message.value() and json.loads(message.value())))
         return dict(self.messages)

@@ -8,6 +8,8 @@ export const COLOURS = { sensor: "#1d2733", estimate: "#d9631e", blue: "#1668b3"
 const plotter = Reflect.get(window, "Plotly");
 
 export const axis = (/** @type {string} */ text, more = {}) => ({ title: { text }, automargin: true, ...more });
+/** For values in Wh. */
+export const ENERGY_AXIS = { automargin: true, exponentformat: "SI", minexponent: 0, ticksuffix: "Wh" };
 export const addGrid = (/** @type {Element} */ parent) => add(parent, "div", "", { className: "charts" });
 
 /** @param {Element} place */

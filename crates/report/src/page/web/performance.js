@@ -1,5 +1,5 @@
 // Energy and ratios by year and month.
-import { COLOURS, addChart, axis } from "./charts.js";
+import { COLOURS, ENERGY_AXIS, addChart, axis } from "./charts.js";
 import { add, addTable } from "./elements.js";
 import { energy, number } from "./format.js";
 
@@ -38,13 +38,13 @@ export function addPerformance(parent, { months, years }) {
   /** @param {string} name @param {number} column @param {string} color */
   const line = (name, column, color) => ({ ...cells(column), name, yaxis: "y2", mode: "lines+markers", line: { color, width: 1.5 }, marker: { size: 4 } });
   const traces = [
-    { ...cells(1), name: "Energy", type: "bar", marker: { color: COLOURS.blue, opacity: 0.35 } },
+    { x: names, y: cells(1).y.map((kilowattHours) => kilowattHours && 1000 * kilowattHours), name: "Energy", type: "bar", marker: { color: COLOURS.blue, opacity: 0.35 } },
     line("PR on sound days", 5, COLOURS.sensor),
     line("At 25 °C", 6, COLOURS.estimate),
   ];
   addChart(place, "By month", traces, {
     xaxis: { type: "date", tickformat: "%b %Y", dtick: `M${Math.ceil(names.length / 6)}`, automargin: true },
-    yaxis: axis("kWh"),
+    yaxis: { ...ENERGY_AXIS },
     yaxis2: axis("%", { overlaying: "y", side: "right", showgrid: false, rangemode: "tozero", tickmode: "auto" }),
   });
   const folded = add(place, "details");

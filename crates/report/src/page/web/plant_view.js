@@ -1,6 +1,6 @@
 // One plant: its total, its arrays, live values, losses, findings, hours, trends and models.
 import { address, chosenPeriod, go, link } from "./address.js";
-import { COLOURS, addChart, axis, clear } from "./charts.js";
+import { COLOURS, ENERGY_AXIS, addChart, clear } from "./charts.js";
 import { add, addChoice, addControls, addLoaded, addTable } from "./elements.js";
 import { FIGURES, addPeriodChoice, addTotal, periodText } from "./figures.js";
 import { DAY, celsius, dateOf, energy, isLoss, kelvin, minute, number, power, words } from "./format.js";
@@ -46,8 +46,8 @@ function addLosses(parent, total) {
   add(parent, "h2", "Losses by cause");
   const x = Object.keys(CAUSES).map((key) => total[key]);
   const color = x.map((_, place) => (place < x.length - 1 ? COLOURS.blue : COLOURS.grey));
-  const bars = { x, y: Object.values(CAUSES), text: x.map(energy), type: "bar", orientation: "h", marker: { color }, hoverinfo: "skip" };
-  const layout = { xaxis: axis("kWh"), yaxis: { automargin: true, autorange: "reversed" }, margin: { t: 0, r: 8, b: 36 } };
+  const bars = { x: x.map((kilowattHours) => 1000 * kilowattHours), y: Object.values(CAUSES), text: x.map(energy), type: "bar", orientation: "h", marker: { color }, hoverinfo: "skip" };
+  const layout = { xaxis: { ...ENERGY_AXIS }, yaxis: { automargin: true, autorange: "reversed" }, margin: { t: 0, r: 8, b: 36 } };
   addChart(add(parent, "div", "", { id: "losses" }), "", [bars], layout, 190);
 }
 
