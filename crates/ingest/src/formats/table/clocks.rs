@@ -35,19 +35,41 @@ pub(crate) fn names_clocks(name: &str) -> bool {
     name.eq_ignore_ascii_case(ANY_CLOCK) || span(name).is_some()
 }
 
-/// Empty unless the table has a column for each time of day. A time that follows a later one is of the next day.
+/// The place of the first column after midnight, if the columns run on through it. In any other order, all are of the row's date.
+fn first_of_next_day(columns: &[ClockColumn]) -> Option<usize> {
+    let mut falls = (1..columns.len()).filter(|at| columns[*at].first < columns[at - 1].first);
+    falls.next().filter(|_| falls.next().is_none() && columns[columns.len() - 1].first <= columns[0].first)
+}
+
+/// Empty unless the table has a column for each time of day.
 pub(crate) fn clock_columns(names: &[String]) -> Vec<ClockColumn> {
-    let mut columns: Vec<ClockColumn> = Vec::new();
-    for (column, (mut first, mut last)) in
-        names.iter().enumerate().filter_map(|(column, name)| Some((column, span(name)?)))
-    {
-        if columns.last().is_some_and(|before| first < before.first) {
-            first += DAY;
+    let of_name =
+        |(column, name): (usize, &String)| span(name).map(|(first, last)| ClockColumn { column, first, last });
+    let mut columns: Vec<ClockColumn> = names.iter().enumerate().filter_map(of_name).collect();
+    let next_day = first_of_next_day(&columns).unwrap_or(columns.len());
+    for (at, column) in columns.iter_mut().enumerate() {
+        if at >= next_day {
+            column.first += DAY;
         }
-        if last < first {
-            last += DAY;
+        if column.last < column.first {
+            column.last += DAY;
         }
-        columns.push(ClockColumn { column, first, last });
     }
     if columns.len() < FEWEST_COLUMNS { Vec::new() } else { columns }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_columns_that_run_through_midnight_reach_the_next_day() {
+        let hours_of = |named: [i64; 8]| -> Vec<i64> {
+            clock_columns(&named.map(|hour| format!("{hour}:00"))).iter().map(|column| column.first / HOUR).collect()
+        };
+        assert_eq!(hours_of([3, 6, 9, 12, 15, 18, 21, 0]), [3, 6, 9, 12, 15, 18, 21, 24]);
+        for in_another_order in [[21, 18, 15, 12, 9, 6, 3, 0], [0, 12, 15, 18, 21, 3, 6, 9]] {
+            assert_eq!(hours_of(in_another_order), in_another_order);
+        }
+    }
 }
