@@ -10,13 +10,10 @@ use serde_json::value::RawValue;
 
 use crate::bytes::text::{CHUNK_BYTES, lossless, places_of};
 use crate::formats::keyed::KeyedReader;
-use crate::formats::nested::{Cell, Walk, Wanted};
+use crate::formats::nested::{Cell, DEEPEST, LONGEST_PATH, Walk, Wanted};
 
-const DEEPEST: usize = 16;
 /// A path of up to this many bytes costs too little to charge for, although each key below it repeats it.
 const SHORT_PATH: usize = 64;
-/// No source names a longer one.
-const LONGEST_PATH: usize = 1024;
 /// Each level reads its text again. Telegraf has this many.
 const FREE_LEVELS: usize = 2;
 /// An object with a list under one of these keys is an envelope.

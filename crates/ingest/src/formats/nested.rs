@@ -10,7 +10,9 @@ use serde_json::value::RawValue;
 use crate::cells::names::normalise;
 use crate::cells::stamp::{Stamp, StampReader};
 
-const DEEPEST: usize = 16;
+pub(super) const DEEPEST: usize = 16;
+/// No source names a longer one.
+pub(super) const LONGEST_PATH: usize = 1024;
 /// About what a key and its value take in memory, beside the key's text.
 const MEMBER_BYTES: usize = 128;
 /// Keys under this are seconds since a start, and larger ones epoch times.
@@ -76,7 +78,7 @@ impl<'j> Walk<'_, 'j> {
 
     /// The values of an object and of the objects within it. Those of a list are known by their position from 1.
     fn gather(&self, json: &'j str, path: &str, depth: usize, members: &mut Vec<Member<'j>>) {
-        if depth > DEEPEST || !(self.charge)(json.len()) {
+        if depth > DEEPEST || path.len() > LONGEST_PATH || !(self.charge)(json.len()) {
             return;
         }
         if is_list(json) {
