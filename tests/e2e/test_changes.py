@@ -65,10 +65,7 @@ def test_days_before_a_change_keep_their_values_and_the_services_equal_run(stack
         stack.configure(declared({earlier: keys for earlier, keys in changes.items() if earlier < day}))
         without = stack.batch(text, name=f"before-{day}")
         for name, column in [("daily", "day"), ("hourly", "hour"), ("flat_samples", "time")]:
-            before = [
-                f"(SELECT COLUMNS(c -> c != 'filename') FROM {stored(folder, name)} WHERE {column} < '{date(day)}')"
-                for folder in [expected, without]
-            ]
+            before = [f"(FROM {stored(folder, name)} WHERE {column} < '{date(day)}')" for folder in [expected, without]]
             assert sql(f"SELECT count(*) FROM ({before[0]} EXCEPT {before[1]})") == [(0,)] != sql(f"SELECT count(*) FROM {before[0]}")
 
     ingest, processor, _ = stack.configure(declared(changes), source_timeout="20s").start_all()

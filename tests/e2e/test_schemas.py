@@ -111,10 +111,10 @@ def test_an_owners_figures_are_ratios_of_sums_with_flagged_days_apart(tmp_path):
         "energy_kwh, heat_loss_kwh, 100 * heat_loss_share, 100 * availability, 100 * performance_ratio, 100 * performance_ratio_corrected"
     )
     (month,) = duck.execute(f"SELECT {figures}, array_days, flagged_days, flagged_energy_kwh FROM monthly_performance").fetchall()
-    (expected, lost), *_ = duck.execute(
-        "SELECT sum(energy_expected), sum(energy_expected) FILTER (day = '2024-06-07') FROM daily"
+    (potential, lost), *_ = duck.execute(
+        "SELECT sum(energy_potential), sum(energy_potential) FILTER (day = '2024-06-07') FROM daily"
     ).fetchall()
-    assert month[3:5] == pytest.approx([100 - 100 * lost / expected, 100 * (4 * 5.4 + 0.6) / (4 * 6 + 1.2)])
+    assert month[3:5] == pytest.approx([100 - 100 * lost / potential, 100 * (4 * 5.4 + 0.6) / (4 * 6 + 1.2)])
     assert (month[0], *month[6:]) == pytest.approx([4 * 5.4 + 0.6 + 1.75, 7, 2, 1.75])
     pvtherm("report", *config, "--from", tmp_path / "out", "--out", tmp_path / "report.html")
     content = (tmp_path / "report.html").read_text().split('type="application/json">')[1].split("</script>")[0]
