@@ -10,6 +10,7 @@ from pathlib import Path
 from confluent_kafka import Consumer, Producer, TopicPartition
 from harness import Broker, Stack, pvtherm, wait_for
 from kafka.partitioner.default import murmur2
+from xxhash import xxh3_64_digest
 
 FLAT, HCPV, PARTITIONS = 80, 20, 16
 START = datetime.datetime(2024, 6, 1, tzinfo=datetime.UTC)
@@ -25,6 +26,17 @@ def copy_of(original: str, number: int) -> str:
 def partition_of(plant: str) -> int:
     """By Kafka's usual hash of the id."""
     return int(murmur2(plant.encode()) & 0x7FFFFFFF) % PARTITIONS
+
+
+def renamed(records: dict[bytes, bytes], original: bytes, copy: bytes) -> dict[bytes, bytes]:
+    """One plant's state under another id, at the start of its topic. Its head holds the digest of each part."""
+    head_key = b"plant/0000/" + original
+    head = records[head_key].rpartition(NEXT_OFFSET)[0].replace(original, copy) + NEXT_OFFSET + b"\0"
+    parts = {}
+    for key in [key for key in records if key.startswith(b"part/")]:
+        part = parts[key.replace(original, copy)] = records[key].replace(original, copy)
+        head = head.replace(xxh3_64_digest(records[key]), xxh3_64_digest(part))
+    return parts | {head_key.replace(original, copy): head}
 
 
 class Originals:
@@ -58,7 +70,7 @@ class Originals:
         values["temp_air"] = round(values["temp_air"] + number % 7 / 100, 2)
         return json.dumps({"time": row["time"], "plant": copy_of(row["plant"], number), "array": row["array"]} | values) + "\n"
 
-    def snapshots(self, broker: Broker) -> dict[str, bytes]:
+    def snapshots(self, broker: Broker) -> dict[str, dict[bytes, bytes]]:
         stack = Stack(broker, self.work).configure(self.fleet, partitions=1, source_timeout="1h")
         processor = stack.start("process").ready()
         stack.ingest(self.work / "earlier.csv")
@@ -67,20 +79,20 @@ class Originals:
         processor.stop()
         consumer = Consumer({"bootstrap.servers": broker.address, "group.id": "bench", "enable.auto.commit": False})
         consumer.assign([TopicPartition(f"{stack.prefix}.state", 0, 0)])
-        latest: dict[bytes | None, bytes] = {}
+        latest: dict[bytes, bytes] = {}
         while messages := consumer.consume(1000, 3):
-            latest |= {message.key(): message.value() or b"" for message in messages}
+            latest |= {message.key() or b"": message.value() or b"" for message in messages}
         consumer.close()
-        return {original: latest[f"plant/0000/{original}".encode()] for original in self.ids}
+        return {original: {key: value for key, value in latest.items() if value and original.encode() in key} for original in self.ids}
 
     def seed(self, stack: Stack, plants: int) -> int:
         """Writes every copy's snapshot to the stack's state topic, and returns their bytes."""
         snapshots, total = self.snapshots(stack.broker), 0
         producer = Producer({"bootstrap.servers": stack.broker.address, "compression.type": "lz4", "linger.ms": 50})
         for number, (original, copy) in enumerate(self.copies(plants)):
-            state = snapshots[original].rpartition(NEXT_OFFSET)[0].replace(original.encode(), copy.encode()) + NEXT_OFFSET + b"\0"
-            producer.produce(f"{stack.prefix}.state", state, f"plant/0000/{copy}", partition=partition_of(copy))
-            total += len(state)
+            for key, value in renamed(snapshots[original], original.encode(), copy.encode()).items():
+                producer.produce(f"{stack.prefix}.state", value, key, partition=partition_of(copy))
+                total += len(value)
             if number % 2000 == 0:
                 producer.flush()
         producer.flush()
