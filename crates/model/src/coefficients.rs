@@ -10,6 +10,8 @@ use crate::ids::SetId;
 use crate::{Array, Fleet, PlantId};
 
 pub const FORMAT_VERSION: u32 = 1;
+/// The TOML parser takes about 30 times the memory of its text, so a large file is parsed in sections.
+const SECTION_BYTES: usize = 64 << 10;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -55,20 +57,51 @@ pub struct HeldOut {
     pub rmse: f64,
 }
 
+/// The text, cut before a `[[fit]]` about every [`SECTION_BYTES`], each part with the number of lines before it.
+fn sections_of(text: &str) -> Vec<(usize, &str)> {
+    let mut sections = Vec::new();
+    let (mut start, mut end, mut lines_before) = (0, 0, 0);
+    let mut is_in_text = false;
+    for (number, line) in text.split_inclusive('\n').enumerate() {
+        if end - start >= SECTION_BYTES && !is_in_text && line.trim() == "[[fit]]" {
+            sections.push((lines_before, &text[start..end]));
+            (start, lines_before) = (end, number);
+        }
+        is_in_text ^= (line.matches(r#"""""#).count() + line.matches("'''").count()) % 2 == 1;
+        end += line.len();
+    }
+    sections.push((lines_before, &text[start..]));
+    sections
+}
+
 impl CoefficientsFile {
     pub fn parse(name: &str, text: &str) -> Result<Self, ConfigError> {
         #[derive(Deserialize)]
         struct Versioned {
             version: u32,
         }
-        let Versioned { version } = parse_toml(name, text)?;
+        #[derive(Deserialize)]
+        #[serde(deny_unknown_fields)]
+        struct Fits {
+            fit: Vec<Fit>,
+        }
+        let mut sections = sections_of(text).into_iter();
+        let first = sections.next().map_or("", |(_, section)| section);
+        let Versioned { version } = parse_toml(name, first)?;
         if version > FORMAT_VERSION {
             let known = FORMAT_VERSION;
             return Err(ConfigError(format!(
                 "{name} has format version {version}, newer than {known}; upgrade pvtherm"
             )));
         }
-        parse_toml(name, text)
+        let mut file: Self = parse_toml(name, first)?;
+        file.fit.reserve_exact(text.matches("[[fit]]").count());
+        for (lines_before, section) in sections {
+            // Blank lines in place of the earlier sections give an error its line in the file.
+            let in_place = |_| parse_toml::<Fits>(name, &("\n".repeat(lines_before) + section));
+            file.fit.extend(parse_toml::<Fits>(name, section).or_else(in_place)?.fit);
+        }
+        Ok(file)
     }
 
     pub fn to_toml(&self) -> Result<String, ConfigError> {
@@ -78,25 +111,21 @@ impl CoefficientsFile {
 
     /// The fits that apply to an array, in order: its own come last, and so go before its module type's.
     pub fn fits_for<'a>(&'a self, plant: PlantId, array: &'a Array) -> impl Iterator<Item = &'a Fit> {
-        let pooled = self.fit.iter().filter(|fit| fit.module.as_ref() == Some(&array.module));
-        let is_own = move |fit: &&Fit| {
-            (fit.plant.as_deref(), fit.array.as_deref()) == (Some(plant.as_str()), Some(array.id.as_str()))
-        };
-        pooled.chain(self.fit.iter().filter(is_own))
+        applying(self.fit.iter(), plant, array)
     }
 
     /// Puts the fits in place of the fleet file's coefficients. Returns a warning for each subject that it lacks.
     pub fn apply(&self, fleet: &mut Fleet) -> Result<Vec<String>, ConfigError> {
         let mut unused: BTreeSet<String> = self.fit.iter().map(Fit::subject).collect();
         // Each plant looks only through its own and the pooled fits, as a fleet may have thousands.
-        let mut by_plant: BTreeMap<Option<&str>, Vec<Fit>> = BTreeMap::new();
-        self.fit.iter().for_each(|fit| {
-            by_plant.entry(fit.plant.as_deref().filter(|_| fit.module.is_none())).or_default().push(fit.clone())
-        });
+        let mut by_plant: BTreeMap<Option<&str>, Vec<&Fit>> = BTreeMap::new();
+        for fit in &self.fit {
+            by_plant.entry(fit.plant.as_deref().filter(|_| fit.module.is_none())).or_default().push(fit);
+        }
         let fits_of = |plant: PlantId, array: &Array| -> Vec<Fit> {
-            let fit =
-                [None, Some(plant.as_str())].iter().filter_map(|key| by_plant.get(key)).flatten().cloned().collect();
-            Self { version: self.version, fit }.fits_for(plant, array).cloned().collect()
+            let keys = [None, Some(plant.as_str())];
+            let candidates = keys.iter().filter_map(|key| by_plant.get(key)).flatten().copied();
+            applying(candidates, plant, array).cloned().collect()
         };
         let mut warnings = Vec::new();
         let mut plants = fleet.plants.clone();
@@ -130,6 +159,18 @@ impl CoefficientsFile {
             .chain(warnings)
             .collect())
     }
+}
+
+fn applying<'a>(
+    fits: impl Iterator<Item = &'a Fit> + Clone,
+    plant: PlantId,
+    array: &Array,
+) -> impl Iterator<Item = &'a Fit> {
+    let pooled = fits.clone().filter(|fit| fit.module.as_ref() == Some(&array.module));
+    let is_own = move |fit: &&Fit| {
+        (fit.plant.as_deref(), fit.array.as_deref()) == (Some(plant.as_str()), Some(array.id.as_str()))
+    };
+    pooled.chain(fits.filter(is_own))
 }
 
 /// A fit holds for the array as it was on the fit's last date, and for as long before and after as its temperature
@@ -183,5 +224,32 @@ impl Fit {
             }
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn many_fits() -> String {
+        let fit = |number| {
+            format!("[[fit]]\nplant = 'p{number}'\nnotes = ['''\n[[fit]]\n''']\n[fit.coefficients]\nnoct = 45.0\n")
+        };
+        "version = 1\n".to_owned() + &(0..3000).map(fit).collect::<String>()
+    }
+
+    #[test]
+    fn a_file_of_several_sections_gives_every_fit_in_order() {
+        let text = many_fits();
+        assert!(sections_of(&text).len() > 2);
+        let plants = CoefficientsFile::parse("fits", &text).unwrap().fit.into_iter().map(|fit| fit.plant.unwrap());
+        assert!(plants.eq((0..3000).map(|number| format!("p{number}"))));
+    }
+
+    #[test]
+    fn a_mistake_in_a_later_section_has_its_line_in_the_file() {
+        let text = many_fits().replace("plant = 'p2999'", "plnat = 'p2999'");
+        let error = CoefficientsFile::parse("fits", &text).unwrap_err().to_string();
+        assert!(error.starts_with(&format!("fits, line {}: unknown key `plnat`", 3 + 7 * 2999)), "{error}");
     }
 }
