@@ -2,6 +2,7 @@
 
 pub mod access;
 pub mod codec;
+mod compression;
 pub mod ends;
 pub mod fetcher;
 pub mod group;

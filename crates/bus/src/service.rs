@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use axum::Router;
 use axum::extract::RawQuery;
-use axum::http::{StatusCode, header};
+use axum::http::{HeaderMap, StatusCode, header};
 use axum::routing::get;
 use prometheus::core::Collector;
 use prometheus::{IntCounterVec, IntGaugeVec, Opts, Registry, TextEncoder};
@@ -14,7 +14,7 @@ use pvtherm_model::Fleet;
 use pvtherm_model::time::SECOND;
 
 use crate::health::Health;
-use crate::{BusError, now};
+use crate::{BusError, compression, now};
 
 /// The fleet file as last loaded.
 #[derive(Clone)]
@@ -264,9 +264,10 @@ impl Service {
         let scraped = self.clone();
         let alive = self.clone();
         let ready = self.clone();
-        let metrics = async move || {
-            let text = tokio::task::spawn_blocking(move || scraped.metrics()).await.unwrap_or_default();
-            ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text)
+        let metrics = async move |headers: HeaderMap| {
+            let scrape = move || compression::reply(scraped.metrics(), &headers);
+            let (encoding, body) = tokio::task::spawn_blocking(scrape).await.unwrap_or_default();
+            ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], encoding, body)
         };
         let health = async move || answer(alive.health().ailment(now()).map(str::to_owned));
         let readiness =
