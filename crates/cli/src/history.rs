@@ -28,7 +28,7 @@ pub fn reprocess(fleet: &Fleet, arguments: &arguments::Reprocess) -> Result<()> 
 
 fn open_both(fleet_files: &FleetFiles, from: &str, out: &str) -> Result<(Store, Store)> {
     let settings =
-        if fleet_files.config.is_some() { fleet_files.load_configured()?.settings.sink } else { Default::default() };
+        if fleet_files.config.is_some() { fleet_files.load_settings()?.settings.sink } else { Default::default() };
     Ok((Store::open(from, &settings, false)?, Store::open(out, &settings, true)?))
 }
 

@@ -11,7 +11,7 @@ use pvtherm_bus::http::Server;
 use pvtherm_bus::kafka::Kafka;
 use pvtherm_bus::tls::ServerTls;
 use pvtherm_bus::{BusError, Service};
-use pvtherm_engine::{EngineError, spool_inputs};
+use pvtherm_engine::{EngineError, Needs, spool_inputs};
 use pvtherm_ingest::live::topic::TopicInput;
 use pvtherm_ingest::live::watch::{self, Watcher};
 use pvtherm_ingest::live::{self, Outlet, keep_going, mqtt};
@@ -41,10 +41,11 @@ fn start_logs(arguments: &arguments::Service) {
 fn start(
     name: &'static str,
     files: &FleetFiles,
+    needs: Needs,
     arguments: &arguments::Service,
 ) -> Result<(Arc<Service>, Kafka, Follower)> {
     start_logs(arguments);
-    let (fleet, follower) = files.load_to_follow()?;
+    let (fleet, follower) = files.load_to_follow(needs)?;
     let mut config = fleet.settings.kafka.clone();
     config.brokers = arguments.brokers.clone().unwrap_or(config.brokers);
     tracing::info!(
@@ -114,14 +115,14 @@ fn with_metrics(
 }
 
 pub fn process(files: FleetFiles, arguments: &arguments::Process) -> Result<()> {
-    let (service, kafka, follower) = start("process", &files, &arguments.service)?;
+    let (service, kafka, follower) = start("process", &files, Needs::Coefficients, &arguments.service)?;
     let work = || pvtherm_processor::service::run_with_latest(&service, &kafka, arguments.latest);
     with_metrics(follower, &service, address(&arguments.service, 9101), work)
 }
 
 pub fn serve(files: FleetFiles, arguments: &arguments::Serve) -> Result<()> {
     start_logs(&arguments.service);
-    let (fleet, follower) = files.load_to_follow()?;
+    let (fleet, follower) = files.load_to_follow(Needs::Coefficients)?;
     let service = &Service::named("serve", fleet)?;
     let settings = &service.fleet.get().settings;
     // Without live values it needs none of Kafka's secrets.
@@ -147,7 +148,7 @@ pub fn serve(files: FleetFiles, arguments: &arguments::Serve) -> Result<()> {
 }
 
 pub fn sink(files: FleetFiles, arguments: &arguments::Sink) -> Result<()> {
-    let (service, kafka, follower) = start("sink", &files, &arguments.service)?;
+    let (service, kafka, follower) = start("sink", &files, Needs::Settings, &arguments.service)?;
     let store = Store::open(&arguments.out, &service.fleet.get().settings.sink, true)?;
     with_metrics(follower, &service, address(&arguments.service, 9102), || {
         pvtherm_sink::service::run(&service, &kafka, &store)
@@ -194,7 +195,7 @@ pub fn fetch(arguments: &arguments::Service) -> Result<()> {
 }
 
 pub fn ingest(files: FleetFiles, arguments: &arguments::Ingest, launch: Option<Launch>) -> Result<()> {
-    let (service, kafka, follower) = start("ingest", &files, &arguments.service)?;
+    let (service, kafka, follower) = start("ingest", &files, Needs::Plants, &arguments.service)?;
     let fleet = service.fleet.get();
     let outlet = Arc::new(Outlet::new(&service, kafka)?);
     let service = &service;

@@ -32,9 +32,9 @@ pub struct ConfigError(pub String);
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct FleetFile {
-    /// Further files with plants, modules, sources and mappings, relative to this one. A file name may hold `*`.
+    /// Further files with plants, modules, sources and mappings, relative to this one or by a store's URL. A file name may hold `*`.
     pub include: Vec<String>,
-    /// An asset list: a CSV or xlsx file with a row for each array, relative to this file. A table says more.
+    /// An asset list: a CSV or xlsx file with a row for each array, relative to this file or by a store's URL. A table says more.
     pub assets: Option<Either<String, AssetsConfig>>,
     /// The plants, each with its arrays.
     pub plant: Vec<PlantConfig>,

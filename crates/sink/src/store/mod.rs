@@ -62,6 +62,8 @@ pub struct Entry {
     pub name: String,
     pub bytes: u64,
     pub modified: i64,
+    /// The store's ETag. It tells apart two versions of one size that were written within a second.
+    pub tag: Option<String>,
 }
 
 pub struct Store {
@@ -151,7 +153,16 @@ impl Store {
 
     /// `None` if there is no such file.
     pub fn get(&self, path: &str) -> Result<Option<Bytes>, SinkError> {
-        match self.runtime.block_on(async { self.objects.get(&Path::from(path)).await?.bytes().await }) {
+        self.get_at(&Path::from(path))
+    }
+
+    /// The same for a file that a user has named, whose name may hold any letter.
+    pub fn get_named(&self, name: &str) -> Result<Option<Bytes>, SinkError> {
+        self.get_at(&Path::parse(name).map_err(object_store::Error::from)?)
+    }
+
+    fn get_at(&self, path: &Path) -> Result<Option<Bytes>, SinkError> {
+        match self.runtime.block_on(async { self.objects.get(path).await?.bytes().await }) {
             Err(object_store::Error::NotFound { .. }) => Ok(None),
             outcome => Ok(Some(outcome?)),
         }
@@ -178,6 +189,7 @@ impl Store {
             name: name(&object.location),
             bytes: object.size,
             modified: object.last_modified.timestamp_micros(),
+            tag: object.e_tag.clone(),
         };
         Ok((listed.objects.iter().map(entry).collect(), listed.common_prefixes.iter().map(name).collect()))
     }
