@@ -297,12 +297,13 @@ CREATE EXTERNAL TABLE rejects_all (
   `raw` string,
   `reason` string,
   `origin` string,
-  `received` timestamp
+  `received` timestamp,
+  `context` string
 ) PARTITIONED BY (`date` string) STORED AS PARQUET LOCATION 'PVTHERM_DATA/rejects/'
 TBLPROPERTIES ('projection.enabled' = 'true', 'projection.date.type' = 'date', 'projection.date.format' = 'yyyy-MM-dd',
   'projection.date.range' = 'PVTHERM_FIRST_DATE,NOW+2DAYS');
 CREATE OR REPLACE VIEW rejects AS
-SELECT "source", "line", "raw", "reason", "origin", "received", "date"
+SELECT "source", "line", "raw", "reason", "origin", "received", "context", "date"
 FROM (SELECT *, row_number() OVER (PARTITION BY "date", "received", "source", "origin", "line", "raw", "reason" ORDER BY "received" DESC NULLS LAST) AS place FROM rejects_all) AS ranked
 WHERE place = 1;
 

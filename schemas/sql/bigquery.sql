@@ -279,11 +279,12 @@ CREATE OR REPLACE EXTERNAL TABLE pvtherm.rejects_all (
   `raw` STRING,
   `reason` STRING,
   `origin` STRING,
-  `received` TIMESTAMP
+  `received` TIMESTAMP,
+  `context` STRING
 ) WITH PARTITION COLUMNS (`date` DATE)
 OPTIONS (format = 'PARQUET', uris = ['PVTHERM_DATA/rejects/*.parquet'], hive_partition_uri_prefix = 'PVTHERM_DATA/rejects');
 CREATE OR REPLACE VIEW pvtherm.rejects AS
-SELECT `source`, `line`, `raw`, `reason`, `origin`, `received`, `date`
+SELECT `source`, `line`, `raw`, `reason`, `origin`, `received`, `context`, `date`
 FROM (SELECT *, row_number() OVER (PARTITION BY `date`, `received`, `source`, `origin`, `line`, `raw`, `reason` ORDER BY `received` DESC NULLS LAST) AS place FROM pvtherm.rejects_all) AS ranked
 WHERE place = 1;
 

@@ -484,17 +484,18 @@ CREATE TABLE IF NOT EXISTS rejects_all (
   `reason` String,
   `origin` String,
   `received` DateTime64(6, 'UTC'),
+  `context` String,
   `file` String
 ) ENGINE = MergeTree ORDER BY (`source`, `line`, `raw`, `reason`, `origin`, `received`);
 ALTER TABLE rejects_all
   ADD COLUMN IF NOT EXISTS `file_columns` UInt16;
-INSERT INTO rejects_all (`source`, `line`, `raw`, `reason`, `origin`, `received`, `file`, `file_columns`)
-SELECT *, _path, 6
-FROM file('PVTHERM_DATA/rejects/*/*.parquet', Parquet, '`source` String, `line` Int64, `raw` String, `reason` String, `origin` String, `received` DateTime64(6, ''UTC'')')
-WHERE _path NOT IN (SELECT `file` FROM rejects_all WHERE `file_columns` >= 6);
-DELETE FROM rejects_all WHERE `file_columns` < 6 AND `file` IN (SELECT `file` FROM rejects_all WHERE `file_columns` >= 6);
+INSERT INTO rejects_all (`source`, `line`, `raw`, `reason`, `origin`, `received`, `context`, `file`, `file_columns`)
+SELECT *, _path, 7
+FROM file('PVTHERM_DATA/rejects/*/*.parquet', Parquet, '`source` String, `line` Int64, `raw` String, `reason` String, `origin` String, `received` DateTime64(6, ''UTC''), `context` String')
+WHERE _path NOT IN (SELECT `file` FROM rejects_all WHERE `file_columns` >= 7);
+DELETE FROM rejects_all WHERE `file_columns` < 7 AND `file` IN (SELECT `file` FROM rejects_all WHERE `file_columns` >= 7);
 CREATE OR REPLACE VIEW rejects AS
-SELECT `source`, `line`, `raw`, `reason`, `origin`, `received`
+SELECT `source`, `line`, `raw`, `reason`, `origin`, `received`, `context`
 FROM (SELECT *, row_number() OVER (PARTITION BY `received`, `source`, `origin`, `line`, `raw`, `reason` ORDER BY `received` DESC NULLS LAST) AS place FROM rejects_all) AS ranked
 WHERE place = 1;
 

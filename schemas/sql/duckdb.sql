@@ -303,14 +303,15 @@ CREATE OR REPLACE TABLE rejects_all (
   "raw" VARCHAR,
   "reason" VARCHAR,
   "origin" VARCHAR,
-  "received" TIMESTAMPTZ
+  "received" TIMESTAMPTZ,
+  "context" VARCHAR
 );
 SET VARIABLE files = (SELECT coalesce(list(file), (SELECT [min(file)] FROM glob('PVTHERM_DATA/*/*/*.parquet'))) FROM glob('PVTHERM_DATA/rejects/*/*.parquet'));
-INSERT INTO rejects_all BY NAME SELECT COLUMNS('^(source|line|raw|reason|origin|received)$')
+INSERT INTO rejects_all BY NAME SELECT COLUMNS('^(source|line|raw|reason|origin|received|context)$')
 FROM read_parquet(getvariable('files'), union_by_name = true, hive_partitioning = false, filename = true)
 WHERE contains(filename, '/rejects/date=');
 CREATE OR REPLACE VIEW rejects AS
-SELECT "source", "line", "raw", "reason", "origin", "received"
+SELECT "source", "line", "raw", "reason", "origin", "received", "context"
 FROM (SELECT *, row_number() OVER (PARTITION BY "received", "source", "origin", "line", "raw", "reason" ORDER BY "received" DESC NULLS LAST) AS place FROM rejects_all) AS ranked
 WHERE place = 1;
 

@@ -435,12 +435,13 @@ CREATE TABLE IF NOT EXISTS rejects_all (
   "raw" VARCHAR,
   "reason" VARCHAR,
   "origin" VARCHAR,
-  "received" TIMESTAMP_TZ
+  "received" TIMESTAMP_TZ,
+  "context" VARCHAR
 );
 COPY INTO rejects_all FROM @pvtherm_data/rejects/ PATTERN = '.*[.]parquet'
 FILE_FORMAT = (TYPE = PARQUET USE_LOGICAL_TYPE = TRUE) MATCH_BY_COLUMN_NAME = CASE_INSENSITIVE;
 CREATE OR REPLACE VIEW rejects AS
-SELECT "source", "line", "raw", "reason", "origin", "received"
+SELECT "source", "line", "raw", "reason", "origin", "received", "context"
 FROM (SELECT *, row_number() OVER (PARTITION BY "received", "source", "origin", "line", "raw", "reason" ORDER BY "received" DESC NULLS LAST) AS place FROM rejects_all) AS ranked
 WHERE place = 1;
 

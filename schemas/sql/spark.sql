@@ -291,10 +291,11 @@ CREATE TABLE rejects_all (
   `reason` STRING,
   `origin` STRING,
   `received` TIMESTAMP,
+  `context` STRING,
   `date` DATE
 ) USING PARQUET PARTITIONED BY (`date`) LOCATION 'PVTHERM_DATA/rejects';
 CREATE OR REPLACE VIEW rejects AS
-SELECT `source`, `line`, `raw`, `reason`, `origin`, `received`, `date`
+SELECT `source`, `line`, `raw`, `reason`, `origin`, `received`, `context`, `date`
 FROM (SELECT *, row_number() OVER (PARTITION BY `date`, `received`, `source`, `origin`, `line`, `raw`, `reason` ORDER BY `received` DESC NULLS LAST) AS place FROM rejects_all) AS ranked
 WHERE place = 1;
 

@@ -50,6 +50,8 @@ pub(crate) struct Mapping<'a> {
     pub is_aeronet: bool,
     pub stamps: StampReader,
     pub decimal: u8,
+    /// A table's lines before its first row, for its rejects.
+    pub header: Option<String>,
 }
 
 pub(crate) fn label(column: &ColumnRef) -> String {
@@ -101,6 +103,7 @@ impl<'a> Mapping<'a> {
         let decimal = source.decimal.unwrap_or(b'.');
         Self {
             source,
+            header: None,
             slots,
             time,
             plant,

@@ -12,6 +12,7 @@ pub(crate) mod number;
 pub(crate) mod parsed;
 mod probes;
 pub(crate) mod row;
+pub(crate) mod row_context;
 mod spread;
 pub(crate) mod stamp;
 pub(crate) mod streams;

@@ -10,12 +10,13 @@ use pvtherm_model::{Plant, Time};
 
 use crate::bytes::text::lossless;
 use crate::cells::fold::{Instant, time_on_one_offset, to_utc};
-use crate::cells::mapping::{Mapping, label};
+use crate::cells::mapping::{Mapping, Slot, label};
 use crate::cells::names::{normalise, quote};
 use crate::cells::number;
 use crate::cells::parsed::{Folded, reject_bytes};
+use crate::cells::row_context::RowContext;
 use crate::cells::stamp::Stamp;
-use crate::cells::streams::Streams;
+use crate::cells::streams::{NOT_COVERED, Streams};
 use crate::cells::values::ValueReader;
 use crate::{Context, Parsed};
 
@@ -107,6 +108,7 @@ impl<'a> RowReader<'a> {
             reason,
             origin: self.origin.to_owned(),
             received: Time(self.context.received),
+            context: String::new(),
         }
     }
 
@@ -120,6 +122,25 @@ impl<'a> RowReader<'a> {
                 self.parsed.rejects.push(reject);
             }
         }
+    }
+
+    /// The same for a row that has its cells. It can be read again, unless its sender may not write its plant.
+    #[cold]
+    fn reject_cells<'c>(&mut self, line: i64, raw: &[u8], reason: String, cell: impl Fn(usize) -> Option<&'c [u8]>) {
+        let can_be_retried = reason != NOT_COVERED;
+        let earlier = self.parsed.rejects.len();
+        self.reject(line, raw, reason);
+        let Some(reject) = self.parsed.rejects.get_mut(earlier).filter(|_| can_be_retried) else { return };
+        let mut row = RowContext { header: self.mapping.header.clone(), ..RowContext::default() };
+        if row.header.is_none() {
+            let named =
+                |(number, slot): (usize, &Slot)| Some((label(&slot.column), lossless(cell(number)?).into_owned()));
+            row.cells = self.mapping.slots.iter().enumerate().filter_map(named).collect();
+            row.time = self.own_time.or(self.context.default_time);
+            row.clock = self.own_clock;
+        }
+        reject.context = serde_json::to_string(&row).unwrap_or_default();
+        self.context.charge(2 * reject.context.len());
     }
 
     /// `cell` gives a slot's text, or `None` if the row does not have that key.
@@ -154,7 +175,7 @@ impl<'a> RowReader<'a> {
                     && self.mapping.value_slots().all(|slot| cell(slot).is_none_or(<[u8]>::is_empty)) => {}
             None => self.parsed.ignored += 1,
             Some(Ok(())) => self.parsed.rows += 1,
-            Some(Err(reason)) => self.reject(line, raw, reason),
+            Some(Err(reason)) => self.reject_cells(line, raw, reason, cell),
         }
     }
 

@@ -9,6 +9,7 @@ use pvtherm_model::{Plant, SourceId, Stream};
 use crate::Context;
 use crate::cells::names::{self, quote};
 
+pub(super) const NOT_COVERED: &str = "the token does not cover this plant";
 /// Looking for the nearest name is slow in a large fleet, so only the first unknown plants get it.
 const MOST_SUGGESTIONS: usize = 10;
 
@@ -82,7 +83,7 @@ impl<'a> Streams<'a> {
                 .is_some_and(|patterns| !patterns.iter().any(|pattern| matches_pattern(pattern, id))) =>
             {
                 self.forbidden = Some(quote(name));
-                Err("the token does not cover this plant".to_owned())
+                Err(NOT_COVERED.to_owned())
             }
             Some(plant) => Ok(plant),
             // A suggestion could show a token's holder the names of other plants.

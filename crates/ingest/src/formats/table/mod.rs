@@ -22,9 +22,11 @@ use pvtherm_model::fleet::Source;
 use self::header::Layout;
 use self::preview::Previews;
 use crate::bytes::open::OpenText;
+use crate::bytes::text::lossless;
 use crate::cells::aeronet;
 use crate::cells::mapping::Mapping;
 use crate::cells::parsed::EmitFor;
+use crate::cells::row_context::LONGEST_HEADER;
 use crate::formats::chunked::{ParseChunk, read_chunks};
 use crate::formats::{Numbered, Outcomes, same_for_all};
 use crate::{Context, ReadError};
@@ -70,6 +72,12 @@ pub(crate) fn read(
     outcomes
 }
 
+/// `None` if they are too long to be kept with each reject.
+fn lines_before(head: &[u8], line: i64) -> Option<String> {
+    let length = head.split_inclusive(|byte| *byte == b'\n').take((line - 1).max(0) as usize).map(<[u8]>::len).sum();
+    (length <= LONGEST_HEADER).then(|| lossless(&head[..length]).into_owned())
+}
+
 /// For sources that share a header.
 fn read_under_header(
     text: &OpenText<'_>,
@@ -84,6 +92,7 @@ fn read_under_header(
         Err(error) => return same_for_all(sources.iter().map(|source| source.number), Err(error.into())),
     };
     let mut outcomes = Outcomes::new();
+    let header_text = lines_before(&text.head.bytes, header.first_line);
     let mut by_decimal: BTreeMap<u8, Vec<Bound<'_>>> = BTreeMap::new();
     for (mut source, settled) in sources.into_iter().zip(settled) {
         let Bound { number, mapping, layout } = &mut source;
@@ -96,6 +105,7 @@ fn read_under_header(
             if mapping.long.is_none() {
                 mapping.channels.retain(|(_, slots)| slots.clone().any(|slot| layout.columns[slot].is_some()));
             }
+            mapping.header.clone_from(&header_text);
             by_decimal.entry(mapping.decimal).or_default().push(source);
         }
     }
