@@ -238,8 +238,11 @@ class Stack:
         services = [self.start("ingest", *ingest_arguments), self.start("process"), self.start("sink")]
         return [service.ready() for service in services]
 
+    def job(self, *arguments, status=0):
+        return pvtherm(*arguments, "--config", self.config, "--brokers", self.broker.address, status=status)
+
     def ingest(self, *files):
-        return pvtherm("ingest", "--config", self.config, "--brokers", self.broker.address, *files)
+        return self.job("ingest", *files)
 
     def batch(self, *texts_or_files, name="batch"):
         """The folder that `pvtherm run` makes of the same readings."""

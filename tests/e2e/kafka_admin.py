@@ -4,16 +4,24 @@ import io
 import socket
 import struct
 
-from confluent_kafka import Producer
+from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
 
 ADD_OFFSETS_TO_TXN, END_TXN, WRITE_TXN_MARKERS, ALTER_CLIENT_QUOTAS, DESCRIBE_PRODUCERS = 25, 26, 27, 49, 61
 
 
-def produce(stack, topic, value, key=None):
+def produce_to(stack, topic, value, key=None):
     producer = Producer({"bootstrap.servers": stack.broker.address})
-    producer.produce(f"{stack.prefix}.{topic}", value, key, partition=0)
+    producer.produce(topic, value, key, partition=0)
     assert producer.flush(30) == 0
+
+
+def produce(stack, topic, value, key=None):
+    produce_to(stack, f"{stack.prefix}.{topic}", value, key)
+
+
+def topics(stack):
+    return set(AdminClient({"bootstrap.servers": stack.broker.address}).list_topics(timeout=10).topics)
 
 
 def administer(stack, action):
@@ -21,11 +29,30 @@ def administer(stack, action):
     return [future.result(30) for future in action(admin).values()]
 
 
-def their_topic(stack, partitions=1):
-    """Creates another producer's topic, and gives its name."""
-    topic = f"{stack.prefix}-theirs"
+def create_topic(stack, topic, partitions=1):
     administer(stack, lambda admin: admin.create_topics([NewTopic(topic, partitions)]))
     return topic
+
+
+def their_topic(stack, partitions=1):
+    """Creates another producer's topic, and gives its name."""
+    return create_topic(stack, f"{stack.prefix}-theirs", partitions)
+
+
+def live_keys(stack, topic):
+    """The keys of a compacted topic that have a value."""
+    settings = {"bootstrap.servers": stack.broker.address, "group.id": "test", "enable.auto.commit": False, "enable.partition.eof": True}
+    consumer, name, values = Consumer(settings), f"{stack.prefix}.{topic}", {}
+    unfinished = set(consumer.list_topics(timeout=10).topics[name].partitions)
+    consumer.assign([TopicPartition(name, partition, OFFSET_BEGINNING) for partition in unfinished])
+    while unfinished:
+        message = consumer.poll(30)
+        if message.error():
+            unfinished.discard(message.partition())
+        else:
+            values[message.key().decode()] = message.value()
+    consumer.close()
+    return {key for key, value in values.items() if value is not None}
 
 
 def fails_with(service, words, status=1):

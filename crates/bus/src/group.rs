@@ -166,11 +166,21 @@ impl Member {
             Some(Ok(message)) => Ok(Event::Message(message)),
             Some(Err(KafkaError::PartitionEOF(partition))) => Ok(Event::CaughtUp(partition)),
             Some(Err(error)) => Self::judge(error),
-            None => Ok(match self.consumer.context().changes.lock().ok().and_then(|mut changes| changes.pop_front()) {
-                Some((true, places)) => Event::Assigned(places),
-                Some((false, places)) => Event::Revoked(places),
-                None => Event::Nothing,
-            }),
+            None => Ok(self.next_rebalance()),
+        }
+    }
+
+    /// For a member that reads nothing, and passes over errors.
+    pub(crate) fn poll_quietly(&self, timeout: Duration) -> Event<'_> {
+        let _ = self.consumer.poll(timeout);
+        self.next_rebalance()
+    }
+
+    fn next_rebalance(&self) -> Event<'static> {
+        match self.consumer.context().changes.lock().ok().and_then(|mut changes| changes.pop_front()) {
+            Some((true, places)) => Event::Assigned(places),
+            Some((false, places)) => Event::Revoked(places),
+            None => Event::Nothing,
         }
     }
 

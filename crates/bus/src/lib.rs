@@ -3,12 +3,14 @@
 pub mod access;
 pub mod codec;
 mod compression;
+pub mod consumers;
 pub mod ends;
 pub mod fetcher;
 pub mod group;
 mod health;
 pub mod http;
 pub mod kafka;
+pub mod moves;
 pub mod offset_metadata;
 pub mod producer;
 pub mod scan;

@@ -199,6 +199,13 @@ impl Transactions {
         outcome
     }
 
+    /// Writes the records, all or nothing, for a job that is in no group. Its fixed id fences an earlier such job.
+    pub fn commit_alone(&self, records: Vec<Record>) -> Result<(), BusError> {
+        self.publisher.0.begin_transaction()?;
+        self.write(records)?;
+        Ok(self.publisher.0.commit_transaction(self.timeout)?)
+    }
+
     /// In the order of their offsets.
     fn write(&self, records: Vec<Record>) -> Outcome {
         let mut stored = self.publisher.send(records, self.timeout)?.stored()?;

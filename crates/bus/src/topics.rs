@@ -56,7 +56,7 @@ impl Admin<'_> {
                 found => {
                     return Err(BusError::Fatal(format!(
                         "topic {name} has {found} partitions, but [kafka] partitions is {wanted}. Plants would move away \
-                         from their state. Set it to {found}, or drain the services and start under a new [kafka] prefix \
+                         from their state. Set it to {found}, or use `pvtherm state move` \
                          (docs/operations.md, \"Changing the number of partitions\")"
                     )));
                 }
@@ -129,14 +129,33 @@ impl Admin<'_> {
 
 impl Kafka {
     fn is_compacted(&self, topic: &str) -> bool {
-        topic == self.state_topic() || topic == self.latest_topic()
+        [self.state_topic(), self.latest_topic(), self.moving_topic()].iter().any(|name| name == topic)
+    }
+
+    pub(crate) fn topic_names(&self) -> Vec<String> {
+        let mut names = Table::ALL.map(|table| self.table_topic(table)).to_vec();
+        names.extend([self.readings_topic(), self.state_topic()]);
+        names
+    }
+
+    /// Every topic of the cluster that this client may know of.
+    pub fn list_topics(&self) -> Result<Vec<String>, BusError> {
+        let metadata = self.admin()?.client.inner().fetch_metadata(None, Duration::from_secs(3))?;
+        Ok(metadata.topics().iter().map(|topic| topic.name().to_owned()).collect())
     }
 
     /// Creates missing topics, and refuses to go on if one has settings under which data would be lost.
     pub fn ensure_topics(&self) -> Result<(), BusError> {
-        let mut names = Table::ALL.map(|table| self.table_topic(table)).to_vec();
-        names.extend([self.readings_topic(), self.state_topic()]);
-        self.ensure(&names)
+        self.refuse_during_move(&self.list_topics()?)?;
+        self.ensure(&self.topic_names())
+    }
+
+    /// Refuses what [`Self::ensure_topics`] would refuse, and creates nothing.
+    pub fn check_topics(&self) -> Result<(), BusError> {
+        let listed = self.list_topics()?;
+        self.refuse_during_move(&listed)?;
+        let names: Vec<String> = self.topic_names().into_iter().filter(|name| listed.contains(name)).collect();
+        if names.is_empty() { Ok(()) } else { self.ensure(&names) }
     }
 
     /// The same for the topic of live values, which only a fleet that uses them needs.
@@ -144,15 +163,48 @@ impl Kafka {
         self.ensure(&[self.latest_topic()])
     }
 
-    fn ensure(&self, names: &[String]) -> Result<(), BusError> {
-        let admin = Admin {
+    /// A topic with one partition.
+    pub(crate) fn create_marker(&self, name: &str) -> Result<(), BusError> {
+        let mut single = self.clone();
+        single.config.partitions = 1;
+        single.ensure(&[name.to_owned()])
+    }
+
+    /// Returns once the topic is no longer listed.
+    pub(crate) fn delete_topic(&self, name: &str) -> Result<(), BusError> {
+        let admin = self.admin()?;
+        while self.list_topics()?.iter().any(|topic| topic == name) {
+            let outcomes = admin.runtime.block_on(admin.client.delete_topics(&[name], &admin.options))?;
+            match outcomes.into_iter().find_map(Result::err) {
+                None | Some((_, RDKafkaErrorCode::UnknownTopicOrPartition)) => {}
+                Some((
+                    _,
+                    code @ (RDKafkaErrorCode::TopicAuthorizationFailed | RDKafkaErrorCode::TopicDeletionDisabled),
+                )) => {
+                    return Err(BusError::Fatal(format!(
+                        "the cluster refuses to delete topic {name}: {code}; delete it yourself"
+                    )));
+                }
+                Some((_, code)) => return Err(BusError::Unavailable(format!("cannot delete topic {name}: {code}"))),
+            }
+            std::thread::sleep(Duration::from_millis(100));
+        }
+        Ok(())
+    }
+
+    fn admin(&self) -> Result<Admin<'_>, BusError> {
+        Ok(Admin {
             kafka: self,
             client: self.client(DefaultClientContext, &[], &[])?,
             runtime: tokio::runtime::Builder::new_current_thread()
                 .build()
                 .map_err(|error| BusError::Fatal(error.to_string()))?,
             options: AdminOptions::new().request_timeout(Some(PATIENCE)).operation_timeout(Some(PATIENCE)),
-        };
+        })
+    }
+
+    pub(crate) fn ensure(&self, names: &[String]) -> Result<(), BusError> {
+        let admin = self.admin()?;
         loop {
             let (missing, replicas) = admin.survey(names)?;
             if missing.is_empty() {

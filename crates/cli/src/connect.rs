@@ -108,3 +108,8 @@ pub fn check(fleet: &Fleet, paths: &[PathBuf], rows: usize) -> Result<()> {
     crate::findings::show(fleet, &summary)?;
     Ok(account.verdict()?)
 }
+
+pub fn check_topics(fleet: &Fleet, brokers: &str) -> Result<()> {
+    crate::operations::kafka_of(fleet, Some(brokers))?.check_topics()?;
+    print(format!("The topics at {brokers} agree with it.\n"))
+}

@@ -1,6 +1,7 @@
 //! `pvtherm reprocess`, `compact` and `publish`.
 
 use anyhow::{Result, bail};
+use pvtherm_engine::operations::SeedOptions;
 use pvtherm_engine::{EngineError, Part, PublishOptions, ReprocessOptions};
 use pvtherm_model::Fleet;
 use pvtherm_model::time::{DAY, Day};
@@ -8,22 +9,27 @@ use pvtherm_sink::Store;
 
 use crate::fleet::FleetFiles;
 use crate::terminal::{Bars, print};
-use crate::{analyse, arguments};
+use crate::{analyse, arguments, operations};
 
 pub fn reprocess(fleet: &Fleet, arguments: &arguments::Reprocess) -> Result<()> {
     let (store, selection) = analyse::open(fleet, &arguments.stored)?;
     let warm_up = arguments.warm_up.map(|period| period.0);
     let options = ReprocessOptions { selection, late: arguments.late, warm_up, now: pvtherm_bus::now() };
     let part = arguments.part.zip(arguments.parts).map_or(Ok(Part::WHOLE), |(index, count)| Part::new(index, count))?;
-    let outcome = pvtherm_engine::reprocess_part(fleet, &store, &options, part, &Bars::default());
+    let outcome = pvtherm_engine::reprocess_for_seeding(fleet, &store, &options, part, &Bars::default());
     if let Err(EngineError::NoReadings) = outcome {
         bail!("{} holds no readings", arguments.stored.from);
     }
-    let done = outcome?;
+    let (done, mended) = outcome?;
     print(format!(
         "{} plants recomputed; {} rows differed and have a higher revision\n",
         done.plants, done.revised_rows
-    ))
+    ))?;
+    if arguments.seed {
+        let options = SeedOptions { selection: mended, may_be_shorter: false, now: pvtherm_bus::now() };
+        operations::seed_selection(fleet, &store, &arguments.brokers, &options)?;
+    }
+    Ok(())
 }
 
 fn open_both(fleet_files: &FleetFiles, from: &str, out: &str) -> Result<(Store, Store)> {

@@ -10,6 +10,7 @@ mod findings;
 mod fleet;
 mod follow;
 mod history;
+mod operations;
 mod performance;
 mod run;
 mod services;
@@ -25,7 +26,7 @@ use pvtherm_bus::BusError;
 use pvtherm_engine::EngineError;
 use pvtherm_model::config::ConfigError;
 
-use crate::arguments::{Arguments, Command};
+use crate::arguments::{Arguments, Command, State};
 use crate::terminal::{print, tell};
 
 fn dispatch(words: &[OsString]) -> Result<()> {
@@ -46,9 +47,17 @@ fn dispatch(words: &[OsString]) -> Result<()> {
         Command::Reprocess(arguments) => history::reprocess(&files.load()?, &arguments),
         Command::Compact(arguments) => history::compact(&files, &arguments),
         Command::Publish(arguments) => history::publish(&files, &arguments),
+        Command::State(State::Move(arguments)) => operations::move_state(&files.load()?, &arguments),
+        Command::State(State::Seed(arguments)) => operations::seed(&files.load()?, &arguments),
+        Command::Forget(arguments) => operations::forget(&files.load_configured()?, &arguments),
+        Command::Retry(arguments) => operations::retry(&files.load_configured()?, &arguments),
         Command::Weather(arguments) => weather::weather(&files.load_configured()?, arguments),
         Command::Init { samples, out } => connect::init(&samples, out.as_deref()),
-        Command::Check { inputs, rows } => connect::check(&files.load()?, &inputs, rows),
+        Command::Check { inputs, rows, brokers } => {
+            let fleet = files.load()?;
+            connect::check(&fleet, &inputs, rows)?;
+            brokers.map_or(Ok(()), |brokers| connect::check_topics(&fleet, &brokers))
+        }
         Command::Simulate(arguments) => simulate::simulate(&arguments),
         Command::Schemas { out } => {
             for (name, text) in pvtherm_ingest::schema::files()
@@ -74,7 +83,7 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     // Typed errors already quote their cause, so a chain would repeat it.
     tell(format!("error: {error}"));
     let is_usage = error.is::<ConfigError>()
-        || matches!(error.downcast_ref(), Some(EngineError::Config(_)))
+        || matches!(error.downcast_ref(), Some(EngineError::Config(_) | EngineError::Stream(BusError::Setting(_))))
         || matches!(error.downcast_ref(), Some(BusError::Setting(_)));
     if is_usage { 2 } else { 1 }
 }

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use anyhow::{Result, anyhow};
 use axum::Router;
+use pvtherm_bus::consumers::show_presence;
 use pvtherm_bus::fetcher::{self, Launch};
 use pvtherm_bus::http::Server;
 use pvtherm_bus::kafka::Kafka;
@@ -244,13 +245,20 @@ pub fn ingest(files: FleetFiles, arguments: &arguments::Ingest, launch: Option<L
         Ok(())
     };
     let mut tasks: Vec<Task<'_>> = vec![Box::new(watch_broker), Box::new(|| follower.follow(service, true))];
+    let wait_for_topics = || {
+        while !service.is_ready() && !service.is_stopping() {
+            service.pause(Duration::from_millis(50));
+        }
+    };
+    tasks.push(Box::new(move || {
+        wait_for_topics();
+        Ok(show_presence(service, &outlet.kafka)?)
+    }));
     for (name, input) in inputs {
         service.expect_input(&name);
         tasks.push(Box::new(move || {
             // Nothing may be produced before the topics exist, or a broker could create them with other settings.
-            while !service.is_ready() && !service.is_stopping() {
-                service.pause(Duration::from_millis(50));
-            }
+            wait_for_topics();
             keep_going(service, &name, input);
             Ok(())
         }));

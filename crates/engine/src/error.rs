@@ -26,6 +26,8 @@ pub enum EngineError {
     /// A server refused, or could not be reached.
     #[error("{0}")]
     Remote(String),
+    #[error(transparent)]
+    Stream(#[from] pvtherm_bus::BusError),
     #[error("the job was cancelled")]
     Cancelled,
 }

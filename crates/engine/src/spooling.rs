@@ -1,5 +1,6 @@
 //! Inputs and stored readings into a spool.
 
+use std::collections::BTreeMap;
 use std::sync::{Mutex, PoisonError};
 
 use pvtherm_ingest::inspect::{Survey, mapping_warnings_of_all};
@@ -93,6 +94,26 @@ pub fn spool_inputs(
     };
     let inputs = jobs.par_iter().flat_map_iter(read_one).collect();
     fatal.into_inner().unwrap_or_else(PoisonError::into_inner).map_or(Ok(Account { inputs }), Err)
+}
+
+/// Late readings follow the others in their order of arrival, so that the later of two values wins.
+pub(crate) fn spool_by_arrival(
+    stored: &StoredReadings,
+    spool: &Spool,
+    shard_of: impl Fn(PlantId) -> usize,
+) -> Result<(), EngineError> {
+    let StoredReadings { readings, late } = stored;
+    let mut arrivals = vec![0; readings.len()];
+    for (row, received) in late {
+        arrivals[*row] = received.unsigned_abs() + 1;
+    }
+    let mut by_arrival: BTreeMap<u64, Vec<u32>> = BTreeMap::new();
+    (0..).zip(arrivals).for_each(|(row, arrival)| by_arrival.entry(arrival).or_default().push(row));
+    for (arrival, rows) in by_arrival {
+        let part = Readings { streams: readings.streams.clone(), columns: readings.columns.take(&rows) };
+        spool.add((arrival, 0), &part, &shard_of).map_err(EngineError::Scratch)?;
+    }
+    Ok(())
 }
 
 /// Passes each stored file's selected readings to `take`, in parallel.

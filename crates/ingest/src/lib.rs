@@ -12,6 +12,7 @@ pub mod inspect;
 pub mod live;
 mod owners;
 mod read;
+mod read_again;
 pub mod schema;
 mod spool;
 
@@ -26,4 +27,5 @@ pub use self::cells::parsed::{Outcome, Parsed};
 pub use self::error::ReadError;
 pub use self::owners::source_for_input;
 pub use self::read::{read, read_all, read_through};
+pub use self::read_again::{ReadAgain, read_again};
 pub use self::spool::Spool;

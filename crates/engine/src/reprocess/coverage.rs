@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 use std::sync::{Mutex, PoisonError};
 
 use pvtherm_ingest::Spool;
+use pvtherm_model::PlantId;
 use pvtherm_model::tables::StoredReadings;
 use pvtherm_model::time::{DAY, Day, HOUR};
-use pvtherm_model::{PlantId, Readings};
 use pvtherm_sink::{Selection, Store, StoredFile};
 
-use crate::spooling::read_stored;
+use crate::spooling::{read_stored, spool_by_arrival};
 use crate::{EngineError, Progress};
 
 /// A bit for each hour of a UTC date.
@@ -85,22 +85,14 @@ pub(super) fn spool_readings(
     progress: &dyn Progress,
 ) -> Result<BTreeMap<PlantId, Coverage>, EngineError> {
     let by_plant = Mutex::new(BTreeMap::<PlantId, Coverage>::new());
-    let take = |file: &StoredFile, StoredReadings { readings, late }| {
-        let mut received = vec![None; readings.len()];
-        for (row, time) in late {
-            received[row] = Some(time);
-        }
-        let mut by_arrival: BTreeMap<Option<i64>, Vec<u32>> = BTreeMap::new();
+    let take = |file: &StoredFile, stored: StoredReadings| {
+        spool_by_arrival(&stored, spool, &shard_of)?;
+        let StoredReadings { readings, late } = stored;
+        let mut is_late = vec![false; readings.len()];
+        late.iter().for_each(|(row, _)| is_late[*row] = true);
         let mut by_stream = vec![Coverage::default(); readings.streams.len()];
-        for (row, received) in received.into_iter().enumerate() {
-            by_arrival.entry(received).or_default().push(row as u32);
-            let coverage = &mut by_stream[readings.columns.stream[row] as usize];
-            coverage.add(readings.columns.time[row], received.is_some(), file.modified);
-        }
-        for (received, rows) in by_arrival {
-            let part = Readings { streams: readings.streams.clone(), columns: readings.columns.take(&rows) };
-            let arrival = received.map_or(0, |time| time.unsigned_abs() + 1);
-            spool.add((arrival, 0), &part, &shard_of).map_err(EngineError::Scratch)?;
+        for (row, is_late) in is_late.into_iter().enumerate() {
+            by_stream[readings.columns.stream[row] as usize].add(readings.columns.time[row], is_late, file.modified);
         }
         let mut by_plant = by_plant.lock().unwrap_or_else(PoisonError::into_inner);
         for (stream, coverage) in readings.streams.iter().zip(by_stream) {

@@ -125,6 +125,17 @@ pub fn reprocess_part(
     part: Part,
     progress: &dyn Progress,
 ) -> Result<Reprocessed, EngineError> {
+    Ok(reprocess_for_seeding(fleet, store, options, part, progress)?.0)
+}
+
+/// The same, and tells which plants it has mended, and from which date it has read their readings.
+pub fn reprocess_for_seeding(
+    fleet: &Fleet,
+    store: &Store,
+    options: &ReprocessOptions,
+    part: Part,
+    progress: &dyn Progress,
+) -> Result<(Reprocessed, Selection), EngineError> {
     // Listed before the readings, so that they hold no rows from readings that are stored meanwhile.
     let mut derived = Vec::new();
     for table in Table::ALL.into_iter().filter(|table| table.is_derived()) {
@@ -195,5 +206,6 @@ pub fn reprocess_part(
     if let Some(backlog) = backlog.filter(|_| options.selection.days == all_days) {
         backlog.save(store, part, &rules, &account)?;
     }
-    Ok(Reprocessed { plants: rules.len(), revised_rows })
+    let mended = Selection { plants: Some(account.mended), days: first_read..=*all_days.end() };
+    Ok((Reprocessed { plants: rules.len(), revised_rows }, mended))
 }

@@ -21,11 +21,14 @@ pub(super) struct Account {
     pub left: BTreeMap<(Reason, PlantId, ArrayId), (Day, Day)>,
     /// The times of the unsettled rows that were written.
     pub unsettled: BTreeMap<PlantId, Late>,
+    /// The plants with any row written.
+    pub mended: BTreeSet<PlantId>,
 }
 
 impl Account {
     pub fn merge(&mut self, other: Self) {
         self.left.extend(other.left);
+        self.mended.extend(other.mended);
         self.unsettled.extend(other.unsettled);
     }
 
@@ -92,6 +95,7 @@ impl Output for ShardRepair<'_> {
             let Some(rules) = rules.get(&key.plant) else { return Decision::Leave };
             match rules.decide(change, unsettled_rows.contains(&(*table, key.clone()))) {
                 Ok(decision) => {
+                    account.mended.extend((decision != Decision::Leave).then_some(key.plant));
                     if decision == Decision::WriteBelowStream {
                         account.unsettled.entry(key.plant).or_insert(Late::at(key.time)).include(Late::at(key.time));
                     }

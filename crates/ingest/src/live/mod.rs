@@ -10,4 +10,5 @@ pub mod watch;
 
 pub use self::outlet::Outlet;
 pub use self::supervise::keep_going;
+pub use self::torn::trusted_offsets;
 pub use pvtherm_bus::access::Access;

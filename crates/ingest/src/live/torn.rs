@@ -21,7 +21,7 @@ fn is_torn(scanner: &Scanner<'_>, topic: &str, offset_metadata: &OffsetMetadata)
 }
 
 /// For each of a group's offsets and its metadata: that offset, or where its transaction began if that was torn.
-pub(super) fn trusted_offsets(
+pub fn trusted_offsets(
     service: &Service,
     kafka: &Kafka,
     group: &str,

@@ -4,6 +4,7 @@ pub(crate) mod logger;
 pub(crate) mod plant;
 mod provisional;
 pub(crate) mod recent;
+pub(crate) mod seeding;
 mod stops;
 pub(crate) mod version_1;
 pub(crate) mod watermark;

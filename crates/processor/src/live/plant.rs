@@ -10,13 +10,14 @@ use pvtherm_model::{Array, ArrayId, Channel, Plant, Readings, Status, for_each_d
 
 use super::provisional::reconcile;
 use super::recent::{Recent, Summary, WINDOW};
+use super::seeding::Seeding;
 use super::stops::Stops;
 use super::version_1::Version1Replay;
 use super::watermark::Watermark;
 use crate::{Counts, PlantProcessor};
 
 /// How many of its latest uploads a plant can resend without their being stored as late.
-const REMEMBERED_UPLOADS: usize = 256;
+pub(crate) const REMEMBERED_UPLOADS: usize = 256;
 /// A row that has not come this long after its time will not come.
 const LONGEST_OPEN: i64 = 3 * DAY;
 /// The most readings that a plant may have waiting for its watermark.
@@ -38,6 +39,7 @@ pub(crate) struct LivePlant {
     pub next_offset: i64,
     /// Set while messages that format version 1 has processed are replayed.
     pub replay: Option<Version1Replay>,
+    pub seeding: Option<Box<Seeding>>,
 }
 
 fn is_empty(tables: &Tables) -> bool {
@@ -101,6 +103,7 @@ impl LivePlant {
             stops: Stops::default(),
             next_offset: 0,
             replay: None,
+            seeding: None,
         }
     }
 
@@ -120,6 +123,7 @@ impl LivePlant {
         if let Some(plant) = plant.filter(|plant| plant.digest() != self.plant().digest()) {
             self.end_removed_arrays(plant, now, tables);
             self.core.adopt(plant.clone());
+            self.seeding.iter_mut().for_each(|seeding| seeding.adopt(plant));
             self.watermark.forget_removed_arrays(plant);
         }
         let was_removed = std::mem::replace(&mut self.is_removed, plant.is_none());
@@ -173,6 +177,7 @@ impl LivePlant {
         let (on_time, late): (Vec<u32>, Vec<u32>) = rows.iter().partition(|row| is_on_time(row));
         // A resent row that is still on time goes in again, as it may be restoring a value that was corrected.
         self.core.push(&readings.streams, columns.take(&on_time));
+        self.seeding.take_if(|seeding| !seeding.push(&readings.streams, columns.take(&on_time)));
         if is_resent {
             counts.duplicates += late.len() as u64;
         } else if !late.is_empty() {
@@ -217,6 +222,18 @@ impl LivePlant {
         self.recent.add(&fresh.hourly, &fresh.hcpv_samples);
         self.publish(fresh, true, self.watermark.time - LONGEST_OPEN, now, tables);
         counts
+    }
+
+    /// For a plant that has just been settled. Tells whether a seed has replaced its processor.
+    pub fn take_seed(&mut self, now: i64, tables: &mut Tables) -> bool {
+        let Some(seeding) = self.seeding.take_if(|seeding| seeding.catch_up(&self.core, self.watermark.time)) else {
+            return false;
+        };
+        seeding.replace(&mut self.core);
+        if self.watermark.is_idle {
+            self.show_remainder(now, tables);
+        }
+        true
     }
 
     fn advance(&mut self, tables: &mut Tables) -> Counts {

@@ -26,6 +26,7 @@ pub(super) struct Metrics {
     pub undecodable: IntCounter,
     readings: IntCounterVec,
     rows: IntCounterVec,
+    seeds: IntCounterVec,
     waiting: IntGaugeVec,
     shown: Arc<Mutex<Shown>>,
     notices: Notices,
@@ -59,6 +60,7 @@ impl Metrics {
                 &["outcome"],
             )?,
             rows: service.counter("pvtherm_process_rows_total", "Rows committed to result topics.", &["table"])?,
+            seeds: service.counter("pvtherm_process_seeds_total", "Seeds from `state seed`.", &["outcome"])?,
             waiting: service.gauge(
                 "pvtherm_process_waiting_readings",
                 "Readings that wait for their plant's watermark.",
@@ -85,6 +87,10 @@ impl Metrics {
         }
         rows.iter().for_each(|(table, count)| self.rows.with_label_values(&[table.name()]).inc_by(*count as u64));
         self.waiting.with_label_values(&[&partition.to_string()]).set(commit.waiting_readings as i64);
+        for (plant, outcome) in commit.seeds {
+            tracing::info!(plant = plant.as_str(), outcome = outcome.name(), "a seed has come");
+            self.seeds.with_label_values(&[outcome.name()]).inc();
+        }
         let plants = &mut lock(&self.shown).plants;
         for (plant, summary) in commit.summaries {
             for explanation in summary.iter().flat_map(|summary| &summary.explanations) {

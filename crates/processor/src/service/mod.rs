@@ -6,6 +6,7 @@
 //! transaction of which Kafka has committed only a part, as `stream::manifest` describes.
 
 mod catch_up;
+mod hand_over;
 mod mend;
 mod metrics;
 mod notices;
@@ -33,6 +34,7 @@ use pvtherm_model::time::SECOND;
 use rdkafka::consumer::Consumer;
 use rdkafka::{Message, Offset, TopicPartitionList};
 
+pub use self::hand_over::{HandOver, hand_over};
 use self::metrics::Metrics;
 use self::owned::Owned;
 use self::pace::Pace;
@@ -72,8 +74,7 @@ struct Processor<'a> {
     pace: Pace,
     end_watch: EndWatch,
     has_joined: bool,
-    /// Calls for a commit at once.
-    has_manifest_to_save: bool,
+    must_commit_now: bool,
     /// For a fleet file without `[stream] latest`.
     usual_latest: Option<Period>,
     has_latest_topic: bool,
@@ -110,7 +111,7 @@ pub fn run_with_latest(service: &Service, kafka: &Kafka, usual_latest: Option<Pe
         pace: Pace::default(),
         end_watch: EndWatch::new(kafka, "process")?,
         has_joined: false,
-        has_manifest_to_save: false,
+        must_commit_now: false,
         usual_latest,
         has_latest_topic: false,
         latest_tried_at: 0,
@@ -130,7 +131,7 @@ impl Processor<'_> {
             let now = now();
             let stream = &self.fleet.settings.stream;
             let is_due = now - committed_at >= stream.commit_interval.0 || self.input_bytes >= self.pace.input_bytes();
-            if !is_due && !self.has_manifest_to_save {
+            if !is_due && !self.must_commit_now {
                 continue;
             }
             let snapshot_interval = stream.snapshot_interval.0;
@@ -183,6 +184,7 @@ impl Processor<'_> {
                         self.input_bytes += message.payload_len();
                         let is_undecodable = receive(&mut owned.partition, &message)?;
                         self.metrics.undecodable.inc_by(is_undecodable.into());
+                        self.must_commit_now |= owned.partition.is_snapshot_budget_spent();
                     }
                     if owned.partition.has_backlog() {
                         owned.settle_early(self.kafka, &mut self.backlog)?;
@@ -231,7 +233,7 @@ impl Processor<'_> {
         for (number, mut owned) in restored.into_iter().flatten() {
             owned.partition.limit_snapshots(share);
             owned.partition.adopt(self.fleet.clone(), now());
-            self.has_manifest_to_save |= owned.outbox.must_save_manifest;
+            self.must_commit_now |= owned.outbox.must_save_manifest;
             self.owned.insert(number, owned);
         }
         Ok(())
@@ -278,7 +280,7 @@ impl Processor<'_> {
 
     fn commit(&mut self, snapshot_interval: i64) -> Result<(), BusError> {
         self.input_bytes = 0;
-        self.has_manifest_to_save = false;
+        self.must_commit_now = false;
         let mut records = Vec::new();
         let mut commits = Vec::new();
         let mut has_state = false;

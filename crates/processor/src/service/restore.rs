@@ -16,7 +16,7 @@ use rdkafka::message::BorrowedMessage;
 use super::mend::mend;
 use super::outbox::Outbox;
 use super::owned::Owned;
-use crate::stream::{Input, Manifest, Partition};
+use crate::stream::{Command, Input, Manifest, Partition};
 
 /// Passes a message of the readings topic to its partition. Tells whether it had to be set aside.
 pub(super) fn receive(partition: &mut Partition, message: &BorrowedMessage<'_>) -> Result<bool, BusError> {
@@ -28,6 +28,10 @@ pub(super) fn receive(partition: &mut Partition, message: &BorrowedMessage<'_>) 
         .map(|millis| millis.saturating_mul(1000))
         .filter(|time| (0..=now).contains(time));
     let received = received.unwrap_or(now);
+    if let Some(command) = Command::decode(bytes) {
+        partition.receive(message.offset(), Input::Command(command), received, now);
+        return Ok(false);
+    }
     let decoded = codec::decode(Table::Rejects, bytes).and_then(|decoded| match decoded {
         codec::Message::Readings(readings) => Ok(Input::Readings(readings)),
         codec::Message::Rows(batch) => Ok(Input::Rejects(Reject::from_batch(&batch)?)),

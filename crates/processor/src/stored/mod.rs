@@ -5,6 +5,7 @@
 //! the check. `keys.txt` lists every key, and a test fails if one changes.
 
 mod checkpoint;
+pub(crate) mod command;
 pub(crate) mod manifest;
 mod packed;
 pub(crate) mod record;

@@ -21,11 +21,14 @@ use super::record::{StateError, StateRecord, decode, encode, version_of};
 use super::{version_1, version_2};
 use crate::live::plant::LivePlant;
 use crate::live::recent::Recent;
+use crate::live::seeding::Seeding;
 use crate::live::watermark::Watermark;
 
 /// The latest value of each key of one partition of the topic.
 pub(crate) type Records = BTreeMap<String, Vec<u8>>;
 
+/// Starts the key of every part.
+pub(crate) const PART_PREFIX: &str = "part/";
 const DESCRIPTION: &str = "description";
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -48,6 +51,8 @@ struct Head<'a> {
     is_removed: bool,
     recent: Cow<'a, Recent>,
     next_offset: i64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    seeding: Option<Cow<'a, Seeding>>,
 }
 
 fn head_key(plant: PlantId, piece: usize) -> String {
@@ -56,7 +61,7 @@ fn head_key(plant: PlantId, piece: usize) -> String {
 
 /// An id can hold any other character, but no tab.
 fn part_key(plant: PlantId, name: &str, side: u8, piece: usize) -> String {
-    format!("part/{piece:04}/{side}/{plant}\t{name}")
+    format!("{PART_PREFIX}{piece:04}/{side}/{plant}\t{name}")
 }
 
 /// For each array, the names of its running and its learned part.
@@ -90,6 +95,14 @@ impl Snapshot {
     /// The most that saving the plant again is likely to write.
     pub fn bytes(&self) -> usize {
         self.head_bytes + self.parts.values().map(|part| part.bytes).sum::<usize>()
+    }
+
+    /// Every key that the topic holds of the plant, with the head's first.
+    pub fn keys(&self, plant: PlantId) -> Vec<String> {
+        let of_part = |(name, part): (&String, &StoredPart)| -> Vec<String> {
+            (0..part.pieces).map(|piece| part_key(plant, name, part.side, piece)).collect()
+        };
+        (0..self.head_pieces).map(|piece| head_key(plant, piece)).chain(self.parts.iter().flat_map(of_part)).collect()
     }
 
     /// Adds the records that bring the topic up to date. They must be written in this order.
@@ -126,6 +139,7 @@ impl Snapshot {
             is_removed: *is_removed,
             recent: Cow::Borrowed(recent),
             next_offset: *next_offset,
+            seeding: live.seeding.as_deref().map(Cow::Borrowed),
         };
         let pieces = encode(id.as_str(), &head)?;
         self.head_bytes = bytes_of(&pieces);
@@ -179,6 +193,7 @@ fn assemble(id: PlantId, head: Head<'_>, records: &mut Records) -> Result<LivePl
         stops: Default::default(),
         next_offset: head.next_offset,
         replay: None,
+        seeding: head.seeding.map(|seeding| Box::new(seeding.into_owned())),
     })
 }
 

@@ -340,7 +340,19 @@ impl<Core> Live<Core> {
         let Self { core, watermark, uploads, shown, recent, next_offset } = self;
         let (core, replay) = convert_core(core);
         let (of_removed_arrays, is_removed, stops) = Default::default();
-        LivePlant { core, watermark, uploads, shown, of_removed_arrays, is_removed, recent, stops, next_offset, replay }
+        LivePlant {
+            core,
+            watermark,
+            uploads,
+            shown,
+            of_removed_arrays,
+            is_removed,
+            recent,
+            stops,
+            next_offset,
+            replay,
+            seeding: None,
+        }
     }
 }
 

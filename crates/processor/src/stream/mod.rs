@@ -10,5 +10,7 @@ mod tests;
 pub use self::live_values::LiveValue;
 pub use self::partition::{Commit, Input, Partition};
 pub use crate::live::recent::Summary;
+pub use crate::live::seeding::SeedOutcome;
+pub use crate::stored::command::{Action, Command};
 pub(crate) use crate::stored::manifest::Manifest;
 pub use crate::stored::record::{StateError, StateRecord};

@@ -5,6 +5,8 @@
 //! exact as long as nothing but messages has touched the plant, so a timer or a changed fleet file forces a snapshot.
 //! A transaction has room for only so many, and the other plants go on unchanged until their turn.
 
+mod commands;
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
@@ -20,8 +22,10 @@ use crate::Counts;
 use crate::live::logger::Timeout;
 use crate::live::plant::{LivePlant, is_resent, set_aside};
 use crate::live::recent::Summary;
+use crate::live::seeding::SeedOutcome;
+use crate::stored::command::Command;
 use crate::stored::record::{self, POSITION_KEY, Position, STOPS_PREFIX, StateError, StateRecord};
-use crate::stored::snapshot::{Snapshot, take_plants};
+use crate::stored::snapshot::{PART_PREFIX, Snapshot, take_plants};
 
 /// A plant is snapshotted early after this many rows, which bounds a replay during a backfill.
 const MOST_ROWS_TO_REPLAY: usize = 20_000;
@@ -38,6 +42,7 @@ pub enum Input {
     Readings(Box<Readings>),
     /// What ingest could not read. It passes through here so that a resent upload's rejects are dropped too.
     Rejects(Vec<Reject>),
+    Command(Command),
 }
 
 /// What one transaction writes for a partition.
@@ -52,6 +57,7 @@ pub struct Commit {
     /// Metrics to show once the transaction has committed; `None` removes a plant's.
     pub summaries: Vec<(PlantId, Option<Summary>)>,
     pub live_values: Vec<LiveValue>,
+    pub seeds: Vec<(PlantId, SeedOutcome)>,
 }
 
 #[derive(Default)]
@@ -73,6 +79,10 @@ pub struct Partition {
     replays_version_1: bool,
     /// How often live values are written, if at all.
     latest_interval: Option<i64>,
+    /// Keys of the state topic that the next commit deletes before it writes any.
+    stale_keys: Vec<String>,
+    forgotten: Vec<PlantId>,
+    seeds: Vec<(PlantId, SeedOutcome)>,
 }
 
 impl Partition {
@@ -87,6 +97,9 @@ impl Partition {
                 stops.insert(plant.to_owned(), record::decode(&key, &[value])?);
             } else if key == POSITION_KEY {
                 partition.position = record::decode(&key, &[value])?;
+            } else if key.starts_with(PART_PREFIX) {
+                // A torn transaction has left it, and no head refers to it.
+                partition.stale_keys.push(key);
             }
         }
         for (mut live, snapshot) in plants {
@@ -110,6 +123,11 @@ impl Partition {
     /// Has commits hold each array's newest values, at most once in `interval`.
     pub fn write_latest_every(&mut self, interval: Option<i64>) {
         self.latest_interval = interval;
+    }
+
+    /// Whether the next commit has as many snapshots as it may. Commands force one each, so it is due.
+    pub fn is_snapshot_budget_spent(&self) -> bool {
+        !self.room.is_left()
     }
 
     /// Whether a successor would have messages to replay.
@@ -181,6 +199,7 @@ impl Partition {
                     self.receive_rows(plant, &readings, &rows, [offset, received, now]);
                 }
             }
+            Input::Command(command) => self.obey(offset, command, now),
             Input::Rejects(_) if self.fleet.is_none() => {}
             Input::Rejects(rejects) => {
                 let describe = |row: &Reject| {
@@ -255,6 +274,12 @@ impl Partition {
         };
         let hours = tables.hourly.len() + tables.daily.len();
         self.counts += slot.live.settle(now, tables);
+        // Only a snapshot tells a successor where the seed took over, so a replay takes none.
+        if self.fleet.is_some() && slot.live.take_seed(now, tables) {
+            self.room.claim(slot);
+            self.seeds.push((slot.live.plant().id, SeedOutcome::Taken));
+            slot.summarised_at = None;
+        }
         if hours != tables.hourly.len() + tables.daily.len() {
             slot.summarised_at = None;
         }
@@ -297,6 +322,9 @@ impl Partition {
         self.settle(now);
         self.update_while_there_is_room(now);
         let mut commit = Commit { next_offset: self.position.next_offset, ..Commit::default() };
+        commit.state.extend(self.stale_keys.drain(..).map(|key| StateRecord { key, value: None }));
+        commit.summaries.extend(self.forgotten.drain(..).map(|plant| (plant, None)));
+        commit.seeds = std::mem::take(&mut self.seeds);
         self.position.replay_from = self.position.next_offset;
         for (id, slot) in &mut self.slots {
             let is_due = |unsaved: &Unsaved| {

@@ -1,3 +1,4 @@
+mod commands;
 mod edits;
 
 use std::collections::BTreeMap;
@@ -10,7 +11,7 @@ use pvtherm_model::tables::{Derived, Tables};
 use pvtherm_model::time::{HOUR, MINUTE};
 use pvtherm_model::{Fleet, Readings, for_each_derived};
 
-use super::{Input, Partition};
+use super::{Command, Input, Partition};
 use crate::tests::clocks::{RATED, any_logging, dense, on_own_clocks, send};
 use crate::tests::{START, add, describe, fleet, process, simulated};
 
@@ -21,6 +22,8 @@ struct Harness {
     fleet: Arc<Fleet>,
     partition: Partition,
     log: Vec<Readings>,
+    /// By offset, in place of the log's empty readings there.
+    commands: BTreeMap<i64, Command>,
     state: BTreeMap<String, Vec<u8>>,
     written: Tables,
     /// Rows settled before their commit.
@@ -38,6 +41,7 @@ impl Harness {
             fleet: Arc::new(fleet),
             partition,
             log,
+            commands: BTreeMap::new(),
             state,
             written,
             early,
@@ -50,9 +54,11 @@ impl Harness {
     }
 
     fn deliver(&mut self, offsets: std::ops::Range<i64>) {
-        offsets.for_each(|offset| {
-            self.partition.receive(offset, Input::Readings(Box::new(self.log[offset as usize].clone())), 0, self.now)
-        });
+        for offset in offsets {
+            let readings = || Input::Readings(Box::new(self.log[offset as usize].clone()));
+            let input = self.commands.get(&offset).cloned().map_or_else(readings, Input::Command);
+            self.partition.receive(offset, input, 0, self.now);
+        }
     }
 
     fn send(&mut self, readings: Readings) {

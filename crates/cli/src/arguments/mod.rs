@@ -1,5 +1,7 @@
 //! The command line.
 
+mod operations;
+
 use std::net::{SocketAddr, ToSocketAddrs};
 use std::path::PathBuf;
 
@@ -7,6 +9,7 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 use pvtherm_model::config::Period;
 use pvtherm_model::time::Day;
 
+pub use self::operations::{Brokers, Forget, Move, Retry, Seed, State};
 use crate::fleet::FleetFiles;
 
 /// Cell temperature for photovoltaic fleets: from plant telemetry to Parquet and Prometheus.
@@ -86,6 +89,19 @@ pub enum Command {
     /// Keep a Delta table with one row for each key up to date, for each table
     #[command(after_help = "Example:\n  pvtherm publish --from s3://bucket/pvtherm --out s3://bucket/delta")]
     Publish(Publish),
+    /// Move or seed the processors' state
+    #[command(subcommand)]
+    State(State),
+    /// Remove a plant's rows, state and live values
+    #[command(
+        after_help = "Example:\n  pvtherm forget --config fleet.toml --from s3://bucket/pvtherm --plant roof --yes"
+    )]
+    Forget(Forget),
+    /// Send stored rejects through today's fleet file again
+    #[command(
+        after_help = "Example:\n  pvtherm retry --config fleet.toml --from s3://bucket/pvtherm --since 2024-06-01"
+    )]
+    Retry(Retry),
     /// Fetch Open-Meteo's modelled weather for the plants' coordinates, into a file or to ingest
     #[command(after_help = "Examples:
   pvtherm weather --config fleet.toml --since 2024-01-01 --out weather.csv
@@ -110,6 +126,9 @@ It sends the coordinates to Open-Meteo, whose free service is for non-commercial
         /// How many rows of each file to show
         #[arg(long, default_value_t = 5)]
         rows: usize,
+        /// Also check that the services could start on this Kafka's topics
+        #[arg(long, value_name = "HOST:PORT,...")]
+        brokers: Option<String>,
     },
     /// Make a simulated fleet with known coefficients, as files or a live stream
     #[command(
@@ -352,6 +371,11 @@ pub struct Reprocess {
     /// Which of them this is, from 0. Kubernetes sets the variable in an Indexed Job
     #[arg(long, env = "JOB_COMPLETION_INDEX", value_name = "INDEX")]
     pub part: Option<u16>,
+    /// Then give the mended plants' calibration to the running processors, unless they have learned from earlier readings
+    #[arg(long)]
+    pub seed: bool,
+    #[command(flatten)]
+    pub brokers: Brokers,
 }
 
 #[derive(Args)]
