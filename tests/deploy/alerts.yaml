@@ -132,7 +132,7 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning }
             exp_annotations:
-              summary: "The changed fleet file is invalid, and a restarted pod would not come up"
+              summary: "The changed fleet file is not in use, and a restarted pod may not come up"
               runbook: docs/runbook.md#pvthermfleetfilerefused
   - interval: 1m
     input_series:

@@ -1,4 +1,7 @@
-image: { repository: example/pvtherm, tag: "1", pullSecrets: [{ name: pull }] }
+image:
+  repository: example/pvtherm
+  digest: sha256:0000000000000000000000000000000000000000000000000000000000000000
+  pullSecrets: [{ name: pull }]
 fleet: |
   include = ["/fleet/*.toml"]
   [kafka]
@@ -14,7 +17,7 @@ fleetVolume: { persistentVolumeClaim: { claimName: fleet } }
 storage: { url: /data/tables, existingClaim: tables }
 secrets: { asEnvironment: [cloud], asFiles: [kafka, tls] }
 env: [{ name: PVTHERM_LOG_LEVEL, value: warn }]
-serviceAccount: { annotations: { example/role: writer } }
+serviceAccount: { name: writer, annotations: { example/role: writer } }
 nodeSelector: { pool: data }
 tolerations: [{ key: data, operator: Exists }]
 ingest: { topics: [telemetry], autoscaling: { mode: cpu } }
@@ -28,4 +31,22 @@ weather: { enabled: true }
 networkPolicy:
   senders: [{ ipBlock: { cidr: 192.0.2.0/24 } }]
   egress: [{ ports: [{ port: 9093 }, { port: 53, protocol: UDP }] }]
-monitoring: { serviceMonitor: true, prometheusRule: true, dashboards: true, labels: { release: monitoring } }
+podLabels: { azure.workload.identity/use: true }
+podAnnotations: { example/team: solar }
+priorityClassName: high
+affinity:
+  nodeAffinity:
+    requiredDuringSchedulingIgnoredDuringExecution:
+      nodeSelectorTerms: [{ matchExpressions: [{ key: pool, operator: Exists }] }]
+initContainers: [{ name: first, image: example/first }]
+extraVolumes: [{ name: trust, configMap: { name: trust } }]
+extraVolumeMounts: [{ name: trust, mountPath: /trust }]
+service: { type: LoadBalancer }
+ingress: { enabled: true, className: nginx, ingestHost: readings.example.com }
+monitoring:
+  serviceMonitor: true
+  prometheusRule: true
+  dashboards: true
+  labels: { release: monitoring }
+  runbookUrl: https://example.com/runbook
+  metricRelabelings: [{ action: drop, sourceLabels: [__name__], regex: pvtherm_input_coverage_ratio }]

@@ -1,5 +1,6 @@
-"""The chart, as far as it can be checked without a cluster."""
+"""What the chart renders. test_kubernetes.py installs it."""
 
+import json
 import subprocess
 
 import deltalake
@@ -42,7 +43,6 @@ def test_autoscaling_stops_at_the_partitions_and_mistakes_are_refused():
     scaled = manifests["ScaledObject", "process"]["spec"]
     assert (scaled["maxReplicaCount"], scaled["triggers"][0]["metadata"]["consumerGroup"]) == (4, "pv.process")
     assert manifests["HorizontalPodAutoscaler", "sink"]["spec"]["maxReplicas"] == 4
-    assert manifests["PrometheusRule", "pvtherm"]["spec"] == yaml.safe_load((CHART / "files/alerts.yaml").read_text())
     assert len(manifests["ConfigMap", "dashboards"]["data"]) == 3
     assert "replcas" in helm("template", "--set", "sink.replcas=1", status=1).stderr
     assert "needs a [[token]]" in helm("template", "--set", "fleet=# none", status=1).stderr
@@ -55,9 +55,48 @@ def test_scrapers_reach_only_metrics_and_keda_gets_names_that_it_can_resolve():
     ports = {port["name"]: port["containerPort"] for port in container["ports"]}
     assert (senders["ports"], [ports[port["port"]] for port in scrapers["ports"]]) == ([{"port": 8080}], [9100])
     weather = manifests["CronJob", "weather"]["spec"]["jobTemplate"]["spec"]["template"]["metadata"]["labels"]
+    del weather["azure.workload.identity/use"]
     assert senders["from"] == [{"ipBlock": {"cidr": "192.0.2.0/24"}}, {"podSelector": {"matchLabels": weather}}]
     trigger = manifests["ScaledObject", "process"]["spec"]["triggers"][0]["metadata"]
     assert trigger["bootstrapServers"] == "kafka.solar.svc:9092,b.example:9093,other.solar.svc"
+
+
+def test_every_pod_takes_the_usual_settings_and_a_stopped_service_has_no_autoscaler():
+    manifests = render(*FULL, "--set", "process.replicas=0")
+    jobs = [manifests["CronJob", job]["spec"]["jobTemplate"]["spec"] for job in ["reprocess", "compact", "publish", "weather"]]
+    jobs.append(manifests["Job", "check"]["spec"])
+    assert all(job["activeDeadlineSeconds"] > 0 for job in jobs)
+    for pod in [owner["template"] for owner in [*jobs, *(manifests["Deployment", kind]["spec"] for kind in ["ingest", "process", "sink"])]]:
+        assert pod["metadata"]["labels"]["azure.workload.identity/use"] == "true"
+        assert pod["metadata"]["annotations"]["example/team"] == "solar"
+        spec, volumes = pod["spec"], {volume["name"]: volume for volume in pod["spec"]["volumes"]}
+        assert (spec["serviceAccountName"], spec["priorityClassName"], spec["initContainers"][0]["name"]) == ("writer", "high", "first")
+        assert spec["containers"][0]["image"] == "example/pvtherm@sha256:" + "0" * 64
+        assert (volumes["scratch"]["emptyDir"], "trust" in volumes, "nodeAffinity" in spec["affinity"]) == (
+            {"sizeLimit": "20Gi"},
+            True,
+            True,
+        )
+    assert manifests["Deployment", "process"]["spec"]["replicas"] == 0
+    assert ("ScaledObject", "process") not in manifests
+    service = manifests["Service", "ingest"]["spec"]
+    assert (service["type"], [port["port"] for port in service["ports"]]) == ("LoadBalancer", [8080])
+    (rule,) = manifests["Ingress", "pvtherm"]["spec"]["rules"]
+    assert not any("/metrics".startswith(path["path"]) for path in rule["http"]["paths"])
+
+
+def test_rules_see_only_their_release_and_watch_its_jobs(tmp_path):
+    manifests = render(*FULL, "--namespace", "solar")
+    (endpoint,) = manifests["ServiceMonitor", "pvtherm"]["spec"]["endpoints"]
+    assert (endpoint["relabelings"][0]["replacement"], endpoint["metricRelabelings"][0]["action"]) == ("solar/release-name", "drop")
+    (tmp_path / "rendered.yaml").write_text(yaml.dump(manifests["PrometheusRule", "pvtherm"]["spec"]))
+    (tmp_path / "cases.yaml").write_text((ROOT / "tests/deploy/release-alerts.yaml").read_text())
+    subprocess.run(["promtool", "test", "rules", tmp_path / "cases.yaml"], check=True)
+    for text in manifests["ConfigMap", "dashboards"]["data"].values():
+        dashboard = json.loads(text)
+        assert dashboard["links"][-1]["url"] == "https://example.com/runbook"
+        queries = [target["expr"] for panel in dashboard["panels"] for target in panel["targets"]]
+        assert all(query.count("pvtherm_") == query.count('release=~"$release"') for query in queries)
 
 
 def test_data_flows_with_the_rendered_arguments_environment_and_configuration(stack):

@@ -1,13 +1,15 @@
 image:
   repository: pvtherm
   tag: "" # The chart's appVersion by default.
+  digest: "" # Such as sha256:..., in place of the tag.
   pullPolicy: IfNotPresent
   pullSecrets: []
 
 brokers: kafka:9092 # For KEDA, a name without a dot gets this release's namespace.
 
 # The fleet file: --set-file fleet=fleet.toml. The chart reads [kafka], [http] and [mqtt] from it.
-# Running pods take a changed one without a restart.
+# Running pods take a changed one, and are replaced if a setting needs a restart. It holds about 5,000 plants. For more,
+# keep them in the store, and name them here: include = ["s3://bucket/config/*.toml"] or assets = "s3://bucket/config/assets.csv".
 fleet: |
   [[token]]
   secret = { env = "PVTHERM_TOKEN" }
@@ -15,9 +17,9 @@ fleet: |
   access = ["read", "write"]
 # A file from `pvtherm fit`: --set-file coefficients=coefficients.toml
 coefficients: ""
-# A ConfigMap holds 1 MiB. For more, give any volume here. It is mounted at /fleet, for include = ["/fleet/*.toml"].
+# Any volume with further files. It is mounted at /fleet, for include = ["/fleet/*.toml"].
 fleetVolume: {}
-# A coefficients file on that volume, such as /fleet/fitted/coefficients.toml.
+# A file or folder of coefficients in the store or on that volume, such as s3://bucket/fitted/ or /fleet/fitted/all.toml.
 coefficientsPath: ""
 
 storage:
@@ -31,6 +33,8 @@ secrets:
   asFiles: []
 env: []
 serviceAccount:
+  create: true
+  name: "" # The release's name by default.
   annotations: {} # For workload identity.
 
 listenAddress: 0.0.0.0
@@ -38,6 +42,33 @@ listenAddress: 0.0.0.0
 terminationGracePeriodSeconds: 120
 nodeSelector: {}
 tolerations: []
+# These are for every pod, those of jobs too.
+affinity: {}
+priorityClassName: ""
+podLabels: {} # Such as azure.workload.identity/use: "true".
+podAnnotations: {}
+initContainers: []
+extraVolumes: []
+extraVolumeMounts: []
+scratchSize: 20Gi # Of /tmp. A job spools readings there, and is evicted if it needs more.
+
+# For ingest and serve.
+service:
+  type: ClusterIP
+  annotations: {}
+ingress:
+  enabled: false
+  className: ""
+  annotations: {}
+  ingestHost: "" # Each host that is set gets a rule.
+  serveHost: ""
+  tls: []
+
+# Before an upgrade, a job loads the new configuration and compares it with Kafka's topics.
+check:
+  enabled: true
+  deadlineSeconds: 240
+  resources: { requests: { cpu: 200m, memory: 512Mi }, limits: { memory: 2Gi } }
 
 # Requests are for 10,000 plants at one reading every 10 s; docs/operations.md has the sizing.
 ingest:
@@ -76,9 +107,13 @@ keda:
   authenticationRef: ""
   metadata: {} # Such as sasl: scram_sha512 and tls: enable.
 
+# A job is ended after deadlineSeconds. An alert fires if it fails, or has not succeeded for overdueSeconds.
 reprocess:
   enabled: true
   schedule: "20 2 * * *"
+  deadlineSeconds: 43200
+  overdueSeconds: 180000
+  seed: true # Gives the mended plants' calibration to the running processors.
   parts: 1 # More split the plants over the pods of an Indexed Job. A divisor of the partitions reads least.
   warmUp: 120d # Empty recomputes from the first reading.
   resources: { requests: { cpu: "1", memory: 512Mi }, limits: { memory: 4Gi } }
@@ -86,18 +121,24 @@ reprocess:
 publish:
   enabled: false
   schedule: "40 * * * *"
+  deadlineSeconds: 21600
+  overdueSeconds: 28800
   url: s3://pvtherm/delta
   keep: 7d # How long replaced files stay.
   resources: { requests: { cpu: "1", memory: 1Gi }, limits: { memory: 4Gi } }
 compact:
   enabled: false
   schedule: "20 4 * * *"
+  deadlineSeconds: 43200
+  overdueSeconds: 180000
   url: s3://pvtherm/compact
   resources: { requests: { cpu: "1", memory: 1Gi }, limits: { memory: 4Gi } }
 # Fetches Open-Meteo's weather and sends it to ingest with PVTHERM_TOKEN. A commercial key goes in PVTHERM_WEATHER_KEY.
 weather:
   enabled: false
   schedule: "10 * * * *"
+  deadlineSeconds: 7200
+  overdueSeconds: 21600
   source: open-meteo # The [[source]] whose plants get it; docs/inputs.md has an example.
   url: "" # Open-Meteo's own by default.
   ingestUrl: "" # This release's Service by default. With TLS, give a name that the certificate has.
@@ -113,7 +154,9 @@ networkPolicy:
   egress: []
 
 monitoring:
-  serviceMonitor: false
-  prometheusRule: false
+  serviceMonitor: false # It labels every series with release="<namespace>/<name>", and the rules then see only their own.
+  metricRelabelings: []
+  runbookUrl: "" # Where docs/runbook.md can be read, for links in alerts and dashboards.
+  prometheusRule: false # Alerts, and the recording rules of the fleet dashboard. Those for jobs need kube-state-metrics.
   dashboards: false # A ConfigMap for Grafana's sidecar.
   labels: {}

@@ -84,7 +84,7 @@ groups:
         for: 5m
         labels: { severity: warning }
         annotations:
-          summary: The changed fleet file is invalid, and a restarted pod would not come up
+          summary: The changed fleet file is not in use, and a restarted pod may not come up
           runbook: docs/runbook.md#pvthermfleetfilerefused
       - alert: PvthermServiceGone
         expr: >-
@@ -132,3 +132,10 @@ groups:
         annotations:
           summary: "Ingest had to leave some {{ $labels.input }} data unread"
           runbook: docs/runbook.md#pvtherminputunread
+  # Over a week, the fleet dashboard's medians would read every plant's series at every step.
+  - name: pvtherm-medians
+    rules:
+      - record: model:pvtherm_temperature_rmse_celsius:median
+        expr: quantile by (release, model) (0.5, pvtherm_temperature_rmse_celsius)
+      - record: model:pvtherm_power_rmse_ratio:median
+        expr: quantile by (release, model) (0.5, pvtherm_power_rmse_ratio)

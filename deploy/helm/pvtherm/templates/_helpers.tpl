@@ -18,7 +18,7 @@ app.kubernetes.io/component: {{ last . }}
 {{- $fleet := fromToml .Values.fleet -}}
 {{- if hasKey $fleet "Error" }}{{ fail (printf "fleet is not valid TOML: %s" $fleet.Error) }}{{ end -}}
 {{- if not (or $fleet.token $fleet.include .Values.ingest.allowAnonymous) }}{{ fail "the fleet file needs a [[token]], or set ingest.allowAnonymous" }}{{ end -}}
-{{- $isSingle := and (eq (int .Values.ingest.replicas) 1) (eq .Values.ingest.autoscaling.mode "none") -}}
+{{- $isSingle := and (le (int .Values.ingest.replicas) 1) (eq .Values.ingest.autoscaling.mode "none") -}}
 {{- if and (hasKey $fleet "mqtt") (not (and $fleet.mqtt.client_id $isSingle)) -}}
 {{- fail "an MQTT session must outlive its pod: set [mqtt] client_id, and one ingest replica without autoscaling" -}}
 {{- end -}}
@@ -27,7 +27,8 @@ app.kubernetes.io/component: {{ last . }}
 {{- $serves = .Values.serve.allowAnonymous -}}
 {{- range $fleet.token }}{{ if has "read" (.access | default list) }}{{ $serves = true }}{{ end }}{{ end -}}
 {{- end -}}
-{{- dict "serves" $serves "partitions" (dig "kafka" "partitions" 8 $fleet) "prefix" (dig "kafka" "prefix" "pvtherm" $fleet) "tls" (dig "http" "tls_key" "" $fleet | empty | not) "mqtt" (hasKey $fleet "mqtt") | toJson -}}
+{{- $readAtStart := list $fleet.kafka $fleet.http $fleet.mqtt (dig "sink" "options" dict $fleet) | toJson | sha256sum -}}
+{{- dict "readAtStart" $readAtStart "serves" $serves "partitions" (dig "kafka" "partitions" 8 $fleet) "prefix" (dig "kafka" "prefix" "pvtherm" $fleet) "tls" (dig "http" "tls_key" "" $fleet | empty | not) "mqtt" (hasKey $fleet "mqtt") | toJson -}}
 {{- end }}
 
 {{/* KEDA runs in a namespace of its own, where a Service's short name means nothing. */}}
@@ -39,20 +40,53 @@ app.kubernetes.io/component: {{ last . }}
 {{- join "," $brokers -}}
 {{- end }}
 
-{{/* Takes the root and a container's own fields; gives a pod's spec. */}}
+{{- define "pvtherm.serviceAccount" -}}
+{{- .Values.serviceAccount.name | default (include "pvtherm.name" .) -}}
+{{- end }}
+
+{{/* The data of a ConfigMap for /config. */}}
+{{- define "pvtherm.files" -}}
+fleet.toml: {{ toJson .Values.fleet }}
+{{- with .Values.coefficients }}
+coefficients.toml: {{ toJson . }}
+{{- end }}
+{{- end }}
+
+{{/* Takes the root, a component and the chart's own annotations; gives a pod's metadata. */}}
+{{- define "pvtherm.podMetadata" -}}
+{{- $root := first . }}
+{{- $labels := dict }}
+{{- range $name, $value := $root.Values.podLabels }}{{ $_ := set $labels $name (toString $value) }}{{ end }}
+{{- $annotations := last . }}
+{{- range $name, $value := $root.Values.podAnnotations }}{{ $_ := set $annotations $name (toString $value) }}{{ end -}}
+labels: {{ merge (include "pvtherm.selector" (initial .) | fromYaml) $labels | toJson }}
+annotations: {{ toJson $annotations }}
+{{- end }}
+
+{{/* Takes the root, the end of its ConfigMap's name and a container's own fields; gives a pod's spec. */}}
 {{- define "pvtherm.pod" -}}
 {{- $root := first . }}{{ $values := $root.Values -}}
-serviceAccountName: {{ include "pvtherm.name" $root }}
+serviceAccountName: {{ include "pvtherm.serviceAccount" $root | quote }}
 automountServiceAccountToken: false
 enableServiceLinks: false
 terminationGracePeriodSeconds: {{ $values.terminationGracePeriodSeconds }}
 imagePullSecrets: {{ toJson $values.image.pullSecrets }}
 nodeSelector: {{ toJson $values.nodeSelector }}
 tolerations: {{ toJson $values.tolerations }}
+{{- range $key := list "affinity" "priorityClassName" "initContainers" }}
+{{- with index $values $key }}
+{{ $key }}: {{ toJson . }}
+{{- end }}
+{{- end }}
 securityContext: { runAsNonRoot: true, runAsUser: 65532, runAsGroup: 65532, fsGroup: 65532, fsGroupChangePolicy: OnRootMismatch, seccompProfile: { type: RuntimeDefault } }
 containers:
   - name: pvtherm
+    {{- if $values.image.digest }}
+    image: "{{ $values.image.repository }}@{{ $values.image.digest }}"
+    {{- else }}
     image: "{{ $values.image.repository }}:{{ $values.image.tag | default $root.Chart.AppVersion }}"
+    {{- end }}
+    terminationMessagePolicy: FallbackToLogsOnError
     imagePullPolicy: {{ $values.image.pullPolicy }}
     securityContext: { readOnlyRootFilesystem: true, allowPrivilegeEscalation: false, capabilities: { drop: [ALL] } }
     {{- toYaml (last .) | nindent 4 }}
@@ -83,9 +117,15 @@ containers:
       {{- range $index, $name := $values.secrets.asFiles }}
       - { name: secret-{{ $index }}, mountPath: /secrets/{{ $name }}, readOnly: true }
       {{- end }}
+      {{- range $values.extraVolumeMounts }}
+      - {{ toJson . }}
+      {{- end }}
 volumes:
-  - { name: config, configMap: { name: {{ include "pvtherm.name" $root }} } }
-  - { name: scratch, emptyDir: {} }
+  - { name: config, configMap: { name: {{ include "pvtherm.name" $root }}{{ index . 1 }} } }
+  - { name: scratch, emptyDir: { sizeLimit: {{ $values.scratchSize | default "20Gi" | quote }} } }
+  {{- range $values.extraVolumes }}
+  - {{ toJson . }}
+  {{- end }}
   {{- with $values.fleetVolume }}
   - {{ merge (dict "name" "fleet") . | toJson }}
   {{- end }}

@@ -4,7 +4,9 @@
 {{- $name := printf "%s-%s" (include "pvtherm.name" $) $component }}
 {{- /* A consumer beyond the number of partitions would have nothing to do. */}}
 {{- $most := eq $component "ingest" | ternary $own.autoscaling.maxReplicas (min $own.autoscaling.maxReplicas $fleet.partitions) }}
-{{- if eq $own.autoscaling.mode "cpu" }}
+{{- if eq (int $own.replicas) 0 }}
+{{- /* It is stopped. */}}
+{{- else if eq $own.autoscaling.mode "cpu" }}
 ---
 apiVersion: autoscaling/v2
 kind: HorizontalPodAutoscaler

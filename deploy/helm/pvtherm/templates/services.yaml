@@ -33,18 +33,22 @@ metadata:
   name: {{ $name }}
   labels: {{ $selector }}
 spec:
-  {{- if eq (dig "autoscaling" "mode" "none" $own) "none" }}
-  replicas: {{ $own.replicas }}
+  {{- if or (eq (dig "autoscaling" "mode" "none" $own) "none") (eq (int $own.replicas) 0) }}
+  replicas: {{ int $own.replicas }}
+  {{- else }}
+  {{- /* Kubernetes takes a count that is removed for 1, so the present one is repeated. */}}
+  {{- with lookup "apps/v1" "Deployment" $.Release.Namespace $name }}
+  replicas: {{ .spec.replicas | default $own.replicas | int }}
+  {{- end }}
   {{- end }}
   strategy:
     type: {{ and $isIngest $fleet.mqtt | ternary "Recreate" "RollingUpdate" }}
   selector:
     matchLabels: {{ $selector }}
   template:
-    metadata:
-      labels: {{ $selector }}
+    metadata: {{- include "pvtherm.podMetadata" (list $ $component (dict "checksum/settings" $fleet.readAtStart)) | nindent 6 }}
     spec:
-      {{- include "pvtherm.pod" (list $ $container) | nindent 6 }}
+      {{- include "pvtherm.pod" (list $ "" $container) | nindent 6 }}
       topologySpreadConstraints:
         {{- range list "kubernetes.io/hostname" "topology.kubernetes.io/zone" }}
         - { maxSkew: 1, topologyKey: {{ . }}, whenUnsatisfiable: ScheduleAnyway, labelSelector: { matchLabels: {{ $selector }} } }
@@ -55,11 +59,17 @@ kind: Service
 metadata:
   name: {{ $name }}
   labels: {{ $selector }}
+  {{- if $hasClients }}
+  annotations: {{ ($.Values.service).annotations | default dict | toJson }}
+  {{- end }}
 spec:
+  {{- $type := $hasClients | ternary (($.Values.service).type | default "ClusterIP") "ClusterIP" }}
+  type: {{ $type }}
   selector: {{ $selector }}
   ports:
     - { name: {{ lower $scheme }}, port: {{ $own.port }}, targetPort: {{ (first $ports).name }} }
-    {{- if $hasClients }}
+    {{- /* A Service that is open to the outside leaves metrics out. Prometheus still finds the pods' port. */}}
+    {{- if and $hasClients (eq $type "ClusterIP") }}
     - { name: metrics, port: {{ $own.metricsPort }}, targetPort: metrics }
     {{- end }}
 ---
