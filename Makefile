@@ -28,16 +28,16 @@ stack: build ## Run Kafka, the four services and a simulated fleet until Ctrl-C
 	@$(SETUP) broker
 	@$(ON_RELEASE) examples/stack.sh
 
-test: ## Run every test but those that need Helm or an earlier release
+test: ## Run every test but those of test-deploy, test-upgrade and soak
 	@$(SETUP) test
 	cargo test --workspace --locked
 	cargo build --workspace --locked
 	$(ON_DEBUG) pytest -n 2 --dist loadfile -m "not deploy and not upgrade and not soak"
 
-test-deploy: ## Test the Helm chart
+test-deploy: ## Test the chart on a control plane, the image, Azure and Telegraf; needs root, for the image
 	@$(SETUP) deploy
 	cargo build --workspace --locked
-	$(ON_DEBUG) pytest -m deploy
+	$(ON_DEBUG) pytest -rP -m deploy
 
 test-upgrade: build ## Upgrade a running stack of each earlier format, service by service
 	@$(SETUP) test

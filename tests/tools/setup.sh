@@ -86,12 +86,27 @@ setup_wheel() {
   python_packages wheel
 }
 
+# With only the plugins that the tests use, which is a small part of it.
+build_telegraf() {
+  local module tags=custom,inputs.file,outputs.influxdb,outputs.influxdb_v2,outputs.http,parsers.influx,serializers.influx,serializers.json
+  command -v go >/dev/null || fail "Go is missing, and builds Telegraf. Install it from https://go.dev/dl/"
+  module=$(go mod download -json github.com/influxdata/telegraf@v1.37.2 | python3 -c 'import json, sys; print(json.load(sys.stdin)["Dir"])')
+  go build -C "$module" -tags "$tags" -o "$PWD/.tools/bin/telegraf" ./cmd/telegraf
+}
+
 setup_deploy() {
   setup_test
-  if [ ! -x .tools/bin/helm ]; then
-    command -v go >/dev/null || fail "Go is missing, and builds Helm. Install it from https://go.dev/dl/"
-    GOBIN="$PWD/.tools/bin" go install helm.sh/helm/v4/cmd/helm@v4.3.2
+  python_packages deploy
+  need Buildah "command -v buildah && command -v mmdebstrap" buildah mmdebstrap
+  need Node.js "command -v npm" nodejs npm
+  [ -x .tools/azurite/node_modules/.bin/azurite-blob ] || npm install --silent --no-audit --no-fund --prefix .tools/azurite azurite@3
+  if [ ! -x .tools/kubernetes/bin/kube-apiserver ]; then
+    command -v micromamba >/dev/null || fail "micromamba is missing, and installs Kubernetes. See https://mamba.readthedocs.io"
+    micromamba create -q -y -p "$PWD/.tools/kubernetes" -c conda-forge etcd kubernetes-server=1.34 kubernetes-helm=4
   fi
+  mkdir -p .tools/bin
+  ln -sf ../kubernetes/bin/{etcd,helm,kube-apiserver,kube-controller-manager} ../azurite/node_modules/.bin/azurite-blob .tools/bin/
+  [ -x .tools/bin/telegraf ] || build_telegraf
 }
 
 setup_bench() {
