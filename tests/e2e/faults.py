@@ -63,7 +63,7 @@ class Sender(threading.Thread):
 
 class Faults:
     def __init__(self, stack: Stack, dice, binary=BINARY):
-        self.stack, self.dice, self.binary = stack, dice, binary
+        self.stack, self.dice, self.binary, self.settings = stack, dice, binary, SETTINGS
         self.replicas = {kind: [self.start(kind) for _ in range(n)] for kind, n in [("ingest", 1), ("process", 2), ("sink", 2)]}
         self.sender = None
 
@@ -130,7 +130,7 @@ class Faults:
         self.sender.join()
         for kind in self.replicas:
             self.settle(kind)
-        stack.configure(fleet, source_timeout="3s", kafka=kafka, **SETTINGS)  # Closes the last hours and days.
+        stack.configure(fleet, source_timeout="3s", kafka=kafka, **self.settings)  # Closes the last hours and days.
         expected = stack.batch("".join(self.sender.sent))
         rows = {table: count(expected, table) for table in TABLES}
         wait_for(lambda: time.sleep(1) or all(count(stack.out, table) >= rows[table] for table in TABLES), "every row", 400)

@@ -10,6 +10,7 @@ import datetime
 import itertools
 import os
 import random
+import re
 import shutil
 import signal
 import subprocess
@@ -21,6 +22,7 @@ from cluster import NODES, SERVICES, Cluster
 from faults import SESSION_TIMEOUT, SETTINGS, Faults, Sender, simulate
 from harness import BINARY, Stack, stored, wait_for, with_columns_of
 from kafka_admin import set_quota
+from operations import Operations
 
 pytestmark = pytest.mark.soak
 # The plants that send while the first release runs. They have one clock, on which its results are today's.
@@ -91,13 +93,16 @@ class ClusterFaults(Faults):
         time.sleep(3)
         self.limit_producers(None)
 
+    def configure(self, fleet):
+        self.stack.configure(fleet, source_timeout="1h", **self.settings)
+
     def edit(self, what):
         """Gives every array a date to accept that lies before all readings, and so changes no result."""
         edited = self.fleet.replace(
             '{ id = "a", ', f'{{ id = "a", accept = ["{datetime.date(2001, 1, 1) + datetime.timedelta(next(self.edits))}"], '
         )
         assert edited.count("accept") == edited.count("[[plant]]"), what
-        self.stack.configure(edited, source_timeout="1h", **SETTINGS)
+        self.configure(edited)
         time.sleep(2)
 
     def full_disk(self, seconds):
@@ -138,6 +143,10 @@ class ClusterFaults(Faults):
         network = [(fault, service) for fault in [self.cut_from_some, self.cut_from_all, self.delay] for service in SERVICES]
         others = [(self.quota, 100_000), (self.edit, "of every plant"), (self.full_disk, 3), (self.resend, 40)]
         decks = [self.deck(kinds) for kinds in [self.service_faults(), network, others]]
+        # Those that the first release has run are compared without what a seed would change.
+        plants = [plant for plant in re.findall(r'id = "(sim-\w+-\d+)"', self.fleet) if plant not in EARLY]
+        operations = Operations(self, plants).in_any_order()
+        due_at = [total * number / (len(operations) + 1) for number in range(len(operations), 0, -1)]
 
         def play(deck):
             began = time.monotonic()
@@ -148,8 +157,10 @@ class ClusterFaults(Faults):
         with concurrent.futures.ThreadPoolExecutor(len(decks) + 1) as pool:
             brokers = pool.submit(self.trouble_brokers)
             try:
-                while self.injected.total() < total and not brokers.done():
+                while (self.injected.total() < total or operations) and not brokers.done():
                     list(pool.map(play, decks))
+                    if operations and self.injected.total() >= due_at[len(operations) - 1]:
+                        self.inject(*operations.pop())
                     self.wait_for_progress()
                     print(self.injected.total(), end=" ", flush=True)
             finally:
@@ -200,4 +211,5 @@ def test_nothing_is_lost_or_doubled_on_a_cluster(clustered, seed):
     assert "No space left on device" in logs
     rows = faults.finish_and_compare(fleet, [of_plants(stored, "NOT IN"), of_plants(with_columns_of("v1"), "IN")])
     print(f"\nseed {seed}, {faults.injected.total()} faults: {dict(sorted(faults.injected.items()))}\nequal rows: {rows}")
+    assert any('"outcome":"taken"' in log.read_text() for log in clustered.folder.glob("process-*.log")), "a seed was taken"
     print("torn parts mended:", sum(log.read_text().count("mending it") for log in clustered.folder.glob("process-*.log")))
