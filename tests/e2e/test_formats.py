@@ -56,10 +56,9 @@ def capture(stack, into):
     for topic in ["readings", "state", *[f"table.{table}" for table in TABLES]]:
         consumer = Consumer({"bootstrap.servers": stack.broker.address, "group.id": "capture", "enable.auto.commit": False})
         consumer.assign([TopicPartition(f"{stack.prefix}.{topic}", 0, 0)])
-        records += [
-            [topic, message.key() and message.key().decode(), base64.b64encode(message.value()).decode()]
-            for message in consumer.consume(999, 2)
-        ]
+        for message in consumer.consume(999, 2):
+            value = message.value() and base64.b64encode(message.value()).decode()
+            records.append([topic, message.key() and message.key().decode(), value])
         consumer.close()
     (into / "kafka.json.gz").write_bytes(gzip.compress(json.dumps(records).encode()))
 
@@ -91,7 +90,7 @@ def test_stored_kafka_state_and_batches_go_on(version, stack):
     stack.configure((version / "fleet.toml").read_text(), partitions=1, source_timeout="1h").start("ingest").ready().stop()
     producer = Producer({"bootstrap.servers": stack.broker.address, "enable.idempotence": True})
     for topic, key, value in json.loads(gzip.decompress((version / "kafka.json.gz").read_bytes())):
-        producer.produce(f"{stack.prefix}.{topic}", base64.b64decode(value), key, partition=0)
+        producer.produce(f"{stack.prefix}.{topic}", value and base64.b64decode(value), key, partition=0)
     assert producer.flush(30) == 0
     drop = shutil.copytree(version / "drop", stack.folder / "drop")
     write_drop(drop, (drop / "readings.csv").read_text(), (version / "later.csv").read_text())
