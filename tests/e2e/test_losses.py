@@ -175,3 +175,11 @@ def test_a_concentrator_has_a_potential_and_too_little_data_gives_a_reason(tmp_p
         (plant,) = listed("losses", config, outcome.out)
         assert plant["lost_kwh"] is None and plant["performance_ratio_all"] is None and reason in plant["note"]
     assert "no days" in pvtherm("losses", "--config", config, "--from", outcome.out, "--since", "2030-01-01", status=1).stderr
+
+
+def test_every_day_with_a_potential_has_its_losses(tmp_path):
+    pvtherm("simulate", "--out", tmp_path, "--heat-sinks", "--roofs", 1)
+    pvtherm("run", "--config", tmp_path / "fleet.toml", "--out", tmp_path / "out", *tmp_path.glob("*.csv"))
+    losses = "loss_outage + loss_snow + loss_clipping + loss_curtailment + loss_other"
+    ((with_potential, with_losses),) = sql(f"SELECT count(energy_potential), count({losses}) FROM {stored(tmp_path / 'out', 'daily')}")
+    assert with_potential == with_losses > 90

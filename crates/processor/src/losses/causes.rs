@@ -244,7 +244,8 @@ impl<'a> SortedDay<'a> {
                 State::Held | State::Free => unlimited - most,
             }
             .max(0.0);
-            let outage = if *state == State::Down {
+            // Near the horizon, a concentrator in direct sunlight has no potential.
+            let outage = if *state == State::Down && ideal > 0.0 {
                 (potential - clipping) * f64::from(interval.down_ideal / interval.ideal)
             } else {
                 0.0

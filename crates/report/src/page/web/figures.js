@@ -24,7 +24,7 @@ function remarks(findings, note) {
 
 /** @param {Element} parent @param {Row} total */
 export function addTotal(parent, total) {
-  const share = total.potential_kwh > 0 ? ` (${number((100 * total.lost_kwh) / total.potential_kwh, 0, "%")})` : "";
+  const share = total.potential_kwh > 0 && total.lost_kwh !== null ? ` (${number((100 * total.lost_kwh) / total.potential_kwh, 0, "%")})` : "";
   /** @type {[string, string][]} */
   const corrected = total.performance_ratio_weather === null ? [] : [["Weather-corrected PR", percent(total.performance_ratio_weather)]];
   addTiles(parent, [
