@@ -7,7 +7,7 @@ from pathlib import Path
 
 import psutil
 from files import fit, measured_files, scale, simulated_files, stages
-from fleets import asset_list, performance_commands
+from fleets import asset_list, performance_commands, starts
 from history import growth, reads
 from limits import limits
 from live import live
@@ -34,6 +34,7 @@ PARTS: dict[str, Callable[[Path], None]] = {
     "sources": many_sources,
     "large-plants": large_plants,
     "assets": asset_list,
+    "starts": starts,
     "losses": performance_commands,
     "package": package,
 }

@@ -6,7 +6,8 @@ from pathlib import Path
 from confluent_kafka import Consumer, TopicPartition
 from files import run
 from harness import BINARY, Broker, Stack, pvtherm, wait_for
-from measure import RUNS, Cost, measure, median
+from large_fleet import large_fleet
+from measure import RUNS, Cost, measure, median, peak_mib_of
 
 PLANTS, ARRAYS_A_PLANT, SENDING = 20_000, 5, 2000
 
@@ -47,6 +48,23 @@ def asset_list(work: Path) -> None:
         write_list(work / "list.csv", 6000)
         wait_for(lambda: "loaded the changed" in processor.log.read_text(), "the edited list")
         print(f"one row edited | {len(snapshots_until_quiet(consumer))} of {len(before)} plants with a state are snapshotted")
+    finally:
+        stack.close()
+        stack.broker.process.kill()
+
+
+def starts(work: Path) -> None:
+    """Each service's peak until it is ready, with 20,000 plants and their coefficients."""
+    pvtherm("simulate", "--out", work / "small", "--flat", 2, "--hcpv", 2, "--days", 30, "--step", "2m")
+    run(work / "small/simulated.csv", work / "small/out")
+    plants, coefficients = large_fleet(work / "small", work)
+    (work / "coefficients.toml").write_text(coefficients)
+    print(f"{len(plants) / 1e6:.1f} MB of plants, {len(coefficients) / 1e6:.0f} MB of coefficients")
+    stack = Stack(Broker(work), work).configure(plants)
+    try:
+        for kind, *flags in [["ingest"], ["process"], ["sink"], ["serve", "--from", str(stack.out)]]:
+            service = stack.start(kind, "--coefficients", work / "coefficients.toml", *flags).ready()
+            print(f"{kind} | {peak_mib_of(service.child.pid):.0f} MiB", flush=True)
     finally:
         stack.close()
         stack.broker.process.kill()

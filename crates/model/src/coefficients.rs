@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::config::{ConfigError, parse_toml};
 use crate::fit::network::Network;
 use crate::ids::SetId;
-use crate::{Array, Fleet, PlantId};
+use crate::{Array, Fleet, Plant, PlantId};
 
 pub const FORMAT_VERSION: u32 = 1;
 /// The TOML parser takes about 30 times the memory of its text, so a large file is parsed in sections.
@@ -115,6 +115,7 @@ impl CoefficientsFile {
     }
 
     /// Puts the fits in place of the fleet file's coefficients. Returns a warning for each subject that it lacks.
+    /// After an error, some plants may have theirs already.
     pub fn apply(&self, fleet: &mut Fleet) -> Result<Vec<String>, ConfigError> {
         let mut unused: BTreeSet<String> = self.fit.iter().map(Fit::subject).collect();
         // Each plant looks only through its own and the pooled fits, as a fleet may have thousands.
@@ -128,8 +129,9 @@ impl CoefficientsFile {
             applying(candidates, plant, array).cloned().collect()
         };
         let mut warnings = Vec::new();
-        let mut plants = fleet.plants.clone();
-        for plant in plants.iter_mut().map(std::sync::Arc::make_mut) {
+        // Plant by plant, so that a large fleet is not held twice.
+        for place in 0..fleet.plants.len() {
+            let mut plant = Plant::clone(&fleet.plants[place]);
             for array in &mut plant.arrays {
                 let mut fits = Vec::new();
                 if let Some((other_plant, other)) = fleet.identical_array(array).map_err(ConfigError)? {
@@ -151,8 +153,8 @@ impl CoefficientsFile {
                 apply_by_date(&fits, array)?;
                 fits.iter().for_each(|fit| _ = unused.remove(&fit.subject()));
             }
+            fleet.plants[place] = plant.into();
         }
-        fleet.plants = plants;
         Ok(unused
             .into_iter()
             .map(|subject| format!("the coefficients of {subject} are not used: the fleet has no such array"))
