@@ -20,16 +20,18 @@ def timed(service: Process, path: str, key: str) -> str:
 
 
 def read_api(work: Path) -> None:
-    """Each first request meets a service that has just started."""
+    """Each first request meets a service that has just become ready. The third asks for a period that it has not prepared."""
     queries = {
-        (20_000, 31): ("plants", ["/v1/plants", "/v1/plants?sort=-energy_kwh"]),
+        (20_000, 31): ("plants", ["/v1/plants", "/v1/plants?sort=-energy_kwh", "/v1/plants?since=2000-01-01"]),
         (200, 365): ("rows", ["/v1/tables/hourly?plant=sim-flat-0100"]),
     }
     for (plants, days), (key, paths) in queries.items():
         folder = work / str(plants)
         pvtherm("simulate", "--out", folder, "--flat", plants, "--hcpv", 0, "--days", days, "--step", "1h", "--few-sensors")
         run(folder / "simulated.csv", folder / "out")
+        began = time.monotonic()
         service = start_serve(folder / "fleet.toml", folder / "out")
+        print(f"{plants} plants, {days} days | ready after {time.monotonic() - began:.1f} s")
         try:
             for path in paths:
                 print(

@@ -5,10 +5,10 @@ use std::collections::{BTreeMap, HashMap};
 use pvtherm_model::ids::Label;
 use pvtherm_model::losses::{MeanCellTemperature, PeriodSums};
 use pvtherm_model::physics::only_if;
-use pvtherm_model::tables::{Daily, Event, Row};
+use pvtherm_model::tables::{Daily, Derived, Event};
 use pvtherm_model::time::Day;
 use pvtherm_model::{Array, ArrayId, PlantId};
-use pvtherm_sink::{Selection, SinkError, StoredFile};
+use pvtherm_sink::{Selection, SinkError, StoredFile, latest_rows};
 use rayon::prelude::*;
 use serde_json::Value;
 
@@ -155,7 +155,7 @@ impl Subject {
 }
 
 /// Passes the latest revision of the selected rows to `take`, by date.
-pub(crate) fn rows_of<R: Row + Send>(
+pub(crate) fn rows_of<R: Derived>(
     data: &Data<'_>,
     selection: &Selection,
     mut take: impl FnMut(R),
@@ -165,11 +165,9 @@ pub(crate) fn rows_of<R: Row + Send>(
     let dates: Vec<&[StoredFile]> = files.chunk_by(|a, b| a.day == b.day).collect();
     for dates in dates.chunks(rayon::current_num_threads()) {
         data.go_on()?;
-        let read = |files: &&[StoredFile]| {
-            let mut all = Vec::new();
-            data.store.for_each_day(files, selection, |rows| all = rows).map(|()| all)
-        };
-        dates.par_iter().map(read).collect::<Result<Vec<Vec<R>>, _>>()?.into_iter().flatten().for_each(&mut take);
+        let read = |files: &&[StoredFile]| Ok(latest_rows(&data.store.batches(files, selection)?)?);
+        let by_date: Vec<Vec<R>> = dates.par_iter().map(read).collect::<Result<_, SinkError>>()?;
+        by_date.into_iter().flatten().for_each(&mut take);
     }
     Ok(())
 }
@@ -182,11 +180,14 @@ pub(crate) fn present_key(data: &Data<'_>, plant: PlantId, array: ArrayId) -> Ar
 /// The latest row of each finding that touches the period, by array and start.
 pub fn findings(data: &Data<'_>) -> Result<Vec<Event>, SinkError> {
     let all_days = Selection { plants: data.selection.plants.clone(), ..Selection::default() };
+    // The first row that ends a finding, or else its last one.
+    let order_of =
+        |event: &Event| (event.end.is_some(), if event.end.is_some() { -event.time.0 } else { event.time.0 });
     let mut findings: BTreeMap<(ArrayKey, i64, Label, Label), Event> = BTreeMap::new();
     rows_of(data, &all_days, |event: Event| {
         let key = present_key(data, event.plant, event.array);
         let place = (key, event.start.0, event.kind, event.channel);
-        if findings.get(&place).is_none_or(|known| known.end.is_none()) {
+        if findings.get(&place).is_none_or(|known| order_of(known) < order_of(&event)) {
             findings.insert(place, Event { array: key.1, ..event });
         }
     })?;

@@ -87,6 +87,11 @@ fn period_of(request: &Request) -> Result<RangeInclusive<Day>, Refusal> {
     Ok(days)
 }
 
+/// Computes the figures that the page opens with, so that its first visitor does not wait for them.
+pub(crate) fn prepare(request: &Request, periods: &Periods) -> Result<(), Refusal> {
+    periods.figures(request, period_of(request)?).map(drop)
+}
+
 /// Empty cells come last in either direction.
 fn compare(one: &Value, other: &Value, is_descending: bool) -> Ordering {
     let order = match (one, other) {

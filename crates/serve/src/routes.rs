@@ -1,7 +1,7 @@
 //! The routes, who may use them, and how many requests are worked on at once.
 
 use std::sync::{Arc, Mutex, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use axum::Router;
 use axum::extract::{Query, RawPathParams, State};
@@ -27,6 +27,8 @@ use crate::{latest, plant, tables};
 
 /// Each can take some hundred MiB. Others wait for their turn.
 const READS_AT_ONCE: usize = 2;
+/// How often it looks whether the figures of the first page are still those of the stored files.
+const FIRST_PAGE_INTERVAL: Duration = Duration::from_secs(60);
 
 pub struct Options {
     pub title: String,
@@ -181,10 +183,28 @@ impl Reader {
         tokio::task::spawn_blocking(work).await.map_err(failed)?
     }
 
-    /// Tells the service whether the store can be read, until it stops.
+    /// A failure is left for the request that meets it, which can tell its cause.
+    fn prepare_first_page(&self) {
+        let request = Request {
+            fleet: self.service.fleet.get(),
+            store: self.store.clone(),
+            patterns: None,
+            path: String::new(),
+            name: String::new(),
+            parameters: Vec::new(),
+        };
+        let _ = self.service.while_working(|| fleet_list::prepare(&request, &self.periods));
+    }
+
+    /// Tells the service whether the store can be read, and keeps the first page's figures ready, until it stops.
     pub fn watch_store(&self) {
+        let mut prepared_at: Option<Instant> = None;
         while !self.service.is_stopping() {
             let listed = self.service.while_working(|| self.store.entries(Table::Daily.name()));
+            if listed.is_ok() && prepared_at.is_none_or(|then| then.elapsed() >= FIRST_PAGE_INTERVAL) {
+                self.prepare_first_page();
+                prepared_at = Some(Instant::now());
+            }
             self.service.report(listed.inspect_err(|error| tracing::warn!(%error, "the store cannot be read")).is_ok());
             self.service.pause(Duration::from_secs(10));
         }

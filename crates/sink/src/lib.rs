@@ -21,6 +21,6 @@ pub mod shelves;
 
 pub use error::SinkError;
 pub use parquet_file::with_plants;
-pub use read::latest;
+pub use read::{latest, latest_rows};
 pub use selection::Selection;
 pub use store::{Entry, Lister, Root, Store, StoredFile, check_options};

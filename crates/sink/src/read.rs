@@ -7,9 +7,10 @@ use arrow_select::concat::concat_batches;
 use arrow_select::filter::filter_record_batch;
 use arrow_select::take::{take, take_record_batch};
 use pvtherm_model::PlantId;
-use pvtherm_model::tables::{Row, Table, read_column};
+use pvtherm_model::tables::{Derived, Row, Table, read_column};
 use rayon::prelude::*;
 use std::collections::BTreeSet;
+use std::collections::hash_map::Entry;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use crate::parquet_file::ParquetFile;
@@ -40,6 +41,27 @@ pub fn latest(table: Table, batches: &[RecordBatch], keep_retracted: bool) -> Re
         }
         None => Ok(latest),
     }
+}
+
+/// The rows that [`latest`] gives, in the order in which their keys first come. It spares sorting and copying the batches.
+pub fn latest_rows<R: Derived>(batches: &[RecordBatch]) -> Result<Vec<R>, ArrowError> {
+    let count = batches.iter().map(RecordBatch::num_rows).sum();
+    let mut rows: Vec<R> = Vec::with_capacity(count);
+    let mut places = foldhash::HashMap::with_capacity_and_hasher(count, Default::default());
+    for batch in batches {
+        for row in R::from_batch(batch)? {
+            match places.entry(row.key()) {
+                Entry::Vacant(place) => {
+                    place.insert(rows.len());
+                    rows.push(row);
+                }
+                Entry::Occupied(place) if row.revision() > rows[*place.get()].revision() => rows[*place.get()] = row,
+                Entry::Occupied(_) => {}
+            }
+        }
+    }
+    rows.retain(|row| !row.is_retracted());
+    Ok(rows)
 }
 
 impl Store {
@@ -117,5 +139,23 @@ impl Store {
         let mut all = Vec::new();
         self.for_each_day(&self.files(R::TABLE)?, selection, |rows| all.extend(rows))?;
         Ok(all)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use pvtherm_model::tables::Daily;
+    use pvtherm_model::time::Day;
+
+    use super::*;
+
+    #[test]
+    fn the_highest_revision_of_each_key_is_kept_unless_it_is_retracted() {
+        let row = |day, revision, retracted| Daily { day: Day(day), revision, retracted, ..Daily::default() };
+        let first = [row(1, 0, false), row(2, 7, false), row(3, 0, false), row(4, 2, true)];
+        let second = [row(1, 5, false), row(2, 0, false), row(3, 1, true), row(4, 3, false)];
+        let batches = [Daily::to_batch(&first).unwrap(), Daily::to_batch(&second).unwrap()];
+        let kept = latest_rows::<Daily>(&batches).unwrap();
+        assert_eq!(kept.iter().map(|row| (row.day.0, row.revision)).collect::<Vec<_>>(), [(1, 5), (2, 7), (4, 3)]);
     }
 }
