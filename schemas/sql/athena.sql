@@ -2,6 +2,7 @@
 -- Replace PVTHERM_DATA with the s3:// URL of the tables and PVTHERM_FIRST_DATE with their first date, such as 2024-01-31.
 -- Run the statements one at a time.
 -- <table>_all holds every revision, and the view <table> the latest.
+-- It reads date= folders. For those of `run --layout year`, use the copy that `compact` or `publish` makes.
 
 -- An accepted reading, normalised
 DROP TABLE IF EXISTS readings_all;

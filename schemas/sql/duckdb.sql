@@ -40,7 +40,7 @@ CREATE OR REPLACE TABLE readings_all (
 SET VARIABLE files = (SELECT coalesce(list(file), (SELECT [min(file)] FROM glob('PVTHERM_DATA/*/*/*.parquet'))) FROM glob('PVTHERM_DATA/readings/*/*.parquet'));
 INSERT INTO readings_all BY NAME SELECT COLUMNS('^(plant|array|time|source|late|poa_global|dni|temp_air|wind_speed|temp_module|temp_heatsink|temp_cell|voc|voc_mpp|temp_ext_mpp|temp_ext_oc|temp_ext_dark|aod550|airmass|power|interval_seconds|flags|sent|received|energy_total|odd_probe|odd_probe_gap|ghi|dhi|modelled|wind_height|poa_rear)$')
 FROM read_parquet(getvariable('files'), union_by_name = true, hive_partitioning = false, filename = true)
-WHERE contains(filename, '/readings/date=');
+WHERE regexp_matches(filename, '/readings/(date|year)=[^/]*/[^/]*$');
 CREATE OR REPLACE VIEW readings AS
 SELECT "plant", "array", "time", "source", "late", "poa_global", "dni", "temp_air", "wind_speed", "temp_module", "temp_heatsink", "temp_cell", "voc", "voc_mpp", "temp_ext_mpp", "temp_ext_oc", "temp_ext_dark", "aod550", "airmass", "power", "interval_seconds", "flags", "sent", "received", "energy_total", "odd_probe", "odd_probe_gap", "ghi", "dhi", "modelled", "wind_height", "poa_rear"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "time", "source", "sent" ORDER BY "received" DESC NULLS LAST) AS place FROM readings_all) AS ranked
@@ -79,7 +79,7 @@ CREATE OR REPLACE TABLE hourly_all (
 SET VARIABLE files = (SELECT coalesce(list(file), (SELECT [min(file)] FROM glob('PVTHERM_DATA/*/*/*.parquet'))) FROM glob('PVTHERM_DATA/hourly/*/*.parquet'));
 INSERT INTO hourly_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|hour|irradiation|temp_air|wind_speed|temp_module|samples|max_gap|valid|reason|temp_noct|temp_noct_2p|temp_estimate|temp_estimate_low|temp_estimate_high|temp_noct_2p_calibrated|temp_faiman|flags|coefficient_set|calibration_set|temp_cell_estimate|irradiance_source|power_potential|power)$')
 FROM read_parquet(getvariable('files'), union_by_name = true, hive_partitioning = false, filename = true)
-WHERE contains(filename, '/hourly/date=');
+WHERE regexp_matches(filename, '/hourly/(date|year)=[^/]*/[^/]*$');
 CREATE OR REPLACE VIEW hourly AS
 SELECT "plant", "array", "revision", "retracted", "hour", "irradiation", "temp_air", "wind_speed", "temp_module", "samples", "max_gap", "valid", "reason", "temp_noct", "temp_noct_2p", "temp_estimate", "temp_estimate_low", "temp_estimate_high", "temp_noct_2p_calibrated", "temp_faiman", "flags", "coefficient_set", "calibration_set", "temp_cell_estimate", "irradiance_source", "power_potential", "power"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "hour" ORDER BY "revision" DESC) AS place FROM hourly_all) AS ranked
@@ -114,7 +114,7 @@ CREATE OR REPLACE TABLE flat_samples_all (
 SET VARIABLE files = (SELECT coalesce(list(file), (SELECT [min(file)] FROM glob('PVTHERM_DATA/*/*/*.parquet'))) FROM glob('PVTHERM_DATA/flat_samples/*/*.parquet'));
 INSERT INTO flat_samples_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|time|poa_global|temp_air|wind_speed|temp_module|power|temp_estimate|temp_estimate_low|temp_estimate_high|temp_noct|temp_noct_2p|temp_dynamic|temp_network|temp_surface_network|flags|coefficient_set|calibration_set|temp_cell_estimate|irradiance_source)$')
 FROM read_parquet(getvariable('files'), union_by_name = true, hive_partitioning = false, filename = true)
-WHERE contains(filename, '/flat_samples/date=');
+WHERE regexp_matches(filename, '/flat_samples/(date|year)=[^/]*/[^/]*$');
 CREATE OR REPLACE VIEW flat_samples AS
 SELECT "plant", "array", "revision", "retracted", "time", "poa_global", "temp_air", "wind_speed", "temp_module", "power", "temp_estimate", "temp_estimate_low", "temp_estimate_high", "temp_noct", "temp_noct_2p", "temp_dynamic", "temp_network", "temp_surface_network", "flags", "coefficient_set", "calibration_set", "temp_cell_estimate", "irradiance_source"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "time" ORDER BY "revision" DESC) AS place FROM flat_samples_all) AS ranked
@@ -158,7 +158,7 @@ CREATE OR REPLACE TABLE hcpv_samples_all (
 SET VARIABLE files = (SELECT coalesce(list(file), (SELECT [min(file)] FROM glob('PVTHERM_DATA/*/*/*.parquet'))) FROM glob('PVTHERM_DATA/hcpv_samples/*/*.parquet'));
 INSERT INTO hcpv_samples_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|time|dni|temp_air|wind_speed|temp_heatsink|temp_cell|voc|aod550|power|airmass|temp_cell_heatsink|temp_cell_voc|temp_cell_network|temp_cell_linear|temp_cell_estimate|temp_cell_method|power_dni_temp|power_airmass|power_aod|temp_cell_linear_calibrated|reference|flags|coefficient_set|calibration_set|temp_cell_calibrated|temp_cell_calibrated_low|temp_cell_calibrated_high|irradiance_source)$')
 FROM read_parquet(getvariable('files'), union_by_name = true, hive_partitioning = false, filename = true)
-WHERE contains(filename, '/hcpv_samples/date=');
+WHERE regexp_matches(filename, '/hcpv_samples/(date|year)=[^/]*/[^/]*$');
 CREATE OR REPLACE VIEW hcpv_samples AS
 SELECT "plant", "array", "revision", "retracted", "time", "dni", "temp_air", "wind_speed", "temp_heatsink", "temp_cell", "voc", "aod550", "power", "airmass", "temp_cell_heatsink", "temp_cell_voc", "temp_cell_network", "temp_cell_linear", "temp_cell_estimate", "temp_cell_method", "power_dni_temp", "power_airmass", "power_aod", "temp_cell_linear_calibrated", "reference", "flags", "coefficient_set", "calibration_set", "temp_cell_calibrated", "temp_cell_calibrated_low", "temp_cell_calibrated_high", "irradiance_source"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "time" ORDER BY "revision" DESC) AS place FROM hcpv_samples_all) AS ranked
@@ -189,7 +189,7 @@ CREATE OR REPLACE TABLE junction_all (
 SET VARIABLE files = (SELECT coalesce(list(file), (SELECT [min(file)] FROM glob('PVTHERM_DATA/*/*/*.parquet'))) FROM glob('PVTHERM_DATA/junction/*/*.parquet'));
 INSERT INTO junction_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|time|voc_mpp|voc|temp_air|temp_ext_mpp|temp_ext_oc|temp_ext_dark|voc_ambient|overheat_mpp|overheat_oc|overheat_non_photoactive|overheat_photoactive_mpp|overheat_photoactive_oc|reason|coefficient_set)$')
 FROM read_parquet(getvariable('files'), union_by_name = true, hive_partitioning = false, filename = true)
-WHERE contains(filename, '/junction/date=');
+WHERE regexp_matches(filename, '/junction/(date|year)=[^/]*/[^/]*$');
 CREATE OR REPLACE VIEW junction AS
 SELECT "plant", "array", "revision", "retracted", "time", "voc_mpp", "voc", "temp_air", "temp_ext_mpp", "temp_ext_oc", "temp_ext_dark", "voc_ambient", "overheat_mpp", "overheat_oc", "overheat_non_photoactive", "overheat_photoactive_mpp", "overheat_photoactive_oc", "reason", "coefficient_set"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "time" ORDER BY "revision" DESC) AS place FROM junction_all) AS ranked
@@ -243,7 +243,7 @@ CREATE OR REPLACE TABLE daily_all (
 SET VARIABLE files = (SELECT coalesce(list(file), (SELECT [min(file)] FROM glob('PVTHERM_DATA/*/*/*.parquet'))) FROM glob('PVTHERM_DATA/daily/*/*.parquet'));
 INSERT INTO daily_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|day|irradiation|temp_weighted|temp_source|energy_expected|energy_measured|energy_heat_loss|performance_ratio|performance_ratio_corrected|coverage|samples|scored_points|temp_bias|temp_mae|temp_rmse|coefficient_set|calibration_set|power_coverage|flags|irradiance_source|irradiation_reference|energy_reference|energy_reference_corrected|energy_potential|loss_outage|loss_snow|loss_clipping|loss_curtailment|loss_other|lit_hours|down_hours|energy_metered|energy_potential_down|system_factor|left_out|temp_cell_weighted|energy_reference_per_kelvin|reference_temperature)$')
 FROM read_parquet(getvariable('files'), union_by_name = true, hive_partitioning = false, filename = true)
-WHERE contains(filename, '/daily/date=');
+WHERE regexp_matches(filename, '/daily/(date|year)=[^/]*/[^/]*$');
 CREATE OR REPLACE VIEW daily AS
 SELECT "plant", "array", "revision", "retracted", "day", "irradiation", "temp_weighted", "temp_source", "energy_expected", "energy_measured", "energy_heat_loss", "performance_ratio", "performance_ratio_corrected", "coverage", "samples", "scored_points", "temp_bias", "temp_mae", "temp_rmse", "coefficient_set", "calibration_set", "power_coverage", "flags", "irradiance_source", "irradiation_reference", "energy_reference", "energy_reference_corrected", "energy_potential", "loss_outage", "loss_snow", "loss_clipping", "loss_curtailment", "loss_other", "lit_hours", "down_hours", "energy_metered", "energy_potential_down", "system_factor", "left_out", "temp_cell_weighted", "energy_reference_per_kelvin", "reference_temperature"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "day" ORDER BY "revision" DESC) AS place FROM daily_all) AS ranked
@@ -269,7 +269,7 @@ CREATE OR REPLACE TABLE events_all (
 SET VARIABLE files = (SELECT coalesce(list(file), (SELECT [min(file)] FROM glob('PVTHERM_DATA/*/*/*.parquet'))) FROM glob('PVTHERM_DATA/events/*/*.parquet'));
 INSERT INTO events_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|time|kind|channel|phase|start|detected|end|evidence|channel_values|lost_energy)$')
 FROM read_parquet(getvariable('files'), union_by_name = true, hive_partitioning = false, filename = true)
-WHERE contains(filename, '/events/date=');
+WHERE regexp_matches(filename, '/events/(date|year)=[^/]*/[^/]*$');
 CREATE OR REPLACE VIEW events AS
 SELECT "plant", "array", "revision", "retracted", "time", "kind", "channel", "phase", "start", "detected", "end", "evidence", "channel_values", "lost_energy"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "time", "kind", "channel", "phase" ORDER BY "revision" DESC) AS place FROM events_all) AS ranked
@@ -290,7 +290,7 @@ CREATE OR REPLACE TABLE coefficients_all (
 SET VARIABLE files = (SELECT coalesce(list(file), (SELECT [min(file)] FROM glob('PVTHERM_DATA/*/*/*.parquet'))) FROM glob('PVTHERM_DATA/coefficients/*/*.parquet'));
 INSERT INTO coefficients_all BY NAME SELECT COLUMNS('^(plant|array|revision|retracted|time|kind|set_id|origin|coefficients_json)$')
 FROM read_parquet(getvariable('files'), union_by_name = true, hive_partitioning = false, filename = true)
-WHERE contains(filename, '/coefficients/date=');
+WHERE regexp_matches(filename, '/coefficients/(date|year)=[^/]*/[^/]*$');
 CREATE OR REPLACE VIEW coefficients AS
 SELECT "plant", "array", "revision", "retracted", "time", "kind", "set_id", "origin", "coefficients_json"
 FROM (SELECT *, row_number() OVER (PARTITION BY "plant", "array", "time", "kind" ORDER BY "revision" DESC) AS place FROM coefficients_all) AS ranked
@@ -309,7 +309,7 @@ CREATE OR REPLACE TABLE rejects_all (
 SET VARIABLE files = (SELECT coalesce(list(file), (SELECT [min(file)] FROM glob('PVTHERM_DATA/*/*/*.parquet'))) FROM glob('PVTHERM_DATA/rejects/*/*.parquet'));
 INSERT INTO rejects_all BY NAME SELECT COLUMNS('^(source|line|raw|reason|origin|received|context)$')
 FROM read_parquet(getvariable('files'), union_by_name = true, hive_partitioning = false, filename = true)
-WHERE contains(filename, '/rejects/date=');
+WHERE regexp_matches(filename, '/rejects/(date|year)=[^/]*/[^/]*$');
 CREATE OR REPLACE VIEW rejects AS
 SELECT "source", "line", "raw", "reason", "origin", "received", "context"
 FROM (SELECT *, row_number() OVER (PARTITION BY "received", "source", "origin", "line", "raw", "reason" ORDER BY "received" DESC NULLS LAST) AS place FROM rejects_all) AS ranked

@@ -39,6 +39,7 @@ fn files(store: &Store, table: Table) -> Result<Vec<StoredFile>, PublishError> {
             name,
             bytes,
             modified,
+            part_of: None,
         })
     };
     manifest.pieces.into_iter().map(file).collect()

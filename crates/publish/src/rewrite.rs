@@ -70,6 +70,7 @@ impl Rewriter<'_> {
             table: self.table,
             day: piece.first,
             last_day: piece.last,
+            part_of: None,
             name: piece.name.clone(),
             bytes: 0,
             modified: 0,

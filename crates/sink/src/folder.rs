@@ -12,7 +12,7 @@ use pvtherm_model::tables::{Table, Tables};
 use pvtherm_model::time::Day;
 use serde::{Deserialize, Serialize};
 
-use crate::layout::{self, PRIVATE, Writer};
+use crate::layout::{CHECKPOINTS, Layout, PRIVATE, Writer};
 use crate::ownership::Owner;
 use crate::{SinkError, Store, StoredFile, encode};
 
@@ -31,6 +31,10 @@ pub struct RunFolder {
     root: PathBuf,
     drafts: PathBuf,
     pub store: Store,
+    /// The layout to write. At first it is that of the files that the folder has.
+    pub layout: Layout,
+    /// The files that the folder had when it was opened.
+    found: Vec<StoredFile>,
     /// Held for as long as the run.
     _lock: File,
 }
@@ -44,6 +48,10 @@ fn read_record(path: &Path) -> Result<Option<Record>, SinkError> {
         Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
         bytes => Ok(serde_json::from_slice(&bytes?).ok()),
     }
+}
+
+fn all_files(store: &Store) -> Result<Vec<StoredFile>, SinkError> {
+    Ok(Table::ALL.iter().map(|table| store.whole_files(*table)).collect::<Result<Vec<_>, _>>()?.concat())
 }
 
 impl RunFolder {
@@ -61,24 +69,28 @@ impl RunFolder {
         Owner::Run.claim(&store)?;
         let lock = File::create(private.join("lock"))?;
         lock.try_lock().map_err(|_| SinkError::Refused(format!("another run is writing to {shown}")))?;
-        let folder = Self { root: root.to_owned(), drafts: private.join("run"), store, _lock: lock };
-        if let Some(file) = folder
-            .all_files()?
-            .iter()
-            .find(|file| matches!(Writer::of(&file.name), Some(Writer::Sink | Writer::Compact)))
-        {
+        let mut folder = Self {
+            root: root.to_owned(),
+            drafts: private.join("run"),
+            found: all_files(&store)?,
+            store,
+            layout: Layout::default(),
+            _lock: lock,
+        };
+        let is_foreign = |file: &&StoredFile| matches!(Writer::of(&file.name), Some(Writer::Sink | Writer::Compact));
+        if let Some(file) = folder.found.iter().find(is_foreign) {
             return Err(SinkError::Refused(format!(
                 "{shown} holds {}, from another command, and a run could double its rows; choose another --out",
                 file.path
             )));
         }
-        folder.move_in()?;
+        if folder.move_in()? {
+            folder.found = all_files(&folder.store)?;
+        }
+        let layout = folder.earlier_files().next().map(StoredFile::layout);
+        folder.layout = layout.unwrap_or_default();
         fs::create_dir_all(&folder.drafts)?;
         Ok(folder)
-    }
-
-    fn all_files(&self) -> Result<Vec<StoredFile>, SinkError> {
-        Ok(Table::ALL.iter().map(|table| self.store.files(*table)).collect::<Result<Vec<_>, _>>()?.concat())
     }
 
     /// A folder for temporary files on the same disk.
@@ -86,9 +98,14 @@ impl RunFolder {
         &self.drafts
     }
 
-    /// The files of `table` that earlier runs wrote.
+    /// The whole files that earlier runs wrote, of every table.
+    pub fn earlier_files(&self) -> impl Iterator<Item = &StoredFile> {
+        self.found.iter().filter(|file| Writer::of(&file.name) == Some(Writer::Run))
+    }
+
+    /// Those of `table`, by date.
     pub fn earlier(&self, table: Table) -> Result<Vec<StoredFile>, SinkError> {
-        Ok(self.store.files(table)?.into_iter().filter(|file| Writer::of(&file.name) == Some(Writer::Run)).collect())
+        self.store.by_date(self.earlier_files().filter(|file| file.table == table).cloned().collect())
     }
 
     /// The digests of the inputs of earlier runs; `None` if they are not known.
@@ -101,22 +118,35 @@ impl RunFolder {
         ShardWriter { folder: self, shard, open: BTreeMap::new(), written: BTreeSet::new() }
     }
 
-    /// Replaces the last run's files with `files`, which the writers returned.
+    /// Drafts a file under [`CHECKPOINTS`].
+    pub fn draft(&self, path: &str, bytes: &[u8]) -> Result<(), SinkError> {
+        Ok(fs::write(self.drafts.join(draft_name(path)), bytes)?)
+    }
+
+    /// The size of a file that this run has drafted, or else keeps.
+    pub fn size_of(&self, path: &str) -> Result<u64, SinkError> {
+        Ok(fs::metadata(self.drafts.join(draft_name(path))).or_else(|_| fs::metadata(self.root.join(path)))?.len())
+    }
+
+    /// Replaces the last run's files with `files`. Those of them that have no draft are kept as they are.
     pub fn publish(&self, inputs: BTreeSet<String>, files: BTreeSet<String>) -> Result<(), SinkError> {
         let unfinished = self.drafts.join("record");
         fs::write(&unfinished, serde_json::to_vec(&Record { inputs, files }).map_err(std::io::Error::from)?)?;
         fs::rename(unfinished, self.drafts.join(RECORD))?;
-        self.move_in()
+        self.move_in().map(drop)
     }
 
-    /// Moves complete drafts in, and drops any others.
-    fn move_in(&self) -> Result<(), SinkError> {
-        if let Some(Record { inputs, files }) = read_record(&self.drafts.join(RECORD))? {
+    /// Moves complete drafts in, and drops any others. Tells whether there were complete ones.
+    fn move_in(&self) -> Result<bool, SinkError> {
+        let complete = read_record(&self.drafts.join(RECORD))?;
+        let is_complete = complete.is_some();
+        if let Some(Record { inputs, files }) = complete {
             // What `reprocess` derived from the last run's readings would outrank the new rows.
-            for old in
-                self.all_files()?.iter().filter(|file| Writer::of(&file.name).is_some() && !files.contains(&file.path))
-            {
-                let path = self.root.join(&old.path);
+            let tables = all_files(&self.store)?.into_iter().filter(|file| Writer::of(&file.name).is_some());
+            let checkpoints = self.store.entries(CHECKPOINTS)?.0.into_iter();
+            let checkpoints = checkpoints.map(|entry| format!("{CHECKPOINTS}/{}", entry.name));
+            for old in tables.map(|file| file.path).chain(checkpoints).filter(|path| !files.contains(path)) {
+                let path = self.root.join(old);
                 fs::remove_file(&path)?;
                 let _ = path.parent().map(fs::remove_dir); // It stays if it holds anything else.
             }
@@ -133,7 +163,7 @@ impl RunFolder {
         }
         match fs::remove_dir_all(&self.drafts) {
             Err(error) if error.kind() != ErrorKind::NotFound => Err(error.into()),
-            _ => Ok(()),
+            _ => Ok(is_complete),
         }
     }
 }
@@ -150,6 +180,7 @@ impl Drop for RunFolder {
 pub struct ShardWriter<'a> {
     folder: &'a RunFolder,
     shard: usize,
+    /// By the first date of their folder.
     open: BTreeMap<(Day, Table), encode::Writer<BufWriter<File>>>,
     written: BTreeSet<String>,
 }
@@ -157,15 +188,20 @@ pub struct ShardWriter<'a> {
 impl ShardWriter<'_> {
     /// Empties `tables` into the drafts.
     pub fn write(&mut self, tables: &mut Tables) -> Result<(), SinkError> {
+        let layout = self.folder.layout;
         for (table, batch) in tables.drain(usize::MAX)? {
-            for (day, rows) in encode::split_by_day(table, &batch)? {
+            for (day, rows) in encode::split_by_folder(layout, table, &batch)? {
                 let writer = match self.open.entry((day, table)) {
                     std::collections::btree_map::Entry::Occupied(open) => open.into_mut(),
                     std::collections::btree_map::Entry::Vacant(place) => {
-                        let mut paths = (0..).map(|part| layout::path(table, day, &Writer::Run.name(self.shard, part)));
+                        let mut paths = (0..).map(|part| layout.path(table, day, &Writer::Run.name(self.shard, part)));
                         let path = paths.find(|path| self.written.insert(path.clone())).unwrap_or_default();
                         let file = File::create(self.folder.drafts.join(draft_name(&path)))?;
-                        place.insert(encode::Writer::new(table, BufWriter::with_capacity(1 << 16, file))?)
+                        place.insert(encode::Writer::for_layout(
+                            layout,
+                            table,
+                            BufWriter::with_capacity(1 << 16, file),
+                        )?)
                     }
                 };
                 writer.write(&rows)?;
@@ -174,17 +210,32 @@ impl ShardWriter<'_> {
         Ok(())
     }
 
-    /// Finishes the files of the days before `day`. A row that still comes for one of them starts another file.
+    /// Counts files of an earlier run as its own, and gives no draft their names.
+    pub fn keep(&mut self, paths: impl IntoIterator<Item = String>) {
+        self.written.extend(paths);
+    }
+
+    /// Finishes the files of the folders that end before `day`. A row that still comes for one starts another file.
     pub fn close_before(&mut self, day: Day) -> Result<(), SinkError> {
+        self.close_folders_before(self.folder.layout.first_day(day))
+    }
+
+    fn close_folders_before(&mut self, day: Day) -> Result<(), SinkError> {
         while let Some(entry) = self.open.first_entry().filter(|entry| entry.key().0 < day) {
             entry.remove().finish()?.into_inner().map_err(std::io::Error::from)?;
         }
         Ok(())
     }
 
-    /// The paths of the files that it drafted.
+    /// Finishes every open file. Returns the paths of all that it has drafted or keeps.
+    pub fn close_all(&mut self) -> Result<&BTreeSet<String>, SinkError> {
+        self.close_folders_before(Day(i32::MAX))?;
+        Ok(&self.written)
+    }
+
+    /// The paths of the files that it has drafted or keeps.
     pub fn finish(mut self) -> Result<BTreeSet<String>, SinkError> {
-        self.close_before(Day(i32::MAX))?;
+        self.close_all()?;
         Ok(self.written)
     }
 }

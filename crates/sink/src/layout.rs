@@ -1,24 +1,85 @@
-//! Where every file lies: `<table>/date=YYYY-MM-DD/<name>.parquet`. No user text is ever part of a path.
+//! Where every file lies: `<table>/date=YYYY-MM-DD/<name>.parquet`, or with `year=YYYY` in place of the date. No user
+//! text is ever part of a path.
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 use pvtherm_model::tables::Table;
 use pvtherm_model::time::Day;
+use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
 /// pvtherm's own bookkeeping. Readers pass over names that start with `_`, and nothing in it ends in `.parquet`.
 pub const PRIVATE: &str = "_pvtherm";
+/// Where `run` keeps the plants' state, from which the next run goes on.
+pub const CHECKPOINTS: &str = "_pvtherm/checkpoints";
 
+/// How much time a folder of a table holds. Only `run` writes years.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Layout {
+    #[default]
+    Date,
+    Year,
+}
+
+impl std::str::FromStr for Layout {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        match text {
+            "date" => Ok(Self::Date),
+            "year" => Ok(Self::Year),
+            _ => Err(format!("the layout is date or year, not {text:?}")),
+        }
+    }
+}
+
+impl Layout {
+    /// The first date of the folder that holds `day`.
+    pub fn first_day(self, day: Day) -> Day {
+        match self {
+            Self::Date => day,
+            Self::Year => Day::from_date(day.date().first_of_year()),
+        }
+    }
+
+    pub fn path(self, table: Table, day: Day, name: &str) -> String {
+        match self {
+            Self::Date => format!("{}/date={day}/{name}.parquet", table.name()),
+            Self::Year => format!("{}/year={:04}/{name}.parquet", table.name(), day.date().year()),
+        }
+    }
+
+    /// The layout of a table's folder with this name, and the dates that it can hold.
+    pub fn of_folder(name: &str) -> Option<(Self, RangeInclusive<Day>)> {
+        match name.split_once('=')? {
+            ("date", day) => day.parse().ok().map(|day: Day| (Self::Date, day..=day)),
+            ("year", year) => {
+                let [first, last] = ["01-01", "12-31"].map(|day| format!("{year}-{day}").parse::<Day>().ok());
+                Some((Self::Year, first?..=last?))
+            }
+            _ => None,
+        }
+    }
+}
+
+/// In the layout by date.
 pub fn path(table: Table, day: Day, name: &str) -> String {
-    format!("{}/date={day}/{name}.parquet", table.name())
+    Layout::Date.path(table, day, name)
 }
 
 /// The table, day and name of a [`path`].
 pub fn parse(path: &str) -> Option<(Table, Day, &str)> {
-    let (table, rest) = path.split_once("/date=")?;
-    let (day, file) = rest.split_once('/')?;
+    let (table, days, name) = parse_either(path)?;
+    (days.start() == days.end()).then_some((table, *days.start(), name))
+}
+
+/// The table, the folder's dates and the name of a path of either layout.
+pub(crate) fn parse_either(path: &str) -> Option<(Table, RangeInclusive<Day>, &str)> {
+    let (table, rest) = path.split_once('/')?;
+    let (folder, file) = rest.split_once('/')?;
     let name = file.strip_suffix(".parquet").filter(|name| !name.contains('/') && !name.starts_with(['.', '_']))?;
-    Some((Table::ALL.into_iter().find(|known| known.name() == table)?, day.parse().ok()?, name))
+    Some((Table::ALL.into_iter().find(|known| known.name() == table)?, Layout::of_folder(folder)?.1, name))
 }
 
 /// The command that wrote a file.

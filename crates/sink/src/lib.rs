@@ -15,6 +15,7 @@ pub mod service;
 pub mod spill;
 mod store;
 pub mod warehouse;
+mod year_files;
 
 #[doc(hidden)]
 pub mod shelves;
@@ -23,4 +24,4 @@ pub use error::SinkError;
 pub use parquet_file::with_plants;
 pub use read::{latest, latest_rows};
 pub use selection::Selection;
-pub use store::{Entry, Lister, Root, Store, StoredFile, check_options};
+pub use store::{Entry, Lister, Root, Store, StoredFile, YearFile, check_options};

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use pvtherm_model::tables::Table;
 
-use crate::layout::{self, Writer};
+use crate::layout::{self, Layout, Writer};
 use crate::{SinkError, Store};
 
 /// A command that needs a place of its own. `reprocess` has none: it adds to the tables that it reads.
@@ -58,12 +58,12 @@ fn owners_of(store: &Store) -> Result<BTreeSet<Owner>, SinkError> {
         if folders.iter().any(|folder| folder == "_delta_log") {
             owners.insert(Owner::Publish);
         }
-        let dates = || folders.iter().filter(|folder| folder.starts_with("date="));
+        let dates = || folders.iter().filter(|folder| Layout::of_folder(folder).is_some());
         for date in dates().min().into_iter().chain(dates().max()) {
             let folder = format!("{}/{date}", table.name());
             for file in store.entries(&folder)?.0 {
                 let path = format!("{folder}/{}", file.name);
-                owners.extend(layout::parse(&path).and_then(|(_, _, name)| Owner::of(Writer::of(name)?)));
+                owners.extend(layout::parse_either(&path).and_then(|(_, _, name)| Owner::of(Writer::of(name)?)));
             }
         }
     }

@@ -69,6 +69,10 @@ pub(crate) struct ParquetFile<'a> {
     tail: Fetched,
 }
 
+pub(crate) fn naming<T>(file: &StoredFile, read: impl FnOnce() -> Result<T, SinkError>) -> Result<T, SinkError> {
+    read().map_err(|error| SinkError::Unreadable { file: file.path.clone(), cause: error.to_string() })
+}
+
 fn range_of(chunk: &ColumnChunkMetaData) -> Range<u64> {
     let start = chunk.dictionary_page_offset().unwrap_or(chunk.data_page_offset()).unsigned_abs();
     start..start.saturating_add(chunk.compressed_size().unsigned_abs())
@@ -97,15 +101,20 @@ impl<'a> ParquetFile<'a> {
 
     fn new(store: &'a Store, file: &'a StoredFile, tail: Fetched) -> Result<Self, SinkError> {
         let metadata = ArrowReaderMetadata::load(&tail, Default::default())?;
-        let mut notes = metadata.metadata().file_metadata().key_value_metadata().into_iter().flatten();
-        let version =
-            notes.find(|note| note.key == VERSION_KEY).and_then(|note| note.value.as_deref()?.parse::<u32>().ok());
+        let opened = Self { store, file, metadata, tail };
+        let version = opened.note(VERSION_KEY).and_then(|version| version.parse::<u32>().ok());
         if let Some(newer) = version.filter(|version| *version > FORMAT_VERSION) {
             return Err(SinkError::Refused(format!(
                 "it has format version {newer}, newer than {FORMAT_VERSION}; upgrade pvtherm"
             )));
         }
-        Ok(Self { store, file, metadata, tail })
+        Ok(opened)
+    }
+
+    /// A value of the footer's key-value metadata.
+    pub fn note(&self, key: &str) -> Option<&str> {
+        let notes = self.metadata.metadata().file_metadata().key_value_metadata()?;
+        notes.iter().find(|note| note.key == key)?.value.as_deref()
     }
 
     pub fn groups(&self) -> Range<usize> {

@@ -13,12 +13,8 @@ use std::collections::BTreeSet;
 use std::collections::hash_map::Entry;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use crate::parquet_file::ParquetFile;
+use crate::parquet_file::{ParquetFile, naming};
 use crate::{Selection, SinkError, Store, StoredFile};
-
-fn naming<T>(file: &StoredFile, read: impl FnOnce() -> Result<T, SinkError>) -> Result<T, SinkError> {
-    read().map_err(|error| SinkError::Unreadable { file: file.path.clone(), cause: error.to_string() })
-}
 
 /// One row for each key, sorted by key: the highest revision, or of repeated readings the last to arrive.
 pub fn latest(table: Table, batches: &[RecordBatch], keep_retracted: bool) -> Result<RecordBatch, ArrowError> {
@@ -69,22 +65,31 @@ impl Store {
     pub fn batches(&self, files: &[StoredFile], selection: &Selection) -> Result<Vec<RecordBatch>, SinkError> {
         let open = if selection.plants.is_some() { ParquetFile::footer } else { ParquetFile::whole };
         let selected = files.par_iter().filter(|file| file.has_any(&selection.days));
-        let by_file = selected.map(|file| naming(file, || open(self, file)?.rows(selection)));
+        let by_file = selected.map(|file| {
+            self.rows_in_year(file, selection).unwrap_or_else(|| naming(file, || open(self, file)?.rows(selection)))
+        });
         Ok(by_file.collect::<Result<Vec<_>, _>>()?.concat())
     }
 
-    /// Passes the selected rows of a large file to `take`, a row group at a time.
-    pub(crate) fn for_each_group(
+    /// Passes the selected rows of a large file to `take`, a row group at a time, for as long as it `goes_on`.
+    pub(crate) fn for_each_group_while(
         &self,
         file: &StoredFile,
         selection: &Selection,
+        goes_on: impl Fn() -> bool,
         mut take: impl FnMut(Vec<RecordBatch>) -> Result<(), SinkError>,
     ) -> Result<(), SinkError> {
         if !file.has_any(&selection.days) {
             return Ok(());
         }
+        if let Some(rows) = self.rows_in_year(file, selection) {
+            return take(rows?);
+        }
         let opened = naming(file, || ParquetFile::footer(self, file))?;
-        opened.groups().try_for_each(|group| take(naming(file, || opened.rows_of(group, selection))?))
+        opened
+            .groups()
+            .take_while(|_| goes_on())
+            .try_for_each(|group| take(naming(file, || opened.rows_of(group, selection))?))
     }
 
     /// As [`Self::batches`], but it stops with `None` once it has read more than `most_rows`.
@@ -97,28 +102,35 @@ impl Store {
         let rows = AtomicUsize::new(0);
         let has_room = || rows.load(Ordering::Relaxed) <= most_rows;
         let of_file = |file: &StoredFile| {
-            let opened = ParquetFile::footer(self, file)?;
             let mut batches = Vec::new();
-            for group in opened.groups().take_while(|_| has_room()) {
-                let of_group = opened.rows_of(group, selection)?;
+            self.for_each_group_while(file, selection, has_room, |of_group| {
                 rows.fetch_add(of_group.iter().map(RecordBatch::num_rows).sum(), Ordering::Relaxed);
                 batches.extend(of_group);
-            }
+                Ok(())
+            })?;
             Ok(batches)
         };
         let selected = files.par_iter().filter(|file| file.has_any(&selection.days) && has_room());
-        let by_file = selected.map(|file| naming(file, || of_file(file))).collect::<Result<Vec<_>, _>>()?;
+        let by_file = selected.map(of_file).collect::<Result<Vec<_>, SinkError>>()?;
         Ok(has_room().then(|| by_file.concat()))
     }
 
     /// The plants that have rows in the file. It reads little else.
     pub fn plants_in(&self, file: &StoredFile) -> Result<BTreeSet<PlantId>, SinkError> {
-        naming(file, || ParquetFile::footer(self, file)?.plants())
+        let Some(batches) = self.rows_in_year(file, &Selection::default()) else {
+            return naming(file, || ParquetFile::footer(self, file)?.plants());
+        };
+        let mut plants = BTreeSet::new();
+        for batch in batches? {
+            plants.extend(read_column::<PlantId>(&batch, "plant")?.unwrap_or_default());
+        }
+        Ok(plants)
     }
 
     /// At least the rows in which the boolean column `flag` is true. If there are none, it reads only the footer.
     pub fn batches_with(&self, file: &StoredFile, flag: &str) -> Result<Vec<RecordBatch>, SinkError> {
-        naming(file, || ParquetFile::footer(self, file)?.groups_with(flag))
+        self.rows_in_year(file, &Selection::default())
+            .unwrap_or_else(|| naming(file, || ParquetFile::footer(self, file)?.groups_with(flag)))
     }
 
     /// Passes the latest revision of the selected rows to `take`, a day at a time. `files` are the table's.

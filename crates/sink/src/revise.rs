@@ -7,7 +7,7 @@ use pvtherm_model::tables::{Derived, Key, Table, Tables};
 use pvtherm_model::time::{DAY, Day, HOUR};
 use pvtherm_model::{PlantId, for_each_derived};
 
-use crate::layout::{self, Writer};
+use crate::layout::{Layout, Writer};
 use crate::spill::SpillBuckets;
 use crate::{Selection, SinkError, Store, StoredFile, encode, latest};
 
@@ -147,10 +147,18 @@ impl Reviser<'_> {
                 None => self.store.batches(&table_files[from(day)..from(Day(day.0 + 1))], &self.selection)?,
             };
             let stored = R::from_batch(&latest(R::TABLE, &batches, true)?)?;
-            let changed = self.revisions(fresh.remove(&day).unwrap_or_default(), stored, decide);
+            let recomputed = fresh.remove(&day).unwrap_or_default();
+            let changed = self.revisions(recomputed, stored, decide);
             if !changed.is_empty() {
-                let path = layout::path(R::TABLE, day, &Writer::Reprocess.name(self.revision, self.shard));
-                self.store.put(&path, encode::to_bytes(R::TABLE, [&R::to_batch(&changed)?])?)?;
+                let layout = self.files.first().map(StoredFile::layout).unwrap_or_default();
+                let name = match layout {
+                    Layout::Date => Writer::Reprocess.name(self.revision, self.shard),
+                    Layout::Year => {
+                        Writer::Reprocess.name(format!("{}{:03}", self.revision, day.date().day_of_year()), self.shard)
+                    }
+                };
+                let bytes = encode::to_bytes_for_layout(layout, R::TABLE, [&R::to_batch(&changed)?])?;
+                self.store.put(&layout.path(R::TABLE, day, &name), bytes)?;
                 self.revised_rows += changed.len() as u64;
             }
         }

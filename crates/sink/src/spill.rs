@@ -134,9 +134,12 @@ impl<K: Ord + Copy + Send> SpillBuckets<K> {
         };
         in_lots(files).into_par_iter().try_for_each(|lot| match lot {
             // Batch by batch, as a copy of a whole row group would double the memory that it takes.
-            [large] if large.bytes > BYTES_AT_A_TIME => store.for_each_group(large, selection, |rows| {
-                rows.into_iter().try_for_each(|batch| add(large, vec![batch]))
-            }),
+            [large] if large.bytes > BYTES_AT_A_TIME => store.for_each_group_while(
+                large,
+                selection,
+                || true,
+                |rows| rows.into_iter().try_for_each(|batch| add(large, vec![batch])),
+            ),
             _ => add(&lot[0], store.batches(lot, selection)?),
         })
     }

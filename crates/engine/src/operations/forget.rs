@@ -12,7 +12,7 @@ use pvtherm_bus::scan::Scanner;
 use pvtherm_model::tables::{Reject, Row, Table};
 use pvtherm_model::{Fleet, PlantId};
 use pvtherm_processor::stream::{Action, Command};
-use pvtherm_sink::layout::PRIVATE;
+use pvtherm_sink::layout::{CHECKPOINTS, PRIVATE};
 use pvtherm_sink::{Selection, SinkError, Store, StoredFile, encode, with_plants};
 use rayon::prelude::*;
 use serde_json::Value;
@@ -66,13 +66,14 @@ fn go_through(
     progress: &dyn Progress,
 ) -> Result<Found, EngineError> {
     let naming = Naming::new(fleet, plant);
-    let files = Table::ALL.iter().map(|table| store.files(*table)).collect::<Result<Vec<_>, _>>()?.concat();
+    let files = Table::ALL.iter().map(|table| store.whole_files(*table)).collect::<Result<Vec<_>, _>>()?.concat();
     progress.begin(Stage::Loading, files.len() as u64);
     let of_file = |file: &StoredFile| {
         step(progress, 1)?;
         let Some((kept, removed)) = remainder(store, file, plant, &naming)? else { return Ok(None) };
         if rewrites {
-            store.put(&file.path, encode::to_bytes(file.table, &kept).map_err(SinkError::from)?)?;
+            let bytes = encode::to_bytes_for_layout(file.layout(), file.table, &kept).map_err(SinkError::from)?;
+            store.put(&file.path, bytes)?;
         }
         Ok(Some((file.table, removed)))
     };
@@ -123,6 +124,10 @@ pub fn forget_in_store(
 ) -> Result<Found, EngineError> {
     let found = go_through(fleet, store, plant, true, progress)?;
     forget_in_records(store, plant)?;
+    // They hold the plant's state beside that of others. Without them, the next `run` recomputes everything.
+    for checkpoint in store.entries(CHECKPOINTS)?.0 {
+        store.delete_if_present(&format!("{CHECKPOINTS}/{}", checkpoint.name))?;
+    }
     Ok(found)
 }
 

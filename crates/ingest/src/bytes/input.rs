@@ -110,7 +110,7 @@ fn is_asset_list(fleet: &Fleet, path: &Path) -> bool {
 pub(crate) fn files_below(folder: &Path) -> impl Iterator<Item = io::Result<PathBuf>> + use<> {
     let is_wanted = |entry: &walkdir::DirEntry| {
         let name = entry.file_name().to_string_lossy();
-        let is_table = name.starts_with("date=")
+        let is_table = (name.starts_with("date=") || name.starts_with("year="))
             && entry.path().parent().is_some_and(|parent| {
                 pvtherm_model::tables::Table::ALL.iter().any(|table| parent.ends_with(table.name()))
             });

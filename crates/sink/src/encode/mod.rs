@@ -4,34 +4,40 @@
 //! writer hashes and compares every row of columns that are mostly long runs, which takes about twice as long.
 
 mod chunk;
+pub(crate) mod dates;
 mod footer;
 mod hybrid;
+mod split;
 #[cfg(test)]
 mod tests;
 mod values;
 
-use std::collections::BTreeMap;
+use std::collections::BTreeSet;
 use std::io::Write;
 
-use arrow_array::cast::AsArray;
-use arrow_array::types::TimestampMicrosecondType;
-use arrow_array::{RecordBatch, UInt32Array};
-use arrow_schema::{ArrowError, DataType, Field};
+use arrow_array::RecordBatch;
+use arrow_schema::{DataType, Field};
 use parquet::arrow::ArrowSchemaConverter;
 use parquet::errors::ParquetError;
 use parquet::file::metadata::KeyValue;
 use parquet::file::properties::WriterProperties;
 use parquet::file::writer::SerializedFileWriter;
-use pvtherm_model::tables::{FORMAT_VERSION, Table, require_column};
-use pvtherm_model::time::{DAY, Day};
-use pvtherm_model::{Channel, Time};
+use pvtherm_model::Channel;
+use pvtherm_model::tables::{FORMAT_VERSION, Table};
+use pvtherm_model::time::Day;
 
 use self::chunk::Chunk;
+use self::dates::{DATES_KEY, dates_to_text};
 use self::footer::Output;
+pub use self::split::split_by_day;
+pub(crate) use self::split::{dates_of, split_by_folder};
 use self::values::ROWS_A_PAGE;
+use crate::layout::Layout;
 
 pub(crate) const VERSION_KEY: &str = "pvtherm.format_version";
 const ROWS_A_GROUP: usize = 256 * 1024;
+/// In a year's file, a row group with so many rows ends when a new date begins, so that reading one date reads little else.
+const ROWS_A_GROUP_OF_DATES: usize = 16 * 1024;
 
 /// Whether a column gains by a dictionary. Computed doubles hardly repeat, and zstd finds the patterns in times.
 fn repeats(field: &Field) -> bool {
@@ -51,10 +57,16 @@ pub struct Writer<W: Write + Send> {
     /// The open row group: a chunk for each column, or none if it has no rows.
     chunks: Vec<Chunk>,
     rows: usize,
+    /// For a year's file: the dates of each row group, with those of the open one last.
+    dates: Option<Vec<BTreeSet<Day>>>,
 }
 
 impl<W: Write + Send> Writer<W> {
     pub fn new(table: Table, output: W) -> Result<Self, ParquetError> {
+        Self::for_layout(Layout::Date, table, output)
+    }
+
+    pub fn for_layout(layout: Layout, table: Table, output: W) -> Result<Self, ParquetError> {
         let version = KeyValue::new(VERSION_KEY.to_owned(), FORMAT_VERSION.to_string());
         let properties = WriterProperties::builder().set_key_value_metadata(Some(vec![version])).build();
         let schema = ArrowSchemaConverter::new().convert(&table.schema())?.root_schema_ptr();
@@ -63,6 +75,7 @@ impl<W: Write + Send> Writer<W> {
             file: SerializedFileWriter::new(Output::new(output), schema, properties.into())?,
             chunks: Vec::new(),
             rows: 0,
+            dates: (layout == Layout::Year).then(Vec::new),
         })
     }
 
@@ -71,13 +84,23 @@ impl<W: Write + Send> Writer<W> {
         if !self.table.fits(batch.columns()) {
             return Err(ParquetError::General(format!("a batch does not have the columns of {}", self.table.name())));
         }
+        let last_date = self.dates.as_ref().and_then(|groups| groups.last()?.last().copied());
+        if let Some(last_date) = last_date.filter(|_| self.rows >= ROWS_A_GROUP_OF_DATES)
+            && dates_of(self.table, batch)?.last() > Some(&last_date)
+        {
+            self.close_group()?;
+        }
         let mut start = 0;
         while start < batch.num_rows() {
             if self.chunks.is_empty() {
+                self.dates.iter_mut().for_each(|groups| groups.push(BTreeSet::new()));
                 let columns = self.file.schema_descr().columns().iter().zip(schema.fields());
                 self.chunks = columns.map(|(column, field)| Chunk::new(column.clone(), repeats(field))).collect();
             }
             let length = (batch.num_rows() - start).min(ROWS_A_PAGE - self.rows % ROWS_A_PAGE);
+            if let Some(dates) = self.dates.as_mut().and_then(|groups| groups.last_mut()) {
+                dates.extend(dates_of(self.table, &batch.slice(start, length))?);
+            }
             start += length;
             self.rows += length;
             for (chunk, column) in self.chunks.iter_mut().zip(batch.columns()) {
@@ -104,44 +127,24 @@ impl<W: Write + Send> Writer<W> {
 
     pub fn finish(mut self) -> Result<W, ParquetError> {
         self.close_group()?;
+        if let Some(groups) = &self.dates {
+            self.file.append_key_value_metadata(KeyValue::new(DATES_KEY.to_owned(), dates_to_text(groups)));
+        }
         self.file.inner_mut().expect_footer();
         Ok(self.file.into_inner()?.finish(self.table.schema().fields().len())?)
     }
 }
 
 pub fn to_bytes<'a>(table: Table, batches: impl IntoIterator<Item = &'a RecordBatch>) -> Result<Vec<u8>, ParquetError> {
-    let mut writer = Writer::new(table, Vec::new())?;
-    batches.into_iter().try_for_each(|batch| writer.write(batch))?;
-    writer.finish()
+    to_bytes_for_layout(Layout::Date, table, batches)
 }
 
-/// The batch's rows by the UTC date of their time, in their order.
-pub fn split_by_day(table: Table, batch: &RecordBatch) -> Result<Vec<(Day, RecordBatch)>, ArrowError> {
-    let name = table.time_column();
-    let column = batch.column(batch.schema_ref().index_of(name)?);
-    let times = match column.as_primitive_opt::<TimestampMicrosecondType>() {
-        Some(times) => times.values().clone(),
-        None if table == Table::Daily => require_column(batch, name)?.into_iter().map(Day::start).collect(),
-        None => require_column::<Time>(batch, name)?.into_iter().map(|time| time.0).collect(),
-    };
-    let mut runs: Vec<(Day, std::ops::Range<usize>)> = Vec::new();
-    let mut start = 0;
-    while let Some(&first) = times.get(start) {
-        let day = Day::of(first);
-        let length =
-            times[start..].iter().take_while(|time| (day.start()..day.start() + DAY).contains(time)).count().max(1);
-        runs.push((day, start..start + length));
-        start += length;
-    }
-    if runs.len() <= 1 + batch.num_rows() / 256 {
-        return Ok(runs.into_iter().map(|(day, rows)| (day, batch.slice(rows.start, rows.len()))).collect());
-    }
-    let mut rows_by_day: BTreeMap<Day, Vec<u32>> = BTreeMap::new();
-    for (day, rows) in runs {
-        rows_by_day.entry(day).or_default().extend(rows.map(|row| row as u32));
-    }
-    let take = |(day, rows): (Day, Vec<u32>)| {
-        Ok((day, arrow_select::take::take_record_batch(batch, &UInt32Array::from(rows))?))
-    };
-    rows_by_day.into_iter().map(take).collect()
+pub fn to_bytes_for_layout<'a>(
+    layout: Layout,
+    table: Table,
+    batches: impl IntoIterator<Item = &'a RecordBatch>,
+) -> Result<Vec<u8>, ParquetError> {
+    let mut writer = Writer::for_layout(layout, table, Vec::new())?;
+    batches.into_iter().try_for_each(|batch| writer.write(batch))?;
+    writer.finish()
 }

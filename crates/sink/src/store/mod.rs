@@ -1,49 +1,31 @@
 //! A local folder, S3, GCS or Azure, behind blocking calls.
 
+mod listing;
 mod settings;
+mod stored_file;
 mod upload;
+pub(crate) mod year_cache;
 
-use std::ops::{Range, RangeInclusive};
+use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Once};
 
 use bytes::Bytes;
-use futures_util::TryStreamExt;
 use object_store::local::LocalFileSystem;
 use object_store::path::Path;
 use object_store::prefix::PrefixStore;
 use object_store::{ObjectStore, ObjectStoreExt};
 use pvtherm_model::config::SinkConfig;
 use pvtherm_model::tables::Table;
-use pvtherm_model::time::Day;
 use tokio::runtime::{Handle, Runtime};
 use url::Url;
 
 pub use self::settings::check_options;
+pub use self::stored_file::StoredFile;
+use self::year_cache::YearCache;
+pub use self::year_cache::YearFile;
 use crate::{SinkError, layout};
-
-/// For more dates than this, one listing of the whole table takes fewer requests.
-const MOST_FOLDERS_TO_LIST: i32 = 62;
-
-#[derive(Clone, Debug)]
-pub struct StoredFile {
-    pub path: String,
-    pub table: Table,
-    pub day: Day,
-    /// The same as `day`, but for a Delta table's file, which can hold several dates.
-    pub last_day: Day,
-    pub name: String,
-    pub bytes: u64,
-    /// UTC microseconds.
-    pub modified: i64,
-}
-
-impl StoredFile {
-    pub fn has_any(&self, days: &RangeInclusive<Day>) -> bool {
-        self.day <= *days.end() && *days.start() <= self.last_day
-    }
-}
 
 /// Lists the files of a table that has no `date=` folders.
 pub type Lister = fn(&Store, Table) -> Result<Vec<StoredFile>, SinkError>;
@@ -76,6 +58,7 @@ pub struct Store {
     /// Makes the names of this process's unfinished files unique.
     next_draft: AtomicU64,
     lister: Option<Lister>,
+    pub(crate) year_cache: YearCache,
 }
 
 impl Store {
@@ -110,6 +93,7 @@ impl Store {
             first_write: Once::new(),
             next_draft: AtomicU64::new(pvtherm_bus::now().unsigned_abs()),
             lister: None,
+            year_cache: YearCache::default(),
         })
     }
 
@@ -127,6 +111,7 @@ impl Store {
             first_write: Once::new(),
             next_draft: AtomicU64::new(0),
             lister: None,
+            year_cache: YearCache::default(),
         })
     }
 
@@ -203,72 +188,5 @@ impl Store {
 
     pub fn delete(&self, path: &str) -> Result<(), SinkError> {
         Ok(self.runtime.block_on(self.objects.delete(&Path::from(path)))?)
-    }
-
-    /// Whether any table has a `date=` folder.
-    pub fn has_tables(&self) -> Result<bool, SinkError> {
-        for table in Table::ALL {
-            if self.entries(table.name())?.1.iter().any(|folder| folder.starts_with("date=")) {
-                return Ok(true);
-            }
-        }
-        Ok(false)
-    }
-
-    /// For reading tables of another layout. No job may write to such a store.
-    pub fn listed_by(self, lister: Lister) -> Self {
-        Self { lister: Some(lister), ..self }
-    }
-
-    /// The table's files, by day and name.
-    pub fn files(&self, table: Table) -> Result<Vec<StoredFile>, SinkError> {
-        self.lister.map_or_else(|| self.files_under(table.name()), |lister| lister(self, table))
-    }
-
-    /// The first and last date of each of the table's folders or files, in order. It lists no folder's files.
-    pub fn dates(&self, table: Table) -> Result<Vec<RangeInclusive<Day>>, SinkError> {
-        let mut dates: Vec<_> = if self.lister.is_some() {
-            self.files(table)?.iter().map(|file| file.day..=file.last_day).collect()
-        } else {
-            let (_, folders) = self.entries(table.name())?;
-            folders
-                .iter()
-                .filter_map(|name| name.strip_prefix("date=")?.parse().ok())
-                .map(|day: Day| day..=day)
-                .collect()
-        };
-        dates.sort_by_key(|dates| *dates.start());
-        dates.dedup();
-        Ok(dates)
-    }
-
-    /// Those of [`Self::files`] that have any of these dates.
-    pub fn files_of(&self, table: Table, days: &RangeInclusive<Day>) -> Result<Vec<StoredFile>, SinkError> {
-        if self.lister.is_some() || days.end().0 - days.start().0 > MOST_FOLDERS_TO_LIST {
-            return Ok(self.files(table)?.into_iter().filter(|file| file.has_any(days)).collect());
-        }
-        let folders = self.dates(table)?.into_iter().filter(|dates| days.contains(dates.start()));
-        let listed = folders.map(|dates| self.files_under(&format!("{}/date={}", table.name(), dates.start())));
-        Ok(listed.collect::<Result<Vec<_>, _>>()?.concat())
-    }
-
-    fn files_under(&self, folder: &str) -> Result<Vec<StoredFile>, SinkError> {
-        let listed: Vec<_> =
-            self.runtime.block_on(async { self.objects.list(Some(&Path::from(folder))).try_collect().await })?;
-        let file = |object: object_store::ObjectMeta| {
-            let (table, day, name) = layout::parse(object.location.as_ref())?;
-            Some(StoredFile {
-                path: object.location.to_string(),
-                table,
-                day,
-                last_day: day,
-                name: name.to_owned(),
-                bytes: object.size,
-                modified: object.last_modified.timestamp_micros(),
-            })
-        };
-        let mut files: Vec<StoredFile> = listed.into_iter().filter_map(file).collect();
-        files.sort_by(|a, b| a.path.cmp(&b.path));
-        Ok(files)
     }
 }

@@ -79,7 +79,7 @@ fn all_revisions(dialect: Dialect, table: Table) -> String {
                  SET VARIABLE files = (SELECT coalesce(list(file), (SELECT [min(file)] FROM glob('PVTHERM_DATA/*/*/*.parquet'))) FROM glob('{files}'));\n\
                  INSERT INTO {all} BY NAME SELECT COLUMNS('^({wanted})$')\n\
                  FROM read_parquet(getvariable('files'), union_by_name = true, hive_partitioning = false, filename = true)\n\
-                 WHERE contains(filename, '/{name}/date=');\n",
+                 WHERE regexp_matches(filename, '/{name}/(date|year)=[^/]*/[^/]*$');\n",
             wanted = names.replace('"', "").replace(", ", "|")
         ),
         Dialect::ClickHouse => in_clickhouse(table, &all, &columns, &names, &files),
@@ -132,6 +132,9 @@ fn view(dialect: Dialect, table: Table) -> String {
 pub(super) fn tables(dialect: Dialect) -> String {
     let mut text =
         format!("-- {}\n-- <table>_all holds every revision, and the view <table> the latest.\n", advice(dialect));
+    if matches!(dialect, Dialect::Spark | Dialect::Athena | Dialect::BigQuery) {
+        text += "-- It reads date= folders. For those of `run --layout year`, use the copy that `compact` or `publish` makes.\n";
+    }
     if dialect == Dialect::Spark {
         text += "-- Dates are found by listing, since repairing the catalog fails for a table that has no folder yet.\n\
                  SET spark.sql.hive.manageFilesourcePartitions = false;\n";
