@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use pvtherm_ingest::{Context, Input, Spool};
-use pvtherm_model::tables::{CoefficientSet, Daily, Row};
+use pvtherm_model::tables::{CoefficientSet, Daily, Row, Table};
 use pvtherm_model::time::Day;
 use pvtherm_model::{ArrayId, Columns, Fleet, PlantId};
 use pvtherm_processor::forecast::{ForecastHour, LastLearned};
@@ -47,6 +47,9 @@ fn read_backwards<R: Row>(
 }
 
 fn last_learned(fleet: &Fleet, store: &Store, plants: &[PlantId]) -> Result<Learned, SinkError> {
+    for table in [Table::Coefficients, Table::Daily] {
+        fleet.omitted.require(table, &[]).map_err(SinkError::Refused)?;
+    }
     let selection = Selection::default().of_plants(plants.iter().copied());
     let arrays = || plants.iter().filter_map(|id| fleet.plant(id.as_str())).flat_map(|plant| &plant.arrays);
     let key = |plant: PlantId, array: ArrayId| {

@@ -189,6 +189,7 @@ impl<'a> Data<'a> {
         let all_days = Selection { plants: self.selection.plants.clone(), ..Selection::default() };
         for (table, files) in self.files.iter().filter(|(table, _)| tables.contains(table)) {
             self.go_on()?;
+            crate::needs::require(self.fleet, *table)?;
             buckets.fill_by_array(
                 self.store,
                 files,

@@ -7,6 +7,7 @@ pub mod fit;
 mod held_out;
 pub mod losses;
 mod models;
+mod needs;
 pub mod page;
 pub mod period;
 mod point;

@@ -160,6 +160,7 @@ pub(crate) fn rows_of<R: Derived>(
     selection: &Selection,
     mut take: impl FnMut(R),
 ) -> Result<(), SinkError> {
+    crate::needs::require(data.fleet, R::TABLE)?;
     let files: Vec<StoredFile> =
         data.files[&R::TABLE].iter().filter(|file| file.has_any(&selection.days)).cloned().collect();
     let dates: Vec<&[StoredFile]> = files.chunk_by(|a, b| a.day == b.day).collect();

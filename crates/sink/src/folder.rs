@@ -8,7 +8,7 @@ use std::fs::{self, File};
 use std::io::{BufWriter, ErrorKind};
 use std::path::{Path, PathBuf};
 
-use pvtherm_model::tables::{Table, Tables};
+use pvtherm_model::tables::{Omitted, Table, Tables};
 use pvtherm_model::time::Day;
 use serde::{Deserialize, Serialize};
 
@@ -33,6 +33,7 @@ pub struct RunFolder {
     pub store: Store,
     /// The layout to write. At first it is that of the files that the folder has.
     pub layout: Layout,
+    pub omitted: Omitted,
     /// The files that the folder had when it was opened.
     found: Vec<StoredFile>,
     /// Held for as long as the run.
@@ -75,6 +76,7 @@ impl RunFolder {
             found: all_files(&store)?,
             store,
             layout: Layout::default(),
+            omitted: Omitted::default(),
             _lock: lock,
         };
         let is_foreign = |file: &&StoredFile| matches!(Writer::of(&file.name), Some(Writer::Sink | Writer::Compact));
@@ -189,7 +191,7 @@ impl ShardWriter<'_> {
     /// Empties `tables` into the drafts.
     pub fn write(&mut self, tables: &mut Tables) -> Result<(), SinkError> {
         let layout = self.folder.layout;
-        for (table, batch) in tables.drain(usize::MAX)? {
+        for (table, batch) in tables.drain_without(self.folder.omitted, usize::MAX)? {
             for (day, rows) in encode::split_by_folder(layout, table, &batch)? {
                 let writer = match self.open.entry((day, table)) {
                     std::collections::btree_map::Entry::Occupied(open) => open.into_mut(),

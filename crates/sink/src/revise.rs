@@ -3,7 +3,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use pvtherm_model::tables::{Derived, Key, Table, Tables};
+use pvtherm_model::tables::{Derived, Key, Omitted, Table, Tables};
 use pvtherm_model::time::{DAY, Day, HOUR};
 use pvtherm_model::{PlantId, for_each_derived};
 
@@ -60,6 +60,8 @@ pub struct Reviser<'a> {
     pub shard: usize,
     /// The stored rows by day and shard, where several shards would otherwise read the same files.
     pub shelves: Option<&'a SpillBuckets<(Day, usize)>>,
+    /// Stored rows that differ only in this are left as they are.
+    pub omitted: Omitted,
     pub held: Tables,
     pub revised_rows: u64,
 }
@@ -128,6 +130,10 @@ impl Reviser<'_> {
         before: Day,
         decide: &mut dyn FnMut(&Change) -> Decision,
     ) -> Result<(), SinkError> {
+        if self.omitted.has_table(R::TABLE) {
+            held.clear();
+            return Ok(());
+        }
         let mut fresh: BTreeMap<Day, Vec<R>> = BTreeMap::new();
         for row in held.extract_if(.., |row| Day::of(row.key().time) < before) {
             fresh.entry(Day::of(row.key().time)).or_default().push(row);
@@ -146,8 +152,8 @@ impl Reviser<'_> {
                 Some(buckets) => buckets.take(R::TABLE, (day, self.shard))?,
                 None => self.store.batches(&table_files[from(day)..from(Day(day.0 + 1))], &self.selection)?,
             };
-            let stored = R::from_batch(&latest(R::TABLE, &batches, true)?)?;
-            let recomputed = fresh.remove(&day).unwrap_or_default();
+            let stored = R::from_batch(&self.omitted.blank(R::TABLE, latest(R::TABLE, &batches, true)?)?)?;
+            let recomputed = self.omitted.blank_rows(fresh.remove(&day).unwrap_or_default())?;
             let changed = self.revisions(recomputed, stored, decide);
             if !changed.is_empty() {
                 let layout = self.files.first().map(StoredFile::layout).unwrap_or_default();

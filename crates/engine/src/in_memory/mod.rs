@@ -72,7 +72,9 @@ pub fn run_in_memory_packed(
     let rejects = rejected.into_inner().unwrap_or_else(PoisonError::into_inner);
     let mut tables: BTreeMap<_, _> = Table::ALL.into_iter().map(|table| (table, Vec::new())).collect();
     for (table, batch) in shards.into_iter().flatten().chain(rejects) {
-        tables.entry(table).or_default().push(batch);
+        if !fleet.omitted.has_table(table) {
+            tables.entry(table).or_default().push(fleet.omitted.blank(table, batch)?);
+        }
     }
     Ok(Batches { tables, account, summary })
 }

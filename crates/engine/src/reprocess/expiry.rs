@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
 
 use pvtherm_model::ids::SetId;
-use pvtherm_model::tables::{CoefficientSet, Daily, Row, Table, require_column};
+use pvtherm_model::tables::{CoefficientSet, Daily, Omitted, Row, Table, require_column};
 use pvtherm_model::time::{Day, HOUR};
 use pvtherm_model::{Array, Fleet, Plant, PlantId, Time};
 use pvtherm_sink::{Selection, SinkError, Store, StoredFile, latest};
@@ -38,6 +38,14 @@ pub(super) struct Inspection<'a> {
     pub dates_read: RangeInclusive<Day>,
     /// Whether the stream wrote the rows of revision 0, which then came from readings that were on time.
     pub is_streamed: bool,
+}
+
+/// Without these, it could not tell that readings have expired, and would replace a right day with a part of it.
+pub(super) fn require_tables(omitted: Omitted) -> Result<(), String> {
+    omitted.require(Table::FlatSamples, &["*"])?;
+    omitted.require(Table::HcpvSamples, &["*"])?;
+    omitted.require(Table::Daily, &[])?;
+    omitted.require(Table::Coefficients, &[])
 }
 
 type Found = Vec<(PlantId, Day)>;

@@ -136,6 +136,7 @@ pub fn reprocess_for_seeding(
     part: Part,
     progress: &dyn Progress,
 ) -> Result<(Reprocessed, Selection), EngineError> {
+    expiry::require_tables(fleet.omitted).map_err(EngineError::config)?;
     // Listed before the readings, so that they hold no rows from readings that are stored meanwhile.
     let mut derived = Vec::new();
     for table in Table::ALL.into_iter().filter(|table| table.is_derived()) {
@@ -187,6 +188,7 @@ pub fn reprocess_for_seeding(
             revision: options.now / 1000,
             shard,
             shelves: buckets.as_ref(),
+            omitted: fleet.omitted,
             held: Tables::default(),
             revised_rows: 0,
         },

@@ -54,6 +54,8 @@ pub struct FleetFile {
     pub daily: DailyConfig,
     /// Learning from sensors, and accepting findings; as in its section by default.
     pub calibration: CalibrationConfig,
+    /// Which results are left out; as in its section by default.
+    pub output: OutputConfig,
     /// How long the services wait for readings, and how often they commit; as in its section by default.
     pub stream: StreamConfig,
     /// The broker, and the topics on it; as in its section by default.

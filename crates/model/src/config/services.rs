@@ -68,6 +68,11 @@ pub enum PlantSeries {
     None,
 }
 
+section!(OutputConfig {
+    /// Tables that are not written, and columns that are left null, such as `["flat_samples.temp_noct*", "junction"]`; none by default.
+    omit: Vec<String> = Vec::new(),
+});
+
 section!(MetricsConfig {
     /// The series of each plant: "all" (about 40), "alerts" (about 3, which the alert rules need) or "none"; "all" by default.
     plant_series: PlantSeries = PlantSeries::All,

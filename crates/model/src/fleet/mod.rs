@@ -28,6 +28,7 @@ use crate::Channel;
 use crate::channel::CHANNELS;
 use crate::config::{ConfigError, FleetFile};
 use crate::ids::suggest;
+use crate::tables::Omitted;
 
 #[derive(Clone, Debug)]
 pub struct Fleet {
@@ -37,6 +38,7 @@ pub struct Fleet {
     pub ranges: [[f64; 2]; CHANNELS],
     /// The file's sections, without its plants and sources.
     pub settings: FleetFile,
+    pub omitted: Omitted,
     plant_index: HashMap<&'static str, usize>,
     source_index: HashMap<&'static str, usize>,
     file_patterns: OnceLock<FilePatterns>,
@@ -61,6 +63,7 @@ impl Fleet {
             digests: Vec::new(),
             ranges: Channel::ALL.map(|channel| file.ranges.get(&channel).copied().unwrap_or(channel.default_range())),
             settings: FleetFile::default(),
+            omitted: Omitted::parse(&file.output.omit).map_err(ConfigError)?,
             plant_index: HashMap::default(),
             source_index: HashMap::default(),
             file_patterns: OnceLock::new(),

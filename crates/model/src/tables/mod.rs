@@ -3,6 +3,7 @@
 pub mod cell;
 mod cell_types;
 mod column;
+mod omitted;
 mod output;
 pub mod readings;
 mod row;
@@ -12,6 +13,7 @@ mod schema;
 mod table;
 
 pub use self::column::{Column, read_column, require_column};
+pub use self::omitted::Omitted;
 pub use self::output::Tables;
 pub use self::readings::StoredReadings;
 pub use self::row::{Derived, Key, Row};

@@ -5,7 +5,7 @@ use arrow_schema::ArrowError;
 use serde::{Deserialize, Serialize};
 
 use super::rows::{CoefficientSet, Daily, Event, FlatSample, HcpvSample, Hourly, Junction, Reject};
-use super::{Row, StoredReadings, Table};
+use super::{Omitted, Row, StoredReadings, Table};
 
 /// Rows on their way to storage.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -45,13 +45,19 @@ impl Tables {
 
     /// Empties the tables into batches of at most `most` rows.
     pub fn drain(&mut self, most: usize) -> Result<Vec<(Table, RecordBatch)>, ArrowError> {
+        self.drain_without(Omitted::default(), most)
+    }
+
+    /// The same without the omitted tables, and with null in the omitted columns.
+    pub fn drain_without(&mut self, omitted: Omitted, most: usize) -> Result<Vec<(Table, RecordBatch)>, ArrowError> {
         fn drain<R: Row>(
             rows: &mut Vec<R>,
+            omitted: Omitted,
             most: usize,
             into: &mut Vec<(Table, RecordBatch)>,
         ) -> Result<(), ArrowError> {
-            for chunk in rows.chunks(most) {
-                into.push((R::TABLE, R::to_batch(chunk)?));
+            for chunk in rows.chunks(most).filter(|_| !omitted.has_table(R::TABLE)) {
+                into.push((R::TABLE, omitted.blank(R::TABLE, R::to_batch(chunk)?)?));
             }
             rows.clear();
             Ok(())
@@ -62,9 +68,9 @@ impl Tables {
             let slice = |start: usize| (Table::Readings, all.slice(start, most.min(all.num_rows() - start)));
             batches.extend((0..all.num_rows()).step_by(most).map(slice));
         }
-        for_each_derived!(rows in self => { drain(rows, most, &mut batches)? });
+        for_each_derived!(rows in self => { drain(rows, omitted, most, &mut batches)? });
         // A reject can be a hundred times the size of any other row.
-        drain(&mut self.rejects, most.div_ceil(100), &mut batches)?;
+        drain(&mut self.rejects, omitted, most.div_ceil(100), &mut batches)?;
         Ok(batches)
     }
 }

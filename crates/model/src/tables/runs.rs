@@ -6,7 +6,7 @@ use std::sync::Arc;
 use arrow_array::builder::GenericStringBuilder;
 use arrow_array::cast::AsArray;
 use arrow_array::types::Int32Type;
-use arrow_array::{Array, ArrayRef, GenericStringArray, OffsetSizeTrait, RunArray, StringArray};
+use arrow_array::{Array, ArrayRef, GenericStringArray, OffsetSizeTrait, RunArray, StringArray, new_null_array};
 use arrow_schema::DataType;
 
 use super::cell::Cell;
@@ -71,6 +71,13 @@ pub fn constant<T: Cell>(value: T, rows: usize) -> ArrayRef {
     let end = i32::try_from(rows).ok().filter(|_| rows >= FEWEST_ROWS);
     end.and_then(|end| from_runs(vec![value.clone()], vec![end]))
         .unwrap_or_else(|| T::to_array(std::iter::repeat_n(value, rows)))
+}
+
+/// Null in every row.
+pub(super) fn nulls(data_type: &DataType, rows: usize) -> ArrayRef {
+    let end = i32::try_from(rows).ok().filter(|_| rows >= FEWEST_ROWS);
+    let run = |end: i32| RunArray::<Int32Type>::try_new(&vec![end].into(), &new_null_array(data_type, 1)).ok();
+    end.and_then(run).map_or_else(|| new_null_array(data_type, rows), |run| Arc::new(run))
 }
 
 /// The value of each run, and their lengths. `None` for a plain array.

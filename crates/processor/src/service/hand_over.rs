@@ -24,7 +24,8 @@ pub fn hand_over(service: &Service, kafka: &Kafka, number: i32) -> Result<HandOv
     let group = Onlooker::new(kafka, "process")?;
     let restored = restore(service, kafka, &group.member, &[(topic.clone(), number)])?.remove(&number);
     let mut owned = restored.ok_or_else(|| BusError::Fatal(format!("{topic}/{number} was not restored")))?;
-    owned.partition.adopt(service.fleet.get(), now());
+    let fleet = service.fleet.get();
+    owned.partition.adopt(fleet.clone(), now());
 
     let scanner = Scanner::new(service, kafka, "process")?;
     let mut unread = scanner.logs(&topic, &[number])?;
@@ -32,11 +33,11 @@ pub fn hand_over(service: &Service, kafka: &Kafka, number: i32) -> Result<HandOv
     let mut backlog = Tables::default();
     scanner.read(&topic, unread, Visible::Committed, |message| {
         receive(&mut owned.partition, message)?;
-        if owned.partition.has_backlog() { owned.settle_early(kafka, &mut backlog) } else { Ok(()) }
+        if owned.partition.has_backlog() { owned.settle_early(kafka, fleet.omitted, &mut backlog) } else { Ok(()) }
     })?;
 
     let mut commit = owned.partition.take_commit(now(), i64::MAX)?;
-    owned.outbox.add_rows(kafka, &mut commit.tables)?;
+    owned.outbox.add_rows(kafka, fleet.omitted, &mut commit.tables)?;
     let reject_digests = owned.partition.reject_digests();
     let plants = owned.partition.into_moved()?;
     Ok(HandOver { rows: owned.outbox.records, plants, waiting_readings: commit.waiting_readings, reject_digests })

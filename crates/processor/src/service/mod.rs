@@ -187,7 +187,7 @@ impl Processor<'_> {
                         self.must_commit_now |= owned.partition.is_snapshot_budget_spent();
                     }
                     if owned.partition.has_backlog() {
-                        owned.settle_early(self.kafka, &mut self.backlog)?;
+                        owned.settle_early(self.kafka, self.fleet.omitted, &mut self.backlog)?;
                     }
                 }
             }
@@ -291,7 +291,7 @@ impl Processor<'_> {
             owned.partition.write_latest_every(latest_interval);
             let from = owned.partition.replay_range().end;
             let mut commit = owned.partition.take_commit(now(), snapshot_interval)?;
-            owned.outbox.add_rows(self.kafka, &mut std::mem::take(&mut commit.tables))?;
+            owned.outbox.add_rows(self.kafka, self.fleet.omitted, &mut std::mem::take(&mut commit.tables))?;
             owned.outbox.add_live_values(self.kafka, std::mem::take(&mut commit.live_values))?;
             records.append(&mut owned.outbox.records);
             has_state |= !commit.state.is_empty() || owned.outbox.must_save_manifest;

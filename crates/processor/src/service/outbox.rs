@@ -7,7 +7,7 @@ use pvtherm_bus::codec::encode_rows;
 use pvtherm_bus::kafka::Kafka;
 use pvtherm_bus::producer::{Record, Stored};
 use pvtherm_model::latest::Latest;
-use pvtherm_model::tables::{Table, Tables};
+use pvtherm_model::tables::{Omitted, Table, Tables};
 
 use super::strays::Strays;
 use crate::stream::{LiveValue, Manifest, StateRecord};
@@ -74,8 +74,8 @@ impl Outbox {
     }
 
     /// Empties `tables`.
-    pub fn add_rows(&mut self, kafka: &Kafka, tables: &mut Tables) -> Result<(), BusError> {
-        for (table, batch) in tables.drain(ROWS_A_MESSAGE)? {
+    pub fn add_rows(&mut self, kafka: &Kafka, omitted: Omitted, tables: &mut Tables) -> Result<(), BusError> {
+        for (table, batch) in tables.drain_without(omitted, ROWS_A_MESSAGE)? {
             self.rows.push((table, batch.num_rows()));
             let batch = self.strays.remove_from(table, batch)?;
             if batch.num_rows() == 0 {

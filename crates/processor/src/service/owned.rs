@@ -2,7 +2,7 @@
 
 use pvtherm_bus::kafka::Kafka;
 use pvtherm_bus::{BusError, now};
-use pvtherm_model::tables::Tables;
+use pvtherm_model::tables::{Omitted, Tables};
 
 use super::catch_up::CatchUp;
 use super::outbox::Outbox;
@@ -25,12 +25,12 @@ impl Owned {
     }
 
     /// Turns the readings so far into messages for the next commit, by way of `tables`, which it leaves empty.
-    pub fn settle_early(&mut self, kafka: &Kafka, tables: &mut Tables) -> Result<(), BusError> {
+    pub fn settle_early(&mut self, kafka: &Kafka, omitted: Omitted, tables: &mut Tables) -> Result<(), BusError> {
         while self.partition.settle_next(now(), tables) {
             if tables.rows() >= ROWS_AT_A_TIME {
-                self.outbox.add_rows(kafka, tables)?;
+                self.outbox.add_rows(kafka, omitted, tables)?;
             }
         }
-        self.outbox.add_rows(kafka, tables)
+        self.outbox.add_rows(kafka, omitted, tables)
     }
 }
