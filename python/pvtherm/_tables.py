@@ -6,7 +6,7 @@ import math
 import os
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from typing import Any, Literal
 
 from pvtherm import _native
 from pvtherm._frames import Kind, from_arrow, kind_of, to_arrow, usual_kind, zone_name
@@ -125,6 +125,7 @@ def run(
     assets: Any = None,
     out: Path | None = None,
     replace: bool = False,
+    layout: Literal["date", "year"] | None = None,
     coefficients: Path | None = None,
     frames: Kind | None = None,
 ) -> Tables:
@@ -135,6 +136,7 @@ def run(
         inputs: Files, folders or frames. A dict gives frames the file names by which the sources know them.
         assets: A frame or a file with a row for each array, in place of the file of the fleet's asset list.
         out: A folder to write Parquet to. Readings of earlier runs in it are kept, unless `replace` is set.
+        layout: Whether `out` gets a folder for each date or for each year. By default it keeps its own, and a new one is by date.
         coefficients: A file from `fit`.
         frames: The kind to return. By default it is that of the first frame among the inputs, or else pandas.
     """
@@ -142,7 +144,7 @@ def run(
     kind = given_kind if given_kind and not frames else usual_kind(frames)
     fleet = {"path": None, "keys": json.dumps(_plain("", config))} if isinstance(config, Mapping) else {"path": config, "keys": None}
     asset_list = assets if assets is None or isinstance(assets, str | os.PathLike) else to_arrow(assets)
-    return Tables(_native.run((fleet, asset_list), coefficients, paths, tables, out, replace), kind)
+    return Tables(_native.run((fleet, asset_list), coefficients, paths, tables, out, (replace, layout)), kind)
 
 
 def read(

@@ -237,6 +237,14 @@ def test_models_take_scalars_arrays_and_series():
     assert models.junction_overheat(2.9, models.voc_ambient(3.0, 2.9, 40, 50, 20), -0.005) == pytest.approx(60)
 
 
+def test_a_run_by_year_gives_the_same_tables(tmp_path):
+    (tmp_path / "fleet.toml").write_text(FLEET)
+    inputs, config = {"logger.csv": weather()}, tmp_path / "fleet.toml"
+    by_year = pvtherm.run(config, inputs, out=tmp_path / "out", layout="year")
+    assert len(list(tmp_path.glob("out/hourly/year=*/*.parquet"))) == 1
+    pd.testing.assert_frame_equal(by_year["hourly"], pvtherm.run(config, inputs, out=tmp_path / "by-date")["hourly"])
+
+
 def test_fit_evaluate_and_report_equal_the_commands_and_a_report_shows_in_a_notebook(tmp_path):
     (tmp_path / "fleet.toml").write_text(FLEET)
     frame, config = weather(), tmp_path / "fleet.toml"

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt::Write;
 
 use anyhow::Result;
-use pvtherm_engine::{Ran, RunOptions};
+use pvtherm_engine::{Layout, Ran, RunOptions};
 use pvtherm_model::scores::{Model, Scores};
 use pvtherm_model::{Fleet, PlantId};
 use pvtherm_report::sheet::Sheet;
@@ -15,12 +15,15 @@ use crate::{arguments, explain, files, findings, performance};
 
 /// A large fleet's table shows only its worst plants.
 const MOST_PLANTS_SHOWN: usize = 50;
+/// So many files of a smaller mean size than this take longer to create and open than to compute.
+const MANY_FILES: usize = 2000;
+const SMALL_FILE_BYTES: u64 = 64 << 10;
 
 pub fn run(fleet: &Fleet, arguments: &arguments::Run) -> Result<()> {
     let inputs = files::inputs(fleet, &arguments.inputs)?;
     let options = RunOptions { out: &arguments.out, replace: arguments.replace, now: pvtherm_bus::now() };
-    let Ran { account, summary, earlier_readings, files } =
-        pvtherm_engine::run(fleet, &inputs, &options, &Bars::default())?;
+    let Ran { account, summary, earlier_readings, files, bytes, kept_files, layout } =
+        pvtherm_engine::run_with_layout(fleet, &inputs, &options, arguments.layout, &Bars::default())?;
     show_troubles(&account.inputs);
     let Some(summary) = summary else {
         eprintln!("note: {} is left as it was", arguments.out.display());
@@ -49,6 +52,19 @@ pub fn run(fleet: &Fleet, arguments: &arguments::Run) -> Result<()> {
         )?;
     }
     writeln!(text, "{files} Parquet files in {}", arguments.out.display())?;
+    if kept_files > 0 {
+        writeln!(text, "{kept_files} of them are unchanged since the last run")?;
+    }
+    if layout == Layout::Date
+        && arguments.layout.is_none()
+        && files >= MANY_FILES
+        && bytes / (files as u64) < SMALL_FILE_BYTES
+    {
+        writeln!(
+            text,
+            "These files are small. With --layout year there are far fewer, which are quicker to write and to read."
+        )?;
+    }
     print(text + &performance::worst_arrays(&summary))?;
     Ok(account.verdict()?)
 }

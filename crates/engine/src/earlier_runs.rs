@@ -8,6 +8,7 @@ use pvtherm_model::tables::{Table, require_column};
 use pvtherm_model::time::Day;
 use pvtherm_model::{ArrayId, Fleet, PlantId};
 use pvtherm_sink::folder::RunFolder;
+use pvtherm_sink::layout::Layout;
 use pvtherm_sink::{Selection, SinkError};
 use xxhash_rust::xxh3::{Xxh3Default, xxh3_64};
 
@@ -51,10 +52,14 @@ pub(crate) fn are_all_given(earlier: &BTreeSet<String>, given: &BTreeSet<String>
 }
 
 /// Every array with results has rows in one of these two small tables.
-fn arrays_with_results(folder: &RunFolder) -> Result<BTreeSet<(PlantId, ArrayId)>, SinkError> {
+fn arrays_with_results(folder: &RunFolder, kept: &BTreeSet<&str>) -> Result<BTreeSet<(PlantId, ArrayId)>, SinkError> {
     let mut arrays = BTreeSet::new();
     for table in [Table::Coefficients, Table::Daily] {
-        for files in folder.earlier(table)?.chunks(256) {
+        let files = folder.earlier_files().filter(|file| file.table == table && !kept.contains(file.path.as_str()));
+        let files: Vec<_> = files.cloned().collect();
+        // A year's file of a large fleet has millions of rows.
+        let at_once = if files.first().is_some_and(|file| file.layout() == Layout::Year) { 1 } else { 256 };
+        for files in files.chunks(at_once) {
             for batch in folder.store.batches(files, &Selection::default())? {
                 arrays.extend(
                     require_column::<PlantId>(&batch, "plant")?.into_iter().zip(require_column(&batch, "array")?),
@@ -66,8 +71,14 @@ fn arrays_with_results(folder: &RunFolder) -> Result<BTreeSet<(PlantId, ArrayId)
 }
 
 /// Refuses a run that would erase the results of an array that the fleet file lacks. Returns the plants with results.
-pub(crate) fn check_arrays(fleet: &Fleet, folder: &RunFolder) -> Result<BTreeSet<PlantId>, EngineError> {
-    let arrays = arrays_with_results(folder)?;
+///
+/// It passes over the files that are `kept`.
+pub(crate) fn check_arrays(
+    fleet: &Fleet,
+    folder: &RunFolder,
+    kept: &BTreeSet<&str>,
+) -> Result<BTreeSet<PlantId>, EngineError> {
+    let arrays = arrays_with_results(folder, kept)?;
     let is_lacking = |(plant, array): &&(PlantId, ArrayId)| {
         fleet.plant(plant.as_str()).is_none_or(|plant| plant.array_index(array.as_str()).is_none())
     };
@@ -87,7 +98,8 @@ pub(crate) fn check_readings(folder: &RunFolder) -> Result<(), EngineError> {
         Ok(folder.earlier(table)?.iter().map(|file| file.day).collect())
     };
     let read = dates(Table::Readings)?;
-    let tables = [(Table::FlatSamples, 0), (Table::HcpvSamples, 0), (Table::Junction, 0), (Table::Daily, 1)];
+    let tables =
+        [(Table::FlatSamples, 0), (Table::HcpvSamples, 0), (Table::Junction, 0), (Table::Daily, 1), (Table::Hourly, 1)];
     // A local day can have all its readings on the UTC date before or after its own.
     for (table, margin) in tables {
         let is_expired = |date: &Day| read.range(Day(date.0 - margin)..=Day(date.0 + margin)).next().is_none();

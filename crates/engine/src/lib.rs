@@ -3,6 +3,7 @@
 mod account;
 mod analyse;
 mod check;
+mod checkpoints;
 mod compact;
 mod config_places;
 mod earlier_runs;
@@ -26,6 +27,7 @@ mod weather;
 mod tests;
 
 pub use pvtherm_ingest::{Input, Spool};
+pub use pvtherm_sink::layout::Layout;
 
 pub use self::account::{Account, InputAccount};
 pub use self::analyse::{Analysis, FitOptions, Grouping};
@@ -41,7 +43,7 @@ pub use self::progress::{Progress, Stage, Unwatched};
 pub use self::publish::{PublishOptions, Published, publish};
 pub use self::read::{read_table, store_in_memory};
 pub use self::reprocess::{ReprocessOptions, Reprocessed, reprocess, reprocess_for_seeding, reprocess_part};
-pub use self::run::{Ran, RunOptions, run};
+pub use self::run::{Ran, RunOptions, run, run_with_layout};
 pub use self::spooling::spool_inputs;
 pub use self::summary::Summary;
 pub use self::weather::{Fetched, WeatherOptions, WeatherTarget, fetch_forecast, fetch_weather};

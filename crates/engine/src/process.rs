@@ -23,12 +23,22 @@ pub(crate) fn shard_of(fleet: &Fleet, plant: PlantId) -> usize {
     fleet.plant_index(plant.as_str()).unwrap_or(0) / PLANTS_A_SHARD.max(fleet.plants.len().div_ceil(MOST_SHARDS))
 }
 
+/// A shard as a checkpoint has it.
+#[derive(Default)]
+pub(crate) struct Resumed {
+    pub plants: BTreeMap<PlantId, PlantProcessor>,
+    pub summary: Summary,
+}
+
 /// Where one shard's rows go.
 pub(crate) trait Output: Send {
     /// Whether it can still take a row for a day that it has closed.
     const CAN_REOPEN: bool = true;
+
     /// Fewer rows than this wait for those of later days, even of a day that is closed.
-    const FEWEST_ROWS: usize = 0;
+    fn fewest_rows(&self) -> usize {
+        0
+    }
 
     /// Empties `tables`.
     fn take(&mut self, tables: &mut Tables) -> Result<(), SinkError>;
@@ -45,6 +55,20 @@ pub(crate) trait Output: Send {
 
     /// No more rows are expected for the days before `day`.
     fn close_before(&mut self, day: Day) -> Result<(), SinkError>;
+
+    /// What the shard goes on from, if it does not start at its first reading.
+    fn resume(&mut self) -> Result<Option<Resumed>, SinkError> {
+        Ok(None)
+    }
+
+    fn wants_checkpoint_before(&self, _day: Day) -> bool {
+        false
+    }
+
+    /// The plants have had all readings before `day`, and it has taken all their rows so far.
+    fn checkpoint(&mut self, _day: Day, _: &BTreeMap<PlantId, PlantProcessor>, _: &Summary) -> Result<(), SinkError> {
+        Ok(())
+    }
 }
 
 struct Shard<O> {
@@ -85,14 +109,18 @@ impl<O: Output> Shard<O> {
                 self.summary.counts += plant.advance(until, &mut unsettled);
                 self.output.take_unsettled(&mut unsettled)?;
             }
-            if self.tables.rows() >= BATCH_ROWS.max(O::FEWEST_ROWS) {
+            if self.tables.rows() >= BATCH_ROWS.max(self.output.fewest_rows()) {
                 self.summary.add_rows(&self.tables);
                 self.output.take(&mut self.tables)?;
             }
         }
-        if self.tables.rows() >= O::FEWEST_ROWS {
+        let checkpoint = next.filter(|next| self.output.wants_checkpoint_before(*next));
+        if self.tables.rows() >= self.output.fewest_rows() || checkpoint.is_some() {
             self.summary.add_rows(&self.tables);
             self.output.take(&mut self.tables)?;
+        }
+        if let Some(day) = checkpoint {
+            self.output.checkpoint(day, &self.plants, &self.summary)?;
         }
         let Some(next) = next else { return Ok(()) };
         // A local day's row usually comes within two days of the start of its date, but may wait for a slow signal.
@@ -132,13 +160,9 @@ pub(crate) fn process<O: Output>(
     progress.begin(Stage::Processing, keys.len() as u64);
     let process_shard = |keys: &[(usize, Day)]| {
         let (number, _) = keys[0];
-        let mut shard = Shard {
-            output: output(number),
-            plants: BTreeMap::new(),
-            tables: Tables::default(),
-            summary: Summary::default(),
-            reached: MIN_TIME,
-        };
+        let mut output = output(number);
+        let Resumed { plants, summary } = output.resume()?.unwrap_or_default();
+        let mut shard = Shard { output, plants, tables: Tables::default(), summary, reached: MIN_TIME };
         for (at, &key) in keys.iter().enumerate() {
             let rows = spool.take(key, &streams).map_err(EngineError::Scratch)?.into_iter().collect();
             shard.add_day(fleet, &streams, rows, keys.get(at + 1).map(|&(_, day)| day))?;

@@ -8,13 +8,14 @@ use std::sync::{Mutex, PoisonError};
 use pvtherm_ingest::{Context, Input, Spool};
 use pvtherm_model::Fleet;
 use pvtherm_model::tables::{Reject, Row, StoredReadings, Table, Tables};
-use pvtherm_model::time::Day;
-use pvtherm_sink::folder::{RunFolder, ShardWriter};
-use pvtherm_sink::{Selection, SinkError, StoredFile};
+use pvtherm_sink::folder::RunFolder;
+use pvtherm_sink::layout::Layout;
+use pvtherm_sink::{Selection, StoredFile};
 use xxhash_rust::xxh3::xxh3_64;
 
+use crate::checkpoints::{self, Plan, RunOutput};
 use crate::earlier_runs::{are_all_given, check_arrays, check_readings, identity, lost_plant};
-use crate::process::{Output, process, shard_of};
+use crate::process::{process, shard_of};
 use crate::spooling::{read_stored, spool_inputs};
 use crate::{Account, EngineError, Progress, Summary};
 
@@ -34,36 +35,34 @@ pub struct Ran {
     pub summary: Option<Summary>,
     /// Readings of earlier runs that were kept. They count in the summary.
     pub earlier_readings: u64,
+    /// The Parquet files that the folder has now, and their size together.
     pub files: usize,
-}
-
-impl Output for ShardWriter<'_> {
-    fn take(&mut self, tables: &mut Tables) -> Result<(), SinkError> {
-        self.write(tables)
-    }
-
-    fn close_before(&mut self, day: Day) -> Result<(), SinkError> {
-        ShardWriter::close_before(self, day)
-    }
+    pub bytes: u64,
+    /// How many of them lie before a checkpoint, and were not written again.
+    pub kept_files: usize,
+    pub layout: Layout,
 }
 
 fn reject_digest(reject: &Reject) -> u64 {
     xxh3_64(format!("{}\0{}\0{}", reject.source, reject.line, reject.raw).as_bytes())
 }
 
-/// What earlier runs left in the folder.
-#[derive(Default)]
-struct Earlier {
-    readings: u64,
-    rejects: Vec<Reject>,
+fn earlier_rejects(folder: &RunFolder) -> Result<Vec<Reject>, EngineError> {
+    let mut rejects = Vec::new();
+    for batch in folder.store.batches(&folder.earlier(Table::Rejects)?, &Selection::default())? {
+        rejects.extend(Reject::from_batch(&batch)?);
+    }
+    Ok(rejects)
 }
 
+/// Spools the stored readings but those in `kept` files, and tells how many they are.
 fn spool_earlier(
     fleet: &Fleet,
     folder: &RunFolder,
+    kept: &BTreeSet<&str>,
     spool: &Spool,
     progress: &dyn Progress,
-) -> Result<Earlier, EngineError> {
+) -> Result<u64, EngineError> {
     let readings = AtomicU64::new(0);
     let take = |_: &StoredFile, stored: StoredReadings| {
         if let Some(stream) = stored.readings.streams.iter().find(|stream| fleet.plant(stream.plant.as_str()).is_none())
@@ -76,22 +75,34 @@ fn spool_earlier(
         readings.fetch_add(stored.len() as u64, Ordering::Relaxed);
         spool.add((0, 0), &stored.readings, |plant| shard_of(fleet, plant)).map_err(EngineError::Scratch)
     };
-    read_stored(&folder.store, &folder.earlier(Table::Readings)?, &Selection::default(), take, progress)?;
-    let mut rejects = Vec::new();
-    for batch in folder.store.batches(&folder.earlier(Table::Rejects)?, &Selection::default())? {
-        rejects.extend(Reject::from_batch(&batch)?);
-    }
-    Ok(Earlier { readings: readings.into_inner(), rejects })
+    let mut files = folder.earlier(Table::Readings)?;
+    files.retain(|file| !kept.contains(file.path.as_str()));
+    read_stored(&folder.store, &files, &Selection::default(), take, progress)?;
+    Ok(readings.into_inner())
 }
 
-/// Readings of earlier runs in the folder are kept, and all results are recomputed.
+/// Readings of earlier runs in the folder are kept, and the results are those of one run over all readings.
 pub fn run(
     fleet: &Fleet,
     inputs: &[Input],
     options: &RunOptions<'_>,
     progress: &dyn Progress,
 ) -> Result<Ran, EngineError> {
-    let folder = RunFolder::open(options.out).map_err(EngineError::of_target)?;
+    run_with_layout(fleet, inputs, options, None, progress)
+}
+
+/// The same, and rewrites a folder of another layout. `None` is the folder's own, or for a new one that by date.
+pub fn run_with_layout(
+    fleet: &Fleet,
+    inputs: &[Input],
+    options: &RunOptions<'_>,
+    layout: Option<Layout>,
+    progress: &dyn Progress,
+) -> Result<Ran, EngineError> {
+    let mut folder = RunFolder::open(options.out).map_err(EngineError::of_target)?;
+    let layout = layout.unwrap_or(folder.layout);
+    folder.layout = layout;
+    folder.omitted = fleet.omitted;
     let spool = Spool::new(folder.scratch()).map_err(EngineError::Scratch)?;
 
     // Given every earlier input again, a run starts afresh, so that a corrected mapping leaves nothing stale.
@@ -102,20 +113,14 @@ pub fn run(
     if adds_to_earlier {
         check_readings(&folder)?;
     }
-    let earlier = if adds_to_earlier { spool_earlier(fleet, &folder, &spool, progress)? } else { Earlier::default() };
-    match earlier_inputs {
-        Some(known) if adds_to_earlier => digests.extend(known),
-        None if earlier.readings > 0 => digests.extend(["unknown".to_owned()]),
-        _ => {}
-    }
-
-    let known_rejects: BTreeSet<u64> = earlier.rejects.iter().map(reject_digest).collect();
+    let earlier_rejects = if adds_to_earlier { earlier_rejects(&folder)? } else { Vec::new() };
+    let known_rejects: BTreeSet<u64> = earlier_rejects.iter().map(reject_digest).collect();
     let rejects_writer = Mutex::new(folder.writer(0));
     let write_rejects = |rejects: Vec<Reject>| {
         let mut tables = Tables { rejects, ..Tables::default() };
         Ok(rejects_writer.lock().unwrap_or_else(PoisonError::into_inner).write(&mut tables)?)
     };
-    write_rejects(earlier.rejects)?;
+    write_rejects(earlier_rejects)?;
     let keep_rejects = |mut rejects: Vec<Reject>| {
         rejects.retain(|reject| known_rejects.is_empty() || !known_rejects.contains(&reject_digest(reject)));
         write_rejects(rejects)
@@ -124,21 +129,32 @@ pub fn run(
     let account = spool_inputs(inputs, &context, &spool, |plant| shard_of(fleet, plant), keep_rejects, 0, progress)?;
     // A mistake in a mapping must not replace good tables with what little it could still read.
     if account.verdict().is_err() && !adds_to_earlier && !folder.earlier(Table::Readings)?.is_empty() {
-        return Ok(Ran { account, summary: None, earlier_readings: 0, files: 0 });
+        return Ok(Ran { account, summary: None, earlier_readings: 0, files: 0, bytes: 0, kept_files: 0, layout });
+    }
+
+    let plan = Plan::new(fleet, &folder, &spool, adds_to_earlier, !options.replace)?;
+    let kept = plan.kept_files();
+    let earlier_readings = if adds_to_earlier {
+        plan.kept_readings() + spool_earlier(fleet, &folder, &kept, &spool, progress)?
+    } else {
+        0
+    };
+    match earlier_inputs {
+        Some(known) if adds_to_earlier => digests.extend(known),
+        None if earlier_readings > 0 => digests.extend(["unknown".to_owned()]),
+        _ => {}
     }
     if !options.replace {
-        let read: BTreeSet<_> = spool.streams().iter().map(|stream| stream.plant).collect();
-        if let Some(plant) = check_arrays(fleet, &folder)?.difference(&read).next() {
+        let read: BTreeSet<_> = spool.streams().iter().map(|stream| stream.plant).chain(plan.kept_plants()).collect();
+        if let Some(plant) = check_arrays(fleet, &folder, &kept)?.difference(&read).next() {
             return Err(lost_plant(*plant));
         }
     }
 
-    let (writers, summary) = process(fleet, &spool, |shard| folder.writer(shard), progress)?;
-    let mut written = rejects_writer.into_inner().unwrap_or_else(PoisonError::into_inner).finish()?;
-    for writer in writers {
-        written.extend(writer.finish()?);
-    }
-    let files = written.len();
-    folder.publish(digests, written)?;
-    Ok(Ran { account, summary: Some(summary), earlier_readings: earlier.readings, files })
+    let (outputs, summary) = process(fleet, &spool, |shard| RunOutput::new(&folder, &plan, &spool, shard), progress)?;
+    let rejects = rejects_writer.into_inner().unwrap_or_else(PoisonError::into_inner).finish()?;
+    let written = checkpoints::finish(fleet, &folder, &plan, outputs, rejects)?;
+    let (files, bytes) = (written.tables.len(), written.tables.values().sum());
+    folder.publish(digests, written.tables.into_keys().chain(written.checkpoints).collect())?;
+    Ok(Ran { account, summary: Some(summary), earlier_readings, files, bytes, kept_files: kept.len(), layout })
 }

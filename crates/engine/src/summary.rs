@@ -9,6 +9,7 @@ use pvtherm_model::tables::{Event, Tables};
 use pvtherm_model::{ArrayId, PlantId};
 use pvtherm_processor::Counts;
 use pvtherm_processor::explain::Explanation;
+use serde::{Deserialize, Serialize};
 
 const SERIOUS_NOTES: [Note; 6] =
     [Note::Implausible, Note::Suspect, Note::Unconfirmed, Note::Curtailed, Note::Outage, Note::Snow];
@@ -49,5 +50,35 @@ impl Summary {
         for (flag, days) in other.flagged_days {
             *self.flagged_days.entry(flag).or_default() += days;
         }
+    }
+}
+
+/// What a checkpoint keeps of a summary. Explanations come only at the end.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct SummarySoFar {
+    counts: Counts,
+    scores: BTreeMap<PlantId, Scores>,
+    events: Vec<Event>,
+    flagged_days: [Option<u64>; SERIOUS_NOTES.len()],
+    losses: BTreeMap<(PlantId, ArrayId), PeriodSums>,
+}
+
+impl SummarySoFar {
+    pub fn of(summary: &Summary) -> Self {
+        let Summary { counts, scores, explanations: _, events, flagged_days, losses } = summary;
+        Self {
+            counts: *counts,
+            scores: scores.clone(),
+            events: events.clone(),
+            flagged_days: SERIOUS_NOTES.map(|note| flagged_days.get(note.name()).copied()),
+            losses: losses.clone(),
+        }
+    }
+}
+
+impl From<SummarySoFar> for Summary {
+    fn from(SummarySoFar { counts, scores, events, flagged_days, losses }: SummarySoFar) -> Self {
+        let named = SERIOUS_NOTES.into_iter().zip(flagged_days).filter_map(|(note, days)| Some((note.name(), days?)));
+        Self { counts, scores, explanations: Vec::new(), events, flagged_days: named.collect(), losses }
     }
 }

@@ -1,10 +1,12 @@
 //! Rows of `daily`, summed to a period's losses and to the ratios that an owner is sent. The SQL views have the same sums.
 
+use serde::{Deserialize, Serialize};
+
 use crate::physics::only_if;
 use crate::tables::Daily;
 
 /// Wh, by cause.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Losses {
     pub outage: f64,
     pub snow: f64,
@@ -69,7 +71,7 @@ fn is_corrected(day: &Daily) -> bool {
 }
 
 /// Of one array, or of several once each has had [`Self::refer_to`]. Energies are Wh.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct PeriodSums {
     /// All that was measured, also on days that are left out.
     pub energy: f64,

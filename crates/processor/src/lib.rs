@@ -27,3 +27,4 @@ mod tests;
 
 pub use plant::{Counts, PlantProcessor};
 pub use predict::{GivenWeather, Prediction};
+pub use stored::checkpoint::ExplainedCheckpoint;

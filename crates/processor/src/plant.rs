@@ -14,7 +14,7 @@ use crate::explain::{Explanation, Tally, explain};
 use crate::judge::{Context, Finding, Summary};
 
 /// What became of the rows that were pushed. Every row is accepted or a duplicate.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct Counts {
     pub accepted: u64,
     pub duplicates: u64,

@@ -232,9 +232,14 @@ pub fn run(
     paths: Vec<PathBuf>,
     frames: Vec<(String, Bound<'_, PyAny>)>,
     out: Option<PathBuf>,
-    replace: bool,
+    writing: (bool, Option<String>),
 ) -> PyResult<Results> {
     let (fleet, assets) = fleet;
+    let (replace, layout) = writing;
+    let layout = layout
+        .map(|name| name.parse())
+        .transpose()
+        .map_err(|cause| raised(EngineError::Config(pvtherm_model::config::ConfigError(cause))))?;
     let assets = match assets {
         Some(given) => Some(given.extract::<PathBuf>().map_or_else(
             |_| batches_of(&given).map(|batches| Input::batches("assets", batches)),
@@ -246,7 +251,9 @@ pub fn run(
     let inputs = inputs_of(python, &fleets.fitted, &paths, &frames)?;
     let Some(out) = out else { return in_memory(python, fleets, &inputs) };
     let options = RunOptions { out: &out, replace, now: pvtherm_bus::now() };
-    let ran = work(python, |stop| pvtherm_engine::run(&fleets.fitted, &inputs, &options, stop).map_err(raised))?;
+    let ran = work(python, |stop| {
+        pvtherm_engine::run_with_layout(&fleets.fitted, &inputs, &options, layout, stop).map_err(raised)
+    })?;
     let explanation = tell(python, &ran.account, ran.summary.as_ref())?;
     Ok(Results {
         place: Place::Stored(std::path::absolute(out)?.display().to_string()),

@@ -147,9 +147,12 @@ It sends the coordinates to Open-Meteo, whose free service is for non-commercial
 
 #[derive(Args)]
 pub struct Run {
-    /// The folder of the tables. Readings of earlier runs in it are kept, and its results are recomputed
+    /// The folder of the tables. Readings of earlier runs in it are kept, and the results are those of all readings
     #[arg(long, value_name = "DIR")]
     pub out: PathBuf,
+    /// A folder for each `date`, or for each `year`, which suits a few plants over many years [default: as --out has it, or date]
+    #[arg(long, value_name = "date|year")]
+    pub layout: Option<pvtherm_engine::Layout>,
     /// Drop the readings of earlier runs
     #[arg(long)]
     pub replace: bool,

@@ -73,7 +73,9 @@ impl<'a, 'scope> Kept<'a, 'scope> {
 
 impl Output for Kept<'_, '_> {
     /// Each column of each piece has its cost.
-    const FEWEST_ROWS: usize = 1 << 11;
+    fn fewest_rows(&self) -> usize {
+        1 << 11
+    }
 
     fn take(&mut self, tables: &mut Tables) -> Result<(), SinkError> {
         self.taken_rows += tables.rows();

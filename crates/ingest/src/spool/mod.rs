@@ -20,7 +20,7 @@ use self::piece::{Arrival, Piece};
 const MEMORY_BYTES: usize = 96 << 20;
 
 /// Pieces one after the other.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Bucket {
     in_memory: Vec<Vec<u64>>,
     rows: usize,
@@ -136,7 +136,24 @@ impl Spool {
     /// Removes one shard's day, and returns each plant's rows in order of arrival, with plants sorted by id.
     /// `streams` is [`Self::streams`].
     pub fn take(&self, key: (usize, Day), streams: &[Stream]) -> io::Result<Vec<(PlantId, Columns)>> {
-        let Bucket { in_memory: mut blocks, on_disk, .. } = self.contents().buckets.remove(&key).unwrap_or_default();
+        let bucket = self.contents().buckets.remove(&key);
+        self.read(bucket.unwrap_or_default(), streams)
+    }
+
+    /// As [`Self::take`], but the rows stay.
+    pub fn peek(&self, key: (usize, Day), streams: &[Stream]) -> io::Result<Vec<(PlantId, Columns)>> {
+        let bucket = self.contents().buckets.get(&key).cloned();
+        self.read(bucket.unwrap_or_default(), streams)
+    }
+
+    /// Drops a shard's days before `day`, and tells how many readings they had.
+    pub fn drop_before(&self, shard: usize, day: Day) -> usize {
+        let days = (shard, Day(i32::MIN))..(shard, day);
+        self.contents().buckets.extract_if(days, |_, _| true).map(|(_, bucket)| bucket.rows).sum()
+    }
+
+    fn read(&self, bucket: Bucket, streams: &[Stream]) -> io::Result<Vec<(PlantId, Columns)>> {
+        let Bucket { in_memory: mut blocks, on_disk, .. } = bucket;
         if let Some(file) = &self.file {
             for (offset, words) in on_disk {
                 let mut block = vec![0; words];

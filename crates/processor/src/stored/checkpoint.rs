@@ -13,6 +13,7 @@ use crate::align::{Aligner, Feed, Reach};
 use crate::array::ArrayState;
 use crate::array::learned::Learned;
 use crate::array::running::Running;
+use crate::explain::Tally;
 use crate::plant::PlantProcessor;
 
 const KEY: &str = "checkpoint";
@@ -94,6 +95,28 @@ impl Serialize for PlantProcessor {
 impl<'de> Deserialize<'de> for PlantProcessor {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         Parts::deserialize(deserializer).map(Parts::into_processor)
+    }
+}
+
+/// A processor with the counts that explain all its days, which the stream has no use for and does not store.
+#[derive(Serialize, Deserialize)]
+pub struct ExplainedCheckpoint<'a> {
+    parts: Parts<'a>,
+    all_days: Vec<Cow<'a, Tally>>,
+}
+
+impl<'a> ExplainedCheckpoint<'a> {
+    pub fn of(processor: &'a PlantProcessor) -> Self {
+        let all_days = processor.arrays.iter().map(|state| Cow::Borrowed(&state.learned.all_days)).collect();
+        Self { parts: Parts::of(processor), all_days }
+    }
+
+    pub fn into_processor(self) -> PlantProcessor {
+        let mut processor = self.parts.into_processor();
+        for (state, all_days) in processor.arrays.iter_mut().zip(self.all_days) {
+            state.learned.all_days = all_days.into_owned();
+        }
+        processor
     }
 }
 

@@ -4,7 +4,7 @@
 //! a field cannot be renamed, added or removed without a decision here. Only a check's own state is declared beside
 //! the check. `keys.txt` lists every key, and a test fails if one changes.
 
-mod checkpoint;
+pub(crate) mod checkpoint;
 pub(crate) mod command;
 pub(crate) mod manifest;
 mod packed;
