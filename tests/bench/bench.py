@@ -15,10 +15,13 @@ from package import package
 from serving import live_delay, read_api
 from shapes import large_plants, many_sources
 from stream import measured_stream, simulated_stream
+from years import one_more_month, one_plant
 
 PARTS: dict[str, Callable[[Path], None]] = {
     "files": simulated_files,
     "files-measured": measured_files,
+    "years": one_plant,
+    "month": one_more_month,
     "stages": stages,
     "scale": scale,
     "fit": fit,

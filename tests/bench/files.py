@@ -1,5 +1,6 @@
 """Files to Parquet, beside the peers; ten times as much; and fitting."""
 
+import json
 import shutil
 import subprocess
 import sys
@@ -15,11 +16,41 @@ SHARED_COLUMNS = {
     "hcpv_samples": ("time", ["temp_cell_heatsink", "temp_cell_linear", "power_dni_temp", "power_aod"]),
     "hourly": ("hour", ["irradiation", "temp_module", "samples", "max_gap", "temp_noct", "temp_noct_2p", "temp_faiman"]),
 }
+PAPERS_COLUMNS = {
+    "flat_samples": ["poa_global", "temp_air", "wind_speed", "temp_module", "power", "temp_noct", "temp_noct_2p", "temp_dynamic"],
+    "hcpv_samples": [
+        "dni",
+        "temp_air",
+        "wind_speed",
+        "temp_heatsink",
+        "power",
+        "airmass",
+        "power_airmass",
+        *SHARED_COLUMNS["hcpv_samples"][1],
+    ],
+    "hourly": ["temp_air", "wind_speed", *SHARED_COLUMNS["hourly"][1]],
+}
+# What the peers of the measured workload write beside keys, readings and hours.
+ONE_ESTIMATE = {
+    "flat_samples": ["temp_noct"],
+    "hcpv_samples": ["temp_cell_linear"],
+    "hourly": ["irradiation", "temp_air", "wind_speed", "temp_module"],
+}
 
 
-def run(csv: Path, out: Path) -> Cost:
+def run(csv: Path, out: Path, config: str = "fleet.toml") -> Cost:
     shutil.rmtree(out, ignore_errors=True)
-    return measure([BINARY, "run", "--config", csv.parent / "fleet.toml", "--out", out, csv])
+    return measure([BINARY, "run", "--config", csv.parent / config, "--out", out, csv])
+
+
+def write_fleet_with_only(csv: Path, tables: Path, columns: dict[str, list[str]]) -> str:
+    """Returns the name of a fleet file that omits every other table and column of those in `tables`."""
+    omit = ["junction", "daily", "events", "coefficients"]
+    for table, kept in columns.items():
+        optional = sql(f"SELECT DISTINCT name FROM parquet_schema('{tables}/{table}/*/*.parquet') WHERE repetition_type = 'OPTIONAL'")
+        omit += [f"{table}.{name}" for (name,) in optional if name not in kept]
+    (csv.parent / "same-columns.toml").write_text(f"{(csv.parent / 'fleet.toml').read_text()}\n[output]\nomit = {json.dumps(omit)}\n")
+    return "same-columns.toml"
 
 
 def check_agreement(ours: Path, theirs: Path) -> None:
@@ -38,11 +69,12 @@ def megabytes(folder: Path) -> int:
     return sum(file.stat().st_size for file in folder.rglob("*.parquet")) // 10**6
 
 
-def compare(work: Path, csv: Path, peers: dict[str, list[object]]) -> None:
-    """Each peer is a script's name with its input, and whatever follows its output."""
-    costs: dict[str, list[Cost]] = {name: [] for name in ["pvtherm", *peers]}
+def compare(work: Path, csv: Path, peers: dict[str, list[object]], columns: dict[str, list[str]]) -> None:
+    """Each peer is a script's name with its input, and whatever follows its output. `columns` are the results that they write."""
+    costs: dict[str, list[Cost]] = {name: [] for name in ["pvtherm", "same-columns", *peers]}
     for _ in range(RUNS):
         costs["pvtherm"].append(run(csv, work / "pvtherm"))
+        costs["same-columns"].append(run(csv, work / "same-columns", write_fleet_with_only(csv, work / "pvtherm", columns)))
         for name, (source, *more) in peers.items():
             (work / name).mkdir(exist_ok=True)
             costs[name].append(measure([sys.executable, Path(__file__).parent / f"peers/{name}.py", source, work / name, *more]))
@@ -60,7 +92,7 @@ def simulated_files(work: Path) -> None:
     )
     sql(f"COPY (FROM read_csv('{csv}', all_varchar = true) LEFT JOIN ({airmass}) USING (plant, time) ORDER BY time, plant) TO '{handed}'")
     peers: dict[str, list[object]] = {"with_polars": [handed], "with_duckdb": [handed], "with_pandas": [csv, csv.parent / "fleet.toml"]}
-    compare(work, csv, peers)
+    compare(work, csv, peers, PAPERS_COLUMNS)
     for name in peers:
         check_agreement(ours, work / name)
 
@@ -68,7 +100,7 @@ def simulated_files(work: Path) -> None:
 def measured_files(work: Path) -> None:
     csv, ours = measured(work / "in"), work / "pvtherm"
     peers: dict[str, list[object]] = {"lean_polars": [csv], "lean_duckdb": [csv]}
-    compare(work, csv, peers)
+    compare(work, csv, peers, ONE_ESTIMATE)
     estimates = (
         f"SELECT plant, time, temp_noct AS estimate FROM {stored(ours, 'flat_samples')} "
         f"UNION ALL SELECT plant, time, temp_cell_linear FROM {stored(ours, 'hcpv_samples')}"
