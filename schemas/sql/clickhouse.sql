@@ -484,14 +484,15 @@ CREATE TABLE IF NOT EXISTS rejects_all (
   `reason` String,
   `origin` String,
   `received` DateTime64(6, 'UTC'),
-  `context` String,
+  `context` Nullable(String),
   `file` String
 ) ENGINE = MergeTree ORDER BY (`source`, `line`, `raw`, `reason`, `origin`, `received`);
 ALTER TABLE rejects_all
+  ADD COLUMN IF NOT EXISTS `context` Nullable(String),
   ADD COLUMN IF NOT EXISTS `file_columns` UInt16;
 INSERT INTO rejects_all (`source`, `line`, `raw`, `reason`, `origin`, `received`, `context`, `file`, `file_columns`)
 SELECT *, _path, 7
-FROM file('PVTHERM_DATA/rejects/*/*.parquet', Parquet, '`source` String, `line` Int64, `raw` String, `reason` String, `origin` String, `received` DateTime64(6, ''UTC''), `context` String')
+FROM file('PVTHERM_DATA/rejects/*/*.parquet', Parquet, '`source` String, `line` Int64, `raw` String, `reason` String, `origin` String, `received` DateTime64(6, ''UTC''), `context` Nullable(String)')
 WHERE _path NOT IN (SELECT `file` FROM rejects_all WHERE `file_columns` >= 7);
 DELETE FROM rejects_all WHERE `file_columns` < 7 AND `file` IN (SELECT `file` FROM rejects_all WHERE `file_columns` >= 7);
 CREATE OR REPLACE VIEW rejects AS

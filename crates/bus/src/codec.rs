@@ -171,7 +171,7 @@ pub fn set_aside(origin: &str, offset: i64, received: i64, bytes: &[u8], cause: 
         reason: format!("{cause} (raw is Base64, part {} of {})", part + 1, parts.len()),
         origin: origin.to_owned(),
         received: Time(received),
-        context: String::new(),
+        context: None,
     };
     parts.iter().enumerate().map(reject).collect()
 }

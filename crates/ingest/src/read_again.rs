@@ -34,10 +34,10 @@ pub struct ReadAgain {
 
 /// `None` if it cannot be read again. Earlier releases kept no context, which a line of JSON does not need.
 fn context_of(reject: &Reject) -> Option<RowContext> {
-    if reject.context.is_empty() && reject.reason.starts_with("unknown plant") && reject.raw.starts_with('{') {
+    if reject.context.is_none() && reject.reason.starts_with("unknown plant") && reject.raw.starts_with('{') {
         return Some(RowContext { header: Some(String::new()), ..RowContext::default() });
     }
-    serde_json::from_str(&reject.context).ok()
+    serde_json::from_str(reject.context.as_ref()?).ok()
 }
 
 fn read_upload(

@@ -72,7 +72,8 @@ impl<'a> Naming<'a> {
     pub fn without_plant(&self, reject: &Reject) -> Option<Reject> {
         let source = self.fleet.source(reject.source.as_str());
         let is_of_own_source = source.is_some_and(|source| source.plant.as_deref() == Some(self.id));
-        let texts = [&reject.raw, &reject.origin, &reject.context, reject.source.as_str()];
+        let texts =
+            [&reject.raw, &reject.origin, reject.context.as_deref().unwrap_or_default(), reject.source.as_str()];
         if is_of_own_source || texts.iter().any(|text| self.is_in(text)) {
             return None;
         }

@@ -41,7 +41,8 @@ pub struct Parsed {
 
 /// About the memory that a reject takes, on its own and as a message.
 pub(crate) fn reject_bytes(reject: &Reject) -> usize {
-    size_of::<Reject>() + 2 * (reject.raw.len() + reject.reason.len() + reject.origin.len() + reject.context.len())
+    let context = reject.context.as_ref().map_or(0, String::len);
+    size_of::<Reject>() + 2 * (reject.raw.len() + reject.reason.len() + reject.origin.len() + context)
 }
 
 impl Parsed {

@@ -108,7 +108,7 @@ impl<'a> RowReader<'a> {
             reason,
             origin: self.origin.to_owned(),
             received: Time(self.context.received),
-            context: String::new(),
+            context: None,
         }
     }
 
@@ -139,8 +139,8 @@ impl<'a> RowReader<'a> {
             row.time = self.own_time.or(self.context.default_time);
             row.clock = self.own_clock;
         }
-        reject.context = serde_json::to_string(&row).unwrap_or_default();
-        self.context.charge(2 * reject.context.len());
+        reject.context = serde_json::to_string(&row).ok();
+        self.context.charge(2 * reject.context.as_ref().map_or(0, String::len));
     }
 
     /// `cell` gives a slot's text, or `None` if the row does not have that key.

@@ -154,3 +154,6 @@ text_cell!(AllFlags, true, pack, |flags| flags.text(), AllFlags::parse);
 text_cell!(SetId, true, pack, |id| if id.0 == 0 { String::new() } else { format!("{:016x}", id.0) }, |text| {
     SetId(u64::from_str_radix(text, 16).unwrap_or(0))
 });
+text_cell!(Option<String>, true, Self::to_array, |text| text.clone().unwrap_or_default(), |text| {
+    (!text.is_empty()).then(|| text.to_owned())
+});

@@ -279,5 +279,5 @@ row!(Reject in Rejects {
     reason: String, "", "Why it could not be read";
     origin: String, "", "The file, endpoint or topic";
     received: Time, "", "When it arrived; for a file, the start of that UTC day";
-    context: String, "", "JSON for `pvtherm retry`: the header of the row's table, or else its cells by name";
+    context: Option<String>, "", "JSON for `pvtherm retry`: the header of the row's table, or else its cells by name";
 });

@@ -66,3 +66,30 @@ impl Table {
         self.batch(schema.fields().iter().map(column).collect())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Older files lack them, and warehouses add only such columns to their tables.
+    #[test]
+    fn columns_that_the_first_release_lacks_can_be_null() {
+        let last_of_first_release = [
+            "received",
+            "calibration_set",
+            "calibration_set",
+            "calibration_set",
+            "coefficient_set",
+            "calibration_set",
+            "evidence",
+            "coefficients_json",
+            "received",
+        ];
+        for (table, last) in Table::ALL.into_iter().zip(last_of_first_release) {
+            let first_added = table.schema().index_of(last).unwrap() + 1;
+            for column in &table.columns()[first_added..] {
+                assert!(column.nullable, "{}.{}", table.name(), column.name);
+            }
+        }
+    }
+}

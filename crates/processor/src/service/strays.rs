@@ -65,7 +65,7 @@ mod tests {
             reason: "no time".to_owned(),
             origin: "a.csv".to_owned(),
             received: Time(0),
-            context: String::new(),
+            context: None,
         };
         let rows: Vec<Reject> = (0..100).map(reject).collect();
         let mut strays = Strays::default();
