@@ -10,7 +10,9 @@ from served import ask
 
 
 def without_folder(view):
-    return lambda folder, table: (rows := view(folder, table)) and f"(SELECT COLUMNS(name -> name NOT IN ('date', 'year')) FROM {rows})"
+    return lambda folder, table: (
+        (rows := view(folder, table)) and f"(SELECT COLUMNS(lambda name: name NOT IN ('date', 'year')) FROM {rows})"
+    )
 
 
 @pytest.fixture(scope="module")
@@ -65,7 +67,9 @@ def test_the_read_api_and_the_sql_read_it(both, serve):
         assert by_year == by_date != []
     database = duckdb.connect()
     database.execute((ROOT / "schemas/sql/duckdb.sql").read_text().replace("PVTHERM_DATA", str(both / "year")))
-    assert [database.sql(f"SELECT count(*) FROM {table}").fetchone()[0] for table in TABLES] == [count(both / "date", t) for t in TABLES]
+    assert [database.execute(f"SELECT count(*) FROM {table}").fetchone()[0] for table in TABLES] == [
+        count(both / "date", t) for t in TABLES
+    ]
 
 
 def test_jobs_that_write_give_the_same_rows(both, copies, tmp_path):

@@ -108,8 +108,9 @@ pub fn run_with_layout(
     // Given every earlier input again, a run starts afresh, so that a corrected mapping leaves nothing stale.
     let mut digests: BTreeSet<String> = inputs.iter().map(|input| identity(fleet, input)).collect();
     let earlier_inputs = folder.earlier_inputs()?;
-    let adds_to_earlier =
-        !options.replace && !earlier_inputs.as_ref().is_some_and(|earlier| are_all_given(earlier, &digests));
+    let adds_to_earlier = !options.replace
+        && folder.earlier_files().next().is_some()
+        && !earlier_inputs.as_ref().is_some_and(|earlier| are_all_given(earlier, &digests));
     if adds_to_earlier {
         check_readings(&folder)?;
     }
