@@ -1,5 +1,6 @@
 """The three services on a real broker: the same rows as `run`, metrics, late data, repair and reloading."""
 
+import contextlib
 import json
 import os
 import subprocess
@@ -176,13 +177,18 @@ def test_a_changed_fleet_file_is_taken_and_an_invalid_one_refused(stack):
 
 
 def test_an_edit_while_a_service_starts_is_not_missed(stack):
-    """The coefficients come through a pipe, which holds the service just after it has read the fleet file."""
-    pipe = stack.folder / "coefficients.toml"
+    """An included file comes through a pipe, which holds the service just after it has read the fleet file."""
+    pipe, include = stack.folder / "more.toml", 'include = ["more.toml"]\n'
     os.mkfifo(pipe)
-    ingest = stack.configure().start("ingest", "--coefficients", pipe)
-    with pipe.open("w") as coefficients:
-        stack.configure(TWO_PLANTS)
-        (stack.folder / "plain.toml").write_text("version = 1\n")
+    ingest = stack.configure(include + ROOF).start("ingest")
+
+    def opened():
+        with contextlib.suppress(OSError):  # It has no reader yet.
+            return os.open(pipe, os.O_WRONLY | os.O_NONBLOCK)
+
+    with open(wait_for(opened, "the service to read the pipe", 30), "w") as included:
+        stack.configure(include + TWO_PLANTS)
+        (stack.folder / "plain.toml").write_text("# Nothing\n")
         (stack.folder / "plain.toml").replace(pipe)
-        coefficients.write("version = 1\n")
+        included.write("# Nothing\n")
     wait_for(lambda: ingest.post(HEADER + minutes(0, 1, "barn"))[0] == 200, "the new plant", 30)
