@@ -10,7 +10,7 @@ FAULTS ?= 250
 ON_DEBUG := PVTHERM_BINARY=$(TARGET)/debug/pvtherm
 ON_RELEASE := PVTHERM_BINARY=$(PVTHERM)
 
-.PHONY: help build demo stack test test-deploy test-upgrade soak lint schemas validate bench fuzz dist wheel
+.PHONY: help build demo stack prepare test test-deploy test-upgrade soak lint schemas validate bench fuzz dist wheel
 
 help: ## List these commands
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-13s %s\n", $$1, $$2 }' Makefile
@@ -27,6 +27,10 @@ demo: build ## Run a simulated fleet from file to Parquet, scores and report, wi
 stack: build ## Run Kafka, the four services and a simulated fleet until Ctrl-C
 	@$(SETUP) broker
 	@$(ON_RELEASE) examples/stack.sh
+
+prepare: ## Compile the tests, and meanwhile install what lint and test need
+	@$(SETUP) build
+	$(SETUP) lint test & installing=$$!; cargo test --workspace --locked --no-run && wait $$installing
 
 test: ## Run every test but those of test-deploy, test-upgrade and soak
 	@$(SETUP) test
