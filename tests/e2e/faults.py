@@ -48,8 +48,8 @@ class Sender(threading.Thread):
         self.steps, self.replicas, self.pause, self.sent = steps, replicas, pause, []
         self.is_done = threading.Event()
 
-    def post(self, upload):
-        wait_for(lambda: self.replicas["ingest"][0].post(upload, timeout=15)[0] == 200, "an acknowledgement", 300)
+    def post(self, upload, status=200):
+        wait_for(lambda: self.replicas["ingest"][0].post(upload, timeout=15)[0] == status, "an acknowledgement", 300)
 
     def run(self):
         for number, readings in enumerate(self.steps):

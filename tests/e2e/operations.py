@@ -36,7 +36,7 @@ class Operations:
     def retry_and_forget(self, plant):
         """A guest's rows are rejected, recovered, and forgotten with their rejects."""
         faults, fleet = self.faults, self.faults.fleet
-        faults.sender.post(HEADER + minutes(0, 300, plant, next(self.guest_days)))
+        faults.sender.post(HEADER + minutes(0, 300, plant, next(self.guest_days)), status=400)
         wait_for(lambda: count(self.stack.out, "rejects", f"raw LIKE '%{plant}%'"), "the guest's rejects", 300)
         faults.configure(fleet + GUEST)
         time.sleep(3)
