@@ -114,6 +114,16 @@ impl Writer {
     }
 }
 
+/// The start of a name that files with the same plants share: those of one shard of `run`, or of one Kafka partition.
+pub(crate) fn series_of(name: &str) -> &str {
+    let words = match Writer::of(name) {
+        Some(Writer::Run) => 2,
+        Some(Writer::Sink) => 4,
+        _ => return "",
+    };
+    name.match_indices('-').nth(words - 1).map_or("", |(end, _)| &name[..end])
+}
+
 /// The names of one topic partition's files. They follow from the offsets and the data alone, so whoever writes a
 /// range writes the same names.
 #[derive(Clone, Debug)]

@@ -15,6 +15,7 @@ use pvtherm_model::time::Day;
 use pvtherm_model::{ArrayId, PlantId};
 use rayon::prelude::*;
 
+use crate::layout::series_of;
 use crate::{Selection, SinkError, Store, StoredFile, latest};
 
 /// Compressed rows beyond this go to a temporary file.
@@ -33,7 +34,7 @@ enum Piece {
 
 #[derive(Default)]
 struct Bucket {
-    /// By the first day of the files that were decoded together. No day is in two of these periods.
+    /// By the first day of a stretch of whole days. No day is in two of these periods.
     periods: BTreeMap<Day, Vec<Piece>>,
     rows: usize,
 }
@@ -49,20 +50,36 @@ pub struct SpillBuckets<K> {
     file: File,
 }
 
-/// `files` in groups to decode together. Each group is some whole days, or a part of one day.
-fn in_lots(files: &[StoredFile]) -> Vec<&[StoredFile]> {
-    let mut lots = Vec::new();
-    let (mut start, mut end, mut bytes) = (0, 0, 0);
+/// `files` in stretches of whole days, each as long as every series of files has few enough bytes in it.
+fn in_periods(files: &[StoredFile]) -> Vec<&[StoredFile]> {
+    let mut periods = Vec::new();
+    let mut bytes_by_series: BTreeMap<&str, u64> = BTreeMap::new();
+    let (mut start, mut end) = (0, 0);
     for day in files.chunk_by(|a, b| a.day == b.day) {
-        let day_bytes: u64 = day.iter().map(|file| file.bytes).sum();
-        if bytes + day_bytes > BYTES_AT_A_TIME {
-            lots.extend(by_size(&files[start..end]));
-            (start, bytes) = (end, 0);
+        let sizes = || day.iter().map(|file| (series_of(&file.name), file.bytes));
+        sizes().for_each(|(series, bytes)| *bytes_by_series.entry(series).or_default() += bytes);
+        if start < end && bytes_by_series.values().any(|bytes| *bytes > BYTES_AT_A_TIME) {
+            periods.push(&files[start..end]);
+            start = end;
+            bytes_by_series.clear();
+            sizes().for_each(|(series, bytes)| *bytes_by_series.entry(series).or_default() += bytes);
         }
         end += day.len();
-        bytes += day_bytes;
     }
-    lots.extend(by_size(&files[start..end]));
+    periods.extend((start < end).then(|| &files[start..end]));
+    periods
+}
+
+/// `files` in lots to decode together, each with the first day of its period.
+///
+/// Every lot costs each of its arrays a message. So a lot has many days of a few plants, and not a day of them all.
+fn in_lots(files: &[StoredFile]) -> Vec<(Day, Vec<StoredFile>)> {
+    let mut lots = Vec::new();
+    for period in in_periods(files) {
+        let mut by_series = period.to_vec();
+        by_series.sort_by(|a, b| series_of(&a.name).cmp(series_of(&b.name)));
+        lots.extend(by_size(&by_series).into_iter().map(|lot| (period[0].day, lot.to_vec())));
+    }
     lots
 }
 
@@ -114,7 +131,7 @@ impl<K: Ord + Copy + Send> SpillBuckets<K> {
         selection: &Selection,
         keys_of: impl Fn(&RecordBatch) -> Result<Vec<K>, SinkError> + Sync,
     ) -> Result<(), SinkError> {
-        let add = |StoredFile { table, day, .. }: &StoredFile, batches: Vec<RecordBatch>| {
+        let add = |table: Table, period: Day, batches: Vec<RecordBatch>| {
             let all = concat_batches(&table.schema(), &batches)?;
             drop(batches);
             let mut rows_by_bucket: BTreeMap<K, Vec<u32>> = BTreeMap::new();
@@ -125,22 +142,22 @@ impl<K: Ord + Copy + Send> SpillBuckets<K> {
             }
             let mut compressor = zstd::bulk::Compressor::new(ZSTD_LEVEL)?;
             for (key, rows) in rows_by_bucket {
-                self.contents().buckets.entry((*table, key)).or_default().rows += rows.len();
+                self.contents().buckets.entry((table, key)).or_default().rows += rows.len();
                 for message in codec::encode_rows(&take_record_batch(&all, &UInt32Array::from(rows))?)? {
-                    self.put((*table, key), *day, compressor.compress(&message)?)?;
+                    self.put((table, key), period, compressor.compress(&message)?)?;
                 }
             }
             Ok(())
         };
-        in_lots(files).into_par_iter().try_for_each(|lot| match lot {
+        in_lots(files).into_par_iter().try_for_each(|(period, lot)| match &lot[..] {
             // Batch by batch, as a copy of a whole row group would double the memory that it takes.
             [large] if large.bytes > BYTES_AT_A_TIME => store.for_each_group_while(
                 large,
                 selection,
                 || true,
-                |rows| rows.into_iter().try_for_each(|batch| add(large, vec![batch])),
+                |rows| rows.into_iter().try_for_each(|batch| add(large.table, period, vec![batch])),
             ),
-            _ => add(&lot[0], store.batches(lot, selection)?),
+            _ => add(lot[0].table, period, store.batches(&lot, selection)?),
         })
     }
 
@@ -233,4 +250,33 @@ pub fn for_each_part(
         take(all, parts.len() == 1)?;
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::layout::Writer;
+
+    #[test]
+    fn a_lot_has_as_many_days_of_its_plants_in_a_large_fleet_as_in_a_small_one() {
+        let file = |day: i32, shard: usize| StoredFile {
+            path: String::new(),
+            table: Table::Hourly,
+            day: Day(day),
+            last_day: Day(day),
+            name: Writer::Run.name(shard, 0),
+            bytes: BYTES_AT_A_TIME / 8,
+            modified: 0,
+            part_of: None,
+        };
+        for shards in [1, 16] {
+            let files: Vec<_> = (0..24).flat_map(|day| (0..shards).map(move |shard| file(day, shard))).collect();
+            let lots = in_lots(&files);
+            assert_eq!(lots.len(), 3 * shards);
+            for (period, lot) in lots {
+                assert!(lot.iter().all(|file| file.name == lot[0].name));
+                assert!(lot.iter().map(|file| file.day.0).eq(period.0..period.0 + 8));
+            }
+        }
+    }
 }
