@@ -84,7 +84,7 @@ def observe(services: dict[str, Process], start: float) -> None:
         scrapes = [scrape(service) for name, service in services.items() if name.startswith("processor")]
         time.sleep(max(0, start + 60 * (minute + 1) - time.time()))
         before, used = used, {name: cpu_of(service.child.pid) for name, service in services.items()}
-        cores = ", ".join(f"{name} {(used[name] - before[name]) / 60:.2f}" for name in services)
+        cores = ", ".join(f"{name} {(used[name] - before[name]) / 60:.3f}" for name in services)
         print(f"minute {minute} | cores: {cores} | scrape and lag {scrapes}", flush=True)
         if minute + 1 in [MINUTE_OF_KILL, MINUTES]:
             print("peak MiB |", ", ".join(f"{name} {peak_mib_of(service.child.pid):.0f}" for name, service in services.items()))
