@@ -11,8 +11,10 @@ use crate::estimate::calibration::{Calibration, Margins};
 
 /// What a day's errors still weigh on the next: a half-life of ten days.
 const DAILY_DECAY: f64 = 0.933;
-/// One odd day can favour the starting model by chance, so the fit's error must be this many times its own.
+/// The fit gives way once its error is this many times the starting model's, and more than one odd day can explain.
 const PLAINLY_WORSE: f64 = 1.25;
+/// What an odd day adds to a sum of errors: 1.5 K on each of ten sunlit hours.
+const ERROR_OF_ODD_DAY: f64 = 15.0;
 /// A calibration that is not renewed misses the change of seasons. In this many steps of so many days, that adds the
 /// last figure (K) to its margins as an independent error. It was set on two real sets with two weeks of sensor data.
 const AGEING_STEPS: u16 = 6;
@@ -96,17 +98,15 @@ impl Training {
         let held_errors = std::mem::take(&mut self.held_errors);
         let start = Calibration::initial(array);
         let mut fit = self.unused_fit.take().unwrap_or_else(|| in_use.clone());
-        // The first day has errors only of the starting model, which say nothing about the fit.
-        if self.has_learned() {
+        // A fit to dark hours alone says nothing of sunshine, so it is neither scored nor used. The first sunlit day
+        // thus has errors only of the starting model, which say nothing about the fit.
+        if self.has_learned_sunlight() {
             self.hour_errors.decay(DAILY_DECAY);
             for hour in hours.iter().filter(|hour| hour.irradiance >= FITTED_IRRADIANCE) {
                 self.hour_errors.add(hour.residual(), hour.irradiance);
             }
             self.sample_errors.decay(DAILY_DECAY);
             self.sample_errors.merge(&held_errors);
-        }
-        // A fit to dark hours alone says nothing of sunshine, so it is neither scored nor used.
-        if self.has_learned_sunlight() {
             self.error_of_fit = DAILY_DECAY * self.error_of_fit + error_of(&fit, hours);
             self.error_of_start = DAILY_DECAY * self.error_of_start + error_of(&start, hours);
         }
@@ -117,7 +117,8 @@ impl Training {
         if let Some(margin) = self.hour_errors.margin() {
             fit.margins = Margins { sample: self.sample_errors.margin().unwrap_or(margin), hour: margin };
         }
-        if self.has_learned_sunlight() && self.error_of_fit <= PLAINLY_WORSE * self.error_of_start {
+        let is_worse = self.error_of_fit > PLAINLY_WORSE * self.error_of_start + ERROR_OF_ODD_DAY;
+        if self.has_learned_sunlight() && !is_worse {
             return fit;
         }
         let Calibration { physical, tau, time_of_day, correction, .. } = start;

@@ -1,4 +1,7 @@
-use crate::tests::scenario::Scenario;
+use pvtherm_model::time::{DAY, HOUR};
+
+use crate::tests::START;
+use crate::tests::scenario::{Scenario, Values};
 
 fn hot_roof(days: i64) -> Scenario {
     Scenario::of_days(days).always(|values| values.scale_rise(1.5))
@@ -49,4 +52,27 @@ fn the_interval_widens_as_the_calibration_ages() {
         hour.temp_estimate_high - hour.temp_estimate_low
     };
     assert!(width_at_noon(20) < 3.0 && width_at_noon(50) > 2.5 && width_at_noon(119) > 4.5);
+}
+
+#[test]
+fn the_errors_of_the_starting_model_do_not_widen_the_interval_of_a_fit() {
+    let width_on_day_5 = |scenario: Scenario| {
+        let results = scenario.run();
+        let hour = results.0.hourly.iter().find(|hour| hour.hour.0 == START + 5 * DAY + 12 * HOUR).unwrap();
+        hour.temp_estimate_high - hour.temp_estimate_low
+    };
+    let without_sensor = |values: &mut Values| values.module = f64::NAN;
+    let from_midnight = width_on_day_5(hot_roof(6).on(0..1, without_sensor));
+    let from_evening = width_on_day_5(hot_roof(6).on(0..1, move |values| {
+        if values.hour() < 21.0 {
+            without_sensor(values);
+        }
+    }));
+    assert!((from_evening - from_midnight).abs() < 1.0, "{from_evening} against {from_midnight} K");
+}
+
+#[test]
+fn one_odd_day_does_not_bring_back_the_starting_model() {
+    let results = Scenario::of_days(5).on(1..2, |values| values.scale_rise(0.88)).run();
+    assert!(results.0.coefficients.iter().all(|set| !set.origin.starts_with("starting values, as those learned")));
 }
