@@ -31,11 +31,11 @@ def test_real_files_give_the_same_rows_and_scores_as_run(stack, shared, real_fil
         "temperature_r2_ratio",
     ]
     shown = {(name, s.labels["plant"], s.labels["model"]): s.value for name in names for s in processor.samples(f"pvtherm_{name}")}
-    models = [("hourly", "hour", "irradiation", "temp_module", f"temp_{model}", model) for model in ["noct", "noct_2p", "estimate"]]
-    models.append(("hcpv_samples", "date_trunc('hour', time)", "dni", "temp_cell_heatsink", "temp_cell_linear", "linear"))
+    models = [("hourly", "irradiation", "temp_module", f"temp_{model}", model) for model in ["noct", "noct_2p", "estimate"]]
+    models.append(("hcpv_samples", "dni", "temp_cell_heatsink", "temp_cell_linear", "linear"))
     plants = set()
-    for table, hour, light, measured, column, model in models:
-        week = f"FROM {stored(stack.out, table)} QUALIFY {hour} > max({hour}) OVER (PARTITION BY plant) - INTERVAL 7 DAY"
+    for table, light, measured, column, model in models:
+        week = f"FROM {stored(stack.out, table)} QUALIFY date > max(date) OVER (PARTITION BY plant) - 7"
         errors = f"SELECT plant, {column} - {measured} AS e, {measured} AS m FROM ({week}) WHERE {light} >= 100 AND e IS NOT NULL"
         for plant, *expected in sql(f"SELECT plant, {scores} FROM ({errors}) GROUP BY plant"):
             assert [shown[name, plant, model] for name in names] == pytest.approx(expected, abs=1e-7), (plant, model)

@@ -56,8 +56,9 @@ pub(crate) fn set_aside(readings: &Readings, rows: &[u32], received: i64, tables
 pub(crate) fn is_resent(digests: &mut VecDeque<u64>, digest: u64) -> bool {
     let is_known = digests.contains(&digest);
     if !is_known {
+        // In this order it never needs room for more.
+        digests.drain(..(digests.len() + 1).saturating_sub(REMEMBERED_UPLOADS));
         digests.push_back(digest);
-        digests.drain(..digests.len().saturating_sub(REMEMBERED_UPLOADS));
     }
     is_known
 }

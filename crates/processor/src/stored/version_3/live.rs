@@ -1,11 +1,12 @@
 //! The stored form of the watermark and the recent scores.
 
-use pvtherm_model::scores::Score;
+use std::borrow::Cow;
+
 use pvtherm_model::{ArrayId, SourceId};
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::live::logger::Logger;
-use crate::live::recent::Recent;
+use crate::live::recent::{DayScore, Recent};
 use crate::live::watermark::Watermark;
 
 #[derive(Serialize, Deserialize)]
@@ -28,11 +29,30 @@ struct StoredLogger {
 }
 
 #[derive(Serialize, Deserialize)]
-#[serde(remote = "Recent")]
-struct StoredRecent {
+struct StoredRecent<'a> {
     latest: i64,
+    /// Start, measurement and estimates of single flat-plate hours. They are read, and no longer written.
     hours: Vec<(i64, f64, [f64; 5])>,
-    samples: Vec<(i64, u8, Score)>,
+    /// The sums of days. Those of single hours are read too.
+    samples: Cow<'a, [DayScore]>,
+}
+
+impl Serialize for Recent {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        StoredRecent { latest: self.latest, hours: Vec::new(), samples: Cow::Borrowed(&self.days) }
+            .serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Recent {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let StoredRecent { latest, hours, samples } = StoredRecent::deserialize(deserializer)?;
+        let mut recent = Self::default();
+        recent.move_to(latest);
+        hours.into_iter().for_each(|(time, measured, estimates)| recent.add_hour(time, measured, estimates));
+        samples.iter().for_each(|(time, model, score)| recent.add_score(*time, *model, score));
+        Ok(recent)
+    }
 }
 
 #[derive(Serialize, Deserialize)]
@@ -50,6 +70,5 @@ struct StoredWatermark {
 
 stored_as! {
     Logger => StoredLogger,
-    Recent => StoredRecent,
     Watermark => StoredWatermark,
 }
