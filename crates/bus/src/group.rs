@@ -15,7 +15,7 @@ use rdkafka::types::RDKafkaRespErr;
 use rdkafka::{ClientContext, Offset, TopicPartitionList};
 
 use crate::BusError;
-use crate::kafka::Kafka;
+use crate::kafka::{Kafka, PATIENCE};
 
 /// A topic and a partition of it.
 pub type Place = (String, i32);
@@ -103,8 +103,18 @@ pub(crate) fn outside_group<'a>(group: &'a str, isolation: &'a str) -> [(&'a str
 
 /// A consumer that reads and asks without joining `service`'s group. `isolation` is librdkafka's `isolation.level`.
 pub fn onlooker(kafka: &Kafka, service: &str, isolation: &str) -> Result<Reader, BusError> {
+    onlooker_with(kafka, service, isolation, &[])
+}
+
+/// The same, with `settings` in place of its usual ones.
+pub(crate) fn onlooker_with(
+    kafka: &Kafka,
+    service: &str,
+    isolation: &str,
+    settings: &[(&str, &str)],
+) -> Result<Reader, BusError> {
     // It reads only what is there already, and a fetch that waits delays the news of a partition's end.
-    let defaults = [&FETCHING[..], &[FRESH_METADATA, ("fetch.wait.max.ms", "10")]].concat();
+    let defaults = [&FETCHING[..], &[FRESH_METADATA, ("fetch.wait.max.ms", "10")], settings].concat();
     kafka.client(Rebalances::default(), &defaults, &outside_group(&kafka.group(service), isolation))
 }
 
@@ -204,6 +214,24 @@ impl Member {
     /// Completes an assignment.
     pub fn start(&self, offsets: &TopicPartitionList) -> Result<(), BusError> {
         Ok(self.consumer.incremental_assign(offsets)?)
+    }
+
+    /// Completes an assignment without reading it yet. Its partitions go on with [`Self::resume_at`].
+    pub fn start_paused(&self, places: &[Place]) -> Result<(), BusError> {
+        // Should anything be read before then, it is messages that are known already, and none is skipped.
+        let starts = offset_list(places.iter().map(|(topic, number)| (topic.as_str(), *number, Offset::Beginning)))?;
+        self.start(&starts)?;
+        Ok(self.consumer.pause(&starts)?)
+    }
+
+    pub fn pause(&self, topic: &str, number: i32) -> Result<(), BusError> {
+        Ok(self.consumer.pause(&offset_list([(topic, number, Offset::Invalid)])?)?)
+    }
+
+    /// Reads a paused partition from `offset` on.
+    pub fn resume_at(&self, topic: &str, number: i32, offset: i64) -> Result<(), BusError> {
+        self.consumer.seek(topic, number, Offset::Offset(offset), PATIENCE)?;
+        Ok(self.consumer.resume(&offset_list([(topic, number, Offset::Invalid)])?)?)
     }
 
     /// The group's offset and metadata for each place. It waits for offsets that an open transaction holds.

@@ -9,9 +9,16 @@ use rdkafka::error::KafkaError;
 use rdkafka::message::BorrowedMessage;
 use rdkafka::{Message, Offset};
 
-use crate::group::{Reader, log_offsets, offset_list, onlooker};
+use crate::group::{Reader, log_offsets, offset_list, onlooker, onlooker_with};
 use crate::kafka::{Kafka, PATIENCE};
 use crate::{BusError, Service};
+
+const LARGE_FETCHES: [(&str, &str); 4] = [
+    ("fetch.queue.backoff.ms", "2"),
+    ("queued.max.messages.kbytes", "16384"),
+    ("fetch.max.bytes", "4194304"),
+    ("max.partition.fetch.bytes", "4194304"),
+];
 
 /// The offsets to read, by partition.
 pub type Stretches = BTreeMap<i32, Range<i64>>;
@@ -33,9 +40,18 @@ pub struct Scanner<'a> {
 impl<'a> Scanner<'a> {
     /// It has the rights of `group`.
     pub fn new(service: &'a Service, kafka: &Kafka, group: &str) -> Result<Self, BusError> {
+        Self::with(service, kafka, group, &[])
+    }
+
+    /// The same for gigabytes from one partition. It takes about 50 MiB while it reads.
+    pub fn for_much_data(service: &'a Service, kafka: &Kafka, group: &str) -> Result<Self, BusError> {
+        Self::with(service, kafka, group, &LARGE_FETCHES)
+    }
+
+    fn with(service: &'a Service, kafka: &Kafka, group: &str, fetching: &[(&str, &str)]) -> Result<Self, BusError> {
         Ok(Self {
             service,
-            committed: onlooker(kafka, group, "read_committed")?,
+            committed: onlooker_with(kafka, group, "read_committed", fetching)?,
             uncommitted: onlooker(kafka, group, "read_uncommitted")?,
             longest_wait: kafka.config.transaction_timeout.duration() + 2 * PATIENCE,
         })

@@ -3,7 +3,7 @@
 //! Rows, state and offsets of all owned partitions commit together. A transaction is never open while the consumer
 //! polls, so a revoked partition's uncommitted work is simply dropped, and its next owner does it again. After any
 //! failed or unknown outcome there is one recovery: drop memory, make a new producer, and restore. That also mends a
-//! transaction of which Kafka has committed only a part, as `stream::manifest` describes.
+//! transaction of which Kafka has committed only a part, as `stored::manifest` describes.
 
 mod catch_up;
 mod hand_over;
@@ -15,6 +15,7 @@ mod owned;
 mod pace;
 mod plant_series;
 mod restore;
+mod restores;
 mod strays;
 
 use std::collections::BTreeMap;
@@ -22,8 +23,8 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use pvtherm_bus::ends::EndWatch;
-use pvtherm_bus::group::{Event, FORBIDDEN, Member, Place, STUCK, offset_list};
-use pvtherm_bus::kafka::{Kafka, PATIENCE};
+use pvtherm_bus::group::{Event, FORBIDDEN, Member, STUCK};
+use pvtherm_bus::kafka::Kafka;
 use pvtherm_bus::offset_metadata::OffsetMetadata;
 use pvtherm_bus::producer::{Record, Transactions};
 use pvtherm_bus::{BusError, Service, now};
@@ -31,14 +32,14 @@ use pvtherm_model::Fleet;
 use pvtherm_model::config::Period;
 use pvtherm_model::tables::Tables;
 use pvtherm_model::time::SECOND;
-use rdkafka::consumer::Consumer;
-use rdkafka::{Message, Offset, TopicPartitionList};
+use rdkafka::{Message, TopicPartitionList};
 
 pub use self::hand_over::{HandOver, hand_over};
 use self::metrics::Metrics;
 use self::owned::Owned;
 use self::pace::Pace;
-use self::restore::{receive, restore};
+use self::restore::{receive, restore_some};
+use self::restores::Restores;
 use crate::stream::StateError;
 
 /// Commits that all fail for this many transaction timeouts make the service unhealthy.
@@ -58,7 +59,7 @@ fn size_of_values(records: &[Record]) -> usize {
     records.iter().map(|record| record.value.as_ref().map_or(0, Vec::len)).sum()
 }
 
-struct Processor<'a> {
+struct Processor<'a, 'env> {
     service: &'a Service,
     kafka: &'a Kafka,
     member: &'a Member,
@@ -67,6 +68,8 @@ struct Processor<'a> {
     transactions: Transactions,
     fleet: Arc<Fleet>,
     owned: BTreeMap<i32, Owned>,
+    /// The other assigned partitions. The consumer has them paused.
+    restores: Restores<'a, 'env, Owned>,
     metrics: Metrics,
     /// Empty between polls; only its room is kept.
     backlog: Tables,
@@ -94,40 +97,42 @@ pub fn run_with_latest(service: &Service, kafka: &Kafka, usual_latest: Option<Pe
     let Some(transactions) = service.retry("reach Kafka", connect)? else { return Ok(()) };
     let topic = kafka.readings_topic();
     let member = Member::join(kafka, "process", std::slice::from_ref(&topic))?;
-    let fleet = service.fleet.get();
-    let owned = BTreeMap::new();
-    let mut processor = Processor {
-        service,
-        kafka,
-        member: &member,
-        topic,
-        transactional_id,
-        transactions,
-        fleet,
-        owned,
-        metrics,
-        backlog: Tables::default(),
-        input_bytes: 0,
-        pace: Pace::default(),
-        end_watch: EndWatch::new(kafka, "process")?,
-        has_joined: false,
-        must_commit_now: false,
-        usual_latest,
-        has_latest_topic: false,
-        latest_tried_at: 0,
-    };
-    let outcome = processor.work();
-    drop(processor);
+    let end_watch = EndWatch::new(kafka, "process")?;
+    let outcome = std::thread::scope(|scope| {
+        let mut processor = Processor {
+            service,
+            kafka,
+            member: &member,
+            topic,
+            transactional_id,
+            transactions,
+            fleet: service.fleet.get(),
+            owned: BTreeMap::new(),
+            restores: Restores::new(scope, |numbers| restore_some(service, kafka, &member, numbers)),
+            metrics,
+            backlog: Tables::default(),
+            input_bytes: 0,
+            pace: Pace::default(),
+            end_watch,
+            has_joined: false,
+            must_commit_now: false,
+            usual_latest,
+            has_latest_topic: false,
+            latest_tried_at: 0,
+        };
+        processor.work()
+    });
     member.leave();
     outcome
 }
 
-impl Processor<'_> {
+impl Processor<'_, '_> {
     fn work(&mut self) -> Result<(), BusError> {
         let mut committed_at = now();
         let mut checked_at = 0;
         while !self.service.is_stopping() {
             self.poll()?;
+            self.start_restored()?;
             let now = now();
             let stream = &self.fleet.settings.stream;
             let is_due = now - committed_at >= stream.commit_interval.0 || self.input_bytes >= self.pace.input_bytes();
@@ -197,18 +202,15 @@ impl Processor<'_> {
                 }
             }
             Event::Assigned(places) => {
-                self.restore(&places)?;
-                let start = |(_, number): &Place| {
-                    self.owned.get(number).map_or(Offset::End, |owned| Offset::Offset(owned.partition.next_offset()))
-                };
-                self.member
-                    .start(&offset_list(places.iter().map(|place| (self.topic.as_str(), place.1, start(place))))?)?;
+                self.member.start_paused(&places)?;
+                places.iter().for_each(|(_, number)| self.restores.add(*number));
                 self.has_joined = true;
-                tracing::info!(partitions = ?self.owned.keys().collect::<Vec<_>>(), "assigned");
+                self.service.report(self.is_ready());
             }
             Event::Revoked(places) => {
                 for (_, number) in places {
                     self.owned.remove(&number);
+                    self.restores.remove(number);
                     self.metrics.forget(&self.topic, number);
                 }
                 tracing::info!(partitions = ?self.owned.keys().collect::<Vec<_>>(), "revoked; these remain");
@@ -225,17 +227,30 @@ impl Processor<'_> {
         self.owned.values_mut().for_each(|owned| owned.partition.restart_timers(now()));
     }
 
-    fn restore(&mut self, places: &[Place]) -> Result<(), BusError> {
-        let (service, kafka, member) = (self.service, self.kafka, self.member);
-        let attempt = || service.while_waiting(|| restore(service, kafka, member, places));
-        let restored = service.retry("restore state", attempt)?;
-        let share = self.pace.snapshot_bytes() / (self.owned.len() + places.len()).max(1);
-        for (number, mut owned) in restored.into_iter().flatten() {
+    fn is_ready(&self) -> bool {
+        self.has_joined && self.restores.is_empty()
+    }
+
+    /// Goes on with the partitions that have been restored since the last call.
+    fn start_restored(&mut self) -> Result<(), BusError> {
+        let restored = self.restores.take_ready()?;
+        if restored.is_empty() {
+            return Ok(());
+        }
+        let share = self.pace.snapshot_bytes() / (self.owned.len() + restored.len() + self.restores.len());
+        for (number, mut owned) in restored {
+            if let Err(error) = self.member.resume_at(&self.topic, number, owned.partition.next_offset()) {
+                tracing::warn!(%error, partition = number, "cannot read a restored partition yet");
+                self.restores.add(number);
+                continue;
+            }
             owned.partition.limit_snapshots(share);
             owned.partition.adopt(self.fleet.clone(), now());
             self.must_commit_now |= owned.outbox.must_save_manifest;
             self.owned.insert(number, owned);
         }
+        let partitions: Vec<_> = self.owned.keys().collect();
+        tracing::info!(?partitions, still_to_restore = self.restores.len(), "assigned");
         Ok(())
     }
 
@@ -263,7 +278,7 @@ impl Processor<'_> {
             owned.catch_up.note(owned.partition.next_offset(), end.for_lag, asked_at);
             owned.partition.expire(owned.catch_up.known_at - self.fleet.settings.stream.source_timeout.0, now);
         }
-        self.service.report(self.has_joined);
+        self.service.report(self.is_ready());
     }
 
     /// `None` while live values are off, or their topic cannot be had. The results must not wait for that.
@@ -313,11 +328,11 @@ impl Processor<'_> {
                 Ok((offsets, state))
             })?;
             self.pace.note_commit(bytes, started.elapsed(), self.kafka.config.transaction_timeout.duration());
-            self.service.report_commit(true, self.stall_patience());
+            self.report_success();
             self.metrics.transactions.with_label_values(&["committed"]).inc();
         }
         if commits.is_empty() {
-            self.service.report_commit(true, self.stall_patience()); // It has no partition to be stalled on.
+            self.report_success(); // It has no partition to be stalled on.
         }
         for ((&number, owned), (_, commit)) in self.owned.iter_mut().zip(commits) {
             self.metrics.record(number, commit, &std::mem::take(&mut owned.outbox.rows));
@@ -326,32 +341,28 @@ impl Processor<'_> {
         Ok(())
     }
 
+    /// A commit without some of the partitions does not show that one with them would succeed.
+    fn report_success(&self) {
+        if self.restores.is_empty() {
+            self.service.report_commit(true, self.stall_patience());
+        }
+    }
+
     fn recover(&mut self, cause: &BusError) -> Result<(), BusError> {
         tracing::warn!(%cause, "a transaction failed; restoring from Kafka");
         self.metrics.transactions.with_label_values(&["failed"]).inc();
-        let places: Vec<Place> =
-            std::mem::take(&mut self.owned).into_keys().map(|number| (self.topic.clone(), number)).collect();
-        places.iter().for_each(|(topic, number)| self.metrics.forget(topic, *number));
+        for number in std::mem::take(&mut self.owned).into_keys() {
+            self.metrics.forget(&self.topic, number);
+            self.member.pause(&self.topic, number)?;
+            self.restores.add(number);
+        }
+        self.service.report(false);
+        // The new producer ends the old one's transaction, and only then can a restore tell what was committed.
         let connect = || Transactions::new(self.kafka, &self.transactional_id);
         let Some(transactions) = self.service.retry("start a producer", connect)? else { return Ok(()) };
         self.transactions = transactions;
         self.pace.note_failure();
         self.service.report_commit(false, self.stall_patience());
-        if self.member.consumer.assignment_lost() {
-            return Ok(()); // The next poll revokes everything.
-        }
-        self.restore(&places)?;
-        for (&number, owned) in &self.owned {
-            let rewind = || {
-                Ok(self.member.consumer.seek(
-                    &self.topic,
-                    number,
-                    Offset::Offset(owned.partition.next_offset()),
-                    PATIENCE,
-                )?)
-            };
-            self.service.retry("rewind", rewind)?;
-        }
         Ok(())
     }
 }

@@ -7,7 +7,7 @@ use pvtherm_bus::codec::{self, CodecError};
 use pvtherm_bus::group::{Member, Place, lost_data};
 use pvtherm_bus::kafka::Kafka;
 use pvtherm_bus::offset_metadata::OffsetMetadata;
-use pvtherm_bus::scan::{Scanner, Visible};
+use pvtherm_bus::scan::{Scanner, Stretches, Visible};
 use pvtherm_bus::{BusError, Service, now};
 use pvtherm_model::tables::{Reject, Row, Table};
 use rdkafka::Message;
@@ -17,6 +17,9 @@ use super::mend::mend;
 use super::outbox::Outbox;
 use super::owned::Owned;
 use crate::stream::{Command, Input, Manifest, Partition};
+
+/// A restore costs some hundred requests, however many partitions it is for. So small ones share it.
+const RECORDS_AT_A_TIME: i64 = 10_000;
 
 /// Passes a message of the readings topic to its partition. Tells whether it had to be set aside.
 pub(super) fn receive(partition: &mut Partition, message: &BorrowedMessage<'_>) -> Result<bool, BusError> {
@@ -104,21 +107,31 @@ fn restore_one(
     Ok(Owned::new(partition, outbox))
 }
 
-pub(super) fn restore(
+/// The leading partitions that have few records of state together, or else the first alone.
+fn first_few(state_logs: &Stretches) -> Vec<i32> {
+    let mut records = 0;
+    let fits = |(_, log): &(&i32, &Range<i64>)| {
+        let is_first = records == 0;
+        records += log.end - log.start;
+        is_first || records <= RECORDS_AT_A_TIME
+    };
+    state_logs.iter().take_while(fits).map(|(number, _)| *number).collect()
+}
+
+/// Restores the first of these partitions, and with it the next ones as long as they are small.
+pub(super) fn restore_some(
     service: &Service,
     kafka: &Kafka,
     member: &Member,
-    places: &[Place],
+    numbers: &[i32],
 ) -> Result<BTreeMap<i32, Owned>, BusError> {
-    if places.is_empty() {
-        return Ok(BTreeMap::new());
-    }
-    // This waits until the last owner's transaction, if it holds offsets, has committed or aborted.
-    let committed = member.committed(places)?;
-    let numbers: Vec<i32> = places.iter().map(|place| place.1).collect();
-    let scanner = Scanner::new(service, kafka, "process")?;
-    let mut records = read_state(&scanner, &kafka.state_topic(), &numbers)?;
+    let scanner = Scanner::for_much_data(service, kafka, "process")?;
+    let numbers = first_few(&scanner.logs(&kafka.state_topic(), numbers)?);
     let readings_topic = kafka.readings_topic();
+    let places: Vec<Place> = numbers.iter().map(|number| (readings_topic.clone(), *number)).collect();
+    // This waits until the last owner's transaction, if it holds offsets, has committed or aborted.
+    let committed = member.committed(&places)?;
+    let mut records = read_state(&scanner, &kafka.state_topic(), &numbers)?;
     let logs = scanner.logs(&readings_topic, &numbers)?;
     let mut partitions = BTreeMap::new();
     for (&number, in_group) in numbers.iter().zip(committed) {
@@ -133,5 +146,19 @@ pub(super) fn restore(
         let owned = partitions.get_mut(&message.partition());
         owned.map_or(Ok(()), |owned| receive(&mut owned.partition, message).map(drop))
     })?;
+    partitions.values_mut().for_each(|owned| owned.partition.settle_replay(now()));
     Ok(partitions)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn small_partitions_are_restored_together_and_a_large_one_alone() {
+        let chosen = |sizes: &[i64]| first_few(&(0..).zip(sizes.iter().map(|size| 7..7 + size)).collect());
+        assert_eq!(chosen(&[0, 4000, 6000, 1]), [0, 1, 2]);
+        assert_eq!(chosen(&[50_000, 1]), [0]);
+        assert_eq!(chosen(&[1, 50_000]), [0]);
+    }
 }

@@ -1,5 +1,6 @@
 //! The records of the state topic: `PVTS`, a version byte, and MessagePack with named fields.
 
+use std::borrow::Cow;
 use std::collections::VecDeque;
 
 use serde::de::DeserializeOwned;
@@ -63,11 +64,12 @@ pub(crate) fn version_of(pieces: &[Vec<u8>]) -> u8 {
 
 pub(crate) fn decode<T: DeserializeOwned>(key: &str, pieces: &[Vec<u8>]) -> Result<T, StateError> {
     let damaged = |cause: String| StateError::Damaged { key: key.to_owned(), cause };
-    let mut bytes = Vec::new();
+    let mut bytes = Cow::Borrowed(&[][..]);
     for piece in pieces {
         match piece.strip_prefix(MAGIC) {
             Some(&[found, ..]) if found > VERSION => return Err(StateError::Newer { key: key.to_owned(), found }),
-            Some([_, rest @ ..]) => bytes.extend_from_slice(rest),
+            Some([_, rest @ ..]) if bytes.is_empty() => bytes = Cow::Borrowed(rest),
+            Some([_, rest @ ..]) => bytes.to_mut().extend_from_slice(rest),
             _ => return Err(damaged("it was not written by pvtherm".to_owned())),
         }
     }

@@ -143,6 +143,11 @@ impl Partition {
         self.position.next_offset
     }
 
+    /// Does the work of the replayed messages, which would otherwise fall to [`Self::adopt`]. Their rows are dropped.
+    pub(crate) fn settle_replay(&mut self, now: i64) {
+        while self.settle_next(now, &mut Tables::default()) {}
+    }
+
     /// Ends the replay, or takes a changed fleet file.
     pub fn adopt(&mut self, fleet: Arc<Fleet>, now: i64) {
         self.settle(now);

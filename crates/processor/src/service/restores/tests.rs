@@ -1,0 +1,67 @@
+use std::sync::Mutex;
+use std::sync::mpsc::{Sender, channel};
+
+use super::*;
+
+type Outcome = Result<&'static str, BusError>;
+
+/// Each attempt waits for an outcome, which then is that of its first partition.
+fn with_restores(test: impl FnOnce(&mut Restores<'_, '_, &'static str>, Sender<Outcome>)) {
+    let (sender, outcomes) = channel::<Outcome>();
+    let outcomes = Mutex::new(outcomes);
+    std::thread::scope(|scope| {
+        let restore = |numbers: &[i32]| {
+            let state = outcomes.lock().unwrap().recv().unwrap_or(Ok("unused"))?;
+            Ok(Restored::from([(numbers[0], state)]))
+        };
+        test(&mut Restores::new(scope, restore), sender);
+    });
+}
+
+fn next_ready(restores: &mut Restores<'_, '_, &'static str>) -> Result<Vec<(i32, &'static str)>, BusError> {
+    loop {
+        let ready = restores.take_ready()?;
+        if !ready.is_empty() {
+            return Ok(ready.into_iter().collect());
+        }
+        std::thread::yield_now();
+    }
+}
+
+#[test]
+fn a_partition_is_handed_over_while_later_ones_wait() {
+    with_restores(|restores, outcomes| {
+        restores.add(1);
+        restores.add(2);
+        assert!(restores.take_ready().unwrap().is_empty());
+        outcomes.send(Ok("first")).unwrap();
+        assert_eq!((next_ready(restores).unwrap(), restores.len()), (vec![(1, "first")], 1));
+        outcomes.send(Ok("second")).unwrap();
+        assert_eq!((next_ready(restores).unwrap(), restores.len()), (vec![(2, "second")], 0));
+    });
+}
+
+#[test]
+fn a_partition_that_was_away_meanwhile_is_read_again() {
+    for first in [Ok("outdated"), Err(BusError::Fatal("another owner has written".to_owned()))] {
+        with_restores(|restores, outcomes| {
+            restores.add(1);
+            restores.take_ready().unwrap();
+            restores.remove(1);
+            restores.add(1);
+            outcomes.send(first).unwrap();
+            outcomes.send(Ok("current")).unwrap();
+            assert_eq!(next_ready(restores).unwrap(), [(1, "current")]);
+        });
+    }
+}
+
+#[test]
+fn it_tries_again_while_kafka_is_away_and_stops_at_damage() {
+    with_restores(|restores, outcomes| {
+        restores.add(1);
+        outcomes.send(Err(BusError::Unavailable("no leader".to_owned()))).unwrap();
+        outcomes.send(Err(BusError::Fatal("damaged".to_owned()))).unwrap();
+        assert_eq!(next_ready(restores).unwrap_err().to_string(), "damaged");
+    });
+}
