@@ -11,6 +11,8 @@ use crate::{BusError, Service};
 
 /// The group that every running ingest service is a member of.
 const INGEST: &str = "ingest";
+/// A service whose group is empty for this many session timeouts is not running.
+const SESSIONS_OF_ABSENCE: u32 = 3;
 
 /// Keeps ingest in its group until it stops, so that a job can tell that it runs. It reads nothing.
 pub fn show_presence(service: &Service, kafka: &Kafka) -> Result<(), BusError> {
@@ -50,6 +52,21 @@ pub fn groups(kafka: &Kafka) -> Result<Vec<Group>, BusError> {
         .collect())
 }
 
+/// How long a group has been seen without members. While brokers fail, running services drop out of their groups too,
+/// so only time between two such sights counts, with no other answer in between.
+#[derive(Default)]
+struct Absence {
+    since: Option<Duration>,
+    length: Duration,
+}
+
+impl Absence {
+    fn note(&mut self, is_empty: bool, time: Duration) {
+        self.since = is_empty.then(|| self.since.unwrap_or(time));
+        self.length = self.since.map_or(Duration::ZERO, |since| time - since);
+    }
+}
+
 /// A service's group, seen from outside.
 pub struct Onlooker<'a> {
     kafka: &'a Kafka,
@@ -85,25 +102,29 @@ impl<'a> Onlooker<'a> {
         Ok(targets.iter().zip(committed).all(|((_, target), offset)| offset.map_or(0, |(offset, _)| offset) >= *target))
     }
 
+    fn is_known_to_be_empty(&self) -> bool {
+        groups(self.kafka).is_ok_and(|groups| !groups.iter().any(|group| group.name == self.name && group.has_members))
+    }
+
     /// Waits until the service has committed these offsets. It gives up early on a service that is not running.
     pub fn wait_for(&self, service: &Service, targets: &[(Place, i64)], patience: Duration) -> Result<(), BusError> {
-        let longest_absence = 3 * self.kafka.config.session_timeout.duration();
+        let session = self.kafka.config.session_timeout.duration();
         let started = Instant::now();
-        let mut seen_at = started;
+        let mut absence = Absence::default();
+        let mut asked_at = started;
         let name = self.name;
         loop {
             match self.has_reached(targets) {
                 Ok(true) => return Ok(()),
-                Err(error) if !error.is_transient() => return Err(error),
-                _ => {}
-            }
-            if seen_at.elapsed() > longest_absence / 3 {
-                let is_running = |group: &Group| group.name == name && group.has_members;
-                if groups(self.kafka).map_or(true, |groups| groups.iter().any(is_running)) {
-                    seen_at = Instant::now();
+                Ok(false) if asked_at.elapsed() > session / 3 => {
+                    absence.note(self.is_known_to_be_empty(), started.elapsed());
+                    asked_at = Instant::now();
                 }
+                Ok(false) => {}
+                Err(error) if error.is_transient() => absence.note(false, started.elapsed()),
+                Err(error) => return Err(error),
             }
-            if seen_at.elapsed() > longest_absence {
+            if absence.length > SESSIONS_OF_ABSENCE * session {
                 return Err(BusError::Fatal(format!("`pvtherm {name}` is not running; start it, and repeat this")));
             }
             if started.elapsed() > patience || service.is_stopping() {
@@ -113,5 +134,21 @@ impl<'a> Onlooker<'a> {
             }
             service.pause(Duration::from_millis(200));
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn one_sight_of_an_empty_group_after_a_long_wait_is_no_absence() {
+        let mut absence = Absence::default();
+        let sights = [(0, false), (20, true), (24, true), (25, false), (40, true), (50, true)];
+        let lengths = sights.map(|(second, is_empty)| {
+            absence.note(is_empty, Duration::from_secs(second));
+            absence.length.as_secs()
+        });
+        assert_eq!(lengths, [0, 0, 4, 0, 0, 10]);
     }
 }
