@@ -18,6 +18,7 @@ import threading
 import time
 
 import pytest
+import tomllib
 from cluster import NODES, SERVICES, Cluster
 from faults import SESSION_TIMEOUT, SETTINGS, Faults, Sender, simulate
 from harness import BINARY, Stack, stored, wait_for, with_columns_of
@@ -25,7 +26,7 @@ from kafka_admin import set_quota
 from operations import Operations
 
 pytestmark = pytest.mark.soak
-# The plants that send while the first release runs. They have one clock, on which its results are today's.
+# The plants that send while the first release runs. They have one clock and a sunlit first day, so its results are today's.
 EARLY = [f"sim-{kind}-{number:04}" for kind, numbers in [("flat", range(141, 161)), ("hcpv", range(31, 41))] for number in numbers]
 ROUND_SECONDS = 5
 DISK = "size=4g"
@@ -180,6 +181,10 @@ def clustered(tmp_path):
         yield stack
 
 
+def first_midnight(zone):
+    return datetime.datetime.fromisoformat(f"2024-06-01T00:00{zone}")
+
+
 def of_plants(view, condition):
     return lambda folder, table: (rows := view(folder, table)) and f"(FROM {rows} WHERE plant {condition} {tuple(EARLY)})"
 
@@ -193,10 +198,16 @@ def test_nothing_is_lost_or_doubled_on_a_cluster(clustered, seed):
     for kind in faults.replicas:
         faults.settle(kind)
     is_upgraded = threading.Event()
+    zones = {plant["id"]: plant["timezone"] for plant in tomllib.loads(fleet)["plant"]}
+
+    def is_early(reading):
+        """In the west the simulator begins on the evening before, and the first release would use a fit to those dark hours."""
+        plant = reading["plant"]
+        return plant in EARLY and datetime.datetime.fromisoformat(reading["time"]) >= first_midnight(zones[plant])
 
     def sent(readings):
         """The simulator's `voc` has gaps, which the first release does not bridge."""
-        early = [{key: value for key, value in reading.items() if key != "voc"} for reading in readings if reading["plant"] in EARLY]
+        early = [{key: value for key, value in reading.items() if key != "voc"} for reading in readings if is_early(reading)]
         return early + [reading for reading in readings if is_upgraded.is_set() and reading["plant"] not in EARLY]
 
     faults.sender = Sender(map(sent, steps), faults.replicas, pause=0.02)
