@@ -34,8 +34,8 @@ STEP = 2**-10
 PORTS = itertools.count(12000 + int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 2 * 10000 + os.getpid() % 40 * 200)
 
 
-def pvtherm(*arguments, status=0, **options):
-    done = subprocess.run([BINARY, *map(str, arguments)], capture_output=True, text=True, timeout=900, check=False, **options)
+def pvtherm(*arguments, status=0, binary=BINARY, **options):
+    done = subprocess.run([binary, *map(str, arguments)], capture_output=True, text=True, timeout=900, check=False, **options)
     assert done.returncode == status, done.stderr
     return done
 
@@ -113,9 +113,9 @@ def with_columns_of(version):
     return view
 
 
-def largest_gap_of_estimates(expected, found):
+def largest_gap_of_estimates(expected, found, names=("temp_estimate", "temp_estimate_high", "temp_noct_2p_calibrated")):
     """In K, over the flat plates' hours after the simulated fleet's first two days. It is several K if a calibration was lost."""
-    gaps = ", ".join(f"abs(a.{name} - b.{name})" for name in ["temp_estimate", "temp_estimate_high", "temp_noct_2p_calibrated"])
+    gaps = ", ".join(f"abs(a.{name} - b.{name})" for name in names)
     hours = f"{stored(expected, 'hourly')} a JOIN {stored(found, 'hourly')} b USING (plant, hour)"
     return sql(f"SELECT max(greatest({gaps})) FROM {hours} WHERE hour >= '2024-06-03 12:00'")[0][0]
 
@@ -244,14 +244,14 @@ class Stack:
     def ingest(self, *files):
         return self.job("ingest", *files)
 
-    def batch(self, *texts_or_files, name="batch"):
+    def batch(self, *texts_or_files, name="batch", binary=BINARY):
         """The folder that `pvtherm run` makes of the same readings."""
         files = []
         for number, given in enumerate(texts_or_files):
             files.append(self.folder / f"{name}-{number}.csv" if isinstance(given, str) else given)
             if isinstance(given, str):
                 files[-1].write_text(given)
-        pvtherm("run", "--config", self.config, "--out", self.folder / name, *files)
+        pvtherm("run", "--config", self.config, "--out", self.folder / name, *files, binary=binary)
         return self.folder / name
 
     def wait_rows(self, table, rows, where="true"):

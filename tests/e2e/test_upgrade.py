@@ -19,6 +19,13 @@ def with_silent_meter(header, rows):
     return [",".join(cells) + "\n" for cells in table]
 
 
+def furthest_interval_outside(one, other, found):
+    """In K, how far an hour's upper bound lies outside the range between those of two runs. They differ only after a dark first day."""
+    hours = f"{stored(one, 'hourly')} a JOIN {stored(other, 'hourly')} b USING (plant, hour) JOIN {stored(found, 'hourly')} c USING (plant, hour)"
+    both, own = "a.temp_estimate_high, b.temp_estimate_high", "c.temp_estimate_high"
+    return sql(f"SELECT max(greatest(least({both}) - {own}, {own} - greatest({both}))) FROM {hours} WHERE hour >= '2024-06-03 12:00'")[0][0]
+
+
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL], ids=["drained", "killed"])
 def test_upgrading_service_by_service_ends_with_the_rows_of_run(stack, how):
     released = os.environ["PVTHERM_RELEASED"]
@@ -44,7 +51,10 @@ def test_upgrading_service_by_service_ends_with_the_rows_of_run(stack, how):
     expected = stack.batch(stack.folder / "simulated.csv")
     wait_for(lambda: all(count(stack.out, table) >= count(expected, table) for table in TABLES), "every row")
     assert differences(expected, stack.out, view=with_columns_of("v1")) == {}
-    assert largest_gap_of_estimates(expected, stack.out) < 0.25
+    assert largest_gap_of_estimates(expected, stack.out, ["temp_estimate", "temp_noct_2p_calibrated"]) < 0.25
+    # An interval is learned from earlier days' errors: up to the last snapshot those of the earlier release, and then today's.
+    never_upgraded = stack.batch(stack.folder / "simulated.csv", name="never-upgraded", binary=released)
+    assert furthest_interval_outside(never_upgraded, expected, stack.out) < 0.25
     assert sql(f"SELECT count(*) FROM {stored(stack.out, 'coefficients')} WHERE origin LIKE '%learned from%'")[0][0] >= PLANTS * (DAYS - 1)
     findings = sql(f"SELECT kind, phase, day(detected) FROM {stored(stack.out, 'events')} ORDER BY time")
     assert findings == [("silent", "opened", 6), ("silent", "recovered", 6)]
