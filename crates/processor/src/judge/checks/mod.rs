@@ -1,5 +1,6 @@
 //! The checks. Each module is named for what it detects, and has its own state and tests.
 
+pub(crate) mod air_jump;
 pub(crate) mod beyond_sun;
 pub(crate) mod clock_shift;
 pub(crate) mod curtailment;
@@ -71,6 +72,7 @@ checks! {
     weak_array: weak_array::WeakArray,
     sensor_deviation: sensor_deviation::SensorDeviation,
     model_deviation: model_deviation::ModelDeviation,
+    air_jump: air_jump::AirJump,
     low_rise: low_rise::LowRise,
     large_residual: large_residual::LargeResidual,
     drift: drift::Drift,

@@ -32,9 +32,17 @@ impl AirSteps {
         }
     }
 
+    /// The times of the steps of about this size (K).
+    fn times_of(&self, size: f64) -> impl Iterator<Item = i64> + '_ {
+        let is_like = move |step: f32| (f64::from(step) / size - 1.0).abs() <= SIZE_TOLERANCE;
+        self.steps.iter().filter(move |(_, step)| is_like(*step)).map(|(time, _)| *time)
+    }
+
     pub fn has_one_like(&self, size: f64, onset: i64) -> bool {
-        self.steps.iter().any(|&(time, step)| {
-            (time - onset).abs() <= TIME_TOLERANCE && (f64::from(step) / size - 1.0).abs() <= SIZE_TOLERANCE
-        })
+        self.times_of(size).any(|time| (time - onset).abs() <= TIME_TOLERANCE)
+    }
+
+    pub fn has_one_like_since(&self, size: f64, earliest: i64) -> bool {
+        self.times_of(size).any(|time| time >= earliest)
     }
 }
