@@ -19,7 +19,7 @@ use super::owned::Owned;
 use crate::stream::{Command, Input, Manifest, Partition};
 
 /// A restore costs some hundred requests, however many partitions it is for. So small ones share it.
-const RECORDS_AT_A_TIME: i64 = 10_000;
+const RECORDS_AT_A_TIME: i64 = 40_000;
 
 /// Passes a message of the readings topic to its partition. Tells whether it had to be set aside.
 pub(super) fn receive(partition: &mut Partition, message: &BorrowedMessage<'_>) -> Result<bool, BusError> {
@@ -157,7 +157,7 @@ mod tests {
     #[test]
     fn small_partitions_are_restored_together_and_a_large_one_alone() {
         let chosen = |sizes: &[i64]| first_few(&(0..).zip(sizes.iter().map(|size| 7..7 + size)).collect());
-        assert_eq!(chosen(&[0, 4000, 6000, 1]), [0, 1, 2]);
+        assert_eq!(chosen(&[0, 14_000, 26_000, 1]), [0, 1, 2]);
         assert_eq!(chosen(&[50_000, 1]), [0]);
         assert_eq!(chosen(&[1, 50_000]), [0]);
     }
