@@ -2,7 +2,9 @@
 
 import datetime
 import http.client
+import itertools
 import os
+import re
 import statistics
 import threading
 import time
@@ -92,21 +94,24 @@ def observe(services: dict[str, Process], start: float) -> None:
             services.pop("processor 1").kill()
 
 
-def report(seen: list[Seen]) -> None:
+def longest_pause(seen: list[Seen], partition: int) -> float:
+    """From the kill to the end."""
+    seconds = [each.second for each in seen if each.partition == partition and each.second > 60 * MINUTE_OF_KILL]
+    return max(later - earlier for earlier, later in itertools.pairwise([60 * MINUTE_OF_KILL, *seconds, 60 * MINUTES]))
+
+
+def report(seen: list[Seen], of_survivor: set[int]) -> None:
     for minute in range(MINUTES):
         delays = [each.delay for each in seen if each.second // 60 == minute] or [float("inf")]
         print(f"minute {minute} | delay: median {statistics.median(delays):.2f} s, most {max(delays):.2f} s")
-    pauses = []
-    for partition in range(PARTITIONS):
-        seconds = [each.second for each in seen if each.partition == partition and each.second > 60 * MINUTE_OF_KILL]
-        pauses.append(
-            max(later - earlier for earlier, later in zip([60 * MINUTE_OF_KILL, *seconds], [*seconds, 60 * MINUTES], strict=True))
-        )
-    print(f"after kill -9, partitions pause for {min(pauses):.1f} to {max(pauses):.1f} s")
+    for whose, partitions in [("the survivor's own", of_survivor), ("the other", set(range(PARTITIONS)) - of_survivor)]:
+        pauses = [longest_pause(seen, partition) for partition in partitions]
+        print(f"after kill -9, {whose} partitions pause for {min(pauses):.1f} to {max(pauses):.1f} s")
 
 
-def owned_by(processor: Process) -> int:
-    return request(f"{processor.url}/metrics")[1][:20_000].count("\npvtherm_consumer_lag_messages")
+def owned_by(processor: Process) -> set[int]:
+    first_lines = request(f"{processor.url}/metrics")[1][:20_000]
+    return {int(number) for number in re.findall(r'\npvtherm_consumer_lag_messages\{.*partition="(\d+)"', first_lines)}
 
 
 def measure_live(stack: Stack, originals: Originals, more_settings: str) -> None:
@@ -116,7 +121,9 @@ def measure_live(stack: Stack, originals: Originals, more_settings: str) -> None
     print(f"{PLANTS} snapshots of {originals.seed(stack, PLANTS) / PLANTS / 1024:.0f} KiB on average", flush=True)
     processors = {f"processor {number}": stack.start("process") for number in [1, 2]}
     services = {"ingest": ingest, **processors, "sink": stack.start("sink").ready(), "broker": stack.broker.process}
-    wait_for(lambda: all(owned_by(processor) == PARTITIONS // 2 for processor in processors.values()), "an even split", 600)
+    wait_for(lambda: all(len(owned_by(processor)) == PARTITIONS // 2 for processor in processors.values()), "an even split", 600)
+    survivor = processors["processor 2"]
+    of_survivor = owned_by(survivor.ready())
     start, is_over = time.time() + 10, threading.Event()
     with ThreadPoolExecutor(GATEWAYS + 1) as pool:
         watcher = pool.submit(watch, stack, start, is_over)
@@ -127,8 +134,7 @@ def measure_live(stack: Stack, originals: Originals, more_settings: str) -> None
             is_over.set()
     for gateway in gateways:
         gateway.result()
-    report(watcher.result())
-    survivor = processors["processor 2"]
+    report(watcher.result(), of_survivor)
     print("one processor with every plant |", scrape(survivor)[0])
     stack.config.write_text(f"{settings}[metrics]\nplant_series = 'alerts'\n")
     time.sleep(30)
