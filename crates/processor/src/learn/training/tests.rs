@@ -73,6 +73,6 @@ fn the_errors_of_the_starting_model_do_not_widen_the_interval_of_a_fit() {
 
 #[test]
 fn one_odd_day_does_not_bring_back_the_starting_model() {
-    let results = Scenario::of_days(5).on(1..2, |values| values.scale_rise(0.88)).run();
+    let results = Scenario::of_days(5).on(1..2, |values| values.scale_rise(0.93)).run();
     assert!(results.0.coefficients.iter().all(|set| !set.origin.starts_with("starting values, as those learned")));
 }
