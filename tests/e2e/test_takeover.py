@@ -1,10 +1,9 @@
 """A processor takes over the partitions of one that has died."""
 
-from confluent_kafka import Producer
+from confluent_kafka import Producer, murmur2
 from harness import HEADER, ROOF, count, minutes, wait_for
-from kafka.partitioner.default import murmur2
 
-PLANTS = {(murmur2(name.encode()) & 0x7FFFFFFF) % 2: name for name in ["roof", "barn", "shed", "field", "carport"]}
+PLANTS = {murmur2(name.encode(), 2): name for name in ["roof", "barn", "shed", "field", "carport"]}
 
 
 def partitions_of(processor):
