@@ -32,6 +32,7 @@ use pvtherm_model::Fleet;
 use pvtherm_model::config::Period;
 use pvtherm_model::tables::Tables;
 use pvtherm_model::time::SECOND;
+use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 use rdkafka::{Message, TopicPartitionList};
 
 pub use self::hand_over::{HandOver, hand_over};
@@ -57,6 +58,12 @@ impl From<StateError> for BusError {
 
 fn size_of_values(records: &[Record]) -> usize {
     records.iter().map(|record| record.value.as_ref().map_or(0, Vec::len)).sum()
+}
+
+/// A transaction's offsets need the right to read their topic, and the first commit can come before the first fetch.
+fn is_reading_forbidden(error: &BusError) -> bool {
+    let BusError::Kafka(KafkaError::Transaction(cause)) = error else { return false };
+    cause.code() == RDKafkaErrorCode::TopicAuthorizationFailed
 }
 
 struct Processor<'a, 'env> {
@@ -145,6 +152,7 @@ impl Processor<'_, '_> {
                 checked_at = pvtherm_bus::now();
             }
             match self.commit(snapshot_interval) {
+                Err(error) if is_reading_forbidden(&error) => return Err(BusError::Fatal(FORBIDDEN.to_owned())),
                 Err(error) if error.is_transient() => self.recover(&error)?,
                 outcome => outcome?,
             }
