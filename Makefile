@@ -36,7 +36,7 @@ test: ## Run every test but those of test-deploy, test-upgrade and soak
 	@$(SETUP) test
 	cargo test --workspace --locked
 	cargo build --workspace --locked
-	$(ON_DEBUG) pytest -n 2 --dist loadfile -m "not deploy and not upgrade and not soak"
+	$(ON_DEBUG) pytest -n 3 --dist loadfile -m "not deploy and not upgrade and not soak"
 
 test-deploy: ## Test the chart on a control plane, the image, Azure and Telegraf; needs root, for the image
 	@$(SETUP) deploy

@@ -31,7 +31,7 @@ HEADER = "time,plant,array,poa_global,temp_air,wind_speed,temp_module\n"
 # What the sample tables round their estimates to.
 STEP = 2**-10
 # Below the range that the kernel gives to outgoing connections, which could take a port while its server restarts.
-PORTS = itertools.count(12000 + int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 2 * 10000 + os.getpid() % 40 * 200)
+PORTS = itertools.count(10000 + int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 3 * 7000 + os.getpid() % 25 * 200)
 
 
 def pvtherm(*arguments, status=0, binary=BINARY, **options):
