@@ -2,7 +2,6 @@
 
 pub mod access;
 pub mod codec;
-mod compression;
 pub mod consumers;
 pub mod ends;
 pub mod fetcher;
@@ -16,6 +15,7 @@ pub mod producer;
 pub mod scan;
 pub mod secret;
 mod service;
+mod streamed_reply;
 pub mod tls;
 mod topics;
 

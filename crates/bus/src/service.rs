@@ -1,5 +1,6 @@
 //! What every service has: a stop signal, health, metrics, and the current fleet.
 
+use std::io::{self, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
@@ -14,7 +15,7 @@ use pvtherm_model::Fleet;
 use pvtherm_model::time::SECOND;
 
 use crate::health::Health;
-use crate::{BusError, compression, now};
+use crate::{BusError, now, streamed_reply};
 
 /// The fleet file as last loaded.
 #[derive(Clone)]
@@ -34,7 +35,7 @@ impl FleetHandle {
     }
 }
 
-type Renderer = Box<dyn Fn(&mut String) + Send>;
+type Renderer = Arc<dyn Fn(&mut dyn Write) -> io::Result<()> + Send + Sync>;
 
 /// What every service shows of its own state.
 struct Gauges {
@@ -230,15 +231,26 @@ impl Service {
 
     /// Adds metrics that are written at scrape time, in the text format.
     pub fn render_with(&self, renderer: impl Fn(&mut String) + Send + 'static) {
-        self.renderers.lock().unwrap_or_else(PoisonError::into_inner).push(Box::new(renderer));
+        let renderer = Mutex::new(renderer);
+        self.write_with(move |output| {
+            let mut text = String::new();
+            renderer.lock().unwrap_or_else(PoisonError::into_inner)(&mut text);
+            output.write_all(text.as_bytes())
+        });
     }
 
-    fn metrics(&self) -> String {
+    /// The same for many metrics. They are sent as they are written, and so take no memory.
+    pub fn write_with(&self, renderer: impl Fn(&mut dyn Write) -> io::Result<()> + Send + Sync + 'static) {
+        self.renderers.lock().unwrap_or_else(PoisonError::into_inner).push(Arc::new(renderer));
+    }
+
+    fn write_metrics(&self, output: &mut dyn Write) -> io::Result<()> {
         self.gauges.ready.with_label_values(&[self.name]).set(self.is_ready().into());
         self.gauges.stalled.with_label_values(&[self.name]).set(self.health().stalled_for(now()) / SECOND);
-        let mut text = TextEncoder::new().encode_to_string(&self.registry.gather()).unwrap_or_default();
-        self.renderers.lock().unwrap_or_else(PoisonError::into_inner).iter().for_each(|render| render(&mut text));
-        text
+        output
+            .write_all(TextEncoder::new().encode_to_string(&self.registry.gather()).unwrap_or_default().as_bytes())?;
+        let renderers = self.renderers.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        renderers.iter().try_for_each(|render| render(output))
     }
 
     fn unreadiness(&self, minds_inputs: bool) -> Option<String> {
@@ -265,8 +277,7 @@ impl Service {
         let alive = self.clone();
         let ready = self.clone();
         let metrics = async move |headers: HeaderMap| {
-            let scrape = move || compression::reply(scraped.metrics(), &headers);
-            let (encoding, body) = tokio::task::spawn_blocking(scrape).await.unwrap_or_default();
+            let (encoding, body) = streamed_reply::start(&headers, move |output| scraped.write_metrics(output));
             ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], encoding, body)
         };
         let health = async move || answer(alive.health().ailment(now()).map(str::to_owned));

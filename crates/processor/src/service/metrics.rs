@@ -41,12 +41,12 @@ impl Metrics {
         let series = service.fleet.get().settings.metrics.plant_series;
         let shown = Arc::new(Mutex::new(Shown { series, plants: BTreeMap::new() }));
         let scraped = shown.clone();
-        service.render_with(move |text| {
+        service.write_with(move |text| {
             let shown = lock(&scraped);
             let series = shown.series;
             let plants: Vec<_> = shown.plants.values().cloned().collect();
             drop(shown);
-            let _ = render(&plants, series, text); // Writing to a String cannot fail.
+            render(&plants, series, text)
         });
         let undecodable =
             service.counter("pvtherm_process_undecodable_messages_total", "Messages set aside in rejects.", &[])?;

@@ -1,6 +1,6 @@
 //! Each plant's series, in Prometheus's text format.
 
-use std::fmt::{Result, Write};
+use std::io::{self, Write};
 use std::sync::Arc;
 
 use pvtherm_model::PlantId;
@@ -63,7 +63,7 @@ fn escaped(id: &str) -> String {
     id.replace('\\', r"\\").replace('"', "\\\"")
 }
 
-fn head(text: &mut String, name: &str, help: &str) -> Result {
+fn head(text: &mut dyn Write, name: &str, help: &str) -> io::Result<()> {
     writeln!(text, "# HELP pvtherm_{name} {help}.\n# TYPE pvtherm_{name} gauge")
 }
 
@@ -71,7 +71,12 @@ fn arrays(plants: &[Arc<Plant>]) -> impl Iterator<Item = (&str, &Explanation)> {
     plants.iter().flat_map(|plant| plant.summary.explanations.iter().map(|array| (plant.label.as_str(), array)))
 }
 
-fn scores(plants: &[Arc<Plant>], families: &[Family], is_shown: fn(Model) -> bool, text: &mut String) -> Result {
+fn scores(
+    plants: &[Arc<Plant>],
+    families: &[Family],
+    is_shown: fn(Model) -> bool,
+    text: &mut dyn Write,
+) -> io::Result<()> {
     for Family { name, help, applies_to, value } in families {
         head(text, name, &format!("{help}, over the plant's last 7 days of event time"))?;
         for Plant { label, summary } in plants.iter().map(Arc::as_ref) {
@@ -86,7 +91,7 @@ fn scores(plants: &[Arc<Plant>], families: &[Family], is_shown: fn(Model) -> boo
     Ok(())
 }
 
-fn findings(plants: &[Arc<Plant>], text: &mut String) -> Result {
+fn findings(plants: &[Arc<Plant>], text: &mut dyn Write) -> io::Result<()> {
     head(text, "sensor_findings", "Arrays of the plant with this finding open")?;
     for Plant { label, summary } in plants.iter().map(Arc::as_ref) {
         for same in summary.findings.chunk_by(|a, b| a == b) {
@@ -98,7 +103,7 @@ fn findings(plants: &[Arc<Plant>], text: &mut String) -> Result {
     Ok(())
 }
 
-fn coverage(plants: &[Arc<Plant>], text: &mut String) -> Result {
+fn coverage(plants: &[Arc<Plant>], text: &mut dyn Write) -> io::Result<()> {
     head(text, "input_coverage_ratio", "Share of the array's samples since yesterday that have this input")?;
     for (plant, explanation) in arrays(plants) {
         let array = escaped(explanation.array.as_str());
@@ -114,7 +119,7 @@ fn coverage(plants: &[Arc<Plant>], text: &mut String) -> Result {
     Ok(())
 }
 
-fn problems(plants: &[Arc<Plant>], text: &mut String) -> Result {
+fn problems(plants: &[Arc<Plant>], text: &mut dyn Write) -> io::Result<()> {
     head(text, "input_problems", "1 for each cause of an empty, thin or implausible result since yesterday")?;
     for (plant, explanation) in arrays(plants) {
         for cause in explanation.causes.iter().filter(|cause| cause.is_warning) {
@@ -130,7 +135,7 @@ fn problems(plants: &[Arc<Plant>], text: &mut String) -> Result {
     Ok(())
 }
 
-fn losses(plants: &[Arc<Plant>], text: &mut String) -> Result {
+fn losses(plants: &[Arc<Plant>], text: &mut dyn Write) -> io::Result<()> {
     let families = [
         ("potential_energy_watthours", "What sound arrays would have delivered"),
         ("lost_energy_watthours", "Energy lost, but for clipping,"),
@@ -146,7 +151,7 @@ fn losses(plants: &[Arc<Plant>], text: &mut String) -> Result {
     Ok(())
 }
 
-fn cell_temperatures(plants: &[Arc<Plant>], text: &mut String) -> Result {
+fn cell_temperatures(plants: &[Arc<Plant>], text: &mut dyn Write) -> io::Result<()> {
     head(text, "cell_temperature_celsius", "Estimated cell temperature of the array's newest sample")?;
     for Plant { label, summary } in plants.iter().map(Arc::as_ref) {
         for (array, temperature) in &summary.cell_temperatures {
@@ -157,7 +162,7 @@ fn cell_temperatures(plants: &[Arc<Plant>], text: &mut String) -> Result {
     Ok(())
 }
 
-fn last_readings(plants: &[Arc<Plant>], text: &mut String) -> Result {
+fn last_readings(plants: &[Arc<Plant>], text: &mut dyn Write) -> io::Result<()> {
     head(text, "last_reading_timestamp_seconds", "Event time of the plant's latest reading")?;
     for Plant { label, summary } in plants.iter().map(Arc::as_ref) {
         if let Some(time) = summary.last_reading {
@@ -167,7 +172,7 @@ fn last_readings(plants: &[Arc<Plant>], text: &mut String) -> Result {
     Ok(())
 }
 
-pub(super) fn render(plants: &[Arc<Plant>], series: PlantSeries, text: &mut String) -> Result {
+pub(super) fn render(plants: &[Arc<Plant>], series: PlantSeries, text: &mut dyn Write) -> io::Result<()> {
     match series {
         PlantSeries::None => return Ok(()),
         PlantSeries::Alerts => {
