@@ -3,6 +3,8 @@
 //! NREL's SPA gives declination and hour angle at each UTC midnight. Both change slowly, so interpolating between
 //! midnights stays within 0.003° of the SPA at a small fraction of its cost.
 
+use std::cell::RefCell;
+
 use serde::{Deserialize, Serialize};
 use solar_positioning::time::JulianDate;
 use solar_positioning::{Location, SolarPositions};
@@ -74,6 +76,40 @@ impl Terms {
     const UNKNOWN: Self = Self { constant: f64::NAN, amplitude: f64::NAN, hour_angle: f64::NAN, declination: f64::NAN };
 }
 
+/// Where the sun is at a UTC midnight, for any site.
+#[derive(Clone, Copy)]
+struct Midnight {
+    day: Day,
+    /// Degrees.
+    greenwich_hour_angle: f64,
+    declination: f64,
+}
+
+impl Midnight {
+    fn compute(day: Day) -> Option<Self> {
+        let julian = JulianDate::new(2_440_587.5 + f64::from(day.0), DELTA_T).ok()?;
+        let prepared = SolarPositions::new().for_time_from_julian(julian).ok()?;
+        // Seen from the pole, the azimuth is the Greenwich hour angle plus 180°, and near 0° at midnight.
+        let azimuth = prepared.at(Location { latitude: 90.0, longitude: 0.0 }, 0.0, None).ok()?.azimuth();
+        Some(Self {
+            day,
+            greenwich_hour_angle: (azimuth + 180.0).rem_euclid(360.0),
+            declination: prepared.declination(),
+        })
+    }
+
+    /// All plants of a fleet ask for the same few days, so each thread remembers the latest.
+    fn of(day: Day) -> Option<Self> {
+        const REMEMBERED: usize = 32;
+        thread_local!(static KNOWN: RefCell<[Option<Midnight>; REMEMBERED]> = const { RefCell::new([None; REMEMBERED]) });
+        KNOWN.with_borrow_mut(|known| {
+            let place = &mut known[day.0.rem_euclid(REMEMBERED as i32) as usize];
+            *place = place.filter(|known| known.day == day).or_else(|| Self::compute(day));
+            *place
+        })
+    }
+}
+
 impl Sun {
     pub fn new(site: Site) -> Self {
         // Refraction at 12 °C and the altitude's standard pressure.
@@ -82,12 +118,9 @@ impl Sun {
     }
 
     fn terms_at(&self, day: Day) -> Option<Terms> {
-        let julian = JulianDate::new(2_440_587.5 + f64::from(day.0), DELTA_T).ok()?;
-        let prepared = SolarPositions::new().for_time_from_julian(julian).ok()?;
-        // Seen from the pole, the azimuth is the Greenwich hour angle plus 180°, and near 0° at midnight.
-        let azimuth = prepared.at(Location { latitude: 90.0, longitude: 0.0 }, 0.0, None).ok()?.azimuth();
-        let hour_angle = (azimuth + 180.0).rem_euclid(360.0) + self.site.longitude;
-        let declination = prepared.declination().to_radians();
+        let midnight = Midnight::of(day)?;
+        let hour_angle = midnight.greenwich_hour_angle + self.site.longitude;
+        let declination = midnight.declination.to_radians();
         let latitude = self.site.latitude.to_radians();
         Some(Terms {
             constant: latitude.sin() * declination.sin(),
@@ -169,5 +202,19 @@ impl Sun {
     pub fn airmass(&mut self, time: i64) -> f64 {
         let sine = self.sine_of_elevation(time);
         relative_airmass(if sine < -0.02 { 180.0 } else { self.zenith_from(sine) })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_remembered_midnight_is_never_that_of_another_day() {
+        for day in (-40..100).chain(-40..100).map(Day) {
+            let [remembered, computed] = [Midnight::of(day), Midnight::compute(day)].map(Option::unwrap);
+            assert_eq!(remembered.greenwich_hour_angle, computed.greenwich_hour_angle);
+            assert_eq!(remembered.declination, computed.declination);
+        }
     }
 }
