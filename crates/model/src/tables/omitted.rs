@@ -96,12 +96,21 @@ impl Omitted {
         table.batch(columns)
     }
 
+    /// The same for a batch of these rows, whose omitted columns are never built.
+    pub fn to_batch<R: Row>(self, rows: &[R]) -> Result<RecordBatch, ArrowError> {
+        let schema = R::TABLE.schema();
+        let nulls = |place: usize| {
+            self.has_column(R::TABLE, place).then(|| runs::nulls(schema.field(place).data_type(), rows.len()))
+        };
+        R::TABLE.batch(R::to_arrays_except(rows, &nulls))
+    }
+
     /// The same for rows.
     pub fn blank_rows<R: Row>(self, rows: Vec<R>) -> Result<Vec<R>, ArrowError> {
         if self.columns[R::TABLE as usize] == 0 {
             return Ok(rows);
         }
-        R::from_batch(&self.blank(R::TABLE, R::to_batch(&rows)?)?)
+        R::from_batch(&self.to_batch(&rows)?)
     }
 }
 

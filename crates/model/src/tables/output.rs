@@ -57,7 +57,7 @@ impl Tables {
             into: &mut Vec<(Table, RecordBatch)>,
         ) -> Result<(), ArrowError> {
             for chunk in rows.chunks(most).filter(|_| !omitted.has_table(R::TABLE)) {
-                into.push((R::TABLE, omitted.blank(R::TABLE, R::to_batch(chunk)?)?));
+                into.push((R::TABLE, omitted.to_batch(chunk)?));
             }
             rows.clear();
             Ok(())

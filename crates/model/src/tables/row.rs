@@ -13,6 +13,11 @@ pub trait Row: Clone + Default + Send {
 
     fn to_arrays(rows: &[Self]) -> Vec<ArrayRef>;
 
+    /// The same, but a column for whose place `instead` gives an array need not be built.
+    fn to_arrays_except(rows: &[Self], instead: &dyn Fn(usize) -> Option<ArrayRef>) -> Vec<ArrayRef> {
+        Self::to_arrays(rows).into_iter().enumerate().map(|(place, array)| instead(place).unwrap_or(array)).collect()
+    }
+
     fn from_batch(batch: &RecordBatch) -> Result<Vec<Self>, ArrowError>;
 
     /// Whether every column is stored alike.

@@ -38,7 +38,16 @@ macro_rules! row {
             }
 
             fn to_arrays(rows: &[Self]) -> Vec<ArrayRef> {
-                vec![$(Cell::to_column(rows.iter().map(|row| field!(get row, $field $($more)?))),)*]
+                Self::to_arrays_except(rows, &|_| None)
+            }
+
+            fn to_arrays_except(rows: &[Self], instead: &dyn Fn(usize) -> Option<ArrayRef>) -> Vec<ArrayRef> {
+                let mut arrays = Vec::new();
+                $(
+                    let build = || Cell::to_column(rows.iter().map(|row| field!(get row, $field $($more)?)));
+                    arrays.push(instead(arrays.len()).unwrap_or_else(build));
+                )*
+                arrays
             }
 
             fn from_batch(batch: &RecordBatch) -> Result<Vec<Self>, ArrowError> {
