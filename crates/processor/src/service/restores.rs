@@ -1,4 +1,4 @@
-//! The partitions that are assigned and not yet restored. Another thread restores them a few at a time, so the main
+//! The partitions that are assigned and not yet restored. Other threads restore them a few at a time, so the main
 //! loop goes on with those that it has.
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -8,6 +8,8 @@ use std::time::{Duration, Instant};
 
 use pvtherm_bus::BusError;
 
+/// One waits for the broker while the other decodes. Each holds a partition's records in memory.
+const ATTEMPTS_AT_A_TIME: usize = 2;
 const FIRST_BACKOFF: Duration = Duration::from_millis(100);
 const LONGEST_BACKOFF: Duration = Duration::from_secs(2);
 
@@ -18,7 +20,9 @@ type Restore<'scope, T> = dyn Fn(&[i32]) -> Result<Restored<T>, BusError> + Send
 
 struct Attempt<'scope, T> {
     thread: ScopedJoinHandle<'scope, Result<Restored<T>, BusError>>,
-    /// The partitions that were revoked since it began. Another owner may have gone on from what it has read.
+    /// The partitions that it may restore. No other attempt has them.
+    numbers: Vec<i32>,
+    /// Those of them that were revoked since it began. Another owner may have gone on from what it has read.
     outdated: BTreeSet<i32>,
 }
 
@@ -26,7 +30,7 @@ pub(super) struct Restores<'scope, 'env, T> {
     scope: &'scope Scope<'scope, 'env>,
     restore: Arc<Restore<'scope, T>>,
     wanted: BTreeSet<i32>,
-    attempt: Option<Attempt<'scope, T>>,
+    attempts: Vec<Attempt<'scope, T>>,
     next_attempt_at: Instant,
     backoff: Duration,
 }
@@ -40,7 +44,7 @@ impl<'scope, 'env, T: Send + 'scope> Restores<'scope, 'env, T> {
             scope,
             restore: Arc::new(restore),
             wanted: BTreeSet::new(),
-            attempt: None,
+            attempts: Vec::new(),
             next_attempt_at: Instant::now(),
             backoff: FIRST_BACKOFF,
         }
@@ -60,28 +64,41 @@ impl<'scope, 'env, T: Send + 'scope> Restores<'scope, 'env, T> {
 
     pub fn remove(&mut self, number: i32) {
         self.wanted.remove(&number);
-        if let Some(attempt) = &mut self.attempt {
+        for attempt in self.attempts.iter_mut().filter(|attempt| attempt.numbers.contains(&number)) {
             attempt.outdated.insert(number);
         }
     }
 
     /// Takes the partitions that are ready, and starts on the next. It never waits.
     pub fn take_ready(&mut self) -> Result<Restored<T>, BusError> {
-        let ready = match self.attempt.take_if(|attempt| attempt.thread.is_finished()) {
-            Some(attempt) => self.finish(attempt)?,
-            None => Restored::new(),
-        };
-        if self.attempt.is_none() && !self.wanted.is_empty() && Instant::now() >= self.next_attempt_at {
-            let numbers: Vec<i32> = self.wanted.iter().copied().collect();
-            let restore = self.restore.clone();
-            // Each attempt has its own thread, as the allocator hands a thread's memory on only when it ends.
-            let thread = self.scope.spawn(move || restore(&numbers));
-            self.attempt = Some(Attempt { thread, outdated: BTreeSet::new() });
+        let mut ready = Restored::new();
+        while let Some(place) = self.attempts.iter().position(|attempt| attempt.thread.is_finished()) {
+            let attempt = self.attempts.swap_remove(place);
+            ready.extend(self.finish(attempt)?);
+        }
+        if !self.wanted.is_empty() && Instant::now() >= self.next_attempt_at {
+            self.start_attempts();
         }
         Ok(ready)
     }
 
-    fn finish(&mut self, Attempt { thread, outdated }: Attempt<'scope, T>) -> Result<Restored<T>, BusError> {
+    /// Shares the partitions that no attempt has among as many new ones as there is room for.
+    fn start_attempts(&mut self) {
+        let is_taken = |number: &i32| self.attempts.iter().any(|attempt| attempt.numbers.contains(number));
+        let waiting: Vec<i32> = self.wanted.iter().copied().filter(|number| !is_taken(number)).collect();
+        let room = ATTEMPTS_AT_A_TIME - self.attempts.len();
+        if room == 0 || waiting.is_empty() {
+            return;
+        }
+        for numbers in waiting.chunks(waiting.len().div_ceil(room)) {
+            let (restore, given) = (self.restore.clone(), numbers.to_vec());
+            // Each attempt has its own thread, as the allocator hands a thread's memory on only when it ends.
+            let thread = self.scope.spawn(move || restore(&given));
+            self.attempts.push(Attempt { thread, numbers: numbers.to_vec(), outdated: BTreeSet::new() });
+        }
+    }
+
+    fn finish(&mut self, Attempt { thread, outdated, .. }: Attempt<'scope, T>) -> Result<Restored<T>, BusError> {
         match thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)) {
             Ok(mut restored) => {
                 restored.retain(|number, _| !outdated.contains(number) && self.wanted.remove(number));

@@ -29,15 +29,20 @@ fn next_ready(restores: &mut Restores<'_, '_, &'static str>) -> Result<Vec<(i32,
 }
 
 #[test]
-fn a_partition_is_handed_over_while_later_ones_wait() {
+fn partitions_are_handed_over_one_by_one_and_each_once() {
     with_restores(|restores, outcomes| {
-        restores.add(1);
-        restores.add(2);
+        (1..=5).for_each(|number| restores.add(number));
         assert!(restores.take_ready().unwrap().is_empty());
-        outcomes.send(Ok("first")).unwrap();
-        assert_eq!((next_ready(restores).unwrap(), restores.len()), (vec![(1, "first")], 1));
-        outcomes.send(Ok("second")).unwrap();
-        assert_eq!((next_ready(restores).unwrap(), restores.len()), (vec![(2, "second")], 0));
+        let shares: Vec<_> = restores.attempts.iter().map(|attempt| attempt.numbers.clone()).collect();
+        assert_eq!(shares, [vec![1, 2, 3], vec![4, 5]]);
+        let mut restored = Vec::new();
+        for left in (0..5).rev() {
+            outcomes.send(Ok("state")).unwrap();
+            restored.extend(next_ready(restores).unwrap().into_iter().map(|(number, _)| number));
+            assert_eq!(restores.len(), left);
+        }
+        restored.sort_unstable();
+        assert_eq!(restored, [1, 2, 3, 4, 5]);
     });
 }
 
