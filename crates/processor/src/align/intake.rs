@@ -133,7 +133,7 @@ impl Intake<'_> {
         let mut rest = &self.places[first..];
         let first_lead = self.first_lead(rows.time[rest[0] as usize]);
         let signal = scope.signal(channel, self.clock);
-        signal.points.reserve(rest.len());
+        signal.make_room(rest.len());
         let may_need_scaling = channel == Channel::WindSpeed && !rows.values[Channel::WindHeight as usize].is_empty();
         let may_be_steady = self.clock == Clock::default() && channel.later_place().is_none() && !may_need_scaling;
         while let Some(row) = rest.split_off_first() {

@@ -57,6 +57,12 @@ impl Signal {
         }
     }
 
+    /// For so many more points. A live plant has few, and thousands of plants must not each have room for twice as many.
+    pub fn make_room(&mut self, points: usize) {
+        const FEW: usize = 32;
+        if self.points.len() < FEW { self.points.reserve_exact(points) } else { self.points.reserve(points) }
+    }
+
     /// For a signal whose earlier points are gone, until it shows a step of its own.
     pub fn assume_step(&mut self, step: i64) {
         if let Some(last) = self.points.last_mut().filter(|last| self.step == 0 && !last.is_mean()) {

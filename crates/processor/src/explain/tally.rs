@@ -196,6 +196,7 @@ pub(crate) struct Tally {
 impl Tally {
     fn input_mut(&mut self, channel: Channel) -> &mut Input {
         let place = self.inputs.binary_search_by_key(&channel, |input| input.channel).unwrap_or_else(|place| {
+            self.inputs.reserve_exact(1);
             self.inputs.insert(place, Input::new(channel));
             place
         });

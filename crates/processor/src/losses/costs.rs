@@ -60,6 +60,7 @@ impl Costs {
         let today = DayCost { end: day.end, potential, outage, snow, curtailment, other };
         self.open.iter_mut().for_each(|finding| finding.lost += part_of(finding.kind, &today));
         self.days.retain(|earlier| day.end - earlier.end < REMEMBERED);
+        self.days.reserve_exact(1);
         self.days.push(today);
     }
 
