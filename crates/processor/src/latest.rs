@@ -55,7 +55,7 @@ impl PlantProcessor {
                 unused.flat_samples.clear();
                 unused.hcpv_samples.clear();
             }
-            let findings = state.learned.review.open.0.iter().map(|open| OpenFinding {
+            let findings = state.learned.open_findings.0.iter().map(|open| OpenFinding {
                 kind: open.fault.kind.name(),
                 channel: open.fault.channel.name(),
                 start: Time(open.fault.start),

@@ -3,7 +3,7 @@
 //! [`PlantProcessor`] is the deterministic core that `run`, `reprocess` and the service all use. It takes each array
 //! through the stages `align`, `estimate` and `aggregate`, and at the end of each day through `judge` and `learn`.
 //! `live` adds a watermark, `stored` is the format of the state, and [`stream`] keeps the plants of a partition, all
-//! without I/O. [`service`] wraps that in Kafka transactions.
+//! without I/O, but for the temporary file of `on_disk`. [`service`] wraps that in Kafka transactions.
 
 mod aggregate;
 mod align;
@@ -16,6 +16,7 @@ mod latest;
 mod learn;
 mod live;
 mod losses;
+mod on_disk;
 mod plant;
 mod predict;
 pub mod service;

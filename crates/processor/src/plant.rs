@@ -125,7 +125,7 @@ impl PlantProcessor {
     pub(crate) fn removal_events(&self) -> impl Iterator<Item = Event> + '_ {
         self.plant.arrays.iter().zip(&self.arrays).flat_map(move |(array, state)| {
             let mut learned = state.learned.clone();
-            let open = state.learned.review.open.0.iter();
+            let open = state.learned.open_findings.0.iter();
             open.map(move |finding| learned.ending(finding, "removed", self.cursor, &self.plant, array))
         })
     }
@@ -135,7 +135,7 @@ impl PlantProcessor {
     }
 
     pub(crate) fn open_findings(&self) -> impl Iterator<Item = &Finding> {
-        self.arrays.iter().flat_map(|state| &state.learned.review.open.0)
+        self.arrays.iter().flat_map(|state| &state.learned.open_findings.0)
     }
 
     /// The potential and the lost energy (Wh) of the days that have ended after `time`. `None` if they have no potential.
@@ -357,7 +357,7 @@ impl PlantProcessor {
     fn lend_calibrations(&mut self, day: Day) {
         let arrays: Vec<&Array> = self.plant.arrays.iter().map(|array| array.on(day)).collect();
         let (lenders, borrowers): (Vec<usize>, Vec<usize>) =
-            (0..arrays.len()).partition(|place| self.arrays[*place].learned.review.training.has_learned());
+            (0..arrays.len()).partition(|place| self.arrays[*place].review.get().training.has_learned());
         let has_own_model = |place: usize| {
             let settings = &self.arrays[place].learned.settings;
             !arrays[place].parameters.dynamic_u0.is_nan()

@@ -10,7 +10,8 @@ use crate::aggregate::daily::DayResult;
 use crate::aggregate::days::Days;
 use crate::estimate::{RowContext, Settings};
 use crate::explain::Tally;
-use crate::judge::{DayRecord, Finding, ReviewState};
+use crate::judge::open_findings::OpenFindings;
+use crate::judge::{DayRecord, Finding};
 use crate::losses::causes::{Conditions, DayLosses, SortedDay};
 use crate::losses::costs::Costs;
 use crate::losses::system_factor::SystemFactor;
@@ -18,7 +19,7 @@ use crate::losses::system_factor::SystemFactor;
 #[derive(Clone, Debug)]
 pub(crate) struct Learned {
     pub settings: Settings,
-    pub review: ReviewState,
+    pub open_findings: OpenFindings,
     /// The sets in use, each written to `coefficients` when a row first refers to it.
     pub configured_set: SetId,
     pub calibrated_set: SetId,
@@ -41,7 +42,7 @@ impl Learned {
     pub fn new(array: &Array) -> Self {
         Self {
             settings: Settings::new(array),
-            review: ReviewState::default(),
+            open_findings: OpenFindings::default(),
             configured_set: SetId::default(),
             calibrated_set: SetId::default(),
             sets_are_stale: true,

@@ -18,29 +18,45 @@ use crate::aggregate::day_totals::Totals;
 use crate::aggregate::days::Days;
 use crate::align::View;
 use crate::estimate::junction;
-use crate::judge::{Context, DayRecord, DeclaredChange, Outcome, review_day, review_gap};
+use crate::judge::{Context, DayRecord, DeclaredChange, Outcome, ReviewState, review_day, review_gap};
 use crate::losses::system_factor::SystemFactor;
+use crate::on_disk::MaybeOnDisk;
 
 #[derive(Clone, Debug)]
 pub(crate) struct ArrayState {
     pub running: Running,
     pub learned: Learned,
+    /// Most of the state, and needed only at the end of a day. Until then, `learned` has its open findings.
+    pub review: MaybeOnDisk<ReviewState>,
 }
 
 impl ArrayState {
     pub fn new(array: &Array) -> Self {
-        Self { running: Running::new(array), learned: Learned::new(array) }
+        let review = MaybeOnDisk::new(ReviewState::default());
+        Self { running: Running::new(array), learned: Learned::new(array), review }
+    }
+
+    /// The review's state with its open findings. Give it back with [`Self::keep_review`].
+    fn take_review(&mut self) -> ReviewState {
+        ReviewState { open: std::mem::take(&mut self.learned.open_findings), ..std::mem::take(self.review.load()) }
+    }
+
+    fn keep_review(&mut self, mut review: ReviewState) {
+        self.learned.open_findings = std::mem::take(&mut review.open);
+        *self.review.load() = review;
     }
 
     /// Lets the changes that the fleet file declares up to `day` take effect.
     pub fn follow_changes(&mut self, plant: &Plant, array: &Array, day: LocalDay, tables: &mut Tables) {
-        let Self { running, learned } = self;
         let today = array.on(day.day);
-        if today.since == learned.changed_on {
+        if today.since == self.learned.changed_on {
             return;
         }
-        let change = DeclaredChange::between(array, learned.changed_on, day.day);
-        let ended = change.restart(&mut learned.review, &mut learned.settings, today);
+        let change = DeclaredChange::between(array, self.learned.changed_on, day.day);
+        let mut review = self.take_review();
+        let ended = change.restart(&mut review, &mut self.learned.settings, today);
+        self.keep_review(review);
+        let Self { running, learned, .. } = self;
         tables.events.extend(ended.iter().map(|finding| learned.ending(finding, "changed", day.start, plant, array)));
         if change.affects_power {
             running.irradiance_from_power = Default::default();
@@ -53,21 +69,21 @@ impl ArrayState {
 
     /// For a span after the array's last day: it ends what is still open, and writes no more samples.
     pub fn pass_over(&mut self, plant: &Plant, array: &Array, span: &Span, tables: &mut Tables) {
-        let Self { running, learned } = self;
+        let Self { running, learned, .. } = self;
         running.hours.slow = None;
         running.close_hour_before(MAX_TIME, &learned.context(plant, learned.version(array)), tables);
         running.last_sample = span.range.end - 1;
         running.days.integrated_until = span.range.end;
         learned.yesterday = Default::default();
         let end = array.retired.map_or(span.day.start, |last| plant.zone.start_of(Day(last.0 + 1)));
-        for finding in std::mem::take(&mut learned.review.open.0) {
+        for finding in std::mem::take(&mut learned.open_findings.0) {
             tables.events.push(learned.ending(&finding, "removed", end.max(finding.detected), plant, array));
         }
     }
 
     /// Writes the rows of every sample that starts in `span`.
     pub fn process(&mut self, plant: &Plant, array: &Array, view: View<'_>, span: &Span, tables: &mut Tables) {
-        let Self { running, learned } = self;
+        let Self { running, learned, .. } = self;
         let samples = running.take_samples(plant, array, view, span);
         let measurements = junction::measurements(plant.id, array, view, &span.range);
         let first_sample = samples.supports.first().map(|support| (support.start, samples.columns.time[0]));
@@ -95,28 +111,28 @@ impl ArrayState {
             return;
         }
         let irradiance = self.learned.settings.irradiance_channel(array);
-        let event = review_gap(&mut self.learned.review, &mut self.running.recorder, irradiance, now);
+        let event = review_gap(&mut self.learned.open_findings, &mut self.running.recorder, irradiance, now);
         tables.events.extend(event.map(|event| Event { plant: plant.id, array: array.id, ..event }));
     }
 
     /// The record of the day that has ended.
     pub fn take_record(&mut self, array: &Array) -> DayRecord {
-        let Self { running, learned } = self;
-        running.recorder.take_day(array, running.sensor, &running.days, &learned.settings, &learned.review.recent)
+        let Self { running, learned, review } = self;
+        running.recorder.take_day(array, running.sensor, &running.days, &learned.settings, &review.load().recent)
     }
 
     /// Reviews the day, takes the next day's settings, and closes the day's sums.
     pub fn close_day(&mut self, context: &Context<'_>, record: &DayRecord, view: View<'_>, tables: &mut Tables) {
-        let Self { running, learned } = self;
         let Context { plant, array, day, .. } = *context;
-        if learned.is_fixed {
-            running.days = Days::resumed(Totals::default(), day.end);
+        if self.learned.is_fixed {
+            self.running.days = Days::resumed(Totals::default(), day.end);
             return;
         }
         let Outcome { state, settings, mut events, result } =
-            review_day(std::mem::take(&mut learned.review), &learned.settings, record, context);
+            review_day(self.take_review(), &self.learned.settings, record, context);
+        self.keep_review(state);
+        let Self { running, learned, .. } = self;
         learned.sets_are_stale |= !settings.calibration.is_same_as(&learned.settings.calibration);
-        learned.review = state;
         learned.settings = settings;
         let losses = learned.price_day(&running.days, record, &result, array);
         let is_counted =

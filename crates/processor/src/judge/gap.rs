@@ -4,13 +4,13 @@ use pvtherm_model::Channel;
 use pvtherm_model::tables::Event;
 
 use super::checks::stuck_or_silent::silence;
+use super::open_findings::OpenFindings;
 use super::record::DayRecorder;
-use super::state::ReviewState;
 use crate::align::CLOCK_JUMP;
 
 /// Opens `silent` if the array has had no irradiance for long before `now`.
 pub(crate) fn review_gap(
-    state: &mut ReviewState,
+    open: &mut OpenFindings,
     recorder: &mut DayRecorder,
     irradiance: Channel,
     now: i64,
@@ -22,5 +22,5 @@ pub(crate) fn review_gap(
         recorder.activities = Default::default();
         return None;
     }
-    state.open.begin(silence, "stuck_or_silent", now)
+    open.begin(silence, "stuck_or_silent", now)
 }

@@ -2,7 +2,7 @@
 
 pub(crate) mod logger;
 pub(crate) mod plant;
-mod provisional;
+pub(crate) mod provisional;
 pub(crate) mod recent;
 pub(crate) mod seeding;
 mod stops;

@@ -8,7 +8,7 @@ use pvtherm_model::tables::{Derived, Tables};
 use pvtherm_model::time::{DAY, MAX_TIME, MIN_TIME};
 use pvtherm_model::{Array, ArrayId, Channel, Plant, Readings, Status, for_each_derived};
 
-use super::provisional::reconcile;
+use super::provisional::{KeptRows, reconcile};
 use super::recent::{Recent, Summary, WINDOW};
 use super::seeding::Seeding;
 use super::stops::Stops;
@@ -28,9 +28,9 @@ pub(crate) struct LivePlant {
     pub core: PlantProcessor,
     pub watermark: Watermark,
     pub uploads: VecDeque<u64>,
-    pub shown: Tables,
+    pub shown: KeptRows,
     /// The last rows of arrays that have left the fleet. If one comes back, its rows must outrank these.
-    pub of_removed_arrays: Tables,
+    pub of_removed_arrays: KeptRows,
     /// Whether the plant itself has left the fleet.
     pub is_removed: bool,
     pub recent: Recent,
@@ -40,10 +40,6 @@ pub(crate) struct LivePlant {
     /// Set while messages that format version 1 has processed are replayed.
     pub replay: Option<Version1Replay>,
     pub seeding: Option<Box<Seeding>>,
-}
-
-fn is_empty(tables: &Tables) -> bool {
-    tables.rows() == 0
 }
 
 /// Stores rows as late, for `reprocess`.
@@ -97,8 +93,8 @@ impl LivePlant {
             core: PlantProcessor::new(plant),
             watermark: Watermark::default(),
             uploads: VecDeque::new(),
-            shown: Tables::default(),
-            of_removed_arrays: Tables::default(),
+            shown: KeptRows::default(),
+            of_removed_arrays: KeptRows::default(),
             is_removed: false,
             recent: Recent::default(),
             stops: Stops::default(),
@@ -210,7 +206,7 @@ impl LivePlant {
 
     /// Writes all that the watermark has passed.
     pub fn settle(&mut self, now: i64, tables: &mut Tables) -> Counts {
-        if is_empty(&self.shown) && is_empty(&self.of_removed_arrays) {
+        if self.shown.is_empty() && self.of_removed_arrays.is_empty() {
             let hours = tables.hourly.len();
             let samples = tables.hcpv_samples.len();
             let counts = self.advance(tables);

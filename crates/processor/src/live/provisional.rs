@@ -3,7 +3,27 @@
 //! An idle plant's open hour and day are written as if its data had ended, and its state is kept. If it comes back,
 //! those rows are computed again: an unchanged one is not repeated, and a changed one gets a higher revision.
 
-use pvtherm_model::tables::Derived;
+use pvtherm_model::tables::{CoefficientSet, Daily, Derived, Event, FlatSample, HcpvSample, Hourly, Junction};
+
+/// Written rows that a later revision must outrank. It has only the derived tables, as every plant holds two of these.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct KeptRows {
+    pub hourly: Vec<Hourly>,
+    pub flat_samples: Vec<FlatSample>,
+    pub hcpv_samples: Vec<HcpvSample>,
+    pub junction: Vec<Junction>,
+    pub daily: Vec<Daily>,
+    pub events: Vec<Event>,
+    pub coefficients: Vec<CoefficientSet>,
+}
+
+impl KeptRows {
+    pub fn is_empty(&self) -> bool {
+        let Self { hourly, flat_samples, hcpv_samples, junction, daily, events, coefficients } = self;
+        let samples = flat_samples.len() + hcpv_samples.len() + junction.len();
+        samples + hourly.len() + daily.len() + events.len() + coefficients.len() == 0
+    }
+}
 
 /// Drops or revises each row of `fresh` that was `shown` before.
 ///

@@ -16,6 +16,7 @@ use rdkafka::message::BorrowedMessage;
 use super::mend::mend;
 use super::outbox::Outbox;
 use super::owned::Owned;
+use crate::stored::records::Records;
 use crate::stream::{Command, Input, Manifest, Partition};
 
 /// A restore costs some hundred requests, however many partitions it is for. So small ones share it.
@@ -54,19 +55,11 @@ pub(super) fn receive(partition: &mut Partition, message: &BorrowedMessage<'_>) 
 }
 
 /// The latest value of each key, by partition.
-fn read_state(
-    scanner: &Scanner<'_>,
-    topic: &str,
-    numbers: &[i32],
-) -> Result<BTreeMap<i32, BTreeMap<String, Vec<u8>>>, BusError> {
-    let mut records: BTreeMap<i32, BTreeMap<String, Vec<u8>>> = BTreeMap::new();
+fn read_state(scanner: &Scanner<'_>, topic: &str, numbers: &[i32]) -> Result<BTreeMap<i32, Records>, BusError> {
+    let mut records: BTreeMap<i32, Records> = BTreeMap::new();
     scanner.read(topic, scanner.logs(topic, numbers)?, Visible::Committed, |message| {
-        let latest = records.entry(message.partition()).or_default();
         let key = String::from_utf8_lossy(message.key().unwrap_or_default());
-        match message.payload() {
-            Some(value) => latest.insert(key.into_owned(), value.to_vec()),
-            None => latest.remove(&*key),
-        };
+        records.entry(message.partition()).or_default().set(&key, message.payload());
         Ok(())
     })?;
     Ok(records)
@@ -76,12 +69,12 @@ fn read_state(
 fn restore_one(
     kafka: &Kafka,
     number: i32,
-    records: BTreeMap<String, Vec<u8>>,
+    records: Records,
     in_group: Option<(i64, String)>,
     log: &Range<i64>,
 ) -> Result<Owned, BusError> {
-    let manifest = Manifest::find(&records)?;
-    let partition = Partition::restore(records, now())?;
+    let manifest = Manifest::find(&records.values)?;
+    let partition = Partition::from_records(records, now())?;
     let needed = partition.replay_range();
     let manifest = manifest.filter(|manifest| manifest.is_current(needed.end));
     if let Some((offset, metadata)) = in_group.filter(|(offset, _)| *offset > needed.end) {

@@ -14,6 +14,8 @@ use crate::array::ArrayState;
 use crate::array::learned::Learned;
 use crate::array::running::Running;
 use crate::explain::Tally;
+use crate::judge::ReviewState;
+use crate::on_disk::MaybeOnDisk;
 use crate::plant::PlantProcessor;
 
 const KEY: &str = "checkpoint";
@@ -39,19 +41,28 @@ pub(super) struct RunningArray<'a> {
 }
 
 #[derive(Serialize, Deserialize)]
+pub(super) struct ArrayParts<'a> {
+    pub running: RunningArray<'a>,
+    pub learned: Cow<'a, Learned>,
+    pub review: Cow<'a, MaybeOnDisk<ReviewState>>,
+}
+
+#[derive(Serialize, Deserialize)]
 pub(super) struct Parts<'a> {
     pub description: Arc<Plant>,
     pub plant_wide: PlantWide<'a>,
     /// In the order of the description.
-    pub arrays: Vec<(RunningArray<'a>, Cow<'a, Learned>)>,
+    pub arrays: Vec<ArrayParts<'a>>,
 }
 
 impl<'a> Parts<'a> {
     pub fn of(processor: &'a PlantProcessor) -> Self {
         let PlantProcessor { plant, feeds, pending, aligner, arrays, cursor, latest, day, day_before_move, reach: _ } =
             processor;
-        let array = |(signals, ArrayState { running, learned }): (&'a Scope, &'a ArrayState)| {
-            (RunningArray { signals: Cow::Borrowed(signals), running: Cow::Borrowed(running) }, Cow::Borrowed(learned))
+        let array = |(signals, ArrayState { running, learned, review }): (&'a Scope, &'a ArrayState)| ArrayParts {
+            running: RunningArray { signals: Cow::Borrowed(signals), running: Cow::Borrowed(running) },
+            learned: Cow::Borrowed(learned),
+            review: Cow::Borrowed(review),
         };
         let plant_wide = PlantWide {
             feeds: Cow::Borrowed(feeds),
@@ -67,8 +78,9 @@ impl<'a> Parts<'a> {
 
     pub fn into_processor(self) -> PlantProcessor {
         let PlantWide { feeds, pending, aligner, cursor, latest, day, day_before_move } = self.plant_wide;
-        let array = |(RunningArray { signals, running }, learned): (RunningArray<'_>, Cow<'_, Learned>)| {
-            (signals.into_owned(), ArrayState { running: running.into_owned(), learned: learned.into_owned() })
+        let array = |ArrayParts { running: RunningArray { signals, running }, learned, review }: ArrayParts<'_>| {
+            let (running, learned, review) = (running.into_owned(), learned.into_owned(), review.into_owned());
+            (signals.into_owned(), ArrayState { running, learned, review })
         };
         let (signals, arrays) = self.arrays.into_iter().map(array).unzip();
         PlantProcessor {

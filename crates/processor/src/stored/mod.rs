@@ -9,6 +9,7 @@ pub(crate) mod command;
 pub(crate) mod manifest;
 mod packed;
 pub(crate) mod record;
+pub(crate) mod records;
 pub(crate) mod snapshot;
 mod version_1;
 mod version_2;

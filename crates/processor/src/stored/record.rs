@@ -43,13 +43,21 @@ pub(crate) struct Position {
     pub version_1_until: Option<i64>,
 }
 
+pub(super) fn damaged(key: &str, cause: impl ToString) -> StateError {
+    StateError::Damaged { key: key.to_owned(), cause: cause.to_string() }
+}
+
 fn pack(key: &str, state: &impl Serialize) -> Result<Vec<u8>, StateError> {
-    rmp_serde::to_vec_named(state)
-        .map_err(|error| StateError::Damaged { key: key.to_owned(), cause: error.to_string() })
+    rmp_serde::to_vec_named(state).map_err(|error| damaged(key, error))
+}
+
+/// The values of the records that hold this MessagePack.
+pub(super) fn into_pieces(packed: &[u8]) -> Vec<Vec<u8>> {
+    packed.chunks(PIECE_BYTES).map(|piece| [MAGIC, &[VERSION], piece].concat()).collect()
 }
 
 pub(crate) fn encode(key: &str, state: &impl Serialize) -> Result<Vec<Vec<u8>>, StateError> {
-    Ok(pack(key, state)?.chunks(PIECE_BYTES).map(|piece| [MAGIC, &[VERSION], piece].concat()).collect())
+    Ok(into_pieces(&pack(key, state)?))
 }
 
 /// In one piece of any size.
@@ -62,16 +70,25 @@ pub(crate) fn version_of(pieces: &[Vec<u8>]) -> u8 {
     pieces.first().and_then(|piece| piece.strip_prefix(MAGIC)?.first().copied()).unwrap_or(0)
 }
 
-pub(crate) fn decode<T: DeserializeOwned>(key: &str, pieces: &[Vec<u8>]) -> Result<T, StateError> {
-    let damaged = |cause: String| StateError::Damaged { key: key.to_owned(), cause };
+/// The MessagePack in a value that has today's version, and is too short to have a piece after it.
+pub(super) fn whole_state(value: &[u8]) -> Option<&[u8]> {
+    value.strip_prefix(MAGIC)?.strip_prefix(&[VERSION]).filter(|packed| packed.len() < PIECE_BYTES)
+}
+
+/// The MessagePack that these values hold together.
+fn from_pieces<'a>(key: &str, pieces: &'a [Vec<u8>]) -> Result<Cow<'a, [u8]>, StateError> {
     let mut bytes = Cow::Borrowed(&[][..]);
     for piece in pieces {
         match piece.strip_prefix(MAGIC) {
             Some(&[found, ..]) if found > VERSION => return Err(StateError::Newer { key: key.to_owned(), found }),
             Some([_, rest @ ..]) if bytes.is_empty() => bytes = Cow::Borrowed(rest),
             Some([_, rest @ ..]) => bytes.to_mut().extend_from_slice(rest),
-            _ => return Err(damaged("it was not written by pvtherm".to_owned())),
+            _ => return Err(damaged(key, "it was not written by pvtherm")),
         }
     }
-    rmp_serde::from_slice(&bytes).map_err(|error| damaged(error.to_string()))
+    Ok(bytes)
+}
+
+pub(crate) fn decode<T: DeserializeOwned>(key: &str, pieces: &[Vec<u8>]) -> Result<T, StateError> {
+    rmp_serde::from_slice(&from_pieces(key, pieces)?).map_err(|error| damaged(key, error))
 }

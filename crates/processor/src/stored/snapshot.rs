@@ -1,7 +1,7 @@
 //! A live plant in the state topic.
 //!
-//! Its description, and each array's running and learned state, are *parts* with records of their own. A part is
-//! written only when it has changed. The plant's *head* holds the rest, and lists its parts.
+//! Its description, and each array's running, learned and review state, are *parts* with records of their own. A part
+//! is written only when it has changed. The plant's *head* holds the rest, and lists its parts.
 //!
 //! Kafka can commit the leading records of a transaction alone. So each part has two sets of keys, or *sides*: a changed
 //! part goes to the side that is not in use, then the head is written, and only then is the old side deleted.
@@ -10,25 +10,22 @@
 use std::borrow::Cow;
 use std::collections::{BTreeMap, VecDeque};
 
-use pvtherm_model::tables::Tables;
 use pvtherm_model::{Plant, PlantId};
-use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::Xxh3Default;
 
-use super::checkpoint::{Parts, PlantWide};
-use super::record::{StateError, StateRecord, decode, encode, version_of};
+use super::checkpoint::{ArrayParts, Parts, PlantWide};
+use super::record::{StateError, StateRecord, damaged, decode, encode, into_pieces, version_of};
+use super::records::{PART_PREFIX, REVIEW, Records};
 use super::{version_1, version_2};
+use crate::judge::ReviewState;
 use crate::live::plant::LivePlant;
+use crate::live::provisional::KeptRows;
 use crate::live::recent::Recent;
 use crate::live::seeding::Seeding;
 use crate::live::watermark::Watermark;
+use crate::on_disk::MaybeOnDisk;
 
-/// The latest value of each key of one partition of the topic.
-pub(crate) type Records = BTreeMap<String, Vec<u8>>;
-
-/// Starts the key of every part.
-pub(crate) const PART_PREFIX: &str = "part/";
 const DESCRIPTION: &str = "description";
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -37,6 +34,9 @@ struct StoredPart {
     pieces: usize,
     bytes: usize,
     digest: u64,
+    /// The [`MaybeOnDisk::digest`] that it had, by which it is known to be unchanged without reading it.
+    #[serde(skip)]
+    digest_on_disk: Option<u64>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -46,8 +46,8 @@ struct Head<'a> {
     plant_wide: PlantWide<'a>,
     watermark: Cow<'a, Watermark>,
     uploads: Cow<'a, VecDeque<u64>>,
-    shown: Cow<'a, Tables>,
-    of_removed_arrays: Option<Cow<'a, Tables>>,
+    shown: Cow<'a, KeptRows>,
+    of_removed_arrays: Option<Cow<'a, KeptRows>>,
     is_removed: bool,
     recent: Cow<'a, Recent>,
     next_offset: i64,
@@ -64,9 +64,9 @@ fn part_key(plant: PlantId, name: &str, side: u8, piece: usize) -> String {
     format!("{PART_PREFIX}{piece:04}/{side}/{plant}\t{name}")
 }
 
-/// For each array, the names of its running and its learned part.
-fn array_names(plant: &Plant) -> impl Iterator<Item = [String; 2]> {
-    plant.arrays.iter().map(|array| ["running", "learned"].map(|part| format!("{part}\t{}", array.id)))
+/// For each array, the names of its parts.
+fn array_names(plant: &Plant) -> impl Iterator<Item = [String; 3]> {
+    plant.arrays.iter().map(|array| ["running", "learned", REVIEW].map(|part| format!("{part}\t{}", array.id)))
 }
 
 fn digest_of(pieces: &[Vec<u8>]) -> u64 {
@@ -77,6 +77,25 @@ fn digest_of(pieces: &[Vec<u8>]) -> u64 {
 
 fn bytes_of(pieces: &[Vec<u8>]) -> usize {
     pieces.iter().map(Vec::len).sum()
+}
+
+/// Adds the records of a part, unless the topic has it as it is. `known` is what the topic has under its name.
+fn save_part(
+    id: PlantId,
+    name: &str,
+    known: Option<&StoredPart>,
+    pieces: Vec<Vec<u8>>,
+    records: &mut Vec<StateRecord>,
+) -> StoredPart {
+    let digest = digest_of(&pieces);
+    if let Some(known) = known.filter(|known| known.digest == digest) {
+        return *known;
+    }
+    let side = known.map_or(0, |known| 1 - known.side);
+    let part = StoredPart { side, pieces: pieces.len(), bytes: bytes_of(&pieces), digest, digest_on_disk: None };
+    let record = |(piece, value)| StateRecord { key: part_key(id, name, side, piece), value: Some(value) };
+    records.extend(pieces.into_iter().enumerate().map(record));
+    part
 }
 
 /// What the topic holds of one plant.
@@ -112,22 +131,20 @@ impl Snapshot {
         let Parts { description, plant_wide, arrays } = Parts::of(core);
         let id = description.id;
         let earlier = std::mem::take(&mut self.parts);
-        let mut save_part = |name: String, pieces: Vec<Vec<u8>>| {
-            let digest = digest_of(&pieces);
-            let known = earlier.get(&name);
-            let part = known.copied().filter(|known| known.digest == digest).unwrap_or_else(|| {
-                let side = known.map_or(0, |known| 1 - known.side);
-                let part = StoredPart { side, pieces: pieces.len(), bytes: bytes_of(&pieces), digest };
-                let record = |(piece, value)| StateRecord { key: part_key(id, &name, side, piece), value: Some(value) };
-                records.extend(pieces.into_iter().enumerate().map(record));
-                part
-            });
-            self.parts.insert(name, part);
-        };
-        save_part(DESCRIPTION.to_owned(), encode(id.as_str(), &description)?);
-        for ([running_name, learned_name], (running, learned)) in array_names(&description).zip(&arrays) {
-            save_part(running_name, encode(id.as_str(), running)?);
-            save_part(learned_name, encode(id.as_str(), learned)?);
+        let mut save = |name: &str, pieces| save_part(id, name, earlier.get(name), pieces, records);
+        self.parts.insert(DESCRIPTION.to_owned(), save(DESCRIPTION, encode(id.as_str(), &description)?));
+        for ([running_name, learned_name, review_name], array) in array_names(&description).zip(&arrays) {
+            let running = save(&running_name, encode(id.as_str(), &array.running)?);
+            let learned = save(&learned_name, encode(id.as_str(), &array.learned)?);
+            let digest_on_disk = array.review.digest();
+            let review = match earlier.get(&review_name) {
+                Some(known) if digest_on_disk.is_some() && known.digest_on_disk == digest_on_disk => *known,
+                _ => {
+                    let packed = array.review.pack().map_err(|error| damaged(id.as_str(), error))?;
+                    StoredPart { digest_on_disk, ..save(&review_name, into_pieces(&packed)) }
+                }
+            };
+            self.parts.extend([(running_name, running), (learned_name, learned), (review_name, review)]);
         }
         let head = Head {
             parts: Cow::Borrowed(&self.parts),
@@ -135,7 +152,7 @@ impl Snapshot {
             watermark: Cow::Borrowed(watermark),
             uploads: Cow::Borrowed(uploads),
             shown: Cow::Borrowed(shown),
-            of_removed_arrays: (of_removed_arrays.rows() > 0).then_some(Cow::Borrowed(of_removed_arrays)),
+            of_removed_arrays: (!of_removed_arrays.is_empty()).then_some(Cow::Borrowed(of_removed_arrays)),
             is_removed: *is_removed,
             recent: Cow::Borrowed(recent),
             next_offset: *next_offset,
@@ -157,32 +174,48 @@ impl Snapshot {
     }
 }
 
-fn take_part<T: DeserializeOwned>(
+/// The pieces of a part that the head lists.
+fn take_part(id: PlantId, head: &Head<'_>, name: &str, records: &mut Records) -> Result<Vec<Vec<u8>>, StateError> {
+    let take = |part: &StoredPart| {
+        let pieces = (0..part.pieces).map(|piece| records.values.remove(&part_key(id, name, part.side, piece)));
+        pieces.collect::<Option<Vec<_>>>().filter(|pieces| digest_of(pieces) == part.digest)
+    };
+    let error = || damaged(id.as_str(), format!("its part {name:?} is missing or altered"));
+    head.parts.get(name).and_then(take).ok_or_else(error)
+}
+
+fn take_review(
     id: PlantId,
     head: &Head<'_>,
     name: &str,
     records: &mut Records,
-) -> Result<T, StateError> {
-    let take = |part: &StoredPart| {
-        let pieces = (0..part.pieces).map(|piece| records.remove(&part_key(id, name, part.side, piece)));
-        pieces.collect::<Option<Vec<_>>>().filter(|pieces| digest_of(pieces) == part.digest)
-    };
-    let cause = || format!("its part {name:?} is missing or altered");
-    let pieces = head
-        .parts
-        .get(name)
-        .and_then(take)
-        .ok_or_else(|| StateError::Damaged { key: id.to_string(), cause: cause() })?;
-    decode(id.as_str(), &pieces)
+) -> Result<MaybeOnDisk<ReviewState>, StateError> {
+    let on_disk = head.parts.get(name).and_then(|part| {
+        records.reviews.remove(&part_key(id, name, part.side, 0)).filter(|record| record.digest == part.digest)
+    });
+    match on_disk {
+        Some(record) => Ok(record.review),
+        None => decode(id.as_str(), &take_part(id, head, name, records)?),
+    }
 }
 
-fn assemble(id: PlantId, head: Head<'_>, records: &mut Records) -> Result<LivePlant, StateError> {
-    let description: std::sync::Arc<Plant> = take_part(id, &head, DESCRIPTION, records)?;
-    let mut arrays = Vec::new();
-    for [running, learned] in array_names(&description) {
-        arrays.push((take_part(id, &head, &running, records)?, take_part(id, &head, &learned, records)?));
+/// The plant, and its parts in the topic.
+fn assemble(
+    id: PlantId,
+    mut head: Head<'_>,
+    records: &mut Records,
+) -> Result<(LivePlant, BTreeMap<String, StoredPart>), StateError> {
+    let key = id.as_str();
+    let description: std::sync::Arc<Plant> = decode(key, &take_part(id, &head, DESCRIPTION, records)?)?;
+    let mut arrays = Vec::with_capacity(description.arrays.len());
+    for [running_name, learned_name, review_name] in array_names(&description) {
+        let running = decode(key, &take_part(id, &head, &running_name, records)?)?;
+        let learned = decode(key, &take_part(id, &head, &learned_name, records)?)?;
+        let review = take_review(id, &head, &review_name, records)?;
+        head.parts.to_mut().entry(review_name).and_modify(|part| part.digest_on_disk = review.digest());
+        arrays.push(ArrayParts { running, learned, review: Cow::Owned(review) });
     }
-    Ok(LivePlant {
+    let live = LivePlant {
         core: Parts { description, plant_wide: head.plant_wide, arrays }.into_processor(),
         watermark: head.watermark.into_owned(),
         uploads: head.uploads.into_owned(),
@@ -194,29 +227,24 @@ fn assemble(id: PlantId, head: Head<'_>, records: &mut Records) -> Result<LivePl
         next_offset: head.next_offset,
         replay: None,
         seeding: head.seeding.map(|seeding| Box::new(seeding.into_owned())),
-    })
+    };
+    Ok((live, head.parts.into_owned()))
 }
 
 /// Takes every plant out of `records`, whichever release has written it.
 pub(crate) fn take_plants(records: &mut Records) -> Result<Vec<(LivePlant, Snapshot)>, StateError> {
     let mut heads: BTreeMap<PlantId, Vec<Vec<u8>>> = BTreeMap::new();
-    for (key, value) in records.extract_if(.., |key, _| key.starts_with("plant/")) {
+    for (key, value) in records.values.extract_if(.., |key, _| key.starts_with("plant/")) {
         heads.entry(key.splitn(3, '/').nth(2).unwrap_or_default().into()).or_default().push(value);
     }
-    let mut plants = Vec::new();
+    let mut plants = Vec::with_capacity(heads.len());
     for (id, pieces) in heads {
-        let mut snapshot =
-            Snapshot { head_pieces: pieces.len(), head_bytes: bytes_of(&pieces), parts: BTreeMap::new() };
-        let live = match version_of(&pieces) {
-            1 => version_1::convert(decode(id.as_str(), &pieces)?),
-            2 => version_2::convert(decode(id.as_str(), &pieces)?),
-            _ => {
-                let head: Head<'_> = decode(id.as_str(), &pieces)?;
-                snapshot.parts = head.parts.clone().into_owned();
-                assemble(id, head, records)?
-            }
+        let (live, parts) = match version_of(&pieces) {
+            1 => (version_1::convert(decode(id.as_str(), &pieces)?), BTreeMap::new()),
+            2 => (version_2::convert(decode(id.as_str(), &pieces)?), BTreeMap::new()),
+            _ => assemble(id, decode(id.as_str(), &pieces)?, records)?,
         };
-        plants.push((live, snapshot));
+        plants.push((live, Snapshot { head_pieces: pieces.len(), head_bytes: bytes_of(&pieces), parts }));
     }
     Ok(plants)
 }

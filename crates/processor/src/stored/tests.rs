@@ -6,8 +6,10 @@ use pvtherm_model::{Channel, Readings};
 use serde_json::Value;
 
 use super::record::StateRecord;
-use super::snapshot::{Records, Snapshot, take_plants};
+use super::records::Records;
+use super::snapshot::{Snapshot, take_plants};
 use crate::live::plant::LivePlant;
+use crate::on_disk::TemporaryFile;
 use crate::tests::scenario::Scenario;
 use crate::tests::{START, add, describe, fleet, process};
 use crate::{GivenWeather, PlantProcessor};
@@ -100,11 +102,8 @@ fn the_stored_keys_are_those_of_the_list() {
 }
 
 fn apply(topic: &mut Records, records: &[StateRecord]) {
-    for StateRecord { key, value } in records.iter().cloned() {
-        match value {
-            Some(value) => topic.insert(key, value),
-            None => topic.remove(&key),
-        };
+    for StateRecord { key, value } in records {
+        topic.set(key, value.as_deref());
     }
 }
 
@@ -132,9 +131,31 @@ fn only_changed_parts_are_written_and_a_cut_at_any_record_leaves_a_whole_plant()
         [("part/0000/1/p\trunning\ta", true), ("plant/0000/p", true), ("part/0000/0/p\trunning\ta", false)]
     );
     for (cut, expected) in [&first_state, &first_state, &state, &state].into_iter().enumerate() {
-        let mut topic = Records::new();
+        let mut topic = Records::default();
         apply(&mut topic, &first_records);
         apply(&mut topic, &records[..cut]);
         assert!(take_plants(&mut topic).unwrap()[0].0.core.to_checkpoint().unwrap() == *expected, "cut at {cut}");
+    }
+}
+
+#[test]
+fn review_state_is_restored_without_a_disk_too_and_is_refused_if_altered() {
+    let (core, ..) = stopped_at(&with_a_fault(), START + 11 * DAY + 13 * HOUR);
+    let live = LivePlant { core: core.clone(), ..LivePlant::new(core.plant().clone()) };
+    let mut records = Vec::new();
+    Snapshot::default().save(&live, &mut records).unwrap();
+    let mut altered = records.clone();
+    altered.iter_mut().find(|record| record.key.contains("review")).unwrap().value.as_mut().unwrap()[99] ^= 1;
+    let folder = tempfile::tempdir().unwrap();
+    for (folder, is_on_disk) in [(folder.path().to_owned(), true), (folder.path().join("missing"), false)] {
+        let restore = |records: &[StateRecord]| {
+            let mut topic = Records { file: TemporaryFile::in_folder(folder.clone()), ..Records::default() };
+            apply(&mut topic, records);
+            take_plants(&mut topic).map(|mut plants| plants.remove(0).0.core)
+        };
+        let restored = restore(&records).unwrap();
+        assert_eq!(restored.arrays[0].review.digest().is_some(), is_on_disk);
+        assert!(restored.to_checkpoint().unwrap() == core.to_checkpoint().unwrap());
+        assert!(restore(&altered).unwrap_err().to_string().contains("missing or altered"));
     }
 }

@@ -7,7 +7,6 @@ use std::sync::Arc;
 use pvtherm_model::findings::FindingKind;
 use pvtherm_model::ids::SetId;
 use pvtherm_model::physics::flat_plate::Lag;
-use pvtherm_model::tables::Tables;
 use pvtherm_model::time::{Day, LocalDay, MIN_TIME};
 use pvtherm_model::{Channel, Columns, Plant};
 use serde::Deserialize;
@@ -42,9 +41,11 @@ use crate::learn::history::History;
 use crate::learn::hour_recorder::OpenSums;
 use crate::learn::{Hour, HourRecorder, IrradiationBySource, Spread, Training, TrainingSources};
 use crate::live::plant::LivePlant;
+use crate::live::provisional::KeptRows;
 use crate::live::recent::Recent;
 use crate::live::version_1::Version1Replay;
 use crate::live::watermark::Watermark;
+use crate::on_disk::MaybeOnDisk;
 use crate::plant::PlantProcessor;
 
 #[derive(Clone, Copy, Deserialize)]
@@ -249,7 +250,7 @@ impl From<Array> for ArrayState {
             odd_probes: findings.probes,
             ..DayRecorder::default()
         };
-        let review = ReviewState {
+        let mut review = ReviewState {
             open: OpenFindings(findings.open.into_iter().map(Finding::from).collect()),
             checks,
             recent: RecentDays {
@@ -296,7 +297,7 @@ impl From<Array> for ArrayState {
         };
         let learned = Learned {
             settings: Settings { calibration: calibrator.calibration, sources: footing.basis, faults },
-            review,
+            open_findings: std::mem::take(&mut review.open),
             configured_set: old.configured_set,
             calibrated_set: old.calibrated_set,
             sets_are_stale: old.sets_are_stale,
@@ -308,7 +309,7 @@ impl From<Array> for ArrayState {
             costs: Default::default(),
             is_fixed: false,
         };
-        Self { running, learned }
+        Self { running, learned, review: MaybeOnDisk::new(review) }
     }
 }
 
@@ -330,7 +331,7 @@ pub(super) struct Live<Core> {
     core: Core,
     watermark: Watermark,
     uploads: VecDeque<u64>,
-    shown: Tables,
+    shown: KeptRows,
     recent: Recent,
     next_offset: i64,
 }

@@ -23,9 +23,11 @@ use crate::live::logger::Timeout;
 use crate::live::plant::{LivePlant, is_resent, set_aside};
 use crate::live::recent::Summary;
 use crate::live::seeding::SeedOutcome;
+use crate::on_disk::TemporaryFile;
 use crate::stored::command::Command;
 use crate::stored::record::{self, POSITION_KEY, Position, STOPS_PREFIX, StateError, StateRecord};
-use crate::stored::snapshot::{PART_PREFIX, Snapshot, take_plants};
+use crate::stored::records::Records;
+use crate::stored::snapshot::{Snapshot, take_plants};
 
 /// A plant is snapshotted early after this many rows, which bounds a replay during a backfill.
 const MOST_ROWS_TO_REPLAY: usize = 20_000;
@@ -62,7 +64,8 @@ pub struct Commit {
 
 #[derive(Default)]
 pub struct Partition {
-    slots: HashMap<PlantId, Slot>,
+    /// Boxed, as a slot is large and the map has many that are empty.
+    slots: HashMap<PlantId, Box<Slot>>,
     position: Position,
     saved_position: Position,
     /// `None` until the replay is over.
@@ -83,30 +86,36 @@ pub struct Partition {
     stale_keys: Vec<String>,
     forgotten: Vec<PlantId>,
     seeds: Vec<(PlantId, SeedOutcome)>,
+    /// Holds each array's review state between the ends of its days.
+    file: TemporaryFile,
 }
 
 impl Partition {
     /// Reads the latest value of each key. Then pass the messages of [`Self::replay_range`] to [`Self::receive`],
     /// and call [`Self::adopt`].
-    pub fn restore(mut records: BTreeMap<String, Vec<u8>>, now: i64) -> Result<Self, StateError> {
-        let mut partition = Self::default();
+    pub fn restore(records: BTreeMap<String, Vec<u8>>, now: i64) -> Result<Self, StateError> {
+        Self::from_records(records.into(), now)
+    }
+
+    pub(crate) fn from_records(mut records: Records, now: i64) -> Result<Self, StateError> {
         let plants = take_plants(&mut records)?;
+        // A torn transaction has left the parts that no head refers to.
+        let stale_keys = records.keys_of_parts();
+        let mut partition = Self { stale_keys, file: records.file, ..Self::default() };
+        partition.slots.reserve(plants.len());
         let mut stops: BTreeMap<String, Vec<i64>> = BTreeMap::new();
-        for (key, value) in records {
+        for (key, value) in records.values {
             if let Some(plant) = key.strip_prefix(STOPS_PREFIX) {
                 stops.insert(plant.to_owned(), record::decode(&key, &[value])?);
             } else if key == POSITION_KEY {
                 partition.position = record::decode(&key, &[value])?;
-            } else if key.starts_with(PART_PREFIX) {
-                // A torn transaction has left it, and no head refers to it.
-                partition.stale_keys.push(key);
             }
         }
         for (mut live, snapshot) in plants {
             partition.replays_version_1 |= live.replay.is_some();
             live.watermark.restart_timers(now);
             let saved_stops = stops.remove(live.plant().id.as_str()).unwrap_or_default();
-            partition.slots.insert(live.plant().id, Slot { saved_stops, ..Slot::new(live, snapshot) });
+            partition.slots.insert(live.plant().id, Box::new(Slot { saved_stops, ..Slot::new(live, snapshot) }));
         }
         partition.saved_position = partition.position.clone();
         if partition.replays_version_1 {
@@ -135,6 +144,12 @@ impl Partition {
         self.slots.values().any(|slot| slot.unsaved.is_some())
     }
 
+    #[cfg(test)]
+    pub(super) fn reviews_in_memory(&self) -> usize {
+        let arrays = self.slots.values().flat_map(|slot| &slot.live.core.arrays);
+        arrays.filter(|array| array.review.digest().is_none()).count()
+    }
+
     pub fn replay_range(&self) -> std::ops::Range<i64> {
         self.saved_position.replay_from..self.saved_position.next_offset
     }
@@ -161,6 +176,9 @@ impl Partition {
             let digest = fleet.digest_of(id.as_str());
             if digest.is_some_and(|digest| digest != slot.digest) || digest.is_none() != slot.live.is_removed {
                 self.outdated.insert(*id);
+            } else if let Some(same) = fleet.plant(id.as_str()) {
+                // One copy of the description is enough.
+                slot.live.core.plant = same.clone();
             }
         }
         self.fleet = Some(fleet);
@@ -229,7 +247,9 @@ impl Partition {
                 }
                 return;
             };
-            self.slots.entry(id).or_insert_with(|| Slot::new(LivePlant::new(plant.clone()), Snapshot::default()));
+            self.slots
+                .entry(id)
+                .or_insert_with(|| Box::new(Slot::new(LivePlant::new(plant.clone()), Snapshot::default())));
         }
         // Readings for an array that the plant does not know yet would give no results.
         let is_unknown = |slot: &Slot, row: u32| {
@@ -288,6 +308,8 @@ impl Partition {
         if hours != tables.hourly.len() + tables.daily.len() {
             slot.summarised_at = None;
         }
+        slot.move_reviews_to_disk(&mut self.file);
+        slot.read_reviews_ahead();
         slot.is_unsettled = false;
         slot.has_news = true;
         true
@@ -349,7 +371,7 @@ impl Partition {
                 }
             }
             if slot.must_save {
-                slot.save(&mut commit.state)?;
+                slot.save(&mut self.file, &mut commit.state)?;
             } else if let Some(unsaved) = &slot.unsaved {
                 self.position.replay_from = self.position.replay_from.min(unsaved.offset);
             }

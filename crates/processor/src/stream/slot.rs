@@ -3,6 +3,7 @@
 use super::live_values::LiveValues;
 use crate::live::plant::LivePlant;
 use crate::live::recent::Summary;
+use crate::on_disk::TemporaryFile;
 use crate::stored::record::{self, STOPS_PREFIX, StateError, StateRecord};
 use crate::stored::snapshot::Snapshot;
 
@@ -52,7 +53,22 @@ impl Slot {
         }
     }
 
-    pub fn save(&mut self, state: &mut Vec<StateRecord>) -> Result<(), StateError> {
+    /// Frees the memory of what is not needed until the end of the day.
+    pub fn move_reviews_to_disk(&mut self, file: &mut TemporaryFile) {
+        for array in &mut self.live.core.arrays {
+            array.review.move_to_disk(file);
+        }
+    }
+
+    /// A whole fleet can end its day in one minute, and must not wait for the disk then.
+    pub fn read_reviews_ahead(&self) {
+        if self.live.core.day.is_some_and(|day| self.live.watermark.latest() >= day.end) {
+            self.live.core.arrays.iter().for_each(|array| array.review.read_ahead());
+        }
+    }
+
+    pub fn save(&mut self, file: &mut TemporaryFile, state: &mut Vec<StateRecord>) -> Result<(), StateError> {
+        self.move_reviews_to_disk(file);
         self.snapshot.save(&self.live, state)?;
         self.unsaved = None;
         self.must_save = false;

@@ -1,5 +1,6 @@
 mod commands;
 mod edits;
+mod reviews;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -227,7 +228,7 @@ fn a_crash_while_a_possible_spike_holds_samples_back_doubles_none() {
         harness.now += HOUR;
         harness.expire(0);
         let (parts, others): (Vec<_>, Vec<_>) = harness.state.into_keys().partition(|key| key.starts_with("part/"));
-        assert_eq!(parts.len(), 3, "its description and its array's two parts");
+        assert_eq!(parts.len(), 4, "its description and its array's three parts");
         (others, describe(harness.written))
     };
     let (keys, expected) = rows_with(&[]);

@@ -1,4 +1,4 @@
-//! The stored form of an array's two parts.
+//! The stored form of an array's running and learned state.
 
 use pvtherm_model::Channel;
 use pvtherm_model::ids::SetId;
@@ -16,8 +16,8 @@ use crate::estimate::estimator::Estimator;
 use crate::estimate::irradiance_from_power::IrradianceFromPower;
 use crate::estimate::settings::Settings;
 use crate::explain::tally::Tally;
+use crate::judge::open_findings::OpenFindings;
 use crate::judge::record::recorder::DayRecorder;
-use crate::judge::state::ReviewState;
 use crate::losses::costs::Costs;
 use crate::losses::system_factor::SystemFactor;
 
@@ -25,7 +25,7 @@ use crate::losses::system_factor::SystemFactor;
 #[serde(remote = "Learned")]
 struct StoredLearned {
     settings: Settings,
-    review: ReviewState,
+    open_findings: OpenFindings,
     configured_set: SetId,
     calibrated_set: SetId,
     sets_are_stale: bool,

@@ -212,6 +212,8 @@ struct StoredRecentResiduals {
 #[derive(Serialize, Deserialize)]
 #[serde(remote = "ReviewState")]
 struct StoredReviewState {
+    /// They are stored with `Learned`.
+    #[serde(skip)]
     open: OpenFindings,
     checks: Checks,
     recent: RecentDays,

@@ -2,10 +2,12 @@
 
 use std::borrow::Cow;
 
+use pvtherm_model::tables::{CoefficientSet, Daily, Event, FlatSample, HcpvSample, Hourly, Junction};
 use pvtherm_model::{ArrayId, SourceId};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::live::logger::Logger;
+use crate::live::provisional::KeptRows;
 use crate::live::recent::{DayScore, Recent};
 use crate::live::watermark::Watermark;
 
@@ -68,7 +70,20 @@ struct StoredWatermark {
     is_idle: bool,
 }
 
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "KeptRows", default = "KeptRows::default")]
+struct StoredKeptRows {
+    hourly: Vec<Hourly>,
+    flat_samples: Vec<FlatSample>,
+    hcpv_samples: Vec<HcpvSample>,
+    junction: Vec<Junction>,
+    daily: Vec<Daily>,
+    events: Vec<Event>,
+    coefficients: Vec<CoefficientSet>,
+}
+
 stored_as! {
+    KeptRows => StoredKeptRows,
     Logger => StoredLogger,
     Watermark => StoredWatermark,
 }
