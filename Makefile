@@ -4,7 +4,8 @@ TARGET := $(or $(CARGO_TARGET_DIR),target)
 SETUP := tests/tools/setup.sh
 PVTHERM := $(TARGET)/release/pvtherm
 FIRST_RELEASE := 8f10bb3
-RELEASES := $(FIRST_RELEASE) 914b60f
+LAST_RELEASE := 914b60f
+RELEASES := $(FIRST_RELEASE) $(LAST_RELEASE)
 SEEDS ?= 1 2 3 4
 FAULTS ?= 250
 ON_DEBUG := PVTHERM_BINARY=$(TARGET)/debug/pvtherm
@@ -75,9 +76,10 @@ validate: build ## Regenerate docs/accuracy.md from the real measurements in ../
 	@$(SETUP) test
 	$(ON_RELEASE) python tests/validate/accuracy.py
 
-bench: build wheel ## Measure beside Polars, DuckDB, pandas and Kafka Streams; BENCH="files fit" picks parts
+bench: build wheel ## Measure beside Polars, DuckDB, pandas, Kafka Streams and the last release; BENCH="files fit" picks parts
 	@$(SETUP) bench
-	$(ON_RELEASE) python tests/bench/bench.py $(BENCH)
+	tests/tools/released.sh $(LAST_RELEASE)
+	$(ON_RELEASE) PVTHERM_RELEASED=.tools/bin/pvtherm-$(LAST_RELEASE) python tests/bench/bench.py $(BENCH)
 
 fuzz: ## Fuzz each parser for FUZZ_SECONDS (60)
 	tests/fuzz/run.sh

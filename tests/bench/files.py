@@ -4,12 +4,14 @@ import json
 import shutil
 import subprocess
 import sys
+from collections import defaultdict
 from pathlib import Path
 
 from harness import BINARY, ROOT, STEP, pvtherm, sql, stored
-from measure import RUNS, Cost, measure, median
+from measure import RELEASED, RUNS, Cost, measure, median
 from workloads import ROWS, measured, simulated
 
+RESULTS = ["flat_samples", "hcpv_samples", "hourly", "junction", "daily", "events", "coefficients"]
 SHARED_COLUMNS = {
     "readings": ("time", ["poa_global", "dni", "temp_air", "power"]),
     "flat_samples": ("time", ["poa_global", "temp_noct"]),
@@ -38,19 +40,23 @@ ONE_ESTIMATE = {
 }
 
 
-def run(csv: Path, out: Path, config: str = "fleet.toml") -> Cost:
+def run(csv: Path, out: Path, config: str = "fleet.toml", binary: object = BINARY) -> Cost:
     shutil.rmtree(out, ignore_errors=True)
-    return measure([BINARY, "run", "--config", csv.parent / config, "--out", out, csv])
+    return measure([binary, "run", "--config", csv.parent / config, "--out", out, csv])
 
 
-def write_fleet_with_only(csv: Path, tables: Path, columns: dict[str, list[str]]) -> str:
-    """Returns the name of a fleet file that omits every other table and column of those in `tables`."""
-    omit = ["junction", "daily", "events", "coefficients"]
+def settings_for_only(columns: dict[str, list[str]], tables: Path) -> str:
+    """The section of a fleet file that omits every other result. `tables` is a folder that has them all."""
+    omit = [table for table in RESULTS if table not in columns]
     for table, kept in columns.items():
         optional = sql(f"SELECT DISTINCT name FROM parquet_schema('{tables}/{table}/*/*.parquet') WHERE repetition_type = 'OPTIONAL'")
         omit += [f"{table}.{name}" for (name,) in optional if name not in kept]
-    (csv.parent / "same-columns.toml").write_text(f"{(csv.parent / 'fleet.toml').read_text()}\n[output]\nomit = {json.dumps(omit)}\n")
-    return "same-columns.toml"
+    return f"\n[output]\nomit = {json.dumps(omit)}\n"
+
+
+def bounded(column: str) -> str:
+    """A peer's value. The linear model cools without end in wind, and pvtherm gives null from 30 K under the air."""
+    return f"if(b.{column} - a.temp_air < -30, NULL, b.{column})" if column == "temp_cell_linear" else f"b.{column}"
 
 
 def check_agreement(ours: Path, theirs: Path) -> None:
@@ -59,7 +65,7 @@ def check_agreement(ours: Path, theirs: Path) -> None:
             f"{stored(ours, table)} a FULL JOIN '{theirs}/{table}.parquet' b ON a.plant = b.plant AND epoch(a.{time}) = epoch(b.{time})"
         )
         differs = " OR ".join(
-            f"(a.{c} IS NULL) != (b.{c} IS NULL) OR abs(a.{c} - b.{c}) > {0.2 if c == 'power_aod' else STEP}" for c in columns
+            f"(a.{c} IS NULL) != ({bounded(c)} IS NULL) OR abs(a.{c} - b.{c}) > {0.2 if c == 'power_aod' else STEP}" for c in columns
         )
         if wrong := sql(f"SELECT count(*) FROM {joined} WHERE {differs}")[0][0]:
             raise AssertionError(f"{theirs.name} disagrees on {wrong} rows of {table}")
@@ -71,10 +77,13 @@ def megabytes(folder: Path) -> int:
 
 def compare(work: Path, csv: Path, peers: dict[str, list[object]], columns: dict[str, list[str]]) -> None:
     """Each peer is a script's name with its input, and whatever follows its output. `columns` are the results that they write."""
-    costs: dict[str, list[Cost]] = {name: [] for name in ["pvtherm", "same-columns", *peers]}
+    costs: dict[str, list[Cost]] = defaultdict(list)
     for _ in range(RUNS):
         costs["pvtherm"].append(run(csv, work / "pvtherm"))
-        costs["same-columns"].append(run(csv, work / "same-columns", write_fleet_with_only(csv, work / "pvtherm", columns)))
+        (csv.parent / "same.toml").write_text((csv.parent / "fleet.toml").read_text() + settings_for_only(columns, work / "pvtherm"))
+        costs["same-columns"].append(run(csv, work / "same-columns", "same.toml"))
+        if RELEASED:
+            costs["last-release"].append(run(csv, work / "last-release", binary=RELEASED))
         for name, (source, *more) in peers.items():
             (work / name).mkdir(exist_ok=True)
             costs[name].append(measure([sys.executable, Path(__file__).parent / f"peers/{name}.py", source, work / name, *more]))

@@ -11,6 +11,8 @@ from typing import NamedTuple
 import psutil
 
 RUNS = int(os.environ.get("BENCH_RUNS", "3"))
+# The binary of the last release, to compare with.
+RELEASED = os.environ.get("PVTHERM_RELEASED")
 
 
 class Cost(NamedTuple):

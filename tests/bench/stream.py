@@ -1,20 +1,26 @@
 """One JSON message a reading, through ingest and the processor, beside Kafka Streams."""
 
 import json
+import statistics
 import subprocess
 import time
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from confluent_kafka import Consumer, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient
 from confluent_kafka.cimpl import NewTopic
-from harness import STEP, Broker, Stack, pvtherm, sql, stored, wait_for
-from measure import RUNS, Cost, cpu_of, measure, median, peak_mib_of
+from files import settings_for_only
+from harness import BINARY, STEP, Broker, Stack, pvtherm, sql, stored, wait_for
+from measure import RELEASED, RUNS, Cost, cpu_of, measure, median, peak_mib_of
 from workloads import ROWS, measured, simulated
 
 PEER = Path(__file__).parent / "streams"
 TOPIC, PARTITIONS = "telemetry", 8
+PEERS_COLUMNS = {"hourly": ["irradiation", "temp_module", "temp_noct_2p"], "hcpv_samples": ["temp_cell_linear", "power_dni_temp"]}
 
 
 def produce(broker: Broker, lines: Path) -> None:
@@ -56,14 +62,14 @@ def until(services: list[Any], metric: str, total: int, **labels: str) -> Cost:
     return Cost(time.monotonic() - began, sum(map(cpu_of, pids)), sum(map(peak_mib_of, pids)))
 
 
-def ours(broker: Broker, work: Path, fleet: str, replicas: int) -> tuple[Cost, Cost, list[float]]:
+def ours(broker: Broker, work: Path, fleet: str, replicas: int = 1, binary: object = BINARY) -> tuple[Cost, Cost, list[float]]:
     """Ingest's cost, the processors' as they replay what it wrote, and each processor's readings."""
     stack = Stack(broker, work).configure(fleet, PARTITIONS, source_timeout="1h")
     try:
-        ingest = stack.start("ingest", "--topic", TOPIC)
+        ingest = stack.start("ingest", "--topic", TOPIC, binary=binary)
         first = until([ingest], "pvtherm_ingest_rows_total", ROWS)
         ingest.stop()
-        processors = [stack.start("process") for _ in range(replicas)]
+        processors = [stack.start("process", binary=binary) for _ in range(replicas)]
         second = until(processors, "pvtherm_process_readings_total", ROWS - 500 * 11, outcome="accepted")
         return first, second, [processor.total("pvtherm_process_readings_total") for processor in processors]
     finally:
@@ -73,9 +79,8 @@ def ours(broker: Broker, work: Path, fleet: str, replicas: int) -> tuple[Cost, C
             future.result()
 
 
-def check_agreement(broker: Broker, lines: Path, work: Path) -> None:
-    """Against `run`, which the tests hold equal to the services."""
-    pvtherm("run", "--config", lines.parent / "fleet.toml", "--out", work / "run", lines)
+def check_agreement(broker: Broker, work: Path) -> None:
+    """Against the tables of `run`, which the tests hold equal to the services."""
     (work / "peer.jsonl").write_bytes(b"\n".join(message.value() for message in read_topic(broker, "peer0")))
     for table, time_column, column, rows in [
         ("hourly", "hour", "temp_noct_2p", 400 * 167),
@@ -87,34 +92,51 @@ def check_agreement(broker: Broker, lines: Path, work: Path) -> None:
             raise AssertionError(f"Kafka Streams agrees on {found} of {rows} rows of {table}")
 
 
+def theirs(broker: Broker, work: Path, output_topic: str) -> Cost:
+    """Its CPU time is scaled from the readings after it has warmed up."""
+    java = ["java", "-Xmx384m", "-XX:+UseSerialGC", "-cp", f"{PEER}/target/classes:{PEER}/target/dependency/*", "Peer"]
+    whole = measure([*java, broker.address, TOPIC, output_topic, ROWS, work])
+    warm = json.loads((work / "warm.json").read_text())
+    return whole._replace(cpu=warm["cpu"] * ROWS / warm["readings"])
+
+
 def compare(work: Path, lines: Path) -> None:
     subprocess.run(["mvn", "-q", "-B", "compile", "dependency:copy-dependencies"], cwd=PEER, check=True)
+    pvtherm("run", "--config", lines.parent / "fleet.toml", "--out", work / "run", lines)
+    fleet = (lines.parent / "fleet.toml").read_text()
+    variants = {"defaults": (fleet, BINARY), "the peer's tables": (fleet + settings_for_only(PEERS_COLUMNS, work / "run"), BINARY)}
+    if RELEASED:
+        variants["last release"] = (fleet, RELEASED)
     broker = Broker(work, env={"BROKER_JIT_LEVEL": "4"})
-    fleet, broker_pid = (work / "in/fleet.toml").read_text(), broker.process.child.pid
+    costs: dict[str, list[Cost]] = defaultdict(list)
+    brokers_cpu: dict[str, list[float]] = defaultdict(list)
+
+    @contextmanager
+    def broker_counted_for(name: str) -> Iterator[None]:
+        before = cpu_of(broker.process.child.pid)
+        yield
+        brokers_cpu[name].append(cpu_of(broker.process.child.pid) - before)
+
     try:
         produce(broker, lines)
         wait_for(lambda: sum(1 for _ in read_topic(broker, TOPIC)) == ROWS, "the topic")
-        before = cpu_of(broker_pid)
-        sum(1 for _ in read_topic(broker, TOPIC))
-        print(f"broker alone, serving the topic once | {cpu_of(broker_pid) - before:.1f} CPU s")
-        costs: dict[str, list[Cost]] = {"ingest": [], "process": [], "Kafka Streams, warm": [], "two processors": []}
+        with broker_counted_for("serving the topic once"):
+            sum(1 for _ in read_topic(broker, TOPIC))
         for number in range(RUNS):
-            marks = [cpu_of(broker_pid)]
-            ingest, process, _ = ours(broker, work, fleet, 1)
-            marks.append(cpu_of(broker_pid))
-            java = ["java", "-Xmx384m", "-XX:+UseSerialGC", "-cp", f"{PEER}/target/classes:{PEER}/target/dependency/*", "Peer"]
-            whole = measure([*java, broker.address, TOPIC, f"peer{number}", ROWS, work])
-            warm = json.loads((work / "warm.json").read_text())
-            print(f"broker | {marks[1] - marks[0]:.1f} CPU s for pvtherm | {cpu_of(broker_pid) - marks[1]:.1f} CPU s for Kafka Streams")
-            _, both, shares = ours(broker, work, fleet, 2)
-            print(f"two processors | readings {shares}")
-            peer = whole._replace(cpu=warm["cpu"] * ROWS / warm["readings"])
-            for name, cost in zip(costs, [ingest, process, peer, both], strict=True):
-                costs[name].append(cost)
+            for name, (settings, binary) in variants.items():
+                with broker_counted_for(name):
+                    ingest, process, _ = ours(broker, work, settings, binary=binary)
+                costs[f"{name}: ingest"].append(ingest)
+                costs[f"{name}: process"].append(process)
+            with broker_counted_for("Kafka Streams"):
+                costs["Kafka Streams, warm"].append(theirs(broker, work, f"peer{number}"))
+        _, both, shares = ours(broker, work, fleet, replicas=2)
         for name, each in costs.items():
             print(f"{name} | {median(each)} | {ROWS / median(each).cpu:,.0f} readings a CPU second")
-        print(f"two processors take {median(costs['two processors']).cpu / median(costs['process']).cpu:.2f} times the CPU of one")
-        check_agreement(broker, lines, work)
+        for name, seconds in brokers_cpu.items():
+            print(f"the broker, for {name} | {statistics.median(seconds):.1f} CPU s")
+        print(f"two processors | readings {shares} | {both.cpu / median(costs['defaults: process']).cpu:.2f} times the CPU of one")
+        check_agreement(broker, work)
     finally:
         broker.process.kill()
 
