@@ -106,7 +106,7 @@ def compare(work: Path, lines: Path) -> None:
     fleet = (lines.parent / "fleet.toml").read_text()
     variants = {"defaults": (fleet, BINARY), "the peer's tables": (fleet + settings_for_only(PEERS_COLUMNS, work / "run"), BINARY)}
     if RELEASED:
-        variants["last release"] = (fleet, RELEASED)
+        variants["last release"] = (fleet, Path(RELEASED))
     broker = Broker(work, env={"BROKER_JIT_LEVEL": "4"})
     costs: dict[str, list[Cost]] = defaultdict(list)
     brokers_cpu: dict[str, list[float]] = defaultdict(list)
