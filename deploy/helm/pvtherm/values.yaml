@@ -50,7 +50,7 @@ podAnnotations: {}
 initContainers: []
 extraVolumes: []
 extraVolumeMounts: []
-scratchSize: 20Gi # Of /tmp. A job spools readings there, and is evicted if it needs more.
+scratchSize: 20Gi # Of /tmp. A job spools readings there, and a processor keeps state. A pod is evicted if it needs more.
 
 # For ingest and serve.
 service:
