@@ -7,7 +7,7 @@ use pvtherm_model::time::LocalDay;
 use pvtherm_model::{Columns, Plant};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::record::{StateError, decode, encode_whole};
+use super::record::{StateError, damaged, decode, encode_whole};
 use crate::align::scope::Scope;
 use crate::align::{Aligner, Feed, Reach};
 use crate::array::ArrayState;
@@ -143,7 +143,7 @@ impl PlantProcessor {
         let mut processor: Self = decode(KEY, &[bytes.to_vec()])?;
         if processor.plant.id != plant.id {
             let cause = format!("it is of plant {}, and not of {}", processor.plant.id, plant.id);
-            return Err(StateError::Damaged { key: KEY.to_owned(), cause });
+            return Err(damaged(KEY, cause));
         }
         if processor.plant.digest() != plant.digest() {
             processor.adopt(plant);

@@ -75,8 +75,7 @@ pub(super) fn whole_state(value: &[u8]) -> Option<&[u8]> {
     value.strip_prefix(MAGIC)?.strip_prefix(&[VERSION]).filter(|packed| packed.len() < PIECE_BYTES)
 }
 
-/// The MessagePack that these values hold together.
-fn from_pieces<'a>(key: &str, pieces: &'a [Vec<u8>]) -> Result<Cow<'a, [u8]>, StateError> {
+pub(crate) fn decode<T: DeserializeOwned>(key: &str, pieces: &[Vec<u8>]) -> Result<T, StateError> {
     let mut bytes = Cow::Borrowed(&[][..]);
     for piece in pieces {
         match piece.strip_prefix(MAGIC) {
@@ -86,9 +85,5 @@ fn from_pieces<'a>(key: &str, pieces: &'a [Vec<u8>]) -> Result<Cow<'a, [u8]>, St
             _ => return Err(damaged(key, "it was not written by pvtherm")),
         }
     }
-    Ok(bytes)
-}
-
-pub(crate) fn decode<T: DeserializeOwned>(key: &str, pieces: &[Vec<u8>]) -> Result<T, StateError> {
-    rmp_serde::from_slice(&from_pieces(key, pieces)?).map_err(|error| damaged(key, error))
+    rmp_serde::from_slice(&bytes).map_err(|error| damaged(key, error))
 }
