@@ -1,6 +1,6 @@
 //! Values that are seldom needed, and wait in a temporary file meanwhile.
 //!
-//! The file is no record of anything. It has no name, ends with its last value, and a successor never reads it.
+//! The file only saves memory. It has no name and is deleted when it is closed, so a restart reads Kafka and not this file.
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
@@ -60,10 +60,10 @@ pub(crate) struct Place {
 }
 
 impl Place {
-    /// A disk that loses what it was given leaves no way to go on. The process ends, and its successor reads Kafka.
+    /// If the disk fails, the process ends. The next owner of the partition restores the state from Kafka.
     fn read(&self) -> Vec<u8> {
         let mut bytes = vec![0; self.length];
-        self.file.file.read_exact_at(&mut bytes, self.offset).expect("the temporary file of state can be read");
+        self.file.file.read_exact_at(&mut bytes, self.offset).expect("cannot read state from its temporary file");
         assert!(xxh3_64(&bytes) == self.digest, "the temporary file of state has been altered");
         bytes
     }
@@ -155,13 +155,13 @@ impl<T: Clone + Serialize + DeserializeOwned> MaybeOnDisk<T> {
     /// It stays in memory if the file cannot be written.
     pub fn move_to_disk(&mut self, file: &mut TemporaryFile) {
         if let Self::InMemory(_) = self
-            && let Some(place) = self.pack().ok().and_then(|bytes| file.write(&bytes))
+            && let Some(on_disk) = self.pack().ok().and_then(|bytes| Self::write_packed(&bytes, file))
         {
-            *self = Self::OnDisk(place);
+            *self = on_disk;
         }
     }
 
-    /// Has the system read it into its cache, without waiting for that.
+    /// Asks the operating system to read it into its cache, and does not wait for that.
     pub fn read_ahead(&self) {
         if let Self::OnDisk(place) = self {
             let length = NonZeroU64::new(place.length as u64);
@@ -173,7 +173,9 @@ impl<T: Clone + Serialize + DeserializeOwned> MaybeOnDisk<T> {
     pub fn get(&self) -> Cow<'_, T> {
         match self {
             Self::InMemory(value) => Cow::Borrowed(value),
-            Self::OnDisk(place) => Cow::Owned(rmp_serde::from_slice(&place.read()).expect("state can be decoded")),
+            Self::OnDisk(place) => {
+                Cow::Owned(rmp_serde::from_slice(&place.read()).expect("cannot decode the state in a temporary file"))
+            }
         }
     }
 

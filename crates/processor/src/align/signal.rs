@@ -57,7 +57,7 @@ impl Signal {
         }
     }
 
-    /// For so many more points. A live plant has few, and thousands of plants must not each have room for twice as many.
+    /// Reserves room for more points. A short list gets no spare room, as each of thousands of live plants holds several.
     pub fn make_room(&mut self, points: usize) {
         const FEW: usize = 32;
         if self.points.len() < FEW { self.points.reserve_exact(points) } else { self.points.reserve(points) }

@@ -26,7 +26,7 @@ use crate::on_disk::MaybeOnDisk;
 pub(crate) struct ArrayState {
     pub running: Running,
     pub learned: Learned,
-    /// Most of the state, and needed only at the end of a day. Until then, `learned` has its open findings.
+    /// What only the end of a day needs. Between two reviews its open findings are in `learned`, and not here.
     pub review: MaybeOnDisk<ReviewState>,
 }
 
