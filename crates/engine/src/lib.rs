@@ -10,6 +10,7 @@ mod earlier_runs;
 mod error;
 mod fleet_files;
 mod forecast;
+mod history;
 mod in_memory;
 pub mod operations;
 mod part;

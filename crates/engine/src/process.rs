@@ -61,6 +61,11 @@ pub(crate) trait Output: Send {
         Ok(None)
     }
 
+    /// The plants that go on from a checkpoint of their own at or before `time`. Each is given once.
+    fn resume_plants_until(&mut self, _time: i64) -> Result<Vec<PlantProcessor>, SinkError> {
+        Ok(Vec::new())
+    }
+
     fn wants_checkpoint_before(&self, _day: Day) -> bool {
         false
     }
@@ -89,6 +94,8 @@ impl<O: Output> Shard<O> {
         mut rows: BTreeMap<PlantId, Columns>,
         next: Option<Day>,
     ) -> Result<(), EngineError> {
+        let until = next.map_or(MAX_TIME, Day::start);
+        self.plants.extend(self.output.resume_plants_until(until)?.into_iter().map(|plant| (plant.plant().id, plant)));
         for &id in rows.keys() {
             if let std::collections::btree_map::Entry::Vacant(place) = self.plants.entry(id) {
                 place.insert(PlantProcessor::new(
@@ -96,7 +103,6 @@ impl<O: Output> Shard<O> {
                 ));
             }
         }
-        let until = next.map_or(MAX_TIME, Day::start);
         let reached = std::mem::replace(&mut self.reached, until);
         for (id, plant) in &mut self.plants {
             plant.push(streams, rows.remove(id).unwrap_or_default());

@@ -77,7 +77,7 @@ fn spool_earlier(
     };
     let mut files = folder.earlier(Table::Readings)?;
     files.retain(|file| !kept.contains(file.path.as_str()));
-    read_stored(&folder.store, &files, &Selection::default(), take, progress)?;
+    read_stored(&folder.store, &files, &[Selection::default()], take, progress)?;
     Ok(readings.into_inner())
 }
 

@@ -116,18 +116,20 @@ pub(crate) fn spool_by_arrival(
     Ok(())
 }
 
-/// Passes each stored file's selected readings to `take`, in parallel.
+/// Passes each stored file's selected readings to `take`, in parallel. No two `selections` may share a date.
 pub(crate) fn read_stored(
     store: &Store,
     files: &[StoredFile],
-    selection: &Selection,
+    selections: &[Selection],
     take: impl Fn(&StoredFile, StoredReadings) -> Result<(), EngineError> + Sync,
     progress: &dyn Progress,
 ) -> Result<(), EngineError> {
     progress.begin(Stage::Loading, files.len() as u64);
     files.par_chunks(1).try_for_each(|file| {
-        for batch in store.batches(file, selection)? {
-            take(&file[0], StoredReadings::from_batch(&batch)?)?;
+        for selection in selections.iter().filter(|selection| file[0].has_any(&selection.days)) {
+            for batch in store.batches(file, selection)? {
+                take(&file[0], StoredReadings::from_batch(&batch)?)?;
+            }
         }
         step(progress, 1)
     })

@@ -115,7 +115,7 @@ reprocess:
   overdueSeconds: 180000
   seed: true # Gives the mended plants' calibration to the running processors.
   parts: 1 # More split the plants over the pods of an Indexed Job. A divisor of the partitions reads least.
-  warmUp: 120d # Empty recomputes from the first reading.
+  warmUp: "" # Empty is exact, and starts at a checkpoint. A period such as 120d reads only that far back.
   resources: { requests: { cpu: "1", memory: 512Mi }, limits: { memory: 4Gi } }
 # Keeps Delta tables with one row for each key.
 publish:

@@ -365,7 +365,7 @@ pub struct Reprocess {
     /// Only what late readings have touched since the last such run
     #[arg(long)]
     pub late: bool,
-    /// Start calibration this long before the first date to revise, such as 120d [default: at the first reading, which is exact]
+    /// Start calibration this long before the first date to revise, such as 120d [default: at the first reading or a checkpoint, which is exact]
     #[arg(long, value_name = "DURATION")]
     pub warm_up: Option<Period>,
     /// Split the plants over this many jobs, which may run at the same time

@@ -11,5 +11,6 @@ mod output;
 mod plan;
 mod state;
 
+pub(crate) use self::digest::digest;
 pub(crate) use self::output::{RunOutput, finish};
 pub(crate) use self::plan::Plan;

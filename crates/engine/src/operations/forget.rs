@@ -19,6 +19,7 @@ use serde_json::Value;
 
 use super::naming::{Naming, live_values};
 use super::stream::Stream;
+use crate::history::delete_checkpoints;
 use crate::progress::step;
 use crate::{EngineError, Progress, Stage};
 
@@ -124,6 +125,7 @@ pub fn forget_in_store(
 ) -> Result<Found, EngineError> {
     let found = go_through(fleet, store, plant, true, progress)?;
     forget_in_records(store, plant)?;
+    delete_checkpoints(store, plant)?;
     // They hold the plant's state beside that of others. Without them, the next `run` recomputes everything.
     for checkpoint in store.entries(CHECKPOINTS)?.0 {
         store.delete_if_present(&format!("{CHECKPOINTS}/{}", checkpoint.name))?;

@@ -1,5 +1,6 @@
 //! `pvtherm state seed`: takes plants through their stored readings, and sends the result to the running processors.
 
+use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Mutex, PoisonError};
 
@@ -10,8 +11,7 @@ use pvtherm_bus::scan::{Scanner, Visible};
 use pvtherm_ingest::Spool;
 use pvtherm_model::PlantId;
 use pvtherm_model::tables::{StoredReadings, Table, Tables};
-use pvtherm_model::time::{DAY, Day, MAX_TIME};
-use pvtherm_processor::PlantProcessor;
+use pvtherm_model::time::{DAY, Day, MAX_TIME, PLAUSIBLE};
 use pvtherm_processor::stream::{Action, Command};
 use pvtherm_sink::partitioning::Partitioning;
 use pvtherm_sink::{Selection, Store, with_plants};
@@ -19,6 +19,7 @@ use rayon::prelude::*;
 use rdkafka::Message;
 
 use super::stream::{Stream, has_sink_files};
+use crate::history::{Coverage, Listing, Starts, add_coverage};
 use crate::progress::step;
 use crate::spooling::{read_stored, spool_by_arrival};
 use crate::{EngineError, Progress, Stage, without_runs};
@@ -35,33 +36,12 @@ pub struct SeedOptions {
     pub now: i64,
 }
 
-/// A plant's first reading, and the last that the stream has processed.
-#[derive(Clone, Copy)]
-struct Span {
-    first: i64,
-    last_on_time: Option<i64>,
-}
-
 /// The readings of some plants of one partition.
-struct History<'a> {
-    plants: &'a [PlantId],
+struct History {
+    starts: Starts,
+    /// The readings after the starts.
     spool: Spool,
-    spans: Mutex<BTreeMap<PlantId, Span>>,
-}
-
-impl History<'_> {
-    fn add(&self, stored: &StoredReadings) -> Result<(), EngineError> {
-        let late: BTreeSet<usize> = stored.late.iter().map(|(row, _)| *row).collect();
-        let mut spans = self.spans.lock().unwrap_or_else(PoisonError::into_inner);
-        for (row, &time) in stored.readings.columns.time.iter().enumerate() {
-            let span =
-                spans.entry(stored.readings.stream_of(row).plant).or_insert(Span { first: time, last_on_time: None });
-            span.first = span.first.min(time);
-            span.last_on_time = span.last_on_time.max(Some(time).filter(|_| !late.contains(&row)));
-        }
-        drop(spans);
-        spool_by_arrival(stored, &self.spool, |plant| self.plants.binary_search(&plant).unwrap_or(0) / PLANTS_A_SHARD)
-    }
+    coverage: BTreeMap<PlantId, Coverage>,
 }
 
 /// The messages of `readings` that the sink may not have stored yet.
@@ -79,47 +59,82 @@ fn unstored(stream: &Stream<'_>, partition: i32) -> Result<Vec<Vec<u8>>, BusErro
     Ok(messages)
 }
 
-fn load<'a>(
+/// The selected readings in those messages.
+fn unstored_readings(
     stream: &Stream<'_>,
-    store: &Store,
-    (partition, plants): (i32, &'a [PlantId]),
-    options: &SeedOptions,
-    progress: &dyn Progress,
-) -> Result<History<'a>, EngineError> {
-    let spool = Spool::packed(&std::env::temp_dir()).map_err(EngineError::Scratch)?;
-    let history = History { plants, spool, spans: Mutex::default() };
-    let selection = options.selection.of_plants(plants.iter().copied());
-    // Before the store is listed, so that no reading falls between the two. One that is in both counts once.
+    partition: i32,
+    selection: &Selection,
+) -> Result<Vec<StoredReadings>, EngineError> {
+    let mut readings = Vec::new();
     for message in stream.retry(|| unstored(stream, partition))? {
         let Ok(Batch::Rows(batch)) = codec::decode(Table::Readings, &message) else { continue };
         for batch in without_runs(&Table::Readings.schema(), &[batch])? {
-            history.add(&StoredReadings::from_batch(&with_plants(&batch, selection.plants.as_ref(), true)?)?)?;
+            readings.push(StoredReadings::from_batch(&with_plants(&batch, selection.plants.as_ref(), true)?)?);
         }
     }
-    let files = store.files(Table::Readings)?;
-    let files = Partitioning::new(store, &stream.kafka.config, &files, &selection)?.narrow(files);
-    read_stored(store, &files, &selection, |_, stored| history.add(&stored), progress)?;
-    Ok(history)
+    Ok(readings)
+}
+
+/// For each plant, the date that its checkpoint must lie before. No checkpoint knows of `unstored` readings.
+fn limits_of_checkpoints(plants: &[PlantId], unstored: &[StoredReadings]) -> BTreeMap<PlantId, Day> {
+    let mut limits: BTreeMap<PlantId, Day> = plants.iter().map(|plant| (*plant, Day::of(PLAUSIBLE.end))).collect();
+    for StoredReadings { readings, .. } in unstored {
+        for (row, time) in readings.columns.time.iter().enumerate() {
+            limits.entry(readings.stream_of(row).plant).and_modify(|limit| *limit = Day::of(*time).min(*limit));
+        }
+    }
+    limits
+}
+
+fn load(
+    stream: &Stream<'_>,
+    store: &Store,
+    (partition, plants): (i32, &[PlantId]),
+    options: &SeedOptions,
+    progress: &dyn Progress,
+) -> Result<History, EngineError> {
+    let selection = options.selection.of_plants(plants.iter().copied());
+    // Before the store is listed, so that no reading falls between the two. One that is in both counts once.
+    let unstored = unstored_readings(stream, partition, &selection)?;
+    let all_files = store.files(Table::Readings)?;
+    let files = Partitioning::new(store, &stream.kafka.config, &all_files, &selection)?.narrow(all_files.clone());
+    let mut starts = Starts::default();
+    if selection.days == Selection::default().days {
+        let listing = Listing::new(store, &all_files, &files);
+        starts = Starts::find(&stream.service.fleet.get(), store, listing, limits_of_checkpoints(plants, &unstored))?;
+    }
+
+    let spool = Spool::packed(&std::env::temp_dir()).map_err(EngineError::Scratch)?;
+    let coverage = Mutex::new(starts.take_coverage());
+    let add = |stored: StoredReadings, stored_at: i64| {
+        add_coverage(&coverage, &stored, stored_at);
+        spool_by_arrival(&stored, &spool, |plant| plants.binary_search(&plant).unwrap_or(0) / PLANTS_A_SHARD)
+    };
+    unstored.into_iter().try_for_each(|readings| add(readings, options.now))?;
+    read_stored(store, &files, &starts.left_to_read(&selection), |file, stored| add(stored, file.modified), progress)?;
+    Ok(History { starts, spool, coverage: coverage.into_inner().unwrap_or_else(PoisonError::into_inner) })
 }
 
 /// The commands that seed the plants of one shard. `keys` are its days in the spool.
 fn seeds_of(
     stream: &Stream<'_>,
-    history: &History<'_>,
+    history: &History,
     keys: &[(usize, Day)],
     options: &SeedOptions,
     progress: &dyn Progress,
 ) -> Result<Vec<Command>, EngineError> {
     let fleet = stream.service.fleet.get();
-    let spans = history.spans.lock().unwrap_or_else(PoisonError::into_inner).clone();
-    let until = |plant: &PlantId| spans.get(plant).and_then(|span| span.last_on_time).map(|last| last + 1);
+    let until = |plant: &PlantId| history.coverage[plant].last_on_time().map(|(last, _)| last + 1);
     let streams = history.spool.streams();
     let mut processors = BTreeMap::new();
     for &key @ (_, day) in keys {
         for (id, rows) in history.spool.take(key, &streams).map_err(EngineError::Scratch)? {
             // The stream has never processed a plant that has only late readings.
             let Some((plant, until)) = fleet.plant(id.as_str()).zip(until(&id)) else { continue };
-            let processor = processors.entry(id).or_insert_with(|| PlantProcessor::new(plant.clone()));
+            let processor = match processors.entry(id) {
+                Entry::Occupied(known) => known.into_mut(),
+                Entry::Vacant(place) => place.insert(history.starts.processor(plant)?),
+            };
             processor.push(&streams, rows);
             processor.advance(until.min(day.start() + DAY), &mut Tables::default());
         }
@@ -129,7 +144,8 @@ fn seeds_of(
     for (id, processor) in processors {
         let checkpoint = processor.to_checkpoint().map_err(BusError::from)?;
         let SeedOptions { may_be_shorter, now: job, .. } = *options;
-        let seed = Action::Seed { job, since: spans[&id].first, until: until(&id).unwrap_or(MAX_TIME), may_be_shorter };
+        let since = history.coverage[&id].first().unwrap_or(MAX_TIME);
+        let seed = Action::Seed { job, since, until: until(&id).unwrap_or(MAX_TIME), may_be_shorter };
         commands.extend(Command::with_checkpoint(id, job, &checkpoint, seed));
     }
     Ok(commands)

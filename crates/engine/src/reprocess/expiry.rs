@@ -12,7 +12,7 @@ use pvtherm_model::{Array, Fleet, Plant, PlantId, Time};
 use pvtherm_sink::{Selection, SinkError, Store, StoredFile, latest};
 use rayon::prelude::*;
 
-use super::coverage::Coverage;
+use crate::history::Coverage;
 
 /// A day that was stored under another time zone can lie this far from today's bounds of its date.
 const FURTHEST_ZONE_MOVE: i64 = 26 * HOUR;

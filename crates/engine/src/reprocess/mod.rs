@@ -1,7 +1,7 @@
 //! Recomputes results from stored readings, and writes the rows that differ as a higher revision.
 
 mod backlog;
-mod coverage;
+mod checkpoints;
 mod expiry;
 mod ledger;
 mod rules;
@@ -9,9 +9,10 @@ mod shard;
 mod unsettled;
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::{Mutex, PoisonError};
 
 use pvtherm_ingest::Spool;
-use pvtherm_model::tables::{Table, Tables};
+use pvtherm_model::tables::{StoredReadings, Table, Tables};
 use pvtherm_model::time::{Day, MAX_TIME};
 use pvtherm_model::{Fleet, Plant, PlantId};
 use pvtherm_sink::layout::Writer;
@@ -22,12 +23,14 @@ use pvtherm_sink::{Selection, SinkError, Store, StoredFile};
 use rayon::prelude::*;
 
 use self::backlog::{Backlog, Due};
-use self::coverage::{Coverage, spool_readings};
+use self::checkpoints::{Job, ShardCheckpoints};
 use self::expiry::{Inspection, StoredDates};
 use self::rules::{End, Rules};
 use self::shard::{Account, ShardRepair};
 use self::unsettled::Unsettled;
+use crate::history::{Coverage, Listing, Starts, add_coverage};
 use crate::process::process;
+use crate::spooling::{read_stored, spool_by_arrival};
 use crate::{EngineError, Part, Progress};
 
 const PLANTS_A_SHARD: usize = 128;
@@ -39,7 +42,8 @@ pub struct ReprocessOptions {
     pub selection: Selection,
     /// Only what late readings have touched since the last such job.
     pub late: bool,
-    /// Calibration starts this many microseconds before the first date. `None` starts at the first reading, which is exact.
+    /// Calibration starts this many microseconds before the first date. `None` is exact: it starts at the first reading,
+    /// or with `late` at a checkpoint.
     pub warm_up: Option<i64>,
     /// The clock, in UTC microseconds.
     pub now: i64,
@@ -56,9 +60,14 @@ fn to_revise(own: &Selection, asked: &Selection, backlog: Option<&Backlog>) -> S
     let plants = own.plants.iter().flatten().copied().filter(|plant| asked.has(*plant));
     let Some(Backlog { due, .. }) = backlog else { return asked.of_plants(plants) };
     let plants: BTreeSet<PlantId> = plants.filter(|plant| due.contains_key(plant)).collect();
-    let first_touched = plants.iter().filter_map(|plant| due[plant].first_date()).min();
-    let first = first_touched.map_or(*asked.days.start(), |day| day.max(*asked.days.start()));
+    let first = plants.iter().map(|plant| first_date_of(*plant, asked, backlog)).min().unwrap_or(*asked.days.start());
     Selection { plants: Some(plants), days: first..=*asked.days.end() }
+}
+
+/// The plant's first date to revise.
+fn first_date_of(plant: PlantId, asked: &Selection, backlog: Option<&Backlog>) -> Day {
+    let first_touched = backlog.and_then(|backlog| backlog.due.get(&plant)).and_then(Due::first_date);
+    first_touched.map_or(*asked.days.start(), |day| day.max(*asked.days.start()))
 }
 
 /// What is known of the store once its readings are loaded.
@@ -81,7 +90,7 @@ impl Survey<'_> {
         let source_timeout = self.fleet.settings.stream.source_timeout.0;
         Rules {
             plant,
-            first_date: due.and_then(Due::first_date).map_or(asked_first, |first| first.max(asked_first)),
+            first_date: first_date_of(plant.id, &self.options.selection, self.backlog),
             read_since: self.first_read.start(),
             last_date: coverage.dates().next_back().unwrap_or_default(),
             expired: stored.expired,
@@ -93,6 +102,25 @@ impl Survey<'_> {
                 .map_or(MAX_TIME, |times| times.last),
         }
     }
+}
+
+/// Spools the readings after `starts` in their order of arrival, and returns the coverage of each plant that has any.
+fn spool_readings(
+    store: &Store,
+    files: &[StoredFile],
+    selection: &Selection,
+    starts: &mut Starts,
+    spool: &Spool,
+    shard_of: impl Fn(PlantId) -> usize + Sync,
+    progress: &dyn Progress,
+) -> Result<BTreeMap<PlantId, Coverage>, EngineError> {
+    let coverage = Mutex::new(starts.take_coverage());
+    let take = |file: &StoredFile, stored: StoredReadings| {
+        add_coverage(&coverage, &stored, file.modified);
+        spool_by_arrival(&stored, spool, &shard_of)
+    };
+    read_stored(store, files, &starts.left_to_read(selection), take, progress)?;
+    Ok(coverage.into_inner().unwrap_or_else(PoisonError::into_inner))
 }
 
 /// Deals the stored rows out to the shards, which would otherwise each read every file.
@@ -155,7 +183,7 @@ pub fn reprocess_for_seeding(
     let partitioning = Partitioning::new(store, &fleet.settings.kafka, &readings, &selection)?;
     let plants: Vec<PlantId> = selection.plants.iter().flat_map(BTreeSet::iter).copied().collect();
     let narrow = |files| if plants.is_empty() { Vec::new() } else { partitioning.narrow(files) };
-    let readings = narrow(readings);
+    let files_to_read = narrow(readings.clone());
     let derived = narrow(derived);
     let shard_of = |plant: PlantId| part.number(plants.binary_search(&plant).unwrap_or(0) / PLANTS_A_SHARD);
 
@@ -164,7 +192,12 @@ pub fn reprocess_for_seeding(
         options.warm_up.map_or(*all_days.start(), |period| Day::of(selection.days.start().start() - period));
     let to_read = Selection { days: first_read..=Day(selection.days.end().0 + DAYS_AHEAD), ..selection.clone() };
     let spool = Spool::packed(&std::env::temp_dir()).map_err(EngineError::Scratch)?;
-    let coverage = spool_readings(store, &readings, &to_read, &spool, shard_of, progress)?;
+    let mut starts = Starts::default();
+    if options.late && to_read.days.start() == all_days.start() && selection.days.end() == all_days.end() {
+        let limits = plants.iter().map(|plant| (*plant, first_date_of(*plant, &selection, backlog.as_ref())));
+        starts = Starts::find(fleet, store, Listing::new(store, &readings, &files_to_read), limits.collect())?;
+    }
+    let coverage = spool_readings(store, &files_to_read, &to_read, &mut starts, &spool, shard_of, progress)?;
     let inspection =
         Inspection { fleet, store, files: &derived, coverage: &coverage, dates_read: to_read.days, is_streamed };
     let mut stored = inspection.run()?;
@@ -179,11 +212,15 @@ pub fn reprocess_for_seeding(
     let recomputed = selection.of_plants(rules.keys().copied());
     let buckets = (plants.len() > PLANTS_A_SHARD).then(|| spill(store, &derived, &recomputed, shard_of)).transpose()?;
     let no_frontiers = BTreeMap::new();
+    let job = Job { fleet, store, readings: &readings, starts: &starts, coverage: &coverage };
+    let spooled = spool.keys();
+    let days_of = |shard: usize| Vec::from_iter(spooled.iter().filter(|key| key.0 == shard).map(|(_, day)| *day));
+    let plants_of = |shard: usize| rules.keys().copied().filter(move |plant| shard_of(*plant) == shard);
     let repair = |shard: usize| ShardRepair {
         reviser: Reviser {
             store,
             files: &derived,
-            selection: selection.of_plants(rules.keys().copied().filter(|plant| shard_of(*plant) == shard)),
+            selection: selection.of_plants(plants_of(shard)),
             frontiers: &no_frontiers,
             revision: options.now / 1000,
             shard,
@@ -195,10 +232,12 @@ pub fn reprocess_for_seeding(
         rules: &rules,
         unsettled_rows: BTreeSet::new(),
         account: Account::default(),
+        checkpoints: ShardCheckpoints::plan(job, plants_of(shard), &days_of(shard)),
     };
     let mut account = Account::default();
     let mut revised_rows = 0;
     for shard in process(fleet, &spool, repair, progress)?.0 {
+        shard.checkpoints.delete_outdated()?;
         account.merge(shard.account);
         revised_rows += shard.reviser.revised_rows;
     }

@@ -10,7 +10,7 @@ use pvtherm_model::tables::Table;
 use pvtherm_model::time::{DAY, Day, HOUR, MAX_TIME};
 use pvtherm_sink::revise::{Action, Change, Decision, reach_of};
 
-use super::coverage::Coverage;
+use crate::history::Coverage;
 
 /// A plant with a reading newer than this is taken to be sending still.
 const SENDING_WITHIN: i64 = 6 * HOUR;
@@ -39,8 +39,8 @@ pub(super) struct End {
 impl End {
     /// `source_timeout` is the fleet's, and `now` the clock.
     pub fn of(plant: &Plant, coverage: &Coverage, source_timeout: i64, now: i64) -> Option<Self> {
-        let (last, stored_at) = coverage.last_on_time.or(coverage.last_late)?;
-        let newest = coverage.last_late.map_or(last, |(time, _)| time.max(last));
+        let (last, stored_at) = coverage.last_on_time().or(coverage.last_late())?;
+        let newest = coverage.last_late().map_or(last, |(time, _)| time.max(last));
         let longest_wait = plant.source_rules.iter().filter_map(|rules| rules.timeout).fold(source_timeout, i64::max);
         let stream = if now - newest < SENDING_WITHIN {
             Stream::Sending

@@ -5,11 +5,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use pvtherm_model::tables::{Derived, Key, Table, Tables};
 use pvtherm_model::time::{Day, MAX_TIME};
 use pvtherm_model::{ArrayId, PlantId, for_each_derived};
+use pvtherm_processor::PlantProcessor;
 use pvtherm_sink::SinkError;
 use pvtherm_sink::revise::{Change, Decision, Reviser};
 
+use super::checkpoints::ShardCheckpoints;
 use super::ledger::Late;
 use super::rules::{DAYS_OF_HISTORY, Reason, Rules};
+use crate::Summary;
 use crate::process::Output;
 
 /// So many plants are named in a warning.
@@ -66,6 +69,7 @@ pub(super) struct ShardRepair<'a> {
     pub rules: &'a BTreeMap<PlantId, Rules<'a>>,
     pub unsettled_rows: BTreeSet<(Table, Key)>,
     pub account: Account,
+    pub checkpoints: ShardCheckpoints<'a>,
 }
 
 fn keys_of<R: Derived>(rows: &[R]) -> impl Iterator<Item = (Table, Key)> + '_ {
@@ -89,8 +93,25 @@ impl Output for ShardRepair<'_> {
         self.take(tables)
     }
 
+    fn resume_plants_until(&mut self, time: i64) -> Result<Vec<PlantProcessor>, SinkError> {
+        self.checkpoints.resume_until(time)
+    }
+
+    fn wants_checkpoint_before(&self, day: Day) -> bool {
+        self.checkpoints.has_any_before(day)
+    }
+
+    fn checkpoint(
+        &mut self,
+        day: Day,
+        plants: &BTreeMap<PlantId, PlantProcessor>,
+        _: &Summary,
+    ) -> Result<(), SinkError> {
+        self.checkpoints.write(day, plants)
+    }
+
     fn close_before(&mut self, day: Day) -> Result<(), SinkError> {
-        let Self { reviser, rules, unsettled_rows, account } = self;
+        let Self { reviser, rules, unsettled_rows, account, .. } = self;
         reviser.settle_by(day, &mut |change @ Change { table, key, .. }| {
             let Some(rules) = rules.get(&key.plant) else { return Decision::Leave };
             match rules.decide(change, unsettled_rows.contains(&(*table, key.clone()))) {
