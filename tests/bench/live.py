@@ -78,8 +78,30 @@ def scrape(processor: Process) -> tuple[str, int]:
     return f"{text.count(chr(10))} lines in {took:.2f} s", lag
 
 
-def observe(services: dict[str, Process], start: float) -> None:
-    """Prints each minute's cores and lag, and kills the first processor."""
+def kill_in_a_transaction(stack: Stack, processor: Process, partition: int) -> float:
+    """This is the worst moment, as the partitions stay blocked until Kafka aborts the transaction. Returns the time."""
+    settings = {"bootstrap.servers": stack.broker.address, "group.id": "bench"}
+    consumers = [Consumer(settings | {"isolation.level": level}) for level in ["read_uncommitted", "read_committed"]]
+
+    def is_open() -> bool:
+        place = TopicPartition(f"{stack.prefix}.table.readings", partition)
+        written, decided = [consumer.get_watermark_offsets(place, 10)[1] for consumer in consumers]
+        return decided < written
+
+    while not is_open():
+        time.sleep(0.002)
+    killed_at = time.time()
+    processor.kill()
+    time.sleep(1)
+    print("the kill has left a transaction open |", is_open(), flush=True)
+    for consumer in consumers:
+        consumer.close()
+    return killed_at
+
+
+def observe(stack: Stack, services: dict[str, Process], start: float, of_first: set[int]) -> float:
+    """Prints each minute's cores and lag, kills the first processor, and returns the second of that."""
+    second_of_kill = 0.0
     used = {name: cpu_of(service.child.pid) for name, service in services.items()}
     for minute in range(MINUTES):
         time.sleep(max(0, start + 60 * minute + 30 - time.time()))
@@ -91,21 +113,22 @@ def observe(services: dict[str, Process], start: float) -> None:
         if minute + 1 in [MINUTE_OF_KILL, MINUTES]:
             print("peak MiB |", ", ".join(f"{name} {peak_mib_of(service.child.pid):.0f}" for name, service in services.items()))
         if minute + 1 == MINUTE_OF_KILL:
-            services.pop("processor 1").kill()
+            second_of_kill = kill_in_a_transaction(stack, services.pop("processor 1"), min(of_first)) - start
+    return second_of_kill
 
 
-def longest_pause(seen: list[Seen], partition: int) -> float:
+def longest_pause(seen: list[Seen], partition: int, second_of_kill: float) -> float:
     """From the kill to the end."""
-    seconds = [each.second for each in seen if each.partition == partition and each.second > 60 * MINUTE_OF_KILL]
-    return max(later - earlier for earlier, later in itertools.pairwise([60 * MINUTE_OF_KILL, *seconds, 60 * MINUTES]))
+    seconds = [each.second for each in seen if each.partition == partition and each.second > second_of_kill]
+    return max(later - earlier for earlier, later in itertools.pairwise([second_of_kill, *seconds, 60 * MINUTES]))
 
 
-def report(seen: list[Seen], of_survivor: set[int]) -> None:
+def report(seen: list[Seen], of_survivor: set[int], second_of_kill: float) -> None:
     for minute in range(MINUTES):
         delays = [each.delay for each in seen if each.second // 60 == minute] or [float("inf")]
         print(f"minute {minute} | delay: median {statistics.median(delays):.2f} s, most {max(delays):.2f} s")
     for whose, partitions in [("the survivor's own", of_survivor), ("the other", set(range(PARTITIONS)) - of_survivor)]:
-        pauses = [longest_pause(seen, partition) for partition in partitions]
+        pauses = [longest_pause(seen, partition, second_of_kill) for partition in partitions]
         print(f"after kill -9, {whose} partitions pause for {min(pauses):.1f} to {max(pauses):.1f} s")
 
 
@@ -129,12 +152,12 @@ def measure_live(stack: Stack, originals: Originals, more_settings: str) -> None
         watcher = pool.submit(watch, stack, start, is_over)
         gateways = [pool.submit(post, originals, ingest.port, gateway, start) for gateway in range(GATEWAYS)]
         try:
-            observe(services, start)
+            second_of_kill = observe(stack, services, start, set(range(PARTITIONS)) - of_survivor)
         finally:
             is_over.set()
     for gateway in gateways:
         gateway.result()
-    report(watcher.result(), of_survivor)
+    report(watcher.result(), of_survivor, second_of_kill)
     print("one processor with every plant |", scrape(survivor)[0])
     stack.config.write_text(f"{settings}[metrics]\nplant_series = 'alerts'\n")
     time.sleep(30)

@@ -151,11 +151,21 @@ pub fn log_offsets<'a>(
 
 impl Member {
     pub fn join(kafka: &Kafka, service: &str, topics: &[String]) -> Result<Self, BusError> {
+        Self::join_with(kafka, service, topics, &[])
+    }
+
+    /// The same, but the broker collects messages for up to `fetch.wait.max.ms`. It otherwise answers at the first
+    /// one, and a live fleet then costs it hundreds of fetches a second.
+    pub fn join_with_fewer_fetches(kafka: &Kafka, service: &str, topics: &[String]) -> Result<Self, BusError> {
+        Self::join_with(kafka, service, topics, &[("fetch.min.bytes", "65536")])
+    }
+
+    fn join_with(kafka: &Kafka, service: &str, topics: &[String], settings: &[(&str, &str)]) -> Result<Self, BusError> {
         let session = kafka.config.session_timeout.duration().as_millis();
         let heartbeat = (session / 6).clamp(1, 1000).to_string();
         let session = session.to_string();
         let timings = [("session.timeout.ms", &*session), ("heartbeat.interval.ms", &heartbeat), FRESH_METADATA];
-        let defaults = [&FETCHING[..], &timings].concat();
+        let defaults = [&FETCHING[..], &timings, settings].concat();
         let fixed = [
             ("group.id", &*kafka.group(service)),
             ("group.protocol", "classic"),

@@ -20,6 +20,8 @@ const LARGE_FETCHES: [(&str, &str); 4] = [
     ("max.partition.fetch.bytes", "4194304"),
 ];
 
+const RETRY: Duration = Duration::from_millis(100);
+
 /// The offsets to read, by partition.
 pub type Stretches = BTreeMap<i32, Range<i64>>;
 
@@ -65,18 +67,39 @@ impl<'a> Scanner<'a> {
         Ok(partitions.iter().zip(starts).zip(ends).map(|((number, start), end)| (*number, start..end)).collect())
     }
 
+    /// The leading part of each stretch, up to the first transaction that is open. Reading that much never waits.
+    pub fn decided(&self, topic: &str, stretches: &Stretches) -> Result<Stretches, BusError> {
+        let ends = log_offsets(&self.committed, stretches.keys().map(|number| (topic, *number)), Offset::End)?;
+        let leading = |((number, stretch), end): ((&i32, &Range<i64>), i64)| {
+            (*number, stretch.start..end.max(stretch.start).min(stretch.end))
+        };
+        Ok(stretches.iter().zip(ends).map(leading).collect())
+    }
+
+    /// Repeats a request that fails while a transaction is open, for as long as one can stay open.
+    pub fn patiently<T>(&self, request: impl Fn() -> Result<T, BusError>) -> Result<T, BusError> {
+        let deadline = Instant::now() + self.longest_wait;
+        loop {
+            match request() {
+                Err(error) if error.is_transient() && Instant::now() < deadline && !self.service.is_stopping() => {
+                    std::thread::sleep(RETRY);
+                }
+                outcome => return outcome,
+            }
+        }
+    }
+
     /// Waits until no transaction is open before the end of any stretch, where a reader would take it for the log's end.
     fn wait_until_decided(&self, topic: &str, stretches: &Stretches) -> Result<(), BusError> {
         let deadline = Instant::now() + self.longest_wait;
         loop {
-            let decided = log_offsets(&self.committed, stretches.keys().map(|number| (topic, *number)), Offset::End)?;
-            if stretches.values().zip(decided).all(|(stretch, decided)| stretch.end <= decided) {
+            if self.decided(topic, stretches)? == *stretches {
                 return Ok(());
             }
             if Instant::now() > deadline || self.service.is_stopping() {
                 return Err(BusError::Unavailable(format!("a transaction is still open on {topic}")));
             }
-            std::thread::sleep(Duration::from_millis(100));
+            std::thread::sleep(RETRY);
         }
     }
 

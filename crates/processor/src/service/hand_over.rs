@@ -22,7 +22,7 @@ pub struct HandOver {
 pub fn hand_over(service: &Service, kafka: &Kafka, number: i32) -> Result<HandOver, BusError> {
     let topic = kafka.readings_topic();
     let group = Onlooker::new(kafka, "process")?;
-    let restored = restore_some(service, kafka, &group.member, &[number])?.remove(&number);
+    let restored = restore_some(service, kafka, &group.member, &[number], &|_| ())?.remove(&number);
     let mut owned = restored.ok_or_else(|| BusError::Fatal(format!("{topic}/{number} was not restored")))?;
     let fleet = service.fleet.get();
     owned.partition.adopt(fleet.clone(), now());

@@ -103,7 +103,7 @@ pub fn run_with_latest(service: &Service, kafka: &Kafka, usual_latest: Option<Pe
     let connect = || kafka.ensure_topics().and_then(|()| Transactions::new(kafka, &transactional_id));
     let Some(transactions) = service.retry("reach Kafka", connect)? else { return Ok(()) };
     let topic = kafka.readings_topic();
-    let member = Member::join(kafka, "process", std::slice::from_ref(&topic))?;
+    let member = Member::join_with_fewer_fetches(kafka, "process", std::slice::from_ref(&topic))?;
     let end_watch = EndWatch::new(kafka, "process")?;
     let outcome = std::thread::scope(|scope| {
         let mut processor = Processor {
@@ -115,7 +115,9 @@ pub fn run_with_latest(service: &Service, kafka: &Kafka, usual_latest: Option<Pe
             transactions,
             fleet: service.fleet.get(),
             owned: BTreeMap::new(),
-            restores: Restores::new(scope, |numbers| restore_some(service, kafka, &member, numbers)),
+            restores: Restores::new(scope, |numbers, on_replayed| {
+                restore_some(service, kafka, &member, numbers, on_replayed)
+            }),
             metrics,
             backlog: Tables::default(),
             input_bytes: 0,

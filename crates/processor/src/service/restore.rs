@@ -54,10 +54,22 @@ pub(super) fn receive(partition: &mut Partition, message: &BorrowedMessage<'_>) 
     Ok(is_undecodable)
 }
 
+/// What a stretch of the state topic and the readings since its snapshots give.
+struct Replayed {
+    partition: Partition,
+    manifest: Option<Manifest>,
+    /// What the readings topic held then. Nothing was replayed if that is not all that is needed.
+    log: Range<i64>,
+}
+
+fn holds(log: &Range<i64>, needed: &Range<i64>) -> bool {
+    log.start <= needed.start && needed.end <= log.end
+}
+
 /// The latest value of each key, by partition.
-fn read_state(scanner: &Scanner<'_>, topic: &str, numbers: &[i32]) -> Result<BTreeMap<i32, Records>, BusError> {
-    let mut records: BTreeMap<i32, Records> = BTreeMap::new();
-    scanner.read(topic, scanner.logs(topic, numbers)?, Visible::Committed, |message| {
+fn read_state(scanner: &Scanner<'_>, topic: &str, state: Stretches) -> Result<BTreeMap<i32, Records>, BusError> {
+    let mut records: BTreeMap<i32, Records> = state.keys().map(|number| (*number, Records::default())).collect();
+    scanner.read(topic, state, Visible::Committed, |message| {
         let key = String::from_utf8_lossy(message.key().unwrap_or_default());
         records.entry(message.partition()).or_default().set(&key, message.payload());
         Ok(())
@@ -65,16 +77,47 @@ fn read_state(scanner: &Scanner<'_>, topic: &str, numbers: &[i32]) -> Result<BTr
     Ok(records)
 }
 
-/// `in_group` is the group's offset and its metadata, and `log` what the readings topic holds.
-fn restore_one(
+/// This is nearly all the work of a restore.
+fn replay(scanner: &Scanner<'_>, kafka: &Kafka, state: Stretches) -> Result<BTreeMap<i32, Replayed>, BusError> {
+    let numbers: Vec<i32> = state.keys().copied().collect();
+    let records = read_state(scanner, &kafka.state_topic(), state)?;
+    let logs = scanner.logs(&kafka.readings_topic(), &numbers)?;
+    let mut all = BTreeMap::new();
+    let mut replays = Stretches::new();
+    for (number, records) in records {
+        let manifest = Manifest::find(&records)?;
+        let partition = Partition::from_records(records, now())?;
+        if holds(&logs[&number], &partition.replay_range()) {
+            replays.insert(number, partition.replay_range());
+        }
+        all.insert(number, Replayed { partition, manifest, log: logs[&number].clone() });
+    }
+    scanner.read(&kafka.readings_topic(), replays, Visible::Committed, |message| {
+        let replayed = all.get_mut(&message.partition());
+        replayed.map_or(Ok(()), |replayed| receive(&mut replayed.partition, message).map(drop))
+    })?;
+    all.values_mut().for_each(|replayed| replayed.partition.settle_replay(now()));
+    Ok(all)
+}
+
+/// Whether `logs` has a committed record after the stretches that were `read`. It waits for open transactions.
+fn has_more_state(scanner: &Scanner<'_>, kafka: &Kafka, read: &Stretches, logs: &Stretches) -> Result<bool, BusError> {
+    let rest = read.iter().map(|(number, read)| (*number, read.end..logs[number].end)).collect();
+    let mut has_more = false;
+    scanner.read(&kafka.state_topic(), rest, Visible::Committed, |_| {
+        has_more = true;
+        Ok(())
+    })?;
+    Ok(has_more)
+}
+
+/// Fails if Kafka has lost state or readings. `in_group` is the group's offset and its metadata.
+fn into_owned(
     kafka: &Kafka,
     number: i32,
-    records: Records,
+    Replayed { partition, manifest, log }: Replayed,
     in_group: Option<(i64, String)>,
-    log: &Range<i64>,
 ) -> Result<Owned, BusError> {
-    let manifest = Manifest::find(&records.values)?;
-    let partition = Partition::from_records(records, now())?;
     let needed = partition.replay_range();
     let manifest = manifest.filter(|manifest| manifest.is_current(needed.end));
     if let Some((offset, metadata)) = in_group.filter(|(offset, _)| *offset > needed.end) {
@@ -86,7 +129,7 @@ fn restore_one(
             return Err(BusError::Fatal(lost_data(&found)));
         }
     }
-    if log.start > needed.start || log.end < needed.end {
+    if !holds(&log, &needed) {
         let topic = kafka.readings_topic();
         let Range { start, end } = log;
         let found =
@@ -96,7 +139,6 @@ fn restore_one(
     let is_new = manifest.is_none();
     let mut outbox = Outbox::new(number, manifest.unwrap_or_else(|| Manifest::starting_at(needed.end)));
     outbox.must_save_manifest = is_new;
-    outbox.manifest.keep_strays_until(log.end);
     Ok(Owned::new(partition, outbox))
 }
 
@@ -112,34 +154,46 @@ fn first_few(state_logs: &Stretches) -> Vec<i32> {
 }
 
 /// Restores the first of these partitions, and with it the next ones as long as they are small.
+///
+/// A processor that dies can leave a transaction open, and Kafka aborts that only 10 to 20 s later. So the state
+/// before it is replayed first. Then `on_replayed` is told which partitions these are, and the wait begins.
 pub(super) fn restore_some(
     service: &Service,
     kafka: &Kafka,
     member: &Member,
     numbers: &[i32],
+    on_replayed: &dyn Fn(&[i32]),
 ) -> Result<BTreeMap<i32, Owned>, BusError> {
     let scanner = Scanner::for_much_data(service, kafka, "process")?;
-    let numbers = first_few(&scanner.logs(&kafka.state_topic(), numbers)?);
-    let readings_topic = kafka.readings_topic();
+    let (state_topic, readings_topic) = (kafka.state_topic(), kafka.readings_topic());
+    let numbers = first_few(&scanner.logs(&state_topic, numbers)?);
+    let decided = scanner.decided(&state_topic, &scanner.logs(&state_topic, &numbers)?)?;
+    // State that is still being written can look damaged, so that counts only if nothing follows it.
+    let mut replayed = match replay(&scanner, kafka, decided.clone()) {
+        Err(error) if error.is_transient() => return Err(error),
+        outcome => outcome,
+    };
+    on_replayed(&numbers);
+
     let places: Vec<Place> = numbers.iter().map(|number| (readings_topic.clone(), *number)).collect();
     // This waits until the last owner's transaction, if it holds offsets, has committed or aborted.
-    let committed = member.committed(&places)?;
-    let mut records = read_state(&scanner, &kafka.state_topic(), &numbers)?;
-    let logs = scanner.logs(&readings_topic, &numbers)?;
+    let committed = scanner.patiently(|| member.committed(&places))?;
+    let state_logs = scanner.logs(&state_topic, &numbers)?;
+    if has_more_state(&scanner, kafka, &decided, &state_logs)? {
+        drop(replayed);
+        replayed = replay(&scanner, kafka, state_logs);
+    }
+    let readings_logs = scanner.logs(&readings_topic, &numbers)?;
     let mut partitions = BTreeMap::new();
-    for (&number, in_group) in numbers.iter().zip(committed) {
-        let records = records.remove(&number).unwrap_or_default();
-        partitions.insert(number, restore_one(kafka, number, records, in_group, &logs[&number])?);
+    for ((number, replayed), in_group) in replayed?.into_iter().zip(committed) {
+        let mut owned = into_owned(kafka, number, replayed, in_group)?;
+        owned.outbox.manifest.keep_strays_until(readings_logs[&number].end);
+        partitions.insert(number, owned);
     }
     for table in Table::ALL {
         mend(&scanner, kafka, table, &mut partitions)?;
     }
-    let replays = partitions.iter().map(|(number, owned)| (*number, owned.partition.replay_range())).collect();
-    scanner.read(&readings_topic, replays, Visible::Committed, |message| {
-        let owned = partitions.get_mut(&message.partition());
-        owned.map_or(Ok(()), |owned| receive(&mut owned.partition, message).map(drop))
-    })?;
-    partitions.values_mut().for_each(|owned| owned.partition.settle_replay(now()));
+    partitions.values_mut().for_each(|owned| owned.partition.restart_timers(now()));
     Ok(partitions)
 }
 

@@ -2,28 +2,37 @@
 //! loop goes on with those that it has.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::thread::{Scope, ScopedJoinHandle};
 use std::time::{Duration, Instant};
 
 use pvtherm_bus::BusError;
 
 /// One waits for the broker while the other decodes. Each holds a partition's records in memory.
-const ATTEMPTS_AT_A_TIME: usize = 2;
+const REPLAYS_AT_A_TIME: usize = 2;
 const FIRST_BACKOFF: Duration = Duration::from_millis(100);
 const LONGEST_BACKOFF: Duration = Duration::from_secs(2);
 
 /// By the number of the partition.
 type Restored<T> = BTreeMap<i32, T>;
-/// Restores one or more of the given partitions.
-type Restore<'scope, T> = dyn Fn(&[i32]) -> Result<Restored<T>, BusError> + Send + Sync + 'scope;
+/// Restores one or more of the given partitions. Once it has replayed them, it tells the function which they are.
+type Restore<'scope, T> = dyn Fn(&[i32], &dyn Fn(&[i32])) -> Result<Restored<T>, BusError> + Send + Sync + 'scope;
 
 struct Attempt<'scope, T> {
     thread: ScopedJoinHandle<'scope, Result<Restored<T>, BusError>>,
-    /// The partitions that it may restore. No other attempt has them.
+    /// The partitions that it may restore.
     numbers: Vec<i32>,
+    /// Those that it has replayed. From then on it only waits for Kafka, and leaves the others to new attempts.
+    replayed: Arc<OnceLock<Vec<i32>>>,
     /// Those of them that were revoked since it began. Another owner may have gone on from what it has read.
     outdated: BTreeSet<i32>,
+}
+
+impl<T> Attempt<'_, T> {
+    /// No other attempt has such a partition.
+    fn has(&self, number: i32) -> bool {
+        self.replayed.get().unwrap_or(&self.numbers).contains(&number)
+    }
 }
 
 pub(super) struct Restores<'scope, 'env, T> {
@@ -38,7 +47,7 @@ pub(super) struct Restores<'scope, 'env, T> {
 impl<'scope, 'env, T: Send + 'scope> Restores<'scope, 'env, T> {
     pub fn new(
         scope: &'scope Scope<'scope, 'env>,
-        restore: impl Fn(&[i32]) -> Result<Restored<T>, BusError> + Send + Sync + 'scope,
+        restore: impl Fn(&[i32], &dyn Fn(&[i32])) -> Result<Restored<T>, BusError> + Send + Sync + 'scope,
     ) -> Self {
         Self {
             scope,
@@ -64,7 +73,7 @@ impl<'scope, 'env, T: Send + 'scope> Restores<'scope, 'env, T> {
 
     pub fn remove(&mut self, number: i32) {
         self.wanted.remove(&number);
-        for attempt in self.attempts.iter_mut().filter(|attempt| attempt.numbers.contains(&number)) {
+        for attempt in self.attempts.iter_mut().filter(|attempt| attempt.has(number)) {
             attempt.outdated.insert(number);
         }
     }
@@ -84,17 +93,22 @@ impl<'scope, 'env, T: Send + 'scope> Restores<'scope, 'env, T> {
 
     /// Shares the partitions that no attempt has among as many new ones as there is room for.
     fn start_attempts(&mut self) {
-        let is_taken = |number: &i32| self.attempts.iter().any(|attempt| attempt.numbers.contains(number));
+        let is_taken = |number: &i32| self.attempts.iter().any(|attempt| attempt.has(*number));
         let waiting: Vec<i32> = self.wanted.iter().copied().filter(|number| !is_taken(number)).collect();
-        let room = ATTEMPTS_AT_A_TIME - self.attempts.len();
+        let room = REPLAYS_AT_A_TIME - self.attempts.iter().filter(|attempt| attempt.replayed.get().is_none()).count();
         if room == 0 || waiting.is_empty() {
             return;
         }
         for numbers in waiting.chunks(waiting.len().div_ceil(room)) {
             let (restore, given) = (self.restore.clone(), numbers.to_vec());
+            let replayed = Arc::new(OnceLock::new());
+            let told = replayed.clone();
+            let on_replayed = move |numbers: &[i32]| {
+                told.get_or_init(|| numbers.to_vec());
+            };
             // Each attempt has its own thread, as the allocator hands a thread's memory on only when it ends.
-            let thread = self.scope.spawn(move || restore(&given));
-            self.attempts.push(Attempt { thread, numbers: numbers.to_vec(), outdated: BTreeSet::new() });
+            let thread = self.scope.spawn(move || restore(&given, &on_replayed));
+            self.attempts.push(Attempt { thread, numbers: numbers.to_vec(), replayed, outdated: BTreeSet::new() });
         }
     }
 

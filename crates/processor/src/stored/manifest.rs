@@ -17,6 +17,7 @@ use pvtherm_model::tables::Table;
 use serde::{Deserialize, Serialize};
 
 use super::record::{self, StateError, StateRecord};
+use super::records::Records;
 
 const KEY: &str = "manifest";
 
@@ -48,8 +49,8 @@ pub(crate) struct Damage {
 
 impl Manifest {
     /// Reads it from the latest value of each key of the state topic.
-    pub fn find(records: &BTreeMap<String, Vec<u8>>) -> Result<Option<Self>, StateError> {
-        records.get(KEY).map(|value| record::decode(KEY, std::slice::from_ref(value))).transpose()
+    pub fn find(records: &Records) -> Result<Option<Self>, StateError> {
+        records.values.get(KEY).map(|value| record::decode(KEY, std::slice::from_ref(value))).transpose()
     }
 
     pub fn starting_at(position: i64) -> Self {

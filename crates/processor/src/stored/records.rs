@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use foldhash::HashMap;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::record::whole_state;
@@ -23,8 +24,8 @@ pub(super) struct ReviewRecord {
 /// The latest value of each key. Review state is half of it, and is neither decoded nor kept in memory.
 #[derive(Default)]
 pub(crate) struct Records {
-    pub values: BTreeMap<String, Vec<u8>>,
-    pub(super) reviews: BTreeMap<String, ReviewRecord>,
+    pub values: HashMap<String, Vec<u8>>,
+    pub(super) reviews: HashMap<String, ReviewRecord>,
     pub file: TemporaryFile,
 }
 
@@ -49,7 +50,10 @@ impl Records {
 
     /// The keys of the parts that no plant has taken.
     pub fn keys_of_parts(&self) -> Vec<String> {
-        self.values.keys().filter(|key| key.starts_with(PART_PREFIX)).chain(self.reviews.keys()).cloned().collect()
+        let of_values = self.values.keys().filter(|key| key.starts_with(PART_PREFIX));
+        let mut keys: Vec<String> = of_values.chain(self.reviews.keys()).cloned().collect();
+        keys.sort_unstable();
+        keys
     }
 }
 

@@ -234,7 +234,8 @@ fn assemble(
 /// Takes every plant out of `records`, whichever release has written it.
 pub(crate) fn take_plants(records: &mut Records) -> Result<Vec<(LivePlant, Snapshot)>, StateError> {
     let mut heads: BTreeMap<PlantId, Vec<Vec<u8>>> = BTreeMap::new();
-    for (key, value) in records.values.extract_if(.., |key, _| key.starts_with("plant/")) {
+    let pieces_in_order: BTreeMap<_, _> = records.values.extract_if(|key, _| key.starts_with("plant/")).collect();
+    for (key, value) in pieces_in_order {
         heads.entry(key.splitn(3, '/').nth(2).unwrap_or_default().into()).or_default().push(value);
     }
     let mut plants = Vec::with_capacity(heads.len());

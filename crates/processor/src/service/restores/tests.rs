@@ -10,7 +10,7 @@ fn with_restores(test: impl FnOnce(&mut Restores<'_, '_, &'static str>, Sender<O
     let (sender, outcomes) = channel::<Outcome>();
     let outcomes = Mutex::new(outcomes);
     std::thread::scope(|scope| {
-        let restore = |numbers: &[i32]| {
+        let restore = |numbers: &[i32], _: &dyn Fn(&[i32])| {
             let state = outcomes.lock().unwrap().recv().unwrap_or(Ok("unused"))?;
             Ok(Restored::from([(numbers[0], state)]))
         };
@@ -68,5 +68,35 @@ fn it_tries_again_while_kafka_is_away_and_stops_at_damage() {
         outcomes.send(Err(BusError::Unavailable("no leader".to_owned()))).unwrap();
         outcomes.send(Err(BusError::Fatal("damaged".to_owned()))).unwrap();
         assert_eq!(next_ready(restores).unwrap_err().to_string(), "damaged");
+    });
+}
+
+#[test]
+fn attempts_that_only_wait_for_kafka_make_room_for_the_other_partitions() {
+    let (release, released) = channel::<()>();
+    let released = Mutex::new(released);
+    let (replayed, replays) = channel();
+    let restore = |numbers: &[i32], on_replayed: &dyn Fn(&[i32])| {
+        on_replayed(&numbers[..1]);
+        replayed.send(numbers[0]).unwrap();
+        let _ = released.lock().unwrap().recv();
+        Ok(Restored::from([(numbers[0], "state")]))
+    };
+    std::thread::scope(|scope| {
+        let release = release;
+        let mut restores = Restores::new(scope, restore);
+        (1..=5).for_each(|number| restores.add(number));
+        let mut started = Vec::new();
+        for attempts in [2, 4, 5] {
+            assert!(restores.take_ready().unwrap().is_empty());
+            assert_eq!(restores.attempts.len(), attempts);
+            started.extend(replays.iter().take(attempts - started.len()));
+        }
+        started.sort_unstable();
+        assert_eq!(started, [1, 2, 3, 4, 5]);
+        drop(release);
+        while !restores.is_empty() {
+            next_ready(&mut restores).unwrap();
+        }
     });
 }

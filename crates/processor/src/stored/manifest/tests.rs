@@ -4,7 +4,7 @@ const TABLE: Table = Table::Hourly;
 
 fn stored(manifest: &mut Manifest, readings: Range<i64>, messages: &[i64]) -> Manifest {
     let record = manifest.record(readings, messages.iter().map(|offset| (TABLE, *offset))).unwrap();
-    Manifest::find(&BTreeMap::from([(record.key, record.value.unwrap())])).unwrap().unwrap()
+    Manifest::find(&BTreeMap::from([(record.key, record.value.unwrap())]).into()).unwrap().unwrap()
 }
 
 /// What a transaction stored that took the position from 50 to 60, with rows at the offsets 10 and 11.

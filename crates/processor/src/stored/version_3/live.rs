@@ -51,8 +51,10 @@ impl<'de> Deserialize<'de> for Recent {
         let StoredRecent { latest, hours, samples } = StoredRecent::deserialize(deserializer)?;
         let mut recent = Self::default();
         recent.move_to(latest);
+        recent.days.reserve_exact(samples.len());
         hours.into_iter().for_each(|(time, measured, estimates)| recent.add_hour(time, measured, estimates));
         samples.iter().for_each(|(time, model, score)| recent.add_score(*time, *model, score));
+        recent.days.shrink_to_fit();
         Ok(recent)
     }
 }
