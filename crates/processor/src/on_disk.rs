@@ -17,8 +17,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 const PAGE_BYTES: u64 = 4096;
 
-/// Each value has room for a power of two of bytes, so that a later one can take its place. What it leaves unwritten
-/// takes no disk.
+/// Each value has room for a power of two of bytes, so that a later one can take its place.
 fn room_for(bytes: usize) -> u64 {
     (bytes as u64).next_power_of_two().max(PAGE_BYTES)
 }
@@ -79,6 +78,8 @@ impl Drop for Place {
 pub(crate) struct TemporaryFile {
     folder: PathBuf,
     open: Option<Arc<OpenFile>>,
+    /// The last value, with zeros up to the end of its room.
+    padded: Vec<u8>,
 }
 
 impl Default for TemporaryFile {
@@ -89,7 +90,7 @@ impl Default for TemporaryFile {
 
 impl TemporaryFile {
     pub fn in_folder(folder: PathBuf) -> Self {
-        Self { folder, open: None }
+        Self { folder, open: None, padded: Vec::new() }
     }
 
     fn try_write(&mut self, bytes: &[u8]) -> std::io::Result<Place> {
@@ -100,9 +101,14 @@ impl TemporaryFile {
                 self.open.insert(Arc::new(OpenFile { file, space: Mutex::default() })).clone()
             }
         };
-        let offset = file.reserve(room_for(bytes.len()));
+        let room = room_for(bytes.len());
+        let offset = file.reserve(room);
         let place = Place { file, offset, length: bytes.len(), digest: xxh3_64(bytes) };
-        place.file.file.write_all_at(bytes, offset)?;
+        // With a hole after each value, closing the file can take a minute where it is mounted with `discard`.
+        self.padded.clear();
+        self.padded.extend_from_slice(bytes);
+        self.padded.resize(room as usize, 0);
+        place.file.file.write_all_at(&self.padded, offset)?;
         Ok(place)
     }
 

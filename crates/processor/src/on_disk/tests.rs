@@ -25,6 +25,14 @@ fn values_that_change_every_day_keep_their_content_and_the_file_stops_growing() 
 }
 
 #[test]
+fn a_value_leaves_no_hole_before_the_next() {
+    let mut file = TemporaryFile::default();
+    let _value = on_disk(&"x".repeat(20_000), &mut file);
+    let open = file.open.unwrap();
+    assert_eq!(open.file.metadata().unwrap().len(), open.space().end);
+}
+
+#[test]
 fn a_copy_keeps_its_value_when_the_original_changes() {
     let mut file = TemporaryFile::default();
     let mut original = on_disk("before", &mut file);
