@@ -48,6 +48,9 @@ const TIMEOUTS_TO_STALL: u32 = 12;
 /// How long a stopping service goes on saving plants. Its successor replays the rest.
 const LONGEST_DRAIN: Duration = Duration::from_secs(20);
 
+/// Each commit visits every plant, and has the broker write to every partition. A restore needs that time.
+const COMMIT_INTERVAL_IN_A_RESTORE: i64 = 3 * SECOND / 2;
+
 const LATEST_TOPIC_RETRY: i64 = 30 * SECOND;
 
 impl From<StateError> for BusError {
@@ -64,6 +67,13 @@ fn size_of_values(records: &[Record]) -> usize {
 fn is_reading_forbidden(error: &BusError) -> bool {
     let BusError::Kafka(KafkaError::Transaction(cause)) = error else { return false };
     cause.code() == RDKafkaErrorCode::TopicAuthorizationFailed
+}
+
+/// The work that can wait for a restore: plants' metrics, loggers' timeouts, and snapshots that are due by the clock.
+#[derive(Clone, Copy, PartialEq)]
+enum Upkeep {
+    Due,
+    Postponed,
 }
 
 struct Processor<'a, 'env> {
@@ -144,16 +154,21 @@ impl Processor<'_, '_> {
             self.start_restored()?;
             let now = now();
             let stream = &self.fleet.settings.stream;
-            let is_due = now - committed_at >= stream.commit_interval.0 || self.input_bytes >= self.pace.input_bytes();
+            let (upkeep, commit_interval) = if self.restores.has_priority(Instant::now()) {
+                (Upkeep::Postponed, stream.commit_interval.0.max(COMMIT_INTERVAL_IN_A_RESTORE))
+            } else {
+                (Upkeep::Due, stream.commit_interval.0)
+            };
+            let is_due = now - committed_at >= commit_interval || self.input_bytes >= self.pace.input_bytes();
             if !is_due && !self.must_commit_now {
                 continue;
             }
             let snapshot_interval = stream.snapshot_interval.0;
             if now - checked_at >= SECOND {
-                self.check_timers();
+                self.check_timers(upkeep);
                 checked_at = pvtherm_bus::now();
             }
-            match self.commit(snapshot_interval) {
+            match self.commit(snapshot_interval, upkeep) {
                 Err(error) if is_reading_forbidden(&error) => return Err(BusError::Fatal(FORBIDDEN.to_owned())),
                 Err(error) if error.is_transient() => self.recover(&error)?,
                 outcome => outcome?,
@@ -172,9 +187,9 @@ impl Processor<'_, '_> {
 
     fn drain(&mut self) -> Result<(), BusError> {
         let started = Instant::now();
-        self.commit(0)?;
+        self.commit(0, Upkeep::Due)?;
         while started.elapsed() < LONGEST_DRAIN && self.owned.values().any(|owned| owned.partition.has_unsaved()) {
-            self.commit(0)?;
+            self.commit(0, Upkeep::Due)?;
         }
         Ok(())
     }
@@ -265,7 +280,7 @@ impl Processor<'_, '_> {
     }
 
     /// Measures lag, and lets silent loggers go in partitions that are caught up.
-    fn check_timers(&mut self) {
+    fn check_timers(&mut self, upkeep: Upkeep) {
         let asked_at = now();
         let numbers = self.owned.keys().map(|number| (self.topic.as_str(), *number));
         let (Ok(positions), Ok(ends)) = (self.member.positions(), self.end_watch.ends(self.member, numbers)) else {
@@ -286,7 +301,9 @@ impl Processor<'_, '_> {
             let lag = (end.for_lag - owned.partition.next_offset()).max(0);
             self.metrics.lag.with_label_values(&[&self.topic, &number.to_string()]).set(lag);
             owned.catch_up.note(owned.partition.next_offset(), end.for_lag, asked_at);
-            owned.partition.expire(owned.catch_up.known_at - self.fleet.settings.stream.source_timeout.0, now);
+            if upkeep == Upkeep::Due {
+                owned.partition.expire(owned.catch_up.known_at - self.fleet.settings.stream.source_timeout.0, now);
+            }
         }
         self.service.report(self.is_ready());
     }
@@ -303,7 +320,7 @@ impl Processor<'_, '_> {
         self.has_latest_topic.then_some(interval)
     }
 
-    fn commit(&mut self, snapshot_interval: i64) -> Result<(), BusError> {
+    fn commit(&mut self, snapshot_interval: i64, upkeep: Upkeep) -> Result<(), BusError> {
         self.input_bytes = 0;
         self.must_commit_now = false;
         let mut records = Vec::new();
@@ -314,6 +331,7 @@ impl Processor<'_, '_> {
         for owned in self.owned.values_mut() {
             owned.partition.limit_snapshots(share);
             owned.partition.write_latest_every(latest_interval);
+            owned.partition.postpone_upkeep(upkeep == Upkeep::Postponed);
             let from = owned.partition.replay_range().end;
             let mut commit = owned.partition.take_commit(now(), snapshot_interval)?;
             owned.outbox.add_rows(self.kafka, self.fleet.omitted, &mut std::mem::take(&mut commit.tables))?;

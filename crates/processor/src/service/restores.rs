@@ -10,6 +10,8 @@ use pvtherm_bus::BusError;
 
 /// One waits for the broker while the other decodes. Each holds a partition's records in memory.
 const REPLAYS_AT_A_TIME: usize = 2;
+/// A restore that never ends must not keep the other partitions from their upkeep.
+const LONGEST_PRIORITY: Duration = Duration::from_secs(30);
 const FIRST_BACKOFF: Duration = Duration::from_millis(100);
 const LONGEST_BACKOFF: Duration = Duration::from_secs(2);
 
@@ -39,6 +41,8 @@ pub(super) struct Restores<'scope, 'env, T> {
     scope: &'scope Scope<'scope, 'env>,
     restore: Arc<Restore<'scope, T>>,
     wanted: BTreeSet<i32>,
+    /// When `wanted` last stopped being empty.
+    wanted_since: Instant,
     attempts: Vec<Attempt<'scope, T>>,
     next_attempt_at: Instant,
     backoff: Duration,
@@ -53,6 +57,7 @@ impl<'scope, 'env, T: Send + 'scope> Restores<'scope, 'env, T> {
             scope,
             restore: Arc::new(restore),
             wanted: BTreeSet::new(),
+            wanted_since: Instant::now(),
             attempts: Vec::new(),
             next_attempt_at: Instant::now(),
             backoff: FIRST_BACKOFF,
@@ -67,7 +72,19 @@ impl<'scope, 'env, T: Send + 'scope> Restores<'scope, 'env, T> {
         self.wanted.is_empty()
     }
 
+    /// Whether the main loop should leave the cores to a replay, and do only what cannot wait.
+    pub fn has_priority(&self, now: Instant) -> bool {
+        self.replays_running() > 0 && now < self.wanted_since + LONGEST_PRIORITY
+    }
+
+    fn replays_running(&self) -> usize {
+        self.attempts.iter().filter(|attempt| attempt.replayed.get().is_none()).count()
+    }
+
     pub fn add(&mut self, number: i32) {
+        if self.wanted.is_empty() {
+            self.wanted_since = Instant::now();
+        }
         self.wanted.insert(number);
     }
 
@@ -95,7 +112,7 @@ impl<'scope, 'env, T: Send + 'scope> Restores<'scope, 'env, T> {
     fn start_attempts(&mut self) {
         let is_taken = |number: &i32| self.attempts.iter().any(|attempt| attempt.has(*number));
         let waiting: Vec<i32> = self.wanted.iter().copied().filter(|number| !is_taken(number)).collect();
-        let room = REPLAYS_AT_A_TIME - self.attempts.iter().filter(|attempt| attempt.replayed.get().is_none()).count();
+        let room = REPLAYS_AT_A_TIME - self.replays_running();
         if room == 0 || waiting.is_empty() {
             return;
         }

@@ -38,6 +38,8 @@ const SUMMARY_INTERVAL: i64 = 15 * SECOND;
 
 /// After a takeover, all plants' live values are due at once. Beyond this many, they wait for the next commit.
 const MOST_LIVE_VALUES: usize = 2000;
+/// The same for their metrics, until every commit has been full for a [`SUMMARY_INTERVAL`].
+pub(super) const MOST_SUMMARIES: usize = 1000;
 
 /// One message of the readings topic.
 pub enum Input {
@@ -82,6 +84,9 @@ pub struct Partition {
     replays_version_1: bool,
     /// How often live values are written, if at all.
     latest_interval: Option<i64>,
+    postpones_upkeep: bool,
+    /// Since when every commit has had as many summaries as it may.
+    summaries_full_since: Option<i64>,
     /// Keys of the state topic that the next commit deletes before it writes any.
     stale_keys: Vec<String>,
     forgotten: Vec<PlantId>,
@@ -132,6 +137,11 @@ impl Partition {
     /// Has commits hold each array's newest values, at most once in `interval`.
     pub fn write_latest_every(&mut self, interval: Option<i64>) {
         self.latest_interval = interval;
+    }
+
+    /// While this is set, commits leave out what no row depends on: metrics, and the snapshots that are due by the clock.
+    pub(crate) fn postpone_upkeep(&mut self, postpones: bool) {
+        self.postpones_upkeep = postpones;
     }
 
     /// Whether the next commit has as many snapshots as it may. Commands force one each, so it is due.
@@ -341,6 +351,16 @@ impl Partition {
         self.slots.values_mut().for_each(|slot| slot.live.watermark.restart_timers(now));
     }
 
+    fn most_summaries(&self, now: i64) -> usize {
+        if self.postpones_upkeep {
+            0
+        } else if self.summaries_full_since.is_some_and(|since| now - since >= SUMMARY_INTERVAL) {
+            usize::MAX
+        } else {
+            MOST_SUMMARIES
+        }
+    }
+
     /// Takes everything since the last call. If its transaction fails, this partition must be restored.
     ///
     /// Plants are snapshotted between a half and a whole `snapshot_interval` after their first unsaved message, so
@@ -353,11 +373,12 @@ impl Partition {
         commit.summaries.extend(self.forgotten.drain(..).map(|plant| (plant, None)));
         commit.seeds = std::mem::take(&mut self.seeds);
         self.position.replay_from = self.position.next_offset;
+        let most_summaries = self.most_summaries(now);
         for (id, slot) in &mut self.slots {
             let is_due = |unsaved: &Unsaved| {
                 let wait =
                     snapshot_interval / 128 * (64 + (xxhash_rust::xxh3::xxh3_64(id.as_str().as_bytes()) % 64) as i64);
-                now - unsaved.since >= wait || unsaved.rows >= MOST_ROWS_TO_REPLAY
+                (now - unsaved.since >= wait && !self.postpones_upkeep) || unsaved.rows >= MOST_ROWS_TO_REPLAY
             };
             if self.room.is_left() && slot.unsaved.as_ref().is_some_and(is_due) {
                 self.room.claim(slot);
@@ -377,13 +398,16 @@ impl Partition {
             }
             slot.save_stops(&mut commit.state)?;
             commit.waiting_readings += slot.live.pending_rows();
-            if slot.has_news && slot.summarised_at.is_none_or(|then| now - then >= SUMMARY_INTERVAL) {
+            let may_summarise = commit.summaries.len() < most_summaries;
+            if may_summarise && slot.has_news && slot.summarised_at.is_none_or(|then| now - then >= SUMMARY_INTERVAL) {
                 let is_in_fleet = self.fleet.as_ref().is_some_and(|fleet| fleet.plant(id.as_str()).is_some());
                 commit.summaries.push((*id, is_in_fleet.then(|| slot.summary(self.latest_interval.is_some()))));
                 slot.has_news = false;
                 slot.summarised_at = Some(now);
             }
         }
+        let is_full = commit.summaries.len() >= most_summaries && !self.postpones_upkeep;
+        self.summaries_full_since = is_full.then(|| self.summaries_full_since.unwrap_or(now));
         if self.position != self.saved_position {
             let value = record::encode(POSITION_KEY, &self.position)?.pop();
             commit.state.push(StateRecord { key: POSITION_KEY.to_owned(), value });

@@ -1,6 +1,7 @@
 mod commands;
 mod edits;
 mod reviews;
+mod upkeep;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;

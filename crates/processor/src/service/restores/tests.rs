@@ -100,3 +100,19 @@ fn attempts_that_only_wait_for_kafka_make_room_for_the_other_partitions() {
         }
     });
 }
+
+#[test]
+fn a_replay_has_priority_only_while_it_runs_and_not_for_ever() {
+    with_restores(|restores, outcomes| {
+        restores.add(1);
+        let start = restores.wanted_since;
+        assert!(restores.take_ready().unwrap().is_empty());
+        assert!(restores.has_priority(start));
+        restores.add(2);
+        assert!(!restores.has_priority(start + LONGEST_PRIORITY));
+        restores.remove(2);
+        outcomes.send(Ok("state")).unwrap();
+        next_ready(restores).unwrap();
+        assert!(!restores.has_priority(start));
+    });
+}
