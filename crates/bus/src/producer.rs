@@ -14,7 +14,7 @@ use crate::BusError;
 use crate::kafka::{Kafka, PATIENCE};
 
 const DEFAULTS: [(&str, &str); 3] =
-    [("compression.type", "lz4"), ("linger.ms", "20"), ("queue.buffering.max.kbytes", "65536")];
+    [("compression.type", "lz4"), ("linger.ms", "50"), ("queue.buffering.max.kbytes", "65536")];
 const SAFE: [(&str, &str); 2] = [("enable.idempotence", "true"), ("acks", "all")];
 
 pub struct Record {

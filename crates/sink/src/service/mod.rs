@@ -95,7 +95,7 @@ pub fn run(service: &Service, kafka: &Kafka, store: &Store) -> Result<(), BusErr
     let Some(last_files) = service.retry("find where to go on", || look_before_joining(service, kafka, store))? else {
         return Ok(());
     };
-    let member = Member::join(kafka, "sink", &Table::ALL.map(|table| kafka.table_topic(table)))?;
+    let member = Member::join_with_fewer_fetches(kafka, "sink", &Table::ALL.map(|table| kafka.table_topic(table)))?;
     let mut sink = Sink {
         service,
         kafka,
