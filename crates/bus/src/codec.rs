@@ -1,5 +1,7 @@
 //! Messages on pvtherm's topics: `PVTB`, a version byte, a kind byte, an XXH3 checksum, and an Arrow IPC stream.
 
+mod ipc;
+
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
@@ -7,7 +9,6 @@ use arrow_array::types::{Float64Type, Int64Type, UInt8Type, UInt32Type, UInt64Ty
 use arrow_array::{
     ArrayRef, ArrowPrimitiveType, Float64Array, Int64Array, RecordBatch, UInt8Array, UInt32Array, UInt64Array,
 };
-use arrow_ipc::reader::StreamReader;
 use arrow_ipc::writer::{IpcWriteOptions, StreamWriter};
 use arrow_schema::ArrowError;
 use base64::Engine;
@@ -118,7 +119,7 @@ pub fn decode(table: Table, bytes: &[u8]) -> Result<Message, CodecError> {
     // The checksum keeps damaged lengths from ever reaching Arrow's allocator.
     let checked = rest.split_first_chunk().filter(|(checksum, body)| u64::from_le_bytes(**checksum) == xxh3_64(body));
     let (_, body) = checked.ok_or_else(|| damaged("the checksum is wrong"))?;
-    let batch = StreamReader::try_new(body, None)?.next().ok_or_else(|| damaged("it is empty"))??;
+    let batch = ipc::first_batch(body)?.ok_or_else(|| damaged("it has no whole batch"))?;
     // Times are never in runs, so every row takes room, and a small message cannot unpack to a huge batch.
     if batch.num_rows() > body.len() {
         return Err(damaged("it claims more rows than it can hold"));
