@@ -14,7 +14,7 @@ use crate::BusError;
 use crate::kafka::{Kafka, PATIENCE};
 
 const DEFAULTS: [(&str, &str); 3] =
-    [("compression.type", "lz4"), ("linger.ms", "50"), ("queue.buffering.max.kbytes", "65536")];
+    [("compression.type", "lz4"), ("linger.ms", "20"), ("queue.buffering.max.kbytes", "65536")];
 const SAFE: [(&str, &str); 2] = [("enable.idempotence", "true"), ("acks", "all")];
 
 pub struct Record {
@@ -101,7 +101,16 @@ pub struct Publisher(ThreadedProducer<Reports>);
 
 impl Publisher {
     pub fn new(kafka: &Kafka) -> Result<Self, BusError> {
-        let defaults = [&DEFAULTS[..], &[("message.timeout.ms", "10000")]].concat();
+        Self::with(kafka, &[])
+    }
+
+    /// For many senders at once. It collects messages for longer, which would slow one that waits for each batch.
+    pub fn with_fewer_requests(kafka: &Kafka) -> Result<Self, BusError> {
+        Self::with(kafka, &[("linger.ms", "50")])
+    }
+
+    fn with(kafka: &Kafka, settings: &[(&str, &str)]) -> Result<Self, BusError> {
+        let defaults = [&DEFAULTS[..], &[("message.timeout.ms", "10000")], settings].concat();
         Ok(Self(kafka.client(Reports, &defaults, &SAFE)?))
     }
 

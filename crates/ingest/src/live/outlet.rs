@@ -17,7 +17,9 @@ const ROWS_A_MESSAGE: usize = 4000;
 
 pub struct Outlet {
     pub kafka: Kafka,
-    publisher: Publisher,
+    for_uploads: Publisher,
+    /// For MQTT and files, which wait for one batch before they send the next.
+    for_batches: Publisher,
     rows: IntCounterVec,
     losses: IntCounterVec,
 }
@@ -31,7 +33,8 @@ impl Outlet {
         for input in ["topic", "file"] {
             losses.with_label_values(&[input]).reset();
         }
-        let outlet = Self { publisher: Publisher::new(&kafka)?, kafka, rows, losses };
+        let (for_uploads, for_batches) = (Publisher::with_fewer_requests(&kafka)?, Publisher::new(&kafka)?);
+        let outlet = Self { for_uploads, for_batches, kafka, rows, losses };
         // A series that starts at its first count has no rate there.
         for input in ["http", "mqtt", "topic", "file"] {
             outlet.count(input, 0, 0);
@@ -41,7 +44,8 @@ impl Outlet {
 
     /// Whether the broker answers.
     pub fn probe(&self) -> Result<(), BusError> {
-        self.publisher.probe(&self.kafka.readings_topic())
+        let topic = self.kafka.readings_topic();
+        self.for_uploads.probe(&topic).and_then(|()| self.for_batches.probe(&topic))
     }
 
     pub fn count(&self, input: &str, accepted: usize, rejected: usize) {
@@ -96,7 +100,7 @@ impl Outlet {
 
     /// Queues an upload. A queue that stays full for a moment is an error, for the sender to retry.
     pub(super) fn send(&self, parsed: &Parsed) -> Result<Delivery, BusError> {
-        self.publisher.send(self.records(&parsed.readings, &parsed.rejects)?, Duration::from_secs(2))
+        self.for_uploads.send(self.records(&parsed.readings, &parsed.rejects)?, Duration::from_secs(2))
     }
 
     /// Sends until Kafka has it all. It fails only for good, or when the service stops first.
@@ -109,7 +113,7 @@ impl Outlet {
     ) -> Result<(), BusError> {
         let records = self.records(readings, rejects)?;
         let sent =
-            service.retry("write to Kafka", || self.publisher.send(&records, Duration::from_secs(10))?.wait())?;
+            service.retry("write to Kafka", || self.for_batches.send(&records, Duration::from_secs(10))?.wait())?;
         sent.ok_or_else(|| BusError::Unavailable("stopped before Kafka had everything".to_owned()))?;
         self.count(input, readings.len(), rejects.len());
         Ok(())
