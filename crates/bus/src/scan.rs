@@ -20,7 +20,7 @@ const LARGE_FETCHES: [(&str, &str); 4] = [
     ("max.partition.fetch.bytes", "4194304"),
 ];
 
-const RETRY: Duration = Duration::from_millis(100);
+const RETRY_PAUSE: Duration = Duration::from_millis(100);
 
 /// The offsets to read, by partition.
 pub type Stretches = BTreeMap<i32, Range<i64>>;
@@ -77,12 +77,12 @@ impl<'a> Scanner<'a> {
     }
 
     /// Repeats a request that fails while a transaction is open, for as long as one can stay open.
-    pub fn patiently<T>(&self, request: impl Fn() -> Result<T, BusError>) -> Result<T, BusError> {
+    pub fn retry_while_undecided<T>(&self, request: impl Fn() -> Result<T, BusError>) -> Result<T, BusError> {
         let deadline = Instant::now() + self.longest_wait;
         loop {
             match request() {
                 Err(error) if error.is_transient() && Instant::now() < deadline && !self.service.is_stopping() => {
-                    std::thread::sleep(RETRY);
+                    std::thread::sleep(RETRY_PAUSE);
                 }
                 outcome => return outcome,
             }
@@ -99,7 +99,7 @@ impl<'a> Scanner<'a> {
             if Instant::now() > deadline || self.service.is_stopping() {
                 return Err(BusError::Unavailable(format!("a transaction is still open on {topic}")));
             }
-            std::thread::sleep(RETRY);
+            std::thread::sleep(RETRY_PAUSE);
         }
     }
 

@@ -1,6 +1,6 @@
 //! Reads the batch of an Arrow IPC stream.
 //!
-//! A live message often holds one reading, and then its schema is a third of the work. A topic has few different
+//! A live message often holds one reading, and then its schema is about half of the work. A topic has few different
 //! schemas, so each thread keeps the decoders that have read one.
 
 use std::cell::RefCell;

@@ -60,7 +60,7 @@ impl PlantCheckpoints<'_> {
         format!("{}/{day}", folder_of(self.plant))
     }
 
-    /// It starts the file. So other code, other settings and a damaged file all show as a wrong checksum.
+    /// The first bytes of the file. Other code, other settings and a damaged file all show as a wrong checksum.
     fn checksum(&self, day: Day, compressed: &[u8]) -> [u8; 8] {
         let settings = self.fleet.digest_of(self.plant.as_str());
         digest((env!("PVTHERM_CODE_DIGEST"), settings, day.0, compressed)).to_le_bytes()

@@ -58,7 +58,7 @@ impl<'a> ShardCheckpoints<'a> {
         due.filter_map(|(plant, _)| fleet.plant(plant.as_str())).map(|plant| starts.processor(plant)).collect()
     }
 
-    pub fn has_any_before(&self, day: Day) -> bool {
+    pub fn wants_checkpoint_before(&self, day: Day) -> bool {
         self.to_write.contains_key(&day)
     }
 

@@ -98,7 +98,7 @@ impl Output for ShardRepair<'_> {
     }
 
     fn wants_checkpoint_before(&self, day: Day) -> bool {
-        self.checkpoints.has_any_before(day)
+        self.checkpoints.wants_checkpoint_before(day)
     }
 
     fn checkpoint(

@@ -62,7 +62,7 @@ struct Replayed {
     log: Range<i64>,
 }
 
-fn holds(log: &Range<i64>, needed: &Range<i64>) -> bool {
+fn has_all_offsets(log: &Range<i64>, needed: &Range<i64>) -> bool {
     log.start <= needed.start && needed.end <= log.end
 }
 
@@ -87,7 +87,7 @@ fn replay(scanner: &Scanner<'_>, kafka: &Kafka, state: Stretches) -> Result<BTre
     for (number, records) in records {
         let manifest = Manifest::find(&records)?;
         let partition = Partition::from_records(records, now())?;
-        if holds(&logs[&number], &partition.replay_range()) {
+        if has_all_offsets(&logs[&number], &partition.replay_range()) {
             replays.insert(number, partition.replay_range());
         }
         all.insert(number, Replayed { partition, manifest, log: logs[&number].clone() });
@@ -129,7 +129,7 @@ fn into_owned(
             return Err(BusError::Fatal(lost_data(&found)));
         }
     }
-    if !holds(&log, &needed) {
+    if !has_all_offsets(&log, &needed) {
         let topic = kafka.readings_topic();
         let Range { start, end } = log;
         let found =
@@ -177,7 +177,7 @@ pub(super) fn restore_some(
 
     let places: Vec<Place> = numbers.iter().map(|number| (readings_topic.clone(), *number)).collect();
     // This waits until the last owner's transaction, if it holds offsets, has committed or aborted.
-    let committed = scanner.patiently(|| member.committed(&places))?;
+    let committed = scanner.retry_while_undecided(|| member.committed(&places))?;
     let state_logs = scanner.logs(&state_topic, &numbers)?;
     if has_more_state(&scanner, kafka, &decided, &state_logs)? {
         drop(replayed);

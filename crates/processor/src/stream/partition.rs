@@ -38,7 +38,7 @@ const SUMMARY_INTERVAL: i64 = 15 * SECOND;
 
 /// After a takeover, all plants' live values are due at once. Beyond this many, they wait for the next commit.
 const MOST_LIVE_VALUES: usize = 2000;
-/// The same for their metrics, until every commit has been full for a [`SUMMARY_INTERVAL`].
+/// The same for their metrics. If commits stay full for a [`SUMMARY_INTERVAL`], the next has no limit, so none waits for ever.
 pub(super) const MOST_SUMMARIES: usize = 1000;
 
 /// One message of the readings topic.
