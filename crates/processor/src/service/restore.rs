@@ -166,8 +166,10 @@ pub(super) fn restore_some(
 ) -> Result<BTreeMap<i32, Owned>, BusError> {
     let scanner = Scanner::for_much_data(service, kafka, "process")?;
     let (state_topic, readings_topic) = (kafka.state_topic(), kafka.readings_topic());
-    let numbers = first_few(&scanner.logs(&state_topic, numbers)?);
-    let decided = scanner.decided(&state_topic, &scanner.logs(&state_topic, &numbers)?)?;
+    let mut logs_at_start = scanner.logs(&state_topic, numbers)?;
+    let numbers = first_few(&logs_at_start);
+    logs_at_start.retain(|number, _| numbers.contains(number));
+    let decided = scanner.decided(&state_topic, &logs_at_start)?;
     // State that is still being written can look damaged, so that counts only if nothing follows it.
     let mut replayed = match replay(&scanner, kafka, decided.clone()) {
         Err(error) if error.is_transient() => return Err(error),
